@@ -1,0 +1,36 @@
+"""Optimal bandwidth sharing, selfish routing and the price of anarchy, each with its proof."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names resolve on first use, so that `optnet --help` loads no numerical library.
+_HOME = {
+    "load": "io.loading",
+    "convert": "io.writing",
+    "from_networkx": "io.graphs",
+    "models": "io.packaged",
+    "Problem": "problem.problem",
+    "anarchy": "analysis.anarchy",
+    "equilibrium": "analysis.equilibrium",
+    "optimum": "analysis.optimum",
+    "verify": "verification.verify",
+    "OptnetError": "errors",
+    "InputError": "errors",
+    "NotApplicableError": "errors",
+    "SolverError": "errors",
+}
+__all__ = list(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "formulations":
+        return import_module("optnet.formulations")
+    if name not in _HOME:
+        raise AttributeError(f"module 'optnet' has no attribute {name!r}")
+    return getattr(import_module(f"optnet.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,3 @@
+from optnet.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The questions that users ask: equilibrium, optimum and price of anarchy."""

@@ -1,0 +1,42 @@
+"""The errors that optnet raises, and the checks that several layers share."""
+
+import difflib
+from collections.abc import Collection, Iterable
+
+
+class OptnetError(Exception):
+    """Root of every error that optnet raises on purpose."""
+
+
+class InputError(OptnetError, ValueError):
+    """A file, a problem or an option is not valid. The message gives the place and the cause."""
+
+
+class NotApplicableError(InputError):
+    """The problem is valid, but the chosen method cannot honour all of it."""
+
+
+class SolverError(OptnetError):
+    """An external solver is missing or failed."""
+
+
+def quoted(value: object) -> str:
+    """Show a user's value in a message: escaped, and cut short if long."""
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A "did you mean" clause, or nothing if no known word is close."""
+    close = difflib.get_close_matches(word[:80], list(known)[:5000], n=1)
+    return f" (did you mean {quoted(close[0])}?)" if close else ""
+
+
+def require_choice(option: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option} must be one of {', '.join(choices)}, not {quoted(value)}")
+
+
+def require_count(option: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise InputError(f"{option} must be a whole number of at least {least}, not {quoted(value)}")

@@ -1,0 +1,1 @@
+"""The max-min routing game."""

@@ -1,0 +1,199 @@
+"""Builds a Problem from checked entries: resolves names, applies options and checks the whole."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from optnet.errors import InputError, quoted, suggestion
+from optnet.io.routes import RouteReader
+from optnet.io.schema import FlowEntry, LinkEntry, ProblemFile, parse_shaping
+from optnet.problem.arrays import Floats, Route, offsets, pack
+from optnet.problem.network import BACK, NO_NODE, Link, Network, Node
+from optnet.problem.paths import PathFinder
+from optnet.problem.problem import Flows, Problem
+from optnet.problem.spaces import PathSpace
+
+
+def assemble(file: ProblemFile, name: str, options: Mapping[str, Any]) -> Problem:
+    """`options` are the caller's shaping options; None means "as the file says"."""
+    given = parse_shaping(dict(options)).model_dump(exclude_none=True)
+    file = file.model_copy(update=given)
+    if not file.links:
+        raise InputError(f"{name}: there are no links; list `links`, or name a `network`")
+    nodes = _nodes(file)
+    index = {node.id: position for position, node in enumerate(nodes)}
+    network = Network(nodes, _links(file, index, forced_duplex=given.get("duplex")))
+    entries = file.flows or []
+    flows = [
+        _Flow(entry, flow_id, *_ends(entry, index))
+        for entry, flow_id in zip(entries, _ids(entries, "->"), strict=True)
+    ]
+    reader = RouteReader(network)
+    for flow in flows:
+        flow.read_strategies(reader)
+    if file.top is not None:
+        flows = _largest(flows, file.top)
+    finder = PathFinder(network)
+    for flow in flows:
+        flow.limit_paths(finder, file.candidates, file.stretch)
+    problem = Problem(network, _columns(flows), file.demand_as or "peak", name, file.description, given)
+    for position in np.flatnonzero(problem.min_rate > problem.peak_rate):
+        low, high = problem.min_rate[position], problem.peak_rate[position]
+        raise flows[position].entry.error(f"min_rate {low:g} is above its peak rate {high:g}", "min_rate")
+    return problem
+
+
+def _nodes(file: ProblemFile) -> list[Node]:
+    if file.nodes is None:
+        ends = (end for link in file.links or () for end in (link.source, link.target))
+        return [Node(name) for name in dict.fromkeys(ends) if name is not None]
+    nodes: dict[str, Node] = {}
+    for entry in file.nodes:
+        if entry.id in nodes:
+            raise entry.error("this id is repeated", "id")
+        nodes[entry.id] = Node(entry.id, entry.label, entry.x, entry.y)
+    return list(nodes.values())
+
+
+def _ids(entries: Sequence[LinkEntry] | Sequence[FlowEntry], joiner: str) -> list[str]:
+    """Each entry's id. One without takes its ends or its position, numbered where that is taken."""
+    taken: set[str] = set()
+    for entry in entries:
+        if entry.id in taken:
+            raise entry.error("this id is repeated", "id")
+        if entry.id is not None:
+            taken.add(entry.id)
+    ids, copies = [], dict[str, int]()
+    for position, entry in enumerate(entries):
+        name = entry.id
+        if name is None:
+            name = stem = f"{entry.source}{joiner}{entry.target}" if entry.source else str(position)
+            while name in taken:
+                copies[stem] = copies.get(stem, 1) + 1
+                name = f"{stem}#{copies[stem]}"
+            taken.add(name)
+        ids.append(name)
+    return ids
+
+
+def _ends(entry: LinkEntry | FlowEntry, index: Mapping[str, int]) -> tuple[int, int]:
+    if entry.source is None and entry.target is None:
+        return NO_NODE, NO_NODE
+    ends = []
+    for key, name in ("from", entry.source), ("to", entry.target):
+        if name is None:
+            raise entry.error(f"`{key}` is missing; give both ends or neither")
+        if name not in index:
+            raise entry.error(f"unknown node {quoted(name)}{suggestion(name, index)}", key)
+        ends.append(index[name])
+    return ends[0], ends[1]
+
+
+def _links(file: ProblemFile, index: Mapping[str, int], forced_duplex: str | None) -> list[Link]:
+    entries = file.links or []
+    ids = _ids(entries, "-")
+    known, links = set(ids), []
+    for entry, link_id in zip(entries, ids, strict=True):
+        source, target = _ends(entry, index)
+        capacity = file.capacity if entry.capacity is None else entry.capacity
+        if capacity is None:
+            raise entry.error("it has no capacity; give it one, or use --capacity for links that have none")
+        duplex = forced_duplex or entry.duplex or file.duplex or "directed"
+        if source == NO_NODE:
+            if entry.duplex == "full":
+                raise entry.error("a full-duplex link needs `from` and `to`", "duplex")
+            duplex = "directed"
+        if duplex == "full" and link_id + BACK in known:
+            raise entry.error(f"its way back is named {quoted(link_id + BACK)}, which is another link's id")
+        links.append(Link(link_id, capacity, source, target, duplex, entry.metric))
+    return links
+
+
+class _Flow:
+    """A flow on its way from an entry to a row of the arrays."""
+
+    def __init__(self, entry: FlowEntry, flow_id: str, source: int, target: int) -> None:
+        self.entry, self.id, self.source, self.target = entry, flow_id, source, target
+        self.max_hops = entry.max_hops
+        self.strategies: list[Route] = []
+
+    def read_strategies(self, reader: RouteReader) -> None:
+        entry = self.entry
+        listed: list[tuple[list[str], tuple[str | int, ...]]]
+        if entry.route is not None:
+            if entry.strategies is not None:
+                raise entry.error("give `route` or `strategies`, not both", "strategies")
+            listed = [(entry.route, ("route",))]
+        elif entry.strategies is not None:
+            if not entry.strategies:
+                raise entry.error("`strategies` is empty; list at least one", "strategies")
+            listed = [(names, ("strategies", k)) for k, names in enumerate(entry.strategies)]
+        elif self.source == NO_NODE:
+            raise entry.error("it needs `from` and `to`, a `route` or `strategies`")
+        else:
+            return
+        if entry.max_hops is not None:
+            raise entry.error("max_hops applies only to a flow that chooses its own path", "max_hops")
+        distinct: dict[frozenset[int], Route] = {}
+        for names, keys in listed:
+            try:
+                route = reader.read(names, self.source, self.target, must_join=entry.route is not None)
+            except ValueError as error:
+                raise entry.error(str(error), *keys) from None
+            distinct.setdefault(frozenset(route), route)
+        self.strategies = list(distinct.values())
+
+    def limit_paths(self, finder: PathFinder, candidates: int | None, stretch: int | None) -> None:
+        """Check that a flow which chooses its path has one, and apply --stretch and --candidates."""
+        if self.strategies:
+            return
+        entry, network, ends = self.entry, finder.network, (self.source, self.target)
+        if self.source == self.target:
+            raise entry.error(f"it starts and ends at node {quoted(entry.source)}", "to")
+        no_path = f"there is no path from {quoted(entry.source)} to {quoted(entry.target)}"
+        if not finder.reaches(*ends):
+            raise entry.error(no_path)
+        if stretch is not None:
+            allowed = len(finder.shortest(*ends)) + stretch
+            self.max_hops = min(allowed, self.max_hops or allowed)
+        if entry.max_hops is not None:
+            everything = [True] * len(network.resource_ids)
+            if PathSpace(network, *ends, entry.max_hops).find(everything) is None:
+                raise entry.error(f"{no_path} within max_hops = {entry.max_hops}", "max_hops")
+        if candidates is not None:
+            shortest = islice(finder.in_order(*ends), candidates)
+            self.strategies = [path for path in shortest if len(path) <= (self.max_hops or len(path))]
+            if not self.strategies:
+                raise entry.error(f"none of its {candidates} shortest paths is within max_hops", "max_hops")
+            self.max_hops = None
+
+
+def _largest(flows: list[_Flow], count: int) -> list[_Flow]:
+    for flow in flows:
+        if flow.entry.demand is None:
+            raise flow.entry.error("--top picks the largest demands, but this flow has no `demand`")
+    return sorted(flows, key=lambda flow: (-(flow.entry.demand or 0), flow.source, flow.target))[:count]
+
+
+def _columns(flows: list[_Flow]) -> Flows:
+    def column(key: str, missing: float) -> Floats:
+        stated = (getattr(flow.entry, key) for flow in flows)
+        return np.array([missing if value is None else value for value in stated], dtype=np.float64)
+
+    first_entry, entries = pack([route for flow in flows for route in flow.strategies])
+    return Flows(
+        ids=tuple(flow.id for flow in flows),
+        source=np.array([flow.source for flow in flows], dtype=np.int64),
+        target=np.array([flow.target for flow in flows], dtype=np.int64),
+        max_hops=np.array([flow.max_hops or -1 for flow in flows], dtype=np.int64),
+        weight=column("weight", math.nan),
+        min_rate=column("min_rate", 0.0),
+        peak_rate=column("peak_rate", math.inf),
+        demand=column("demand", math.nan),
+        first_strategy=offsets([len(flow.strategies) for flow in flows]),
+        first_entry=first_entry,
+        entries=entries,
+    )

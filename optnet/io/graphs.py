@@ -1,0 +1,55 @@
+"""Problems from NetworkX graphs."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from optnet.errors import InputError, quoted
+from optnet.io.assembly import assemble
+from optnet.io.schema import parse_problem
+from optnet.problem.problem import Problem
+
+_NAME = "from_networkx"
+
+
+def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Any) -> Problem:
+    """A problem on a NetworkX graph, directed or not, with parallel edges or not.
+
+    Edges give `capacity`, and may give `id`, `metric` and `duplex`; an undirected edge is full duplex.
+    A flow is `(source, target)`, `(source, target, demand)`, `(source, target, {keys})` or a mapping
+    with the keys of a problem file. `options` are those of `load`, except `flows`.
+    """
+    nodes = []
+    for node, attributes in graph.nodes(data=True):
+        position = attributes.get("pos")
+        x, y = position if hasattr(position, "__len__") and len(position) == 2 else (None, None)
+        nodes.append({"id": str(node), "x": x, "y": y})
+    links = [
+        {"from": str(tail), "to": str(head)}
+        | {key: attributes[key] for key in ("id", "capacity", "metric", "duplex") if key in attributes}
+        for tail, head, attributes in graph.edges(data=True)
+    ]
+    data = {
+        "duplex": "directed" if graph.is_directed() else "full",
+        "nodes": nodes,
+        "links": links,
+        "flows": [_flow_entry(flow, position) for position, flow in enumerate(flows)],
+    }
+    return assemble(parse_problem(data, lambda _: _NAME), _NAME, options)
+
+
+def _flow_entry(flow: Any, position: int) -> dict[str, Any]:
+    match flow:
+        case Mapping():
+            entry = dict(flow)
+        case (source, target):
+            entry = {"from": source, "to": target}
+        case (source, target, Mapping() as keys):
+            entry = {"from": source, "to": target, **keys}
+        case (source, target, demand):
+            entry = {"from": source, "to": target, "demand": demand}
+        case _:
+            raise InputError(
+                f"{_NAME}: flow number {position + 1}: expected (source, target) or a mapping, "
+                f"found {quoted(flow)}"
+            )
+    return entry | {key: str(entry[key]) for key in ("from", "to") if key in entry}

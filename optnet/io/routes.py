@@ -1,0 +1,64 @@
+"""Turns a list of link names into resources, working out which way each link is crossed."""
+
+from collections.abc import Sequence
+
+from optnet.errors import quoted, suggestion
+from optnet.problem.arrays import Route
+from optnet.problem.network import BACK, NO_NODE, Network
+
+
+class RouteReader:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._two_way = {link.id for link in network.links if link.duplex == "full"}
+
+    def read(self, names: Sequence[str], source: int, target: int, *, must_join: bool) -> Route:
+        """The resources that `names` mean. Raises ValueError with the cause.
+
+        Names are taken as written if they join up. Otherwise a full-duplex link may be crossed
+        backwards. If they still do not join, that is an error for a route, while a strategy is
+        just a set of resources. Resources without ends may stand anywhere.
+        """
+        index = self._network.resource_index
+        for name in names:
+            if name not in index:
+                raise ValueError(f"unknown link {quoted(name)}{suggestion(name, index)}")
+        route = self._joined(names, source, target, turn=False)
+        if isinstance(route, str):
+            route = self._joined(names, source, target, turn=True)
+        if isinstance(route, str):
+            if must_join:
+                raise ValueError(f"the route is broken: {route}")
+            route = tuple(index[name] for name in names)
+        if len(set(route)) < len(route):
+            twice = next(e for e in route if route.count(e) > 1)
+            raise ValueError(f"link {quoted(self._network.resource_ids[twice])} is listed twice")
+        return route
+
+    def _joined(self, names: Sequence[str], source: int, target: int, *, turn: bool) -> Route | str:
+        """The resources of a walk along `names`, or the reason why there is none."""
+        network, index = self._network, self._network.resource_index
+        walks: dict[int, Route] = {source: ()}  # by the node reached
+        for name in names:
+            arcs = network.arcs_of[index[name]]
+            if not arcs:
+                walks = {node: (*route, index[name]) for node, route in walks.items()}
+                continue
+            if turn and name in self._two_way:
+                arcs = arcs + network.arcs_of[index[name + BACK]]
+            longer: dict[int, Route] = {}
+            for tail, head, resource in (network.arcs[arc] for arc in arcs):
+                for node in walks.keys() & {tail, NO_NODE}:
+                    longer.setdefault(head, (*walks[node], resource))
+            if not longer:
+                return f"link {quoted(name)} does not start at node {self._name(next(iter(walks)))}"
+            walks = longer
+        reached = next(iter(walks))
+        if target == NO_NODE:
+            return walks[reached]
+        if target not in walks:
+            return f"it ends at node {self._name(reached)}, not at {self._name(target)}"
+        return walks[target]
+
+    def _name(self, node: int) -> str:
+        return quoted(self._network.nodes[node].id)

@@ -1,0 +1,82 @@
+"""Writes a problem as a self-contained problem file."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from optnet.io.loading import load
+from optnet.io.schema import FORMAT
+from optnet.io.text import write_text
+from optnet.problem.network import NO_NODE
+from optnet.problem.problem import Problem
+
+
+def convert(problem: Problem | str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
+    """Write `problem` to `out`: YAML if its name ends in .yaml or .yml, else JSON."""
+    path = Path(out)
+    data = problem_to_dict(problem if isinstance(problem, Problem) else load(problem))
+    if path.suffix.lower() in (".yaml", ".yml"):
+        text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+    else:
+        text = _json_by_entry(data)
+    write_text(path, text)
+
+
+def problem_to_dict(problem: Problem) -> dict[str, Any]:
+    network = problem.network
+    data: dict[str, Any] = {"format": FORMAT}
+    if problem.description:
+        data["description"] = problem.description
+    if problem.demand_as != "peak":
+        data["demand_as"] = problem.demand_as
+    data["nodes"] = [{k: v for k, v in node._asdict().items() if v is not None} for node in network.nodes]
+    data["links"] = []
+    for link in network.links:
+        entry = {"id": link.id, **_ends(problem, link.source, link.target), "capacity": link.capacity}
+        if link.source != NO_NODE:
+            entry["duplex"] = link.duplex
+        if link.metric != 1:
+            entry["metric"] = link.metric
+        data["links"].append(entry)
+    data["flows"] = [_flow(problem, flow) for flow in range(problem.flow_count)]
+    return data
+
+
+def _ends(problem: Problem, source: int, target: int) -> dict[str, Any]:
+    nodes = problem.network.nodes
+    return {} if source == NO_NODE else {"from": nodes[source].id, "to": nodes[target].id}
+
+
+def _flow(problem: Problem, flow: int) -> dict[str, Any]:
+    flows = problem.flows
+    source, target = int(flows.source[flow]), int(flows.target[flow])
+    entry = {"id": flows.ids[flow], **_ends(problem, source, target)}
+    strategies = flows.strategies(flow)
+    names = [[problem.link_ids[e] for e in strategy] for strategy in strategies]
+    if len(strategies) == 1 and problem.network.joins(strategies[0], source, target):
+        entry["route"] = names[0]
+    elif strategies:
+        entry["strategies"] = names
+    if flows.max_hops[flow] >= 0:
+        entry["max_hops"] = int(flows.max_hops[flow])
+    for key in "weight", "min_rate", "peak_rate", "demand":
+        value = float(getattr(flows, key)[flow])
+        if math.isfinite(value) and (value or key != "min_rate"):
+            entry[key] = value
+    return entry
+
+
+def _json_by_entry(data: dict[str, Any]) -> str:
+    """JSON with one node, link or flow a line, so that messages and diffs can point at one."""
+    sections = []
+    for key, value in data.items():
+        if isinstance(value, list) and value:
+            text = "[\n" + ",\n".join("  " + json.dumps(item, ensure_ascii=False) for item in value) + "\n ]"
+        else:
+            text = json.dumps(value, ensure_ascii=False)
+        sections.append(f' "{key}": {text}')
+    return "{\n" + ",\n".join(sections) + "\n}\n"

@@ -1,0 +1,1 @@
+"""Frozen, validated problem data: links, flows and strategy spaces."""

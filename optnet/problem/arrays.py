@@ -1,0 +1,52 @@
+"""Array types and helpers for ragged data."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Route = tuple[int, ...]
+"""The resources that a strategy uses, in travel order where it is a path."""
+
+
+def frozen(values: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
+    """A read-only copy, so that nobody changes a problem or a result behind its hash."""
+    array: NDArray[Any] = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+def offsets(lengths: ArrayLike) -> Ints:
+    """Where each row starts, and the last one ends, when rows of these lengths are laid end to end."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]).astype(np.int64)
+
+
+def pack(rows: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    """Rows as (offsets, entries)."""
+    start = offsets([len(row) for row in rows])
+    return start, np.fromiter(chain.from_iterable(rows), np.int32, int(start[-1]))
+
+
+class Numbered(Sequence[str]):
+    """The ids "0", "1", ... without an object for each."""
+
+    def __init__(self, count: int) -> None:
+        self._numbers = range(count)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self._numbers)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[str]: ...
+    def __getitem__(self, index: int | slice) -> str | list[str]:
+        picked = self._numbers[index]
+        return [str(number) for number in picked] if isinstance(picked, range) else str(picked)

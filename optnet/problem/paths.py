@@ -1,0 +1,123 @@
+"""Shortest paths. Of two equally short paths, the one whose first differing link is earlier wins."""
+
+import heapq
+import math
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+from optnet.problem.arrays import Floats, Ints, Route
+from optnet.problem.network import Network
+
+_SAME_LENGTH = 1e-12
+
+
+def distances_to(network: Network, targets: Ints | list[int], length: Floats) -> Floats:
+    """Row k holds each node's distance to `targets[k]`. `length` is per arc; infinity closes an arc."""
+    size = len(network.nodes)
+    order = np.lexsort((length, network.tail, network.head))
+    order = order[np.isfinite(length[order])]
+    # A sparse matrix would add parallel arcs up, so only the shortest of each bundle goes in.
+    _, first = np.unique(network.head[order] * size + network.tail[order], return_index=True)
+    kept = order[first]
+    ends = (network.head[kept].astype(np.int32), network.tail[kept].astype(np.int32))
+    return dijkstra(sp.csr_array((length[kept], ends), shape=(size, size)), indices=targets)
+
+
+def next_arcs(network: Network, distance: Floats, length: Floats) -> Ints:
+    """For each node the earliest arc that starts a shortest path, or -1. Lengths must be positive."""
+    here, there = distance[network.tail], distance[network.head]
+    tight = np.flatnonzero((there < here) & (there + length <= here * (1 + _SAME_LENGTH)))
+    following = np.full(len(network.nodes), -1)
+    tails, first = np.unique(network.tail[tight], return_index=True)
+    following[tails] = tight[first]
+    return following
+
+
+class PathFinder:
+    """Paths by the links' metrics. It keeps one shortest-path tree for each target that it has seen."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._metric: list[float] = network.metric.tolist()
+        self._trees: dict[int, tuple[list[float], list[int]]] = {}
+
+    def reaches(self, source: int, target: int) -> bool:
+        return math.isfinite(self._tree(target)[0][source])
+
+    def shortest(self, source: int, target: int) -> Route:
+        return self._resources(self._follow(self._tree(target)[1], source))
+
+    def in_order(self, source: int, target: int) -> Iterator[Route]:
+        """Every simple path, shortest first.
+
+        The heap partitions the paths not yet given by their prefix. A prefix is keyed by its length
+        plus the unrestricted distance that remains, and is completed only when it reaches the top.
+        """
+        arcs, metric = self.network.arcs, self._metric
+        distance, following = self._tree(target)
+        heap: list[tuple[float, tuple[int, ...], int]] = [(0.0, (), -1)]
+        while heap:
+            _, path, prefix_length = heapq.heappop(heap)
+            nodes = [source, *(arcs[arc][1] for arc in path)]
+            if prefix_length < 0:
+                rest = self._follow(following, nodes[-1])
+                if not set(nodes).isdisjoint(arcs[arc][1] for arc in rest):
+                    rest = self._detour(nodes[-1], target, nodes[:-1])
+                if rest or nodes[-1] == target:
+                    whole = path + rest
+                    heapq.heappush(heap, (_rounded(sum(metric[arc] for arc in whole)), whole, len(path)))
+                continue
+            yield self._resources(path)
+            travelled = sum(metric[arc] for arc in path[:prefix_length])
+            visited = set(nodes[:prefix_length])
+            for step in range(prefix_length, len(path)):
+                visited.add(nodes[step])
+                for arc in self.network.leaving[nodes[step]]:
+                    head = arcs[arc][1]
+                    if arc != path[step] and head not in visited and distance[head] < math.inf:
+                        key = _rounded(travelled + metric[arc] + distance[head])
+                        heapq.heappush(heap, (key, (*path[:step], arc), -1))
+                travelled += metric[path[step]]
+
+    def _tree(self, target: int) -> tuple[list[float], list[int]]:
+        if target not in self._trees:
+            distance = distances_to(self.network, [target], self.network.metric)[0]
+            following = next_arcs(self.network, distance, self.network.metric)
+            self._trees[target] = distance.tolist(), following.tolist()
+        return self._trees[target]
+
+    def _detour(self, start: int, target: int, avoided: Collection[int]) -> tuple[int, ...]:
+        """The shortest path that keeps off `avoided`, or (): A* guided by the unrestricted distances."""
+        arcs, distance = self.network.arcs, self._tree(target)[0]
+        settled = set(avoided)
+        heap: list[tuple[float, tuple[int, ...], int, float]] = [(0.0, (), start, 0.0)]
+        while heap:
+            _, path, node, travelled = heapq.heappop(heap)
+            if node == target:
+                return path
+            if node in settled:
+                continue
+            settled.add(node)
+            for arc in self.network.leaving[node]:
+                head, further = arcs[arc][1], travelled + self._metric[arc]
+                if head not in settled and distance[head] < math.inf:
+                    heapq.heappush(heap, (_rounded(further + distance[head]), (*path, arc), head, further))
+        return ()
+
+    def _follow(self, following: list[int], node: int) -> tuple[int, ...]:
+        path = []
+        while (arc := following[node]) >= 0:
+            path.append(arc)
+            node = self.network.arcs[arc][1]
+        return tuple(path)
+
+    def _resources(self, path: tuple[int, ...]) -> Route:
+        return tuple(self.network.arcs[arc][2] for arc in path)
+
+
+def _rounded(length: float) -> float:
+    """Drop the last bits, so that 0.1 + 0.2 ties with 0.3."""
+    return length if length.is_integer() else float(f"{length:.12g}")

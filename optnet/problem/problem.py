@@ -1,0 +1,169 @@
+"""The problem: a network and its flows, held in arrays."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.problem.arrays import Floats, Ints, Route, frozen
+from optnet.problem.network import Network
+from optnet.problem.spaces import ListedSpace, PathSpace, StrategySpace
+
+TIE = 1e-9
+"""A gain below this share of a player's rate is no gain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """The flows as stated, one array entry each. NaN or -1 marks a key that a flow does not state.
+
+    Flow i lists strategies `first_strategy[i]:first_strategy[i + 1]`; strategy s uses resources
+    `entries[first_entry[s]:first_entry[s + 1]]`. A flow that lists none may take any simple path.
+    """
+
+    ids: Sequence[str]
+    source: Ints
+    target: Ints
+    max_hops: Ints
+    weight: Floats
+    min_rate: Floats
+    peak_rate: Floats
+    demand: Floats
+    first_strategy: Ints
+    first_entry: Ints
+    entries: Ints
+
+    def __post_init__(self) -> None:
+        for column in vars(self).values():
+            if isinstance(column, np.ndarray):
+                column.flags.writeable = False
+
+    def strategies(self, flow: int) -> tuple[Route, ...]:
+        return tuple(
+            tuple(self.entries[self.first_entry[s] : self.first_entry[s + 1]].tolist())
+            for s in range(self.first_strategy[flow], self.first_strategy[flow + 1])
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A validated problem. Make one with `optnet.load` or `optnet.from_networkx`."""
+
+    network: Network
+    flows: Flows
+    demand_as: str = "peak"
+    name: str = "problem"
+    description: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The options of `load` that shaped it. Results record them, so that `verify` needs no flags."""
+
+    def __repr__(self) -> str:
+        sizes = len(self.network.nodes), len(self.network.links), self.flow_count
+        return "<Problem {!r}: {} nodes, {} links, {} flows>".format(self.name, *sizes)
+
+    @property
+    def flow_ids(self) -> Sequence[str]:
+        return self.flows.ids
+
+    @property
+    def flow_count(self) -> int:
+        return len(self.flows.ids)
+
+    @property
+    def link_ids(self) -> Sequence[str]:
+        """One id for each capacity: a full-duplex link is followed by `<id>:back`."""
+        return self.network.resource_ids
+
+    @property
+    def capacity(self) -> Floats:
+        return self.network.capacity
+
+    @cached_property
+    def weight(self) -> Floats:
+        weight = self.flows.weight
+        if self.demand_as == "weight":
+            weight = np.where(np.isnan(weight), self.flows.demand, weight)
+        return frozen(np.where(np.isnan(weight), 1.0, weight))
+
+    @property
+    def min_rate(self) -> Floats:
+        return self.flows.min_rate
+
+    @cached_property
+    def peak_rate(self) -> Floats:
+        """Infinite for a flow without one."""
+        if self.demand_as != "peak":
+            return self.flows.peak_rate
+        return frozen(np.fmin(self.flows.peak_rate, self.flows.demand))
+
+    @cached_property
+    def spaces(self) -> list[StrategySpace]:
+        """Each flow's strategy space."""
+        flows, spaces = self.flows, list[StrategySpace]()
+        for flow, hops in enumerate(self.hop_limit.tolist()):
+            listed = flows.strategies(flow)
+            ends = int(flows.source[flow]), int(flows.target[flow])
+            spaces.append(ListedSpace(listed) if listed else PathSpace(self.network, *ends, hops))
+        return spaces
+
+    @cached_property
+    def hop_limit(self) -> Ints:
+        longest = len(self.network.nodes) - 1
+        stated = self.flows.max_hops
+        return frozen(np.where(stated < 0, longest, np.minimum(stated, longest)), np.int64)
+
+    @cached_property
+    def hash(self) -> str:
+        """Identifies what the problem means: not its name, its layout or its file format."""
+        network, flows = self.network, self.flows
+        digest = hashlib.sha256(json.dumps([list(self.link_ids), list(self.flow_ids)]).encode())
+        free = np.diff(flows.first_strategy) == 0
+        reals = network.capacity, network.metric, self.weight, self.min_rate, self.peak_rate
+        wholes = (
+            *(network.tail, network.head, network.resource),
+            *(flows.source[free], flows.target[free], self.hop_limit[free]),
+            *(flows.first_strategy, flows.first_entry, flows.entries),
+        )
+        for columns, layout in (reals, "<f8"), (wholes, "<i4"):
+            for column in columns:
+                digest.update(len(column).to_bytes(8, "little"))
+                digest.update(np.ascontiguousarray(column, dtype=layout).data)
+        return "sha256:" + digest.hexdigest()
+
+    def named_routes(self, routes: Sequence[Route]) -> dict[str, list[str]]:
+        names = self.link_ids
+        return {flow: [names[e] for e in route] for flow, route in zip(self.flow_ids, routes, strict=True)}
+
+    def about(self, flow: int) -> str:
+        """The start of a message about one flow."""
+        return f"{self.name}: flow {quoted(self.flow_ids[flow])}"
+
+    def require_rates(self) -> None:
+        """Refuse a problem in which the question "what rates?" has no finite answer."""
+        if not self.flow_count:
+            raise InputError(f"{self.name}: there is no traffic; list `flows`, or give --flows FILE")
+        if self.demand_as == "erlangs" and not np.isnan(self.flows.demand).all():
+            raise NotApplicableError(
+                f"{self.name}: this method has no use for demands in Erlangs; "
+                "give --demand-as peak, weight or none"
+            )
+        empty = np.flatnonzero(np.diff(self.flows.first_entry) == 0)
+        owners = np.searchsorted(self.flows.first_strategy, empty, side="right") - 1
+        for flow in owners[np.isinf(self.peak_rate[owners])][:1]:
+            raise InputError(
+                f"{self.about(flow)} has an empty route and no peak_rate, so nothing limits its rate"
+            )
+
+    def require_fair_sharing(self) -> None:
+        """Refuse a problem that max-min sharing cannot honour."""
+        self.require_rates()
+        for flow in np.flatnonzero(self.min_rate > 0)[:1]:
+            raise NotApplicableError(
+                f"{self.about(flow)} has a min_rate, which the routing game's max-min sharing cannot "
+                "honour; remove it, or use `optimum --sharing free`"
+            )

@@ -1,0 +1,161 @@
+"""Strategy spaces: the sets of resources among which a flow may choose."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from optnet.problem.arrays import Route
+from optnet.problem.network import Network
+
+
+class StrategySpace(Protocol):
+    def __contains__(self, route: Route) -> bool: ...
+
+    def find(self, usable: Sequence[bool]) -> Route | None:
+        """A strategy of usable resources only, if there is one."""
+
+    def widest(self, width: Sequence[Any]) -> Any:
+        """The most, over strategies, of the least width on the strategy. Widths may be fractions."""
+
+    def resources(self) -> list[int]:
+        """Every resource that some strategy uses. It may include others."""
+
+    def listed(self, limit: int) -> list[Route] | None:
+        """Every strategy, or None if there may be more than `limit`."""
+
+
+@dataclass(frozen=True)
+class ListedSpace:
+    strategies: tuple[Route, ...]
+
+    def __contains__(self, route: Route) -> bool:
+        return any(sorted(route) == sorted(strategy) for strategy in self.strategies)
+
+    def find(self, usable: Sequence[bool]) -> Route | None:
+        return next((s for s in self.strategies if all(usable[e] for e in s)), None)
+
+    def widest(self, width: Sequence[Any]) -> Any:
+        return max(min((width[e] for e in s), default=math.inf) for s in self.strategies)
+
+    def resources(self) -> list[int]:
+        return sorted({e for strategy in self.strategies for e in strategy})
+
+    def listed(self, limit: int) -> list[Route] | None:
+        return list(self.strategies) if len(self.strategies) <= limit else None
+
+
+@dataclass(frozen=True)
+class PathSpace:
+    """The simple paths from `source` to `target` with at most `max_hops` links."""
+
+    network: Network
+    source: int
+    target: int
+    max_hops: int
+
+    @property
+    def is_hop_limited(self) -> bool:
+        return self.max_hops < len(self.network.nodes) - 1
+
+    def __contains__(self, route: Route) -> bool:
+        arcs = self.network.walk(self.source, route)
+        if not arcs or len(arcs) > self.max_hops:
+            return False
+        nodes = [self.source, *(self.network.arcs[arc][1] for arc in arcs)]
+        return nodes[-1] == self.target and len(set(nodes)) == len(nodes)
+
+    def find(self, usable: Sequence[bool]) -> Route | None:
+        """A usable path with the fewest links."""
+        arcs, leaving = self.network.arcs, self.network.leaving
+        reached_by = {self.source: -1}
+        frontier = [self.source]
+        for _ in range(self.max_hops):
+            previous, frontier = frontier, []
+            for node in previous:
+                for arc in leaving[node]:
+                    _, head, resource = arcs[arc]
+                    if usable[resource] and head not in reached_by:
+                        reached_by[head] = arc
+                        frontier.append(head)
+            if self.target in reached_by:
+                route, node = [], self.target
+                while node != self.source:
+                    node, _, resource = arcs[reached_by[node]]
+                    route.append(resource)
+                return tuple(reversed(route))
+            if not frontier:
+                break
+        return None
+
+    def widest(self, width: Sequence[Any]) -> Any:
+        # Labels leave the heap widest first, so a node is worth a second visit only in fewer hops.
+        arcs, step = self.network.arcs, int(self.is_hop_limited)
+        fewest = [math.inf] * len(self.network.nodes)
+        heap = [(-math.inf, 0, self.source)]
+        while heap:
+            negated, hops, node = heapq.heappop(heap)
+            if node == self.target:
+                return -negated
+            if hops >= fewest[node] or hops == self.max_hops:
+                continue
+            fewest[node] = hops
+            for arc in self.network.leaving[node]:
+                _, head, resource = arcs[arc]
+                if hops + step < fewest[head]:
+                    heapq.heappush(heap, (max(negated, -width[resource]), hops + step, head))
+        return 0
+
+    def arcs(self) -> list[int]:
+        """The arcs that lie on a short enough walk which passes neither end on the way."""
+        out = self._hops(self.source, self.target, forward=True)
+        back = self._hops(self.target, self.source, forward=False)
+        return [
+            arc
+            for arc, (tail, head, _) in enumerate(self.network.arcs)
+            if tail not in (head, self.target)
+            and head != self.source
+            and out[tail] + 1 + back[head] <= self.max_hops
+        ]
+
+    def resources(self) -> list[int]:
+        return sorted({self.network.arcs[arc][2] for arc in self.arcs()})
+
+    def listed(self, limit: int) -> list[Route] | None:
+        arcs, leaving = self.network.arcs, self.network.leaving
+        back = self._hops(self.target, self.source, forward=False)
+        found: list[Route] = []
+        route: list[int] = []
+        trail = {self.source: iter(leaving[self.source])}
+        # Dead ends can far outnumber paths, so the effort is capped as well as the count.
+        for _ in range(200 * limit + 1000):
+            arc = next(trail[next(reversed(trail))], None)
+            if arc is None:
+                trail.popitem()
+                if not trail:
+                    return found
+                route.pop()
+                continue
+            _, head, resource = arcs[arc]
+            if head == self.target:
+                found.append((*route, resource))
+                if len(found) > limit:
+                    return None
+            elif head not in trail and len(route) + 1 + back[head] <= self.max_hops:
+                route.append(resource)
+                trail[head] = iter(leaving[head])
+        return None
+
+    def _hops(self, start: int, barrier: int, *, forward: bool) -> list[float]:
+        adjacent = self.network.leaving if forward else self.network.entering
+        hops = [math.inf] * len(self.network.nodes)
+        hops[start] = 0
+        queue = [start]
+        for node in queue:
+            for arc in adjacent[node] if node != barrier else ():
+                other = self.network.arcs[arc][1 if forward else 0]
+                if hops[other] == math.inf:
+                    hops[other] = hops[node] + 1
+                    queue.append(other)
+        return hops

@@ -1,0 +1,1 @@
+"""Adapters to external solvers, and the drivers of the native engines."""
