@@ -68,7 +68,7 @@ def _log_size(t: Table, node: Node, g: Guide, cutoff: float) -> float:
             count += count_bits(node.left[player, word])
         size += np.log(count)
         spare += t.sign * t.weight[player] * (node.high[player] if t.sign > 0 else node.low[player])
-    return g.P[0] * size + g.P[1] * np.log(max(spare, 0.0) / abs(cutoff) + 0.01)
+    return g.P[0] * size + g.P[1] * np.log(max(spare, 0.0) / (abs(cutoff) + 1e-300) + 0.01)
 
 
 @inner

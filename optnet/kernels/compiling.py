@@ -51,3 +51,13 @@ def _cache_folder() -> str | None:
                 continue
             return str(folder)
     return None
+
+
+def can_cache() -> bool:
+    return _cache_folder() is not None
+
+
+def is_cached(name: str) -> bool:
+    """Whether the kernel of this name has machine code on disk."""
+    folder = _cache_folder()
+    return folder is not None and any(Path(folder).rglob(f"*.{name}-*.nbc"))

@@ -79,6 +79,11 @@ def routes_in(route: Ints, length: Ints) -> list[Route]:
 
 @kernel
 def restart(game: Game, f: Filling) -> None:
+    _lay_out(game, f)
+
+
+@inner
+def _lay_out(game: Game, f: Filling) -> None:
     """Lay the links' slots out for the current routes, with nobody fixed."""
     for link in range(len(f.count)):
         f.count[link] = 0
@@ -169,7 +174,7 @@ def join(game: Game, f: Filling, player: int, route: Ints, length: int, level: f
         crowded |= f.start[link] + f.count[link] + 2 > f.start[link + 1]
     f.length[player] = length
     if crowded:
-        restart(game, f)
+        _lay_out(game, f)
         advance(game, f, level, np.int64(-1))
         return
     _enrol(game, f, player)
@@ -286,8 +291,12 @@ def advance(game: Game, f: Filling, until: float, watched: int) -> bool:
 
 
 @kernel
-def fill(game: Game, f: Filling) -> float:
-    """Finish the filling, and return the total rate."""
+def fill(game: Game, f: Filling) -> None:
+    advance(game, f, np.inf, np.int64(-1))
+
+
+@inner
+def total_rate(game: Game, f: Filling) -> float:
     advance(game, f, np.inf, np.int64(-1))
     total = 0.0
     for player in range(len(f.level)):

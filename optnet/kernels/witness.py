@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optnet.kernels.compiling import inner, kernel
-from optnet.kernels.filling import Filling, fill, join, leave
+from optnet.kernels.filling import Filling, join, leave, total_rate
 from optnet.kernels.game import Game
 from optnet.kernels.response import (
     ANY_LEVEL,
@@ -95,7 +95,7 @@ def _copy(route: Ints, length: Ints, into_route: Ints, into_length: Ints) -> Non
 @inner
 def _step(game: Game, f: Filling, s: Scratch, w: Walk, sign: float) -> None:
     """Keep or drop the current state by the Metropolis rule, then give 1 to 3 players random routes."""
-    score = sign * fill(game, f)
+    score = sign * total_rate(game, f)
     if score > w.values[RECORD]:
         w.values[RECORD] = score
         _copy(f.route, f.length, w.record_route, w.record_length)

@@ -16,6 +16,11 @@ _SAME_LENGTH = 1e-12
 
 def distances_to(network: Network, targets: Ints | list[int], length: Floats) -> Floats:
     """Row k holds each node's distance to `targets[k]`. `length` is per arc; infinity closes an arc."""
+    return dijkstra(reversed_graph(network, length)[0], indices=targets)
+
+
+def reversed_graph(network: Network, length: Floats) -> tuple[sp.csr_array, Ints]:
+    """The matrix [head, tail] of arc lengths, and the arcs that are in it."""
     size = len(network.nodes)
     order = np.lexsort((length, network.tail, network.head))
     order = order[np.isfinite(length[order])]
@@ -23,7 +28,7 @@ def distances_to(network: Network, targets: Ints | list[int], length: Floats) ->
     _, first = np.unique(network.head[order] * size + network.tail[order], return_index=True)
     kept = order[first]
     ends = (network.head[kept].astype(np.int32), network.tail[kept].astype(np.int32))
-    return dijkstra(sp.csr_array((length[kept], ends), shape=(size, size)), indices=targets)
+    return sp.csr_array((length[kept], ends), shape=(size, size)), kept
 
 
 def next_arcs(network: Network, distance: Floats, length: Floats) -> Ints:

@@ -8,9 +8,14 @@ from typing import Any, Protocol
 
 from optnet.problem.arrays import Route
 from optnet.problem.network import Network
+from optnet.problem.prices import Prices
 
 
 class StrategySpace(Protocol):
+    @property
+    def is_fixed(self) -> bool:
+        """True only if there is a single strategy."""
+
     def __contains__(self, route: Route) -> bool: ...
 
     def find(self, usable: Sequence[bool]) -> Route | None:
@@ -18,6 +23,9 @@ class StrategySpace(Protocol):
 
     def widest(self, width: Sequence[Any]) -> Any:
         """The most, over strategies, of the least width on the strategy. Widths may be fractions."""
+
+    def cheapest(self, prices: Prices) -> tuple[float, Route]:
+        """A strategy, and a price that no strategy is below: its own, unless a hop limit binds."""
 
     def resources(self) -> list[int]:
         """Every resource that some strategy uses. It may include others."""
@@ -30,6 +38,10 @@ class StrategySpace(Protocol):
 class ListedSpace:
     strategies: tuple[Route, ...]
 
+    @property
+    def is_fixed(self) -> bool:
+        return len(self.strategies) == 1
+
     def __contains__(self, route: Route) -> bool:
         return any(sorted(route) == sorted(strategy) for strategy in self.strategies)
 
@@ -38,6 +50,9 @@ class ListedSpace:
 
     def widest(self, width: Sequence[Any]) -> Any:
         return max(min((width[e] for e in s), default=math.inf) for s in self.strategies)
+
+    def cheapest(self, prices: Prices) -> tuple[float, Route]:
+        return min((sum(prices.of_link[e] for e in s), s) for s in self.strategies)
 
     def resources(self) -> list[int]:
         return sorted({e for strategy in self.strategies for e in strategy})
@@ -54,6 +69,7 @@ class PathSpace:
     source: int
     target: int
     max_hops: int
+    is_fixed = False
 
     @property
     def is_hop_limited(self) -> bool:
@@ -107,6 +123,12 @@ class PathSpace:
                     heapq.heappush(heap, (max(negated, -width[resource]), hops + step, head))
         return 0
 
+    def cheapest(self, prices: Prices) -> tuple[float, Route]:
+        price, route = prices.cheapest_path(self.source, self.target)
+        if len(route) > self.max_hops:
+            route = self.find([True] * len(prices.of_link)) or route
+        return price, route
+
     def arcs(self) -> list[int]:
         """The arcs that lie on a short enough walk which passes neither end on the way."""
         out = self._hops(self.source, self.target, forward=True)
@@ -129,7 +151,7 @@ class PathSpace:
         route: list[int] = []
         trail = {self.source: iter(leaving[self.source])}
         # Dead ends can far outnumber paths, so the effort is capped as well as the count.
-        for _ in range(200 * limit + 1000):
+        for _ in range(25 * limit + 1000):
             arc = next(trail[next(reversed(trail))], None)
             if arc is None:
                 trail.popitem()

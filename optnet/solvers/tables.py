@@ -1,12 +1,14 @@
 """Lists a game's strategies as the bit masks that the branch and bound works on."""
 
+import time
+
 import numpy as np
 
 from optnet.kernels.branching import BOUND, Guide, Stack
 from optnet.kernels.game import game_of
 from optnet.kernels.pricing import Market
 from optnet.kernels.pruning import MAYBE, NO, Table, Work
-from optnet.problem.arrays import Floats, Route, offsets, pack
+from optnet.problem.arrays import Route, offsets, pack
 from optnet.problem.problem import Problem
 
 # Beyond these sizes a node costs too much for the search to get anywhere.
@@ -16,7 +18,7 @@ MAX_MASK_WORDS = 2_000_000
 _THRESHOLDS = 12
 
 
-def list_strategies(problem: Problem) -> list[list[Route]] | None:
+def list_strategies(problem: Problem, deadline: float = np.inf) -> list[list[Route]] | None:
     """Every player's strategies, or None if the game is too large to branch on."""
     cells = problem.flow_count * len(problem.capacity)
     if cells > 20 * MAX_PLAYERS_TIMES_LINKS:
@@ -24,7 +26,7 @@ def list_strategies(problem: Problem) -> list[list[Route]] | None:
     strategies, room = [], MAX_STRATEGIES
     for space in problem.spaces:
         listed = space.listed(room)
-        if listed is None:
+        if listed is None or time.monotonic() > deadline:
             return None
         strategies.append(listed)
         room -= len(listed)
@@ -72,7 +74,7 @@ def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: boo
     )
 
 
-def root_stack(table: Table, price: Floats, depth: int = 64) -> Stack:
+def root_stack(table: Table, depth: int = 32) -> Stack:
     players, links, words = table.through.shape
     stack = Stack(
         left=np.zeros((depth, players, words), np.uint64),
@@ -90,7 +92,6 @@ def root_stack(table: Table, price: Floats, depth: int = 64) -> Stack:
     unhindered = np.searchsorted(table.first_strategy, empty, side="right") - 1
     stack.high[0, unhindered] = table.peak_level[unhindered]
     stack.uses[0] = stack.cut[0] = np.where(table.through.any(axis=2), MAYBE, NO)
-    stack.price[0] = price
     stack.notes[0, BOUND] = np.inf
     return stack
 

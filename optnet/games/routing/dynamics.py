@@ -1,26 +1,26 @@
 """Best-response dynamics: Yang's game-based algorithm (GBA)."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from optnet.kernels.filling import Filling, fill, new_filling, place, restart, routes_in
 from optnet.kernels.game import Game, game_of
-from optnet.kernels.response import new_scratch, play
+from optnet.kernels.response import new_scratch, play, sweep
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 
+ORDERS = ("round-robin", "random", "lowest-first")
 _TURNS_BETWEEN_CLOCK_CHECKS = 256
 
 
 @dataclass(frozen=True)
 class Outcome:
     routes: list[Route]
-    rates: Floats
     rounds: int
     moves: int
-    converged: bool
 
 
 def widest_routes(problem: Problem) -> list[Route]:
@@ -35,21 +35,23 @@ def fair_rates(problem: Problem, routes: list[Route]) -> Floats:
     game = game_of(problem)
     filling = new_filling(game)
     place(game, filling, routes)
-    return _rates(game, filling)
+    fill(game, filling)
+    return game.weight * filling.level
 
 
 def best_response_dynamics(
     problem: Problem,
     start: list[Route] | None = None,
-    rng: np.random.Generator | None = None,
     *,
-    max_rounds: float = np.inf,
+    order: str = "round-robin",
+    seed: int = 0,
+    max_rounds: int | None = None,
     deadline: float = np.inf,
 ) -> Outcome:
-    """Move players in turn, each to a best response and only for a gain, until a round has no move.
+    """Move players one at a time, only for a gain, until a round has no move. That round is counted.
 
-    With `rng`, every round has a new random order. `deadline` is on the `time.monotonic` clock.
-    The count of rounds includes the last, quiet one.
+    Each gain raises the sorted levels lexicographically, so no state comes twice.
+    `deadline` is on the `time.monotonic` clock.
     """
     game = game_of(problem)
     if start is None:
@@ -58,19 +60,32 @@ def best_response_dynamics(
         filling = new_filling(game)
         place(game, filling, start)
     scratch = new_scratch(game, filling)
-    order = np.arange(problem.flow_count)
-    rounds = moves = 0
-    converged = out_of_time = False
-    while not converged and not out_of_time and rounds < max_rounds:
-        if rng is not None:
-            rng.shuffle(order)
+    turns, rng = np.arange(problem.flow_count), np.random.default_rng(seed)
+
+    def one_round() -> Iterator[int]:
+        """The moves of each part of a round."""
+        if order == "lowest-first":
+            restart(game, filling)
+            moved = False
+            while count := sweep(game, filling, scratch, 16 * _TURNS_BETWEEN_CLOCK_CHECKS):
+                moved = True
+                yield count
+            if moved:
+                return
+            # A sweep passes over gains of barely more than a tie, so best responses have the last word.
+        elif order == "random":
+            rng.shuffle(turns)
+        for first in range(0, len(turns), _TURNS_BETWEEN_CLOCK_CHECKS):
+            yield play(game, filling, scratch, turns[first : first + _TURNS_BETWEEN_CLOCK_CHECKS], False)
+
+    rounds, moves, before = 0, 0, -1
+    while moves > before and rounds != max_rounds and time.monotonic() < deadline:
         rounds, before = rounds + 1, moves
-        for first in range(0, len(order), _TURNS_BETWEEN_CLOCK_CHECKS):
-            if out_of_time := time.monotonic() > deadline:
+        for count in one_round():
+            moves += count
+            if time.monotonic() >= deadline:
                 break
-            moves += play(game, filling, scratch, order[first : first + _TURNS_BETWEEN_CLOCK_CHECKS], False)
-        converged = moves == before and not out_of_time
-    return Outcome(routes_in(filling.route, filling.length), _rates(game, filling), rounds, moves, converged)
+    return Outcome(routes_in(filling.route, filling.length), rounds, moves)
 
 
 def _started_on_widest(game: Game) -> Filling:
@@ -78,8 +93,3 @@ def _started_on_widest(game: Game) -> Filling:
     play(game, filling, new_scratch(game, filling), np.arange(len(game.weight)), True)
     restart(game, filling)
     return filling
-
-
-def _rates(game: Game, filling: Filling) -> Floats:
-    fill(game, filling)
-    return game.weight * filling.level

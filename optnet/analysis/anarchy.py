@@ -1,0 +1,57 @@
+"""`anarchy`: how much does selfishness cost?"""
+
+from collections.abc import Callable
+
+from optnet.analysis.anytime import Run, analyse
+from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
+from optnet.errors import require_choice
+from optnet.problem.problem import Problem
+from optnet.results.routing import AnarchyResult
+from optnet.solvers.goals import Goal
+
+
+def anarchy(
+    problem: Problem,
+    *,
+    game: str = "routing",
+    against: str = "fair",
+    equilibria: str = "nash",
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+    engine: str = "auto",
+    solver: str = "highs",
+    threads: int | None = None,
+    progress: Callable[[AnarchyResult], None] | None = None,
+) -> AnarchyResult:
+    """The prices of anarchy and stability, from the optimum and the worst and best equilibrium.
+
+    At the time limit, or on Ctrl-C, the status is `bounded` and every interval still holds.
+
+    against: the optimum under max-min sharing ("fair") or with any rates ("free").
+    engine: "auto" runs every method, "native" and "mip" only that kind.
+    solver: a Pyomo solver for the integer programs.
+    progress: called a few times a second with the result so far.
+    """
+    require_choice("--game", game, ("routing",))
+    require_choice("--against", against, ("fair", "free"))
+    require_choice("--equilibria", equilibria, ("nash",))
+    settings = Settings(seconds_allowed(time_limit), seed, engine, solver, threads)
+    problem.require_fair_sharing()
+    goals = Goal(against), Goal.BEST, Goal.WORST
+
+    def result(run: Run) -> AnarchyResult:
+        optimum, best, worst = extremes = [run.ledger.extreme(goal) for goal in goals]
+        closed = all(extreme.is_closed and extreme.routes is not None for extreme in extremes)
+        return AnarchyResult(
+            problem=problem,
+            options={"game": game, "against": against, "equilibria": equilibria, **settings.as_options()},
+            status="optimal" if closed else "bounded",
+            seconds=run.seconds,
+            optimum=optimum,
+            best=best,
+            worst=worst,
+            prices=run.ledger.prices,
+            interrupted=run.interrupted,
+        )
+
+    return result(analyse(problem, goals, settings, progress and (lambda run: progress(result(run)))))

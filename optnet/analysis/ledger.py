@@ -1,0 +1,101 @@
+"""The one record of witnesses and bounds that all methods of an analysis share."""
+
+import math
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from optnet.problem.arrays import Floats, Route, frozen
+from optnet.problem.problem import Problem
+from optnet.results.routing import Extreme
+from optnet.solvers.goals import Goal
+from optnet.solvers.linear import best_rates
+from optnet.verification.sharing import FairState
+
+RELAXATION = "relaxation"
+_CLOSED = 3e-7  # so that a ratio of two closed totals is still within the gap of `optimal`
+# A bound on the first goal holds for these, whose states are among its own.
+_ALSO_BOUNDS = {Goal.FREE: (Goal.FAIR, Goal.BEST), Goal.FAIR: (Goal.BEST,), Goal.BEST: (), Goal.WORST: ()}
+
+
+@dataclass(frozen=True)
+class Witness:
+    routes: list[Route]
+    rates: Floats
+    score: float
+
+
+class Ledger:
+    """Only routes come in: rates and deviations are recomputed before they count. Safe across threads."""
+
+    def __init__(self, problem: Problem, goals: Iterable[Goal]) -> None:
+        self.problem = problem
+        self.goals = tuple(goals)
+        self.prices: Floats | None = None
+        self._lock = threading.Lock()
+        self._witness: dict[Goal, Witness] = {}
+        self._bounds: dict[Goal, dict[str, float]] = {goal: {RELAXATION: math.inf} for goal in Goal}
+        self._bounds[Goal.WORST][RELAXATION] = 0.0
+
+    def witness(self, goal: Goal) -> Witness | None:
+        return self._witness.get(goal)
+
+    def score(self, goal: Goal) -> float:
+        witness = self._witness.get(goal)
+        return -math.inf if witness is None else witness.score
+
+    def bound(self, goal: Goal) -> tuple[float, str]:
+        """The least bound on the goal's score, and who proved it. One that a witness refutes is void."""
+        score = self.score(goal)
+        with self._lock:
+            bounds = dict(self._bounds[goal])
+        tolerance = _CLOSED * abs(score) if math.isfinite(score) else 0.0
+        if bounds[RELAXATION] <= score + tolerance:  # preferred, as `verify` can recompute it
+            return max(bounds[RELAXATION], score), RELAXATION
+        bound, proof = min((b, name) for name, b in bounds.items() if b >= score - tolerance)
+        return max(bound, score), proof
+
+    def is_closed(self, goal: Goal) -> bool:
+        bound, score = self.bound(goal)[0], self.score(goal)
+        return bound == -math.inf or (score > -math.inf and bound - score <= _CLOSED * abs(score))
+
+    def prove(self, goal: Goal, bound: float, proof: str) -> None:
+        with self._lock:
+            for bounded in goal, *_ALSO_BOUNDS[goal]:
+                self._bounds[bounded][proof] = min(bound, self._bounds[bounded].get(proof, math.inf))
+
+    def offer(self, routes: list[Route]) -> None:
+        """Count a state for every goal that it improves."""
+        if Goal.FREE in self.goals and (rates := best_rates(self.problem, routes)) is not None:
+            self._keep(Goal.FREE, Witness(routes, rates, math.fsum(rates)))
+        if self.goals == (Goal.FREE,):
+            return
+        state = FairState(self.problem, routes)
+        improved = [
+            goal
+            for goal in self.goals
+            if goal is not Goal.FREE and goal.sign * state.total > self.score(goal)
+        ]
+        stable = any(goal.selfish for goal in improved) and state.best_gain(any_will_do=True)[1] is None
+        for goal in improved:
+            if stable or not goal.selfish:
+                self._keep(goal, Witness(routes, state.rates, goal.sign * state.total))
+
+    def _keep(self, goal: Goal, witness: Witness) -> None:
+        with self._lock:
+            if witness.score > self.score(goal):
+                self._witness[goal] = witness
+
+    def extreme(self, goal: Goal) -> Extreme:
+        """What is known now. With no witness, that end is what the other goals imply."""
+        witness, (bound, proof) = self.witness(goal), self.bound(goal)
+        if witness is not None:
+            attained = abs(witness.score)
+        elif goal is Goal.WORST:
+            attained = self.bound(Goal.BEST)[0]
+        else:
+            attained = abs(self.bound(Goal.WORST)[0]) if goal is Goal.BEST else 0.0
+        lower, upper = (abs(bound), attained) if goal is Goal.WORST else (attained, bound)
+        if witness is None:
+            return Extreme(lower, upper, None, None, proof)
+        return Extreme(lower, upper, self.problem.named_routes(witness.routes), frozen(witness.rates), proof)

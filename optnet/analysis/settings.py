@@ -1,0 +1,42 @@
+"""The options that every search shares, checked once."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from optnet.errors import InputError, quoted, require_choice, require_count
+
+DEFAULT_TIME_LIMIT = 60.0
+
+
+def seconds_allowed(time_limit: float | None) -> float:
+    """None means no limit."""
+    if time_limit is None:
+        return math.inf
+    if isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real) or not time_limit >= 0:
+        raise InputError(f"--time-limit must be a number of seconds, 0 or more, not {quoted(time_limit)}")
+    return float(time_limit)
+
+
+@dataclass(frozen=True)
+class Settings:
+    time_limit: float
+    seed: int = 0
+    engine: str = "auto"
+    solver: str = "highs"
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        require_count("--seed", self.seed, 0)
+        require_choice("--engine", self.engine, ("auto", "native", "mip"))
+        if self.threads is not None:
+            require_count("--threads", self.threads, 1)
+        if self.solver != "highs":
+            from optnet.solvers.mip import require_solver
+
+            require_solver(self.solver)
+
+    def as_options(self) -> dict[str, Any]:
+        limit = self.time_limit if math.isfinite(self.time_limit) else None
+        return {"time_limit": limit, "seed": int(self.seed), "engine": self.engine, "solver": self.solver}

@@ -1,0 +1,20 @@
+"""Builders: a problem in, an unsolved model out. `decode` reads the answer from a solved one."""
+
+from importlib import import_module
+from typing import Any
+
+# Pyomo and CVXPY are slow to import, so each loads with its first builder.
+_HOME = {
+    "mcap": "routes",
+    "decode": "routes",
+    "fair_optimum": "equilibria",
+    "best_equilibrium": "equilibria",
+    "worst_equilibrium": "equilibria",
+}
+__all__ = list(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)

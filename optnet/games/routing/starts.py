@@ -1,0 +1,76 @@
+"""Where the dynamics start."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from optnet.errors import InputError, quoted
+from optnet.io.document import read_document
+from optnet.problem.arrays import Route
+from optnet.problem.paths import PathFinder
+from optnet.problem.prices import Prices
+from optnet.problem.problem import Problem
+from optnet.problem.spaces import ListedSpace, PathSpace
+from optnet.verification.audit import Refuted, allowed_routes
+
+Start = str | os.PathLike[str] | Mapping[str, Sequence[str]]
+_PLAYERS_PER_DRAW = 50
+
+
+def starting_routes(problem: Problem, start: Start, seed: int) -> tuple[list[Route] | None, str]:
+    """The routes that `start` means, and its name for the result. None stands for the widest routes."""
+    if isinstance(start, Mapping):
+        return _checked(problem, start, "start"), "given"
+    if start == "widest":
+        return None, "widest"
+    if start == "shortest":
+        return shortest_routes(problem), "shortest"
+    if start == "random":
+        return random_routes(problem, np.random.default_rng(seed)), "random"
+    if not isinstance(start, str | os.PathLike) or not os.path.exists(start):
+        raise InputError(f"--start must be widest, shortest, random or a file of routes, not {quoted(start)}")
+    data = read_document(Path(start)).data
+    if isinstance(data, Mapping) and isinstance(data.get("routes"), Mapping):
+        data = data["routes"]
+    return _checked(problem, data, os.fspath(start)), os.fspath(start)
+
+
+def shortest_routes(problem: Problem) -> list[Route]:
+    """Shortest paths by the links' metrics; for listed strategies, the first of least summed metric."""
+    network, finder = problem.network, PathFinder(problem.network)
+    metric = np.ones(len(problem.capacity))
+    metric[network.resource] = network.metric
+    routes = []
+    for space in problem.spaces:
+        if isinstance(space, ListedSpace):
+            routes.append(min(space.strategies, key=lambda strategy: metric[list(strategy)].sum()))
+            continue
+        assert isinstance(space, PathSpace)
+        route = finder.shortest(space.source, space.target)
+        routes.append(route if len(route) <= space.max_hops else space.find([True] * len(metric)) or route)
+    return routes
+
+
+def random_routes(problem: Problem, rng: np.random.Generator) -> list[Route]:
+    """A uniform draw from listed strategies; for a path, the cheapest under wildly random prices."""
+    routes = []
+    draws = max(1, problem.flow_count // _PLAYERS_PER_DRAW)
+    for player, space in enumerate(problem.spaces):
+        if player % draws == 0:
+            prices = Prices(problem.network, rng.lognormal(0, 3, len(problem.capacity)))
+        if isinstance(space, ListedSpace):
+            routes.append(space.strategies[rng.integers(len(space.strategies))])
+        else:
+            routes.append(space.cheapest(prices)[1])
+    return routes
+
+
+def _checked(problem: Problem, routes: object, place: str) -> list[Route]:
+    if isinstance(routes, Mapping):
+        routes = {str(flow): route for flow, route in routes.items()}
+    try:
+        return allowed_routes(problem, routes, place)
+    except Refuted as fault:
+        raise InputError(str(fault)) from None

@@ -1,0 +1,124 @@
+"""Results of the routing game. Rates are arrays in the order of the problem's flows."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from optnet.problem.arrays import Floats
+from optnet.problem.problem import Problem
+from optnet.results.common import Result, Routes, by_id, finite, is_closed
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """Encloses a true value."""
+
+    lower: float
+    upper: float
+
+    @property
+    def is_closed(self) -> bool:
+        return is_closed(self.lower, self.upper)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"lower": finite(self.lower), "upper": finite(self.upper)}
+
+
+@dataclass(frozen=True, eq=False)
+class Extreme(Interval):
+    """The greatest or least total over a set of states. A witness attains one end, a proof gives the other."""
+
+    routes: Routes | None
+    rates: Floats | None
+    proof: str
+    """The method that gave the other end."""
+
+    def describe(self, problem: Problem) -> dict[str, Any]:
+        rates = by_id(problem.flow_ids, self.rates)
+        return {**self.to_dict(), "routes": self.routes, "rates": rates, "proof": self.proof}
+
+
+def ratio(numerator: Interval, denominator: Interval) -> Interval:
+    """Encloses a quotient that is known to be at least 1. Nothing over nothing counts as 1."""
+    if numerator.upper == 0:
+        return Interval(1.0, 1.0)
+    least = numerator.lower / denominator.upper if denominator.upper else math.inf if numerator.lower else 1.0
+    most = numerator.upper / denominator.lower if denominator.lower else math.inf
+    return Interval(max(1.0, least), max(1.0, most))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AnarchyResult(Result):
+    command = "anarchy"
+    optimum: Extreme
+    best: Extreme
+    worst: Extreme
+    prices: Floats | None
+    """Link prices from which `verify` recomputes an upper bound on the optimum."""
+    interrupted: bool = False
+
+    @property
+    def poa(self) -> Interval:
+        return ratio(self.optimum, self.worst)
+
+    @property
+    def pos(self) -> Interval:
+        return ratio(self.optimum, self.best)
+
+    def _answer(self) -> dict[str, Any]:
+        return {
+            "interrupted": self.interrupted,
+            "poa": self.poa.to_dict(),
+            "pos": self.pos.to_dict(),
+            **{name: getattr(self, name).describe(self.problem) for name in ("optimum", "best", "worst")},
+            "prices": by_id(self.problem.link_ids, self.prices),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EquilibriumResult(Result):
+    command = "equilibrium"
+    routes: Routes
+    rates: Floats
+    regret: float
+    """The most rate that any player could gain alone. A tie counts as 0."""
+    rounds: int
+    moves: int
+
+    @property
+    def total(self) -> float:
+        return math.fsum(self.rates)
+
+    def _answer(self) -> dict[str, Any]:
+        return {
+            "total": self.total,
+            "regret": self.regret,
+            "rounds": self.rounds,
+            "moves": self.moves,
+            "routes": self.routes,
+            "rates": by_id(self.problem.flow_ids, self.rates),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class OptimumResult(Result):
+    command = "optimum"
+    objective: float | None
+    """The total rate of `routes`; None if no feasible routes are known."""
+    bound: float | None
+    routes: Routes | None
+    rates: Floats | None
+    proof: str
+    prices: Floats | None
+    interrupted: bool = False
+
+    def _answer(self) -> dict[str, Any]:
+        return {
+            "interrupted": self.interrupted,
+            "objective": self.objective,
+            "bound": finite(self.bound),
+            "proof": self.proof,
+            "routes": self.routes,
+            "rates": by_id(self.problem.flow_ids, self.rates),
+            "prices": by_id(self.problem.link_ids, self.prices),
+        }

@@ -1,0 +1,72 @@
+"""Linear programs over routes, solved by HiGHS and re-solved warm."""
+
+import math
+from collections.abc import Sequence
+
+import highspy
+import numpy as np
+
+from optnet.problem.arrays import Floats, Route, pack
+from optnet.problem.problem import Problem
+from optnet.verification.audit import loads_of
+
+
+class RouteProgram:
+    """The largest total when each flow may spread between `least` and `most` over the routes added so far."""
+
+    def __init__(self, problem: Problem, least: Floats, most: Floats) -> None:
+        self._links = len(problem.capacity)
+        self._unit = float(most.max()) or 1.0
+        self.columns: dict[tuple[int, Route], None] = {}
+        self._highs = highspy.Highs()
+        self._highs.silent()
+        self._highs.setOptionValue("threads", 1)
+        self._highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
+        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        lower = np.concatenate([np.full(self._links, -np.inf), least / self._unit])
+        upper = np.concatenate([np.minimum(problem.capacity, 2 * most.sum()), most]) / self._unit
+        nothing = np.zeros(0, np.int32)
+        self._highs.addRows(len(upper), lower, upper, 0, nothing, nothing, np.zeros(0))
+
+    def add(self, columns: Sequence[tuple[int, Route]]) -> int:
+        """Add (flow, route) pairs. Returns how many were new."""
+        new = [column for column in columns if column not in self.columns]
+        self.columns.update(dict.fromkeys(new))
+        start, rows = pack([(*route, self._links + flow) for flow, route in new])
+        ones = np.ones(len(new))
+        self._highs.addCols(
+            len(new), ones, 0 * ones, np.inf * ones, len(rows), start.astype(np.int32), rows, np.ones(len(rows))
+        )
+        return len(new)
+
+    def solve(self, seconds: float = math.inf) -> tuple[Floats, Floats, Floats] | None:
+        """The columns' rates, the links' prices and the flows' surplus; None if infeasible or out of time."""
+        # HiGHS counts its limit over all solves.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.01))
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        solution = self._highs.getSolution()
+        duals = np.maximum(solution.row_dual, 0.0)
+        return np.array(solution.col_value) * self._unit, duals[: self._links], duals[self._links :]
+
+    def ran_out_of_time(self) -> bool:
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit)
+
+
+def best_rates(problem: Problem, routes: list[Route], seconds: float = math.inf) -> Floats | None:
+    """The rates of largest total on these routes, feasible as returned. None if the minimums do not fit."""
+    least, capacity = problem.min_rate, problem.capacity
+    room = capacity - loads_of(problem, routes, least)
+    if (room < -1e-12 * capacity).any():
+        return None
+    most = np.minimum(problem.peak_rate, [capacity[list(route)].min(initial=math.inf) for route in routes])
+    program = RouteProgram(problem, least, np.maximum(most, least))
+    program.add(list(enumerate(routes)))
+    solved = program.solve(seconds)
+    if solved is None:
+        return np.array(least)
+    extra = np.maximum(np.minimum(solved[0], most) - least, 0.0)
+    wanted = loads_of(problem, routes, extra)
+    fits = np.divide(np.maximum(room, 0), wanted, out=np.ones_like(room), where=wanted > np.maximum(room, 0))
+    return np.asarray(least + extra * [fits[list(route)].min(initial=1.0) for route in routes])

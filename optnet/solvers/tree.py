@@ -1,0 +1,94 @@
+"""Drives the native branch and bound: rounds, pauses, and sharing a tree among threads."""
+
+import math
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from optnet.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, Stack, explore
+from optnet.problem.arrays import Route
+from optnet.problem.problem import Problem
+from optnet.solvers.goals import Goal
+from optnet.solvers.tables import build_table, new_guide, new_work, root_stack
+
+_GAP = 1e-8
+_CHEAP_ROUND = 2000  # nodes
+
+
+class Tree:
+    """Proves that no state's score is above `bound`, apart from those that it offered.
+
+    A depth-first search proves nothing until it ends, so this one runs in rounds. Each shows that no
+    state beats a target, and the targets close in on the best witness at a pace that lets rounds grow
+    a few times over. A near target prunes hard, and every round teaches the next where to branch.
+    """
+
+    def __init__(self, problem: Problem, strategies: list[list[Route]], goal: Goal) -> None:
+        self.bound = math.inf
+        self.nodes = 0
+        self._strategies = strategies
+        self._table = build_table(problem, strategies, selfish=goal.selfish, sign=goal.sign)
+        self._guide = new_guide(self._table)
+        self._lock = threading.Lock()
+        self._idle: list[Stack] = []
+        self._busy = 0
+        self._cutoff = -math.inf
+        self._target = math.inf
+        self._stride = math.nan
+        self._round_started_at = self._last_round = 0
+
+    def step(self, record: float, bound: float, nodes: int, offer: Callable[[list[Route]], None]) -> None:
+        """Explore up to `nodes` nodes, given the best score and bound known. `offer` gets any better state."""
+        with self._lock:
+            if not self._idle and not self._busy:
+                self._next_round(record, min(bound, self.bound))
+            if not self._idle:
+                return
+            stack = self._idle.pop()
+            self._busy += 1
+            cutoff = self._cutoff = max(self._cutoff, self._target, record + _GAP * abs(record))
+        stack.size[1] = 0
+        outcome = explore(self._table, stack, *new_work(self._table), self._guide, cutoff, nodes)
+        if outcome == FOUND:
+            offer(self._state_in(stack))  # while this stack counts as busy, so no round ends without it
+        with self._lock:
+            self.nodes += int(stack.size[1])
+            self._busy -= 1
+            if outcome != EXHAUSTED:
+                self._put_back(_grown(stack) if outcome == STACK_FULL else stack)
+            elif not self._idle and not self._busy:
+                self.bound = min(self.bound, self._cutoff)
+
+    def _next_round(self, record: float, bound: float) -> None:
+        cost, self._round_started_at = self.nodes - self._round_started_at, self.nodes
+        if math.isnan(self._stride):
+            self._stride = (bound - record) / 4
+        elif cost > _CHEAP_ROUND:
+            growth = cost / max(self._last_round, _CHEAP_ROUND / 2)
+            self._stride *= min(2.0, max(0.4, math.log(4) / math.log(max(growth, 1.01))))
+        self._last_round = cost
+        self._target = bound - self._stride
+        if self._target - record < self._stride / 2:
+            self._target = record
+        self._cutoff = -math.inf
+        self._idle.append(root_stack(self._table))
+
+    def _put_back(self, stack: Stack) -> None:
+        """Keep a spare stack for another thread, made of the node nearest the root."""
+        if not self._idle and stack.size[0] > 1:
+            spare = root_stack(self._table)
+            for theirs, ours in zip(spare[:-1], stack[:-1], strict=True):
+                theirs[0] = ours[0]
+                ours[: stack.size[0] - 1] = ours[1 : stack.size[0]]
+            stack.size[0] -= 1
+            self._idle.append(spare)
+        self._idle.append(stack)
+
+    def _state_in(self, stack: Stack) -> list[Route]:
+        masks = (int.from_bytes(row.astype("<u8").tobytes(), "little") for row in stack.left[stack.size[0]])
+        return [listed[mask.bit_length() - 1] for listed, mask in zip(self._strategies, masks, strict=True)]
+
+
+def _grown(stack: Stack) -> Stack:
+    return Stack._make([*(np.concatenate([field, field]) for field in stack[:-1]), stack.size])

@@ -1,0 +1,59 @@
+"""Compiles the routing kernels before a clock starts. Later runs load them from disk."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from optnet.errors import SolverError
+from optnet.io.assembly import assemble
+from optnet.io.schema import parse_problem
+from optnet.kernels.compiling import can_cache, is_cached
+from optnet.kernels.filling import fill, new_filling
+from optnet.kernels.game import game_of
+from optnet.kernels.response import new_scratch, play, sweep
+from optnet.problem.problem import Problem
+from optnet.solvers.goals import Goal
+from optnet.solvers.process import Child
+from optnet.solvers.tree import Tree
+from optnet.solvers.walk import Walker
+
+
+def is_first_run() -> bool:
+    return not is_cached("explore")
+
+
+@cache
+def compile_dynamics() -> None:
+    game = game_of(_tiny_game())
+    filling = new_filling(game)
+    scratch = new_scratch(game, filling)
+    play(game, filling, scratch, np.arange(0), False)
+    sweep(game, filling, scratch, 0)
+    fill(game, filling)
+
+
+@cache
+def compile_analysis() -> None:
+    """The branch and bound takes as long as all the rest, so a second process compiles it meanwhile."""
+    helper = Child() if is_first_run() and can_cache() and (os.cpu_count() or 1) > 1 else None
+    if helper is not None:
+        helper.start(_compile_tree)
+    compile_dynamics()
+    Walker(_tiny_game(), Goal.WORST, [(0,)], seed=0).step(0.0, 0)
+    with contextlib.suppress(SolverError):
+        list(helper.results() if helper is not None else ())
+    list(_compile_tree())
+
+
+def _compile_tree() -> Iterator[bool]:
+    Tree(_tiny_game(), [[(0,), (1,)]], Goal.FAIR).step(1.0, 2.0, 0, print)
+    yield True
+
+
+def _tiny_game() -> Problem:
+    links = [{"id": name, "capacity": 1} for name in "ab"]
+    data = {"links": links, "flows": [{"strategies": [["a"], ["b"]]}]}
+    return assemble(parse_problem(data, str), "warm-up", {})

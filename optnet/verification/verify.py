@@ -1,0 +1,56 @@
+"""`verify`: does this answer hold for this problem?"""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from optnet.errors import InputError, quoted
+from optnet.io.text import read_text
+from optnet.problem.problem import Problem
+from optnet.results.common import FORMAT, Result
+from optnet.verification import routing
+from optnet.verification.audit import Audit, Refuted, Verdict
+
+_CHECKS: dict[str, Callable[[Problem, Mapping[str, Any], Audit], None]] = {
+    "anarchy": routing.check_anarchy,
+    "equilibrium": routing.check_equilibrium,
+    "optimum": routing.check_optimum,
+}
+
+
+def verify(problem: Problem, result: Result | Mapping[str, Any] | str | os.PathLike[str]) -> Verdict:
+    """Recheck a result, its dictionary or its JSON file, from the problem's data alone."""
+    if isinstance(result, Result):
+        claim: Mapping[str, Any] = result.to_dict()
+    elif isinstance(result, Mapping):
+        claim = _recognised(result, "the result")
+    else:
+        claim = read_result(Path(result))
+    audit = Audit()
+    if audit.require(claim.get("problem_hash") == problem.hash, "the result is for a different problem"):
+        try:
+            _CHECKS[claim["command"]](problem, claim, audit)
+        except Refuted as refusal:
+            audit.reasons.append(str(refusal))
+    return audit.verdict()
+
+
+def read_result(path: Path) -> Mapping[str, Any]:
+    text = read_text(path)
+    try:
+        return _recognised(json.loads(text), str(path))
+    except json.JSONDecodeError as error:
+        place = f"{path}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON ({error.msg}); save the output of --json") from None
+    except RecursionError:
+        raise InputError(f"{path}: the JSON is nested too deeply to be a result") from None
+
+
+def _recognised(claim: object, place: str) -> Mapping[str, Any]:
+    if not isinstance(claim, Mapping) or claim.get("format") != FORMAT:
+        raise InputError(f"{place}: not an optnet result: its `format` must be {FORMAT}")
+    if not isinstance(claim.get("command"), str) or claim["command"] not in _CHECKS:
+        raise InputError(f"{place}: cannot verify the result of command {quoted(claim.get('command'))}")
+    return claim

@@ -1,0 +1,67 @@
+"""Seeded small games of every kind, as the data of a problem file."""
+
+import random
+from decimal import Decimal
+
+from optnet.io.assembly import assemble
+from optnet.io.schema import parse_problem
+from tests.reference.brute_force import BruteForce, network_of, strategies_of
+
+_CAPACITIES = (["1"], ["1", "2"], ["0.1", "0.2", "0.3", "0.6"], ["0", "1", "1", "1.5", "3"], None)
+
+
+def problem_from(data, **options):
+    return assemble(parse_problem(data, lambda keys: "test"), "test", options)
+
+
+def random_game(seed, most_states=1500, players=(2, 5)):
+    """Odd seeds have capacities near 1e10, even ones near 1."""
+    rng = random.Random(seed)
+    while True:
+        data = _draw(rng, Decimal(10) ** (10 * (seed % 2)), rng.randint(*players))
+        if most_states / 40 <= (game := BruteForce(data)).size <= most_states:
+            return game
+
+
+def _draw(rng, scale, players):
+    palette = rng.choice(_CAPACITIES)
+
+    def amount():
+        return str(Decimal(rng.choice(palette) if palette else f"{rng.uniform(0.5, 3):.2f}") * scale)
+
+    nodes = [f"n{k}" for k in range(rng.randint(3, 6))]
+    modes = rng.choice([["directed"], ["full"], ["shared"], ["directed", "full", "shared"]])
+    ends = [*zip(nodes, nodes[1:] + nodes[:1], strict=True)]
+    ends += [rng.sample(nodes, 2) for _ in range(rng.randint(1, 5))]
+    links = [
+        {"id": f"e{k}", "from": tail, "to": head, "capacity": amount(), "duplex": rng.choice(modes)}
+        for k, (tail, head) in enumerate(ends)
+    ]
+    if rng.random() < 0.25:
+        for link in links:
+            link["metric"] = rng.choice(["0.1", "0.2", "0.3"])
+    data = {"links": [*links, {"id": "cpu", "capacity": amount()}], "flows": []}
+    if rng.random() < 0.2:
+        data["candidates"] = rng.randint(2, 4)
+    if rng.random() < 0.25:
+        data["stretch"] = rng.randint(0, 2)
+    arcs = network_of(data)[1]
+    weighted, peaked = rng.random() < 0.5, rng.random() < 0.5
+    for player in range(players):
+        flow = dict(zip(("from", "to"), rng.sample(nodes, 2), strict=True))
+        kind = rng.random()
+        if kind < 0.12:
+            flow["route"] = list(rng.choice(strategies_of(flow, arcs)))
+        elif kind < 0.3:
+            # Two-way links stay out of sets, where a name alone would not say which way is meant.
+            names = ["cpu", *(link["id"] for link in links if link["duplex"] != "full")]
+            sets = {tuple(sorted(rng.sample(names, rng.randint(1, min(3, len(names)))))) for _ in range(3)}
+            flow = {"strategies": [list(names) for names in sorted(sets)]}
+        if weighted:
+            flow["weight"] = rng.choice(["1", "1", "2", "3", "0.5", "10", "0"][: rng.randint(4, 7)])
+        if peaked and rng.random() < 0.5:
+            flow["peak_rate"] = str(Decimal(amount()) * Decimal(rng.choice(["0.25", "0.5", "1"])))
+        if player and rng.random() < 0.2:
+            flow = dict(data["flows"][-1])
+        data["flows"].append(flow | {"id": f"f{player}"})
+    return data
