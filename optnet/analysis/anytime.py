@@ -19,7 +19,6 @@ from optnet.solvers.warmup import compile_analysis
 from optnet.verification.relaxation import Relaxation
 
 
-
 @dataclass(frozen=True)
 class Run:
     ledger: Ledger

@@ -71,11 +71,7 @@ class Ledger:
         if self.goals == (Goal.FREE,):
             return
         state = FairState(self.problem, routes)
-        improved = [
-            goal
-            for goal in self.goals
-            if goal is not Goal.FREE and goal.sign * state.total > self.score(goal)
-        ]
+        improved = [goal for goal in self.goals if goal is not Goal.FREE and goal.sign * state.total > self.score(goal)]
         stable = any(goal.selfish for goal in improved) and state.best_gain(any_will_do=True)[1] is None
         for goal in improved:
             if stable or not goal.selfish:

@@ -49,7 +49,11 @@ def convert(
     """What did you read? Writes a self-contained problem file."""
     problem = load()
     optnet.convert(problem, out)
-    sizes = {"nodes": len(problem.network.nodes), "links": len(problem.network.links), "flows": problem.flow_count}
+    sizes = {
+        "nodes": len(problem.network.nodes),
+        "links": len(problem.network.links),
+        "flows": problem.flow_count,
+    }
     if as_json:
         _print_json("convert", problem, "written", {"file": str(out), **sizes})
     else:

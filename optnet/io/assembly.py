@@ -28,8 +28,7 @@ def assemble(file: ProblemFile, name: str, options: Mapping[str, Any]) -> Proble
     network = Network(nodes, _links(file, index, forced_duplex=given.get("duplex")))
     entries = file.flows or []
     flows = [
-        _Flow(entry, flow_id, *_ends(entry, index))
-        for entry, flow_id in zip(entries, _ids(entries, "->"), strict=True)
+        _Flow(entry, flow_id, *_ends(entry, index)) for entry, flow_id in zip(entries, _ids(entries, "->"), strict=True)
     ]
     reader = RouteReader(network)
     for flow in flows:
@@ -58,7 +57,7 @@ def _nodes(file: ProblemFile) -> list[Node]:
     return list(nodes.values())
 
 
-def _ids(entries: Sequence[LinkEntry] | Sequence[FlowEntry], joiner: str) -> list[str]:
+def _ids(entries: Sequence[LinkEntry | FlowEntry], joiner: str) -> list[str]:
     """Each entry's id. One without takes its ends or its position, numbered where that is taken."""
     taken: set[str] = set()
     for entry in entries:

@@ -49,7 +49,6 @@ def _flow_entry(flow: Any, position: int) -> dict[str, Any]:
             entry = {"from": source, "to": target, "demand": demand}
         case _:
             raise InputError(
-                f"{_NAME}: flow number {position + 1}: expected (source, target) or a mapping, "
-                f"found {quoted(flow)}"
+                f"{_NAME}: flow number {position + 1}: expected (source, target) or a mapping, found {quoted(flow)}"
             )
     return entry | {key: str(entry[key]) for key in ("from", "to") if key in entry}

@@ -51,9 +51,7 @@ def parse_number(value: object) -> float:
 def _plain_digits(text: str) -> str:
     """Remove thousands separators, and turn a decimal comma into a point."""
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
-        raise ValueError(
-            f"{quoted(text)} is ambiguous; write {text.replace(',', '')} or {text.replace(',', '.')}"
-        )
+        raise ValueError(f"{quoted(text)} is ambiguous; write {text.replace(',', '')} or {text.replace(',', '.')}")
     grouped = re.fullmatch(r"([+-]?[1-9]\d{0,2}([,._ '])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?", text)
     if grouped and not re.fullmatch(r"[+-]?\d+\.\d+", text):
         text = grouped[1].replace(grouped[2], "") + (grouped[3] or "")

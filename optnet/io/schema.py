@@ -176,7 +176,7 @@ def _explain(error: ValidationError, data: dict[str, Any], locate: Locate) -> In
     model: type[BaseModel] = ProblemFile
     if len(keys) > 1 and keys[0] in _ENTRIES:
         section = data[str(keys[0])]
-        entry = section[keys[1]] if isinstance(section, list) else None
+        entry = section[int(keys[1])] if isinstance(section, list) else None
         parts.append(_label(keys, entry.get("id") if isinstance(entry, dict) else None))
         model, keys = _ENTRIES[keys[0]], keys[2:]
     if keys and fault["type"] not in ("extra_forbidden", "missing"):

@@ -31,6 +31,8 @@ USE, CUT, LEVEL = range(3)
 BOUND, PARENT_SIZE, DEPTH, KIND, PLAYER, INDEX, ANSWER = range(7)
 # Why `explore` returned.
 PAUSED, EXHAUSTED, FOUND, STACK_FULL = range(4)
+# Tuned on the worst equilibria of SNDlib networks with equal capacities. They change only the speed.
+_STRATEGY_WEIGHT, _SPARE_WEIGHT, _LEARNING_RATE, _SURVIVAL_COST = 0.3, 10.0, 0.1, 0.1
 
 
 class Stack(NamedTuple):
@@ -50,7 +52,6 @@ class Guide(NamedTuple):
     thresholds: Floats  # [player, k]: levels to ask about
     rating: Floats  # [kind, player, link or k, answer]: lower is better
     usual: Floats  # the mean rating at each depth
-    P: Floats
 
 
 @inner
@@ -59,7 +60,7 @@ def _node(stack: Stack, k: int) -> Node:
 
 
 @inner
-def _log_size(t: Table, node: Node, g: Guide, cutoff: float) -> float:
+def _log_size(t: Table, node: Node, cutoff: float) -> float:
     """A rough logarithm of the work left below a node."""
     size, spare = 0.0, -cutoff
     for player in range(len(t.weight)):
@@ -68,7 +69,7 @@ def _log_size(t: Table, node: Node, g: Guide, cutoff: float) -> float:
             count += count_bits(node.left[player, word])
         size += np.log(count)
         spare += t.sign * t.weight[player] * (node.high[player] if t.sign > 0 else node.low[player])
-    return g.P[0] * size + g.P[1] * np.log(max(spare, 0.0) / (abs(cutoff) + 1e-300) + 0.01)
+    return _STRATEGY_WEIGHT * size + _SPARE_WEIGHT * np.log(max(spare, 0.0) / (abs(cutoff) + 1e-300) + 0.01)
 
 
 @inner
@@ -114,12 +115,12 @@ def _choose(t: Table, node: Node, g: Guide, notes: Floats) -> bool:
                 if score < best:
                     best, notes[KIND], notes[PLAYER], notes[INDEX] = score, USE, player, link
             if below_peak and node.cut[player, link] == MAYBE:
-                score = g.rating[CUT, player, link, 0] + g.rating[CUT, player, link, 1] + g.P[2]
+                score = g.rating[CUT, player, link, 0] + g.rating[CUT, player, link, 1]
                 if score < best:
                     best, notes[KIND], notes[PLAYER], notes[INDEX] = score, CUT, player, link
         for k in range(g.thresholds.shape[1]):
             if node.low[player] * 1.001 < g.thresholds[player, k] < node.high[player]:
-                score = g.rating[LEVEL, player, k, 0] + g.rating[LEVEL, player, k, 1] + g.P[3]
+                score = g.rating[LEVEL, player, k, 0] + g.rating[LEVEL, player, k, 1]
                 if score < best:
                     best, notes[KIND], notes[PLAYER], notes[INDEX] = score, LEVEL, player, k
     return undecided
@@ -141,7 +142,7 @@ def _rate(g: Guide, notes: Floats, outcome: float) -> None:
     depth = min(int(notes[DEPTH]), len(g.usual) - 1)
     g.usual[depth] += 0.01 * (outcome - g.usual[depth])
     where = int(notes[KIND]), int(notes[PLAYER]), int(notes[INDEX]), int(notes[ANSWER])
-    g.rating[where] += g.P[4] * (outcome / (g.usual[depth] + 0.01) - g.rating[where])
+    g.rating[where] += _LEARNING_RATE * (outcome / (g.usual[depth] + 0.01) - g.rating[where])
 
 
 @inner
@@ -182,9 +183,9 @@ def explore(t: Table, stack: Stack, work: Work, market: Market, g: Guide, cutoff
         if alive and t.sign > 0:
             notes[BOUND] = min(notes[BOUND], price_bound(t, node, work, market, cutoff))
             alive = notes[BOUND] > cutoff and propagate(t, node, work, cutoff)
-        size = _log_size(t, node, g, cutoff) if alive else -np.inf
+        size = _log_size(t, node, cutoff) if alive else -np.inf
         if notes[DEPTH] > 0:
-            _rate(g, notes, g.P[5] + np.exp(min(0.0, size - notes[PARENT_SIZE])) if alive else 0.0)
+            _rate(g, notes, _SURVIVAL_COST + np.exp(min(0.0, size - notes[PARENT_SIZE])) if alive else 0.0)
         if not alive:
             continue
         if not _choose(t, node, g, notes):

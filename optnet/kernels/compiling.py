@@ -12,6 +12,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_numba: Any = numba  # its type stubs leave out the options used here
+
 # Kernels never allocate, so reference counting is off: it would cost an atomic operation for
 # every array of a state tuple at every call, and much of the compile time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -19,17 +21,21 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def inner(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    compiled = _numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    # Numba would compile it again for every constant that a caller passes.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda args, keywords: resolve(tuple(map(_numba.types.unliteral, args)), keywords)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk if there is a place."""
     folder = _cache_folder()
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    previous, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, folder or ""
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return cast(Function, _numba.njit(cache=folder is not None, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        _numba.config.CACHE_DIR = previous
 
 
 @cache

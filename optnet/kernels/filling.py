@@ -29,7 +29,7 @@ class Filling(NamedTuple):
     # Link e owns slots start[e]:start[e + 1]. They list its members, and its history: one row for
     # the empty link, then one for each member that has been fixed.
     start: Ints
-    count: Ints
+    members: Ints
     fixed: Ints
     member: Ints
     history: Floats
@@ -53,7 +53,7 @@ def new_filling(game: Game) -> Filling:
         level=np.full(players, np.inf),
         order=np.zeros(players, np.int64),
         start=np.zeros(links + 1, np.int64),
-        count=np.zeros(links, np.int64),
+        members=np.zeros(links, np.int64),
         fixed=np.zeros(links, np.int64),
         member=np.empty(slots, np.int64),
         history=np.empty((slots, 4)),
@@ -85,16 +85,16 @@ def restart(game: Game, f: Filling) -> None:
 @inner
 def _lay_out(game: Game, f: Filling) -> None:
     """Lay the links' slots out for the current routes, with nobody fixed."""
-    for link in range(len(f.count)):
-        f.count[link] = 0
+    for link in range(len(f.members)):
+        f.members[link] = 0
     for player in range(len(f.length)):
         f.level[player] = np.inf
         for k in range(f.length[player]):
-            f.count[f.route[player, k]] += 1
-    for link in range(len(f.count)):
+            f.members[f.route[player, k]] += 1
+    for link in range(len(f.members)):
         first = f.start[link]
-        f.start[link + 1] = first + 2 * f.count[link] + _SPARE_SLOTS
-        f.count[link] = f.fixed[link] = 0
+        f.start[link + 1] = first + 2 * f.members[link] + _SPARE_SLOTS
+        f.members[link] = f.fixed[link] = 0
         f.link_weight[link, 0] = f.link_weight[link, 1] = 0.0
         f.history[first, LEVEL] = -np.inf
         f.history[first, RESIDUAL] = game.capacity[link]
@@ -116,8 +116,8 @@ def _sum_with_error(a: float, b: float) -> tuple[float, float]:
 def _enrol(game: Game, f: Filling, player: int) -> None:
     for k in range(f.length[player]):
         link = f.route[player, k]
-        f.member[f.start[link] + f.count[link]] = player
-        f.count[link] += 1
+        f.member[f.start[link] + f.members[link]] = player
+        f.members[link] += 1
         f.link_weight[link, 0], error = _sum_with_error(f.link_weight[link, 0], game.weight[player])
         f.link_weight[link, 1] += error
 
@@ -157,8 +157,8 @@ def leave(game: Game, f: Filling, player: int, level: float) -> None:
         slot = f.start[link]
         while f.member[slot] != player:
             slot += 1
-        f.count[link] -= 1
-        f.member[slot] = f.member[f.start[link] + f.count[link]]
+        f.members[link] -= 1
+        f.member[slot] = f.member[f.start[link] + f.members[link]]
         f.link_weight[link, 0], error = _sum_with_error(f.link_weight[link, 0], -game.weight[player])
         f.link_weight[link, 1] += error
     f.length[player] = -1
@@ -171,11 +171,11 @@ def join(game: Game, f: Filling, player: int, route: Ints, length: int, level: f
     crowded = False
     for k in range(length):
         link = f.route[player, k] = route[k]
-        crowded |= f.start[link] + f.count[link] + 2 > f.start[link + 1]
+        crowded |= f.start[link] + f.members[link] + 2 > f.start[link + 1]
     f.length[player] = length
     if crowded:
         _lay_out(game, f)
-        advance(game, f, level, np.int64(-1))
+        advance(game, f, level, -1)
         return
     _enrol(game, f, player)
     if f.counters[HEAP_SIZE] + length > len(f.heap_link):
@@ -187,7 +187,7 @@ def join(game: Game, f: Filling, player: int, route: Ints, length: int, level: f
 
 @inner
 def _full_at(f: Filling, link: int) -> float:
-    if f.fixed[link] == f.count[link]:
+    if f.fixed[link] == f.members[link]:
         return np.inf
     row = f.start[link] + f.fixed[link]
     return f.history[row, RESIDUAL] / rising_weight(f, link, row)
@@ -240,8 +240,8 @@ def next_event(game: Game, f: Filling) -> tuple[float, int]:
     size = f.counters[HEAP_SIZE]
     if size == STALE:
         size = 0
-        for link in range(len(f.count)):
-            if f.fixed[link] < f.count[link]:
+        for link in range(len(f.members)):
+            if f.fixed[link] < f.members[link]:
                 f.heap_level[size], f.heap_link[size] = _full_at(f, link), link
                 size += 1
         for position in range(size // 2 - 1, -1, -1):
@@ -254,7 +254,7 @@ def next_event(game: Game, f: Filling) -> tuple[float, int]:
             level, link = f.heap_level[size], f.heap_link[size]
         elif level <= f.heap_level[0]:
             break
-        _sift(f, np.int64(0), size, level, link)
+        _sift(f, 0, size, level, link)
     f.counters[HEAP_SIZE] = size
     level, link = (f.heap_level[0], f.heap_link[0]) if size else (np.inf, -1)
     if f.counters[NEXT_PEAK] < len(f.level):
@@ -268,7 +268,7 @@ def next_event(game: Game, f: Filling) -> tuple[float, int]:
 @inner
 def apply_event(game: Game, f: Filling, level: float, link: int) -> None:
     if link >= 0:
-        for slot in range(f.start[link], f.start[link] + f.count[link]):
+        for slot in range(f.start[link], f.start[link] + f.members[link]):
             if f.level[f.member[slot]] == np.inf:
                 _fix(game, f, f.member[slot], level)
         return
@@ -292,12 +292,12 @@ def advance(game: Game, f: Filling, until: float, watched: int) -> bool:
 
 @kernel
 def fill(game: Game, f: Filling) -> None:
-    advance(game, f, np.inf, np.int64(-1))
+    advance(game, f, np.inf, -1)
 
 
 @inner
 def total_rate(game: Game, f: Filling) -> float:
-    advance(game, f, np.inf, np.int64(-1))
+    advance(game, f, np.inf, -1)
     total = 0.0
     for player in range(len(f.level)):
         if f.length[player] >= 0:

@@ -83,7 +83,7 @@ def count_bits(word: np.uint64) -> int:
     word -= (word >> _ONE) & np.uint64(0x5555555555555555)
     word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
     word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56))
+    return int(np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56)))
 
 
 @inner
@@ -171,7 +171,7 @@ def _survey_links(t: Table, node: Node, work: Work) -> bool:
         room = t.capacity[link] / (1 + TIE + _ROUNDING)
         # For a user whose upper end is below this level it overstates, but then so does any value
         # above that end: the link cannot be blocked for it.
-        inside = _water_level(t, node, work, users, room, 0.0 * room)
+        inside = _water_level(t, node, work, users, room, 0.0)
         outside, outside_weight = np.inf, -1.0
         for player in range(players):
             if node.cut[player, link] == NO:
@@ -207,7 +207,7 @@ def _cap_by_capacity(t: Table, node: Node, work: Work, player: int) -> None:
         if node.uses[player, link] != NO:
             cap = level_cap(t, node, work, player, link)
             if cap < node.low[player]:
-                decide_use(t, node, work, player, link, cap >= node.low[player])
+                decide_use(t, node, work, player, link, False)
             elif cap < node.high[player]:
                 for word in range(words):
                     narrow[word] |= t.through[player, link, word]
@@ -308,7 +308,7 @@ def _find_cut(t: Table, node: Node, work: Work, player: int) -> bool:
         elif state == MAYBE:
             node.cut[player, link] = YES if candidates == 1 else NO if chosen else MAYBE
         if node.cut[player, link] == YES and not t.selfish and node.uses[player, link] == MAYBE:
-            decide_use(t, node, work, player, link, state != NO)
+            decide_use(t, node, work, player, link, True)
     return True
 
 
@@ -343,7 +343,7 @@ def _require_blocked(t: Table, node: Node, work: Work, player: int, links: int) 
         if other == player:
             continue
         if links == 1:
-            count = np.int64(node.uses[other, work.chosen[0]] != NO)
+            count = 1 if node.uses[other, work.chosen[0]] != NO else 0
         else:
             count = _count_crossings(t, node, work, other, links)
         if count:
@@ -366,7 +366,7 @@ def _require_blocked(t: Table, node: Node, work: Work, player: int, links: int) 
             node.low[other] = max(node.low[other], (count * share - spare) / (count * t.weight[other]))
             if links == 1:
                 if node.uses[other, work.chosen[0]] == MAYBE:
-                    decide_use(t, node, work, other, work.chosen[0], count > 0)
+                    decide_use(t, node, work, other, work.chosen[0], True)
                 continue
             _count_crossings(t, node, work, other, links)
             least = count - int(spare / share)
@@ -388,7 +388,7 @@ def _enforce_cut(t: Table, node: Node, work: Work, player: int) -> bool:
         # `chosen[0]` serves the test of each single link; the list proper starts after it.
         links += 1
         work.chosen[0] = work.chosen[links] = link
-        if not _require_blocked(t, node, work, player, np.int64(1)):
+        if not _require_blocked(t, node, work, player, 1):
             return False
         if node.uses[player, link] == YES:
             # On its own bottleneck nobody has a higher level. A tie's slack lets a light player be

@@ -5,7 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from optnet.kernels.compiling import inner, kernel
-from optnet.kernels.filling import LEVEL, RESIDUAL, Filling, advance, apply_event, join, leave, next_event, rising_weight
+from optnet.kernels.filling import (
+    LEVEL,
+    RESIDUAL,
+    Filling,
+    advance,
+    apply_event,
+    join,
+    leave,
+    next_event,
+    rising_weight,
+)
 from optnet.kernels.game import Game
 from optnet.problem.arrays import Ints
 from optnet.problem.problem import TIE
@@ -32,11 +42,14 @@ class Scratch(NamedTuple):
 def new_scratch(game: Game, filling: Filling) -> Scratch:
     per_node = 2, len(game.first_arc) // 2 + 1
     return Scratch(
-        np.zeros(1, np.int64),
-        np.zeros(per_node, np.int64),
-        *(np.zeros(per_node, np.int64) for _ in range(3)),
-        np.zeros(len(game.capacity), np.int64),
-        *(np.zeros(filling.route.shape[1], np.int64) for _ in range(2)),
+        stamp=np.zeros(1, np.int64),
+        seen=np.zeros(per_node, np.int64),
+        parent=np.zeros(per_node, np.int64),
+        parent_link=np.zeros(per_node, np.int64),
+        queue=np.zeros(per_node, np.int64),
+        own=np.zeros(len(game.capacity), np.int64),
+        found=np.zeros(filling.route.shape[1], np.int64),
+        best=np.zeros(filling.route.shape[1], np.int64),
     )
 
 
@@ -67,7 +80,7 @@ def is_open(game: Game, f: Filling, s: Scratch, link: int, weight: float, level:
             else:
                 row = middle
     rising = rising_weight(f, link, row)
-    # Past its own history row, a player's weight is no longer rising, but its rate is counted.
+    # On its own links the player is counted already.
     if s.own[link] != s.stamp[0]:
         rising += weight
     spare = f.history[row, RESIDUAL] - level * rising
@@ -154,7 +167,7 @@ def observed_level(game: Game, f: Filling, player: int, route: Ints, length: int
             row = f.start[link] + f.fixed[link]
             rising = rising_weight(f, link, row) + game.weight[player]
             level = min(level, f.history[row, RESIDUAL] / rising)
-        if not advance(game, f, level, np.int64(-1)):
+        if not advance(game, f, level, -1):
             return max(level, 0.0)
 
 
@@ -167,7 +180,7 @@ def _widen(game: Game, f: Filling, s: Scratch, player: int, length: int, level: 
     """
     while level * (1 + TIE) < game.peak_level[player]:
         wanted = level * (1 + 0.5 * TIE)
-        advance(game, f, wanted, np.int64(-1))
+        advance(game, f, wanted, -1)
         found = find_route(game, f, s, player, wanted)
         if found < 0:
             break
@@ -198,10 +211,8 @@ def play(game: Game, f: Filling, s: Scratch, turns: Ints, alone: bool) -> int:
     moves = 0
     for player in turns:
         if alone:
-            length, before = np.int64(0), ANY_LEVEL
-        elif game.first_strategy[player + 1] - game.first_strategy[player] == 1:
-            continue
-        elif may_gain(game, f, s, player) < 0:
+            length, before = 0, ANY_LEVEL
+        elif game.first_strategy[player + 1] - game.first_strategy[player] == 1 or may_gain(game, f, s, player) < 0:
             continue
         else:
             length, before = f.length[player], f.level[player]
@@ -212,7 +223,7 @@ def play(game: Game, f: Filling, s: Scratch, turns: Ints, alone: bool) -> int:
         if alone:
             for k in range(length):
                 f.route[player, k] = s.best[k]
-            f.length[player] = -2 - length
+            f.length[player] = -2 - length  # still negative, so that it stays out until all have chosen
         else:
             # Rounding may put the player's level a hair below the one that it observed.
             join(game, f, player, s.best, length, level * (1 - TIE))
@@ -237,7 +248,7 @@ def sweep(game: Game, f: Filling, s: Scratch, max_moves: int) -> int:
         if level == np.inf:
             break
         wanted, length = level * (1 + TIE), -1
-        members = f.count[link] if link >= 0 else 0
+        members = f.members[link] if link >= 0 else 0
         for k in range(members):
             player = f.member[f.start[link] + (k + moves) % members]
             if f.level[player] == np.inf and wanted < game.peak_level[player]:

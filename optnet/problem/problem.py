@@ -149,15 +149,12 @@ class Problem:
             raise InputError(f"{self.name}: there is no traffic; list `flows`, or give --flows FILE")
         if self.demand_as == "erlangs" and not np.isnan(self.flows.demand).all():
             raise NotApplicableError(
-                f"{self.name}: this method has no use for demands in Erlangs; "
-                "give --demand-as peak, weight or none"
+                f"{self.name}: this method has no use for demands in Erlangs; give --demand-as peak, weight or none"
             )
         empty = np.flatnonzero(np.diff(self.flows.first_entry) == 0)
         owners = np.searchsorted(self.flows.first_strategy, empty, side="right") - 1
         for flow in owners[np.isinf(self.peak_rate[owners])][:1]:
-            raise InputError(
-                f"{self.about(flow)} has an empty route and no peak_rate, so nothing limits its rate"
-            )
+            raise InputError(f"{self.about(flow)} has an empty route and no peak_rate, so nothing limits its rate")
 
     def require_fair_sharing(self) -> None:
         """Refuse a problem that max-min sharing cannot honour."""

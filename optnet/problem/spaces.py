@@ -136,9 +136,7 @@ class PathSpace:
         return [
             arc
             for arc, (tail, head, _) in enumerate(self.network.arcs)
-            if tail not in (head, self.target)
-            and head != self.source
-            and out[tail] + 1 + back[head] <= self.max_hops
+            if tail not in (head, self.target) and head != self.source and out[tail] + 1 + back[head] <= self.max_hops
         ]
 
     def resources(self) -> list[int]:

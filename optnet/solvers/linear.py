@@ -35,7 +35,14 @@ class RouteProgram:
         start, rows = pack([(*route, self._links + flow) for flow, route in new])
         ones = np.ones(len(new))
         self._highs.addCols(
-            len(new), ones, 0 * ones, np.inf * ones, len(rows), start.astype(np.int32), rows, np.ones(len(rows))
+            len(new),
+            ones,
+            0 * ones,
+            np.inf * ones,
+            len(rows),
+            start.astype(np.int32),
+            rows.astype(np.int32),
+            np.ones(len(rows)),
         )
         return len(new)
 

@@ -129,4 +129,4 @@ def new_guide(table: Table) -> Guide:
         shares = np.unique(shares[np.minimum(np.searchsorted(shares, wanted), len(shares) - 1)])
     thresholds = np.column_stack([np.tile(shares, (players, 1)), table.peak_level]) * (1 - 1e-5)
     rating = np.full((3, players, max(links, thresholds.shape[1]), 2), 0.5)
-    return Guide(thresholds, rating, np.ones(128), np.array([1.0, 3.0, 0, 0, 0.05, 1.0]))
+    return Guide(thresholds, rating, np.ones(128))

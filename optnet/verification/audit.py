@@ -105,7 +105,8 @@ def allowed_routes(problem: Problem, value: object, what: str) -> list[Route]:
 
 def loads_of(problem: Problem, routes: Sequence[Route], rates: Floats) -> Floats:
     links = np.array([link for route in routes for link in route], dtype=np.int64)
-    return np.bincount(links, np.repeat(rates, [len(route) for route in routes]), len(problem.capacity))
+    carried = np.repeat(rates, [len(route) for route in routes])
+    return np.bincount(links, carried, len(problem.capacity)).astype(np.float64)
 
 
 def require_feasible(problem: Problem, rates: Floats, loads: Floats, what: str) -> None:

@@ -65,3 +65,13 @@ def _draw(rng, scale, players):
             flow = dict(data["flows"][-1])
         data["flows"].append(flow | {"id": f"f{player}"})
     return data
+
+
+def routes_of(problem, state):
+    return [tuple(problem.network.resource_index[name] for name in route) for route in state]
+
+
+def state_of(game, routes):
+    """The brute-force state that a result's routes stand for."""
+    pairs = zip(game.strategies, routes.values(), strict=True)
+    return tuple(next(s for s in options if sorted(s) == sorted(route)) for options, route in pairs)
