@@ -5,6 +5,8 @@ The table is filled by optnet's own compiled water-filling, which favours the pe
 
 import itertools
 import math
+import multiprocessing
+from functools import partial
 
 import numpy as np
 import pygambit
@@ -39,16 +41,24 @@ def by_gambit(table: np.ndarray) -> tuple[float, float, float]:
     return table.sum(axis=-1).max() / _WHOLE, max(totals), min(totals)
 
 
-def main() -> None:
-    problem = sndlib("abilene", 6)
-    optnet.anarchy(problem)
-    result, ours = timed(lambda: optnet.anarchy(problem), repeats=5)
-    table, building = timed(lambda: payoff_table(problem))
-    print(f"optnet {ours:.3f} s; the table of {table[..., 0].size} states {building:.1f} s", flush=True)
-    theirs, solving = timed(lambda: by_gambit(table))
-    assert np.allclose(theirs, (result.optimum.lower, result.best.lower, result.worst.upper))
-    ratio = (building + solving) / ours
-    print(f"pygambit {solving:.1f} s; {ratio:.0f} times faster, target 100: {verdict(ratio >= 100)}")
+def main(patience: float = 120) -> None:
+    """pygambit gets `patience` seconds a game. If it is stopped, the ratio is a lower bound."""
+    for players in 4, 6:
+        problem = sndlib("abilene", players)
+        optnet.anarchy(problem)
+        result, ours = timed(partial(optnet.anarchy, problem), repeats=5)
+        table, building = timed(partial(payoff_table, problem))
+        with multiprocessing.Pool(1) as pool:
+            peer = pool.apply_async(by_gambit, [table])
+            _, solving = timed(partial(peer.wait, patience))
+            if finished := peer.ready():
+                assert np.allclose(peer.get(), (result.optimum.lower, result.best.lower, result.worst.upper))
+        ratio = (building + solving) / ours
+        print(
+            f"{players} players, {table[..., 0].size} states: optnet {ours:.3f} s, table {building:.1f} s, "
+            f"pygambit {solving:.1f} s{' (same totals)' if finished else ' (stopped)'}: "
+            f"{'' if finished else 'over '}{ratio:.0f} times faster, target 100: {verdict(ratio >= 100)}"
+        )
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from optnet.errors import InputError, quoted, require_choice, require_count
+from optnet.io.numbers import parse_amount
 
 DEFAULT_TIME_LIMIT = 60.0
 
@@ -17,6 +18,16 @@ def seconds_allowed(time_limit: float | None) -> float:
     if isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real) or not time_limit >= 0:
         raise InputError(f"--time-limit must be a number of seconds, 0 or more, not {quoted(time_limit)}")
     return float(time_limit)
+
+
+def amount(option: str, value: object, *, positive: bool = False) -> float:
+    try:
+        number = parse_amount(value)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    if positive and not number:
+        raise InputError(f"{option}: must be above 0")
+    return number
 
 
 @dataclass(frozen=True)

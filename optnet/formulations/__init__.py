@@ -5,6 +5,13 @@ from typing import Any
 
 # Pyomo and CVXPY are slow to import, so each loads with its first builder.
 _HOME = {
+    "num": "utility",
+    "nash_bargaining": "utility",
+    "user_problem": "utility",
+    "network_problem": "utility",
+    "max_min": "levels",
+    "max_concurrent_flow": "levels",
+    "min_max_utilisation": "levels",
     "mcap": "routes",
     "decode": "routes",
     "fair_optimum": "equilibria",

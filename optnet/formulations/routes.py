@@ -123,7 +123,7 @@ def _choose_path(model: Model, flow: str, space: PathSpace, simple: bool) -> lis
 
 
 def decode(model: Model) -> Solution:
-    """The routes and rates of a solved routing program."""
+    """The routes and rates of a solved routing program. A CVXPY model has its own `decode` method."""
     problem: Problem = model.problem
     rates = np.array([model.rate[flow].value for flow in problem.flow_ids]) * model.unit
     return Solution(problem.named_routes(chosen_routes(model)), rates)

@@ -195,4 +195,5 @@ def _columns(flows: list[_Flow]) -> Flows:
         first_strategy=offsets([len(flow.strategies) for flow in flows]),
         first_entry=first_entry,
         entries=entries,
+        utility={k: flow.entry.utility for k, flow in enumerate(flows) if flow.entry.utility is not None},
     )

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from optnet.errors import InputError, quoted, suggestion
+from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
 from optnet.io.numbers import kind_of, parse_amount, parse_number
 
@@ -64,6 +65,7 @@ Positive = Annotated[float, PlainValidator(_positive)]
 Coordinate = Annotated[float, PlainValidator(_coordinate)]
 Count = Annotated[int, PlainValidator(_count)]
 PositiveCount = Annotated[int, PlainValidator(lambda value: _count(_positive(value)))]
+Function = Annotated[Any, PlainValidator(parse_curve)]
 Duplex = Annotated[Literal["directed", "full", "shared"], BeforeValidator(_keyword)]
 DemandMeaning = Annotated[Literal["peak", "weight", "erlangs", "none"], BeforeValidator(_keyword)]
 
@@ -115,6 +117,7 @@ class FlowEntry(Entry):
     min_rate: Amount = 0.0
     peak_rate: Limit | None = None
     demand: Amount | None = None
+    utility: Function | None = None
 
 
 class Shaping(_Strict):

@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from optnet.errors import NotApplicableError
 from optnet.io.loading import load
 from optnet.io.schema import FORMAT
 from optnet.io.text import write_text
@@ -67,6 +68,10 @@ def _flow(problem: Problem, flow: int) -> dict[str, Any]:
         value = float(getattr(flows, key)[flow])
         if math.isfinite(value) and (value or key != "min_rate"):
             entry[key] = value
+    if flow in flows.utility:
+        entry["utility"] = flows.utility[flow].describe()
+        if "python" in entry["utility"]:
+            raise NotApplicableError(f"{problem.about(flow)} has a Python function, which a file cannot hold")
     return entry
 
 

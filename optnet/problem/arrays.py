@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any, overload
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
@@ -29,6 +30,15 @@ def pack(rows: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
     """Rows as (offsets, entries)."""
     start = offsets([len(row) for row in rows])
     return start, np.fromiter(chain.from_iterable(rows), np.int32, int(start[-1]))
+
+
+def take_rows(start: Ints, entries: Ints, rows: Any) -> tuple[Ints, Ints]:
+    """Some rows of (offsets, entries), in the order given."""
+    index = np.int32 if len(entries) < 2**31 else np.int64
+    shape = len(start) - 1, int(entries.max(initial=0)) + 1
+    table = sp.csr_array((np.ones(len(entries), bool), entries.astype(index, copy=False), start.astype(index)), shape)
+    taken = table[rows]
+    return taken.indptr.astype(np.int64), taken.indices
 
 
 class Numbered(Sequence[str]):

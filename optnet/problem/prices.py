@@ -1,5 +1,6 @@
 """Cheapest paths under link prices, which may be 0."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +20,7 @@ class Prices:
     def __init__(self, network: Network, price: Floats) -> None:
         self._network, self._price = network, price
         self.of_link: list[float] = price.tolist()
-        self._nudge = _NUDGE * float(price[price > 0].min(initial=1e100) if price.any() else 1.0)
+        self._nudge = _NUDGE * float(min(price[(price > 0) & (price < math.inf)], default=1.0))
         self._trees: dict[int, tuple[list[float], list[int]]] = {}
 
     @cached_property

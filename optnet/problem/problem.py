@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,13 @@ import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.problem.arrays import Floats, Ints, Route, frozen
+from optnet.problem.curves import Curve, PythonCurve
 from optnet.problem.network import Network
 from optnet.problem.spaces import ListedSpace, PathSpace, StrategySpace
 
 TIE = 1e-9
 """A gain below this share of a player's rate is no gain."""
+_HONOURED_BY = {"utility": "`allocate` can, with any fairness but max-min"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Flows:
     first_strategy: Ints
     first_entry: Ints
     entries: Ints
+    utility: Mapping[int, Curve] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for column in vars(self).values():
@@ -52,7 +55,7 @@ class Flows:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """A validated problem. Make one with `optnet.load` or `optnet.from_networkx`."""
+    """A validated problem. Make one with `optnet.load`, `from_networkx` or `from_matrix`."""
 
     network: Network
     flows: Flows
@@ -133,6 +136,10 @@ class Problem:
             for column in columns:
                 digest.update(len(column).to_bytes(8, "little"))
                 digest.update(np.ascontiguousarray(column, dtype=layout).data)
+        if flows.utility:
+            digest.update(
+                json.dumps([[flow, flows.utility[flow].describe()] for flow in sorted(flows.utility)]).encode()
+            )
         return "sha256:" + digest.hexdigest()
 
     def named_routes(self, routes: Sequence[Route]) -> dict[str, list[str]]:
@@ -143,8 +150,27 @@ class Problem:
         """The start of a message about one flow."""
         return f"{self.name}: flow {quoted(self.flow_ids[flow])}"
 
-    def require_rates(self) -> None:
-        """Refuse a problem in which the question "what rates?" has no finite answer."""
+    def with_utility(self, utility: Any) -> "Problem":
+        """The same problem with one function as every flow's utility, or with `{flow id: function}`."""
+        position = {name: flow for flow, name in enumerate(self.flow_ids)}
+        given = utility if isinstance(utility, Mapping) else dict.fromkeys(position, utility)
+        curves = dict(self.flows.utility)
+        for name, function in given.items():
+            if str(name) not in position or not callable(function):
+                raise InputError(f"{self.name}: utility: {quoted(name)} must be a flow's id, with a function")
+            curves[position[str(name)]] = function if hasattr(function, "describe") else PythonCurve(function)
+        return replace(self, flows=replace(self.flows, utility=curves))
+
+    def without(self, absent: np.ndarray) -> "Problem":
+        """The same flows in the same order, with the `absent` ones held at rate 0."""
+        least, peak = (np.where(absent, 0.0, rates) for rates in (self.flows.min_rate, self.flows.peak_rate))
+        return replace(self, flows=replace(self.flows, min_rate=least, peak_rate=peak))
+
+    def require_rates(self, honours: Collection[str] = ()) -> None:
+        """Refuse a problem in which "what rates?" has no finite answer, or that has a key not in `honours`."""
+        for key, methods in _HONOURED_BY.items():
+            for flow in () if key in honours else getattr(self.flows, key):
+                raise NotApplicableError(f"{self.about(flow)} has `{key}`, which this method cannot honour; {methods}")
         if not self.flow_count:
             raise InputError(f"{self.name}: there is no traffic; list `flows`, or give --flows FILE")
         if self.demand_as == "erlangs" and not np.isnan(self.flows.demand).all():

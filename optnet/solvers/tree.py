@@ -14,6 +14,7 @@ from optnet.solvers.tables import build_table, new_guide, new_work, root_stack
 
 _GAP = 1e-8
 _CHEAP_ROUND = 2000  # nodes
+_LONGEST_STRIDE = 0.08  # of the bound
 
 
 class Tree:
@@ -66,7 +67,10 @@ class Tree:
             self._stride = (bound - record) / 4
         elif cost > _CHEAP_ROUND:
             growth = cost / max(self._last_round, _CHEAP_ROUND / 2)
-            self._stride *= min(2.0, max(0.4, math.log(4) / math.log(max(growth, 1.01))))
+            self._stride *= min(1.5, max(0.5, math.log(4) / math.log(max(growth, 1.01))))
+        # Work can jump a thousandfold within one long stride, and leave the bound stuck far away.
+        if cost > _CHEAP_ROUND / 10:
+            self._stride = min(self._stride, _LONGEST_STRIDE * abs(bound))
         self._last_round = cost
         self._target = bound - self._stride
         if self._target - record < self._stride / 2:

@@ -119,6 +119,11 @@ def require_feasible(problem: Problem, rates: Floats, loads: Floats, what: str) 
         raise Refuted(f"{what}: the rate {rates[flow]:.10g} of flow {name} is outside its minimum and peak")
 
 
+def require_status(result: Mapping[str, Any], allowed: set[str]) -> None:
+    if not isinstance(result.get("status"), str) or result["status"] not in allowed:
+        raise Refuted(f"the status is {quoted(result.get('status'))}, not {' or '.join(sorted(allowed))}")
+
+
 class Audit:
     def __init__(self) -> None:
         self.reasons: list[str] = []

@@ -24,6 +24,7 @@ from optnet.verification.audit import (
     mapping,
     number,
     require_feasible,
+    require_status,
 )
 from optnet.verification.relaxation import Relaxation
 from optnet.verification.sharing import FairState
@@ -46,7 +47,7 @@ def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:
         audit.recomputed.append("no player gains by changing its route")
     else:
         audit.reasons.append(f"this is no equilibrium: {_gainer(problem, gain, player)}")
-    _require_status(result, {"equilibrium"} if player is None else {"equilibrium", "not-converged"})
+    require_status(result, {"equilibrium"} if player is None else {"equilibrium", "not-converged"})
 
 
 def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
@@ -213,12 +214,7 @@ def _choice(result: Claim, option: str, choices: tuple[str, ...]) -> str:
     return str(value)
 
 
-def _require_status(result: Claim, allowed: set[str]) -> None:
-    if not isinstance(result.get("status"), str) or result["status"] not in allowed:
-        raise Refuted(f"the status is {quoted(result.get('status'))}, not {' or '.join(sorted(allowed))}")
-
-
 def _check_status(result: Claim, intervals: list[Interval], audit: Audit) -> None:
-    _require_status(result, {"optimal", "bounded"})
+    require_status(result, {"optimal", "bounded"})
     closed = all(is_closed(interval.lower, interval.upper) for interval in intervals)
     audit.require(closed or result["status"] == "bounded", "the status is optimal, but a gap is open")

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,12 @@ from optnet.errors import InputError, quoted
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
 from optnet.results.common import FORMAT, Result
-from optnet.verification import routing
+from optnet.verification import allocation, routing
 from optnet.verification.audit import Audit, Refuted, Verdict
 
 _CHECKS: dict[str, Callable[[Problem, Mapping[str, Any], Audit], None]] = {
+    "allocate": allocation.check_allocation,
+    "simulate": allocation.check_simulation,
     "anarchy": routing.check_anarchy,
     "equilibrium": routing.check_equilibrium,
     "optimum": routing.check_optimum,
@@ -24,6 +27,8 @@ def verify(problem: Problem, result: Result | Mapping[str, Any] | str | os.PathL
     """Recheck a result, its dictionary or its JSON file, from the problem's data alone."""
     if isinstance(result, Result):
         claim: Mapping[str, Any] = result.to_dict()
+        if result.options.get("utility") == "python":
+            problem = replace(problem, flows=replace(problem.flows, utility=result.problem.flows.utility))
     elif isinstance(result, Mapping):
         claim = _recognised(result, "the result")
     else:

@@ -1,0 +1,118 @@
+"""`allocate`: what are the best rates?"""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optnet.analysis.engines import choose_engine, run_engine
+from optnet.analysis.settings import amount, seconds_allowed
+from optnet.errors import InputError
+from optnet.problem.fairness import NASH, UTILISATION, Fairness
+from optnet.problem.problem import Problem
+from optnet.problem.sharing import Sharing
+from optnet.results.allocation import AllocationResult, InfeasibleResult
+from optnet.solvers.feasibility import Room, room_on_fixed_routes
+
+_SECOND_TRY_UP_TO = 2000  # flows
+
+
+def allocate(
+    problem: Problem,
+    fairness: str | float = "proportional",
+    *,
+    split: bool = False,
+    engine: str = "auto",
+    utility: Any = None,
+    tariff: float = 0.0,
+    solver: str | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> AllocationResult | InfeasibleResult:
+    """The best rates under a fairness rule, with link prices and a certificate.
+
+    fairness: "proportional", "max-min", "throughput", "nash", a number alpha, "min-max-utilisation"
+        or "max-concurrent".
+    split: let each flow spread over all the paths that it may use, and not only its shortest.
+    engine: "native", "cvxpy", or "auto" for the native one where it applies.
+    utility: a concave function of a CVXPY expression, or `{flow id: function}`. It replaces the
+        rule's utility; in Nash bargaining it is the performance function.
+    tariff: in Nash bargaining, the fixed part of each flow's charge.
+    solver: an installed CVXPY solver.
+    seed: accepted like everywhere else; nothing here is random.
+    """
+    started = time.monotonic()
+    deadline = started + seconds_allowed(time_limit)
+    if utility is not None:
+        problem = problem.with_utility(utility)
+    sharing = Sharing(problem, Fairness.parse(fairness), bool(split))
+    options = {"fairness": sharing.fairness.option, "split": sharing.split, "engine": engine, "solver": solver}
+    options |= _tariff_option(sharing, tariff) | ({} if utility is None else {"utility": "python"})
+    engine = choose_engine(sharing, engine, solver)
+    unit = sharing.safe_unit()
+    scaled = sharing.in_units_of(unit)
+    room = room_for_minimums(scaled)
+    if room.overloaded is not None:
+        return infeasible(sharing, room, options, time.monotonic() - started)
+    allocation, certificate = run_engine(scaled, engine, room, solver, deadline)
+    if (
+        not certificate.is_optimal
+        and (options["engine"], engine) == ("auto", "native")
+        and problem.flow_count <= _SECOND_TRY_UP_TO
+    ):
+        # Minimum rates that exactly fill links which split flows share leave the barrier no interior.
+        second = run_engine(scaled, "cvxpy", room, solver, deadline)
+        if second[1].is_optimal:
+            (allocation, certificate), engine = second, "cvxpy"
+    if unit != 1:
+        allocation = replace(allocation, path_rates=allocation.path_rates * unit)
+    status = "optimal" if certificate.is_optimal else "bounded" if time.monotonic() > deadline else "not-converged"
+    return AllocationResult(
+        problem=problem,
+        options=options,
+        status=status,
+        seconds=time.monotonic() - started,
+        allocation=allocation,
+        certificate=certificate,
+        engine=engine,
+        unit=unit,
+    )
+
+
+def room_for_minimums(sharing: Sharing) -> Room:
+    problem, rule = sharing.problem, sharing.fairness.rule
+    needed = sharing.demands if rule == UTILISATION else problem.min_rate
+    if sharing.allowed.is_single and rule != UTILISATION:
+        return room_on_fixed_routes(sharing)
+    if (stuck := sharing.is_cut_off & (needed > 0)).any():
+        usable = sorted({link for flow in np.flatnonzero(stuck) for link in problem.spaces[flow].resources()})
+        closed = np.zeros(len(problem.capacity))
+        closed[usable] = problem.capacity[usable] == 0
+        return Room(overloaded=closed)
+    if not problem.min_rate.any():
+        return Room()
+    from optnet.solvers.levels import room_when_split
+
+    return room_when_split(sharing)
+
+
+def infeasible(sharing: Sharing, room: Room, options: dict[str, Any], seconds: float) -> InfeasibleResult:
+    assert room.overloaded is not None
+    needed = sharing.demands if sharing.fairness.scales_demands else sharing.problem.min_rate
+    loads = sharing.allowed.matrix @ needed if sharing.allowed.is_single else None
+    return InfeasibleResult(
+        problem=sharing.problem,
+        options=options,
+        status="infeasible",
+        seconds=seconds,
+        prices=room.overloaded,
+        loads=loads,
+    )
+
+
+def _tariff_option(sharing: Sharing, tariff: float) -> dict[str, Any]:
+    tariff = amount("--tariff", tariff)
+    if tariff and sharing.fairness.rule != NASH:
+        raise InputError("--tariff applies only to --fairness nash")
+    return {"tariff": tariff} if sharing.fairness.rule == NASH else {}

@@ -1,0 +1,153 @@
+"""Picks an engine for an allocation, runs it, makes its answer feasible and certifies it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from optnet.errors import NotApplicableError, require_choice
+from optnet.problem.fairness import MAX_MIN, UTILISATION
+from optnet.problem.routing import shortest_routing
+from optnet.problem.sharing import Sharing
+from optnet.results.allocation import Allocation, Certificate
+from optnet.solvers.feasibility import Room, carrying, made_feasible
+from optnet.verification.optimality import certify, held_flows
+
+_REFINEMENTS = 12
+_PRECISE = 1e-9
+
+
+def choose_engine(sharing: Sharing, engine: str, solver: str | None) -> str:
+    require_choice("--engine", engine, ("auto", "native", "cvxpy"))
+    fairness = sharing.fairness
+    on_one_path = (fairness.rule == MAX_MIN or fairness.scales_demands) and sharing.allowed.is_single
+    applies = on_one_path or (fairness.is_smooth and not sharing.problem.flows.utility)
+    if engine == "native" and (not applies or solver):
+        raise NotApplicableError(
+            "the native engine covers alpha-fair and Nash rates, and max-min on fixed routes, but no throughput, "
+            "split max-min, own utilities or --solver; use --engine cvxpy"
+        )
+    if solver is not None:
+        from optnet.solvers.convex import require_solver
+
+        require_solver(solver)
+    return "native" if applies and engine != "cvxpy" and solver is None else "cvxpy"
+
+
+def run_engine(
+    sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float
+) -> tuple[Allocation, Certificate]:
+    """The best certified allocation among those that the engine offers; the minimum rates if it offers none."""
+    if sharing.fairness.rule == MAX_MIN:
+        answers = _max_min(sharing, engine, solver, deadline)
+    elif sharing.fairness.scales_demands:
+        answers = _scaled_demands(sharing, engine, solver, deadline)
+    else:
+        answers = _utility(sharing, engine, room, solver, deadline)
+    best: tuple[Allocation, Certificate] | None = None
+    for answer in answers:
+        latest = settle(sharing, answer, room)
+        if best is None or _error(latest[1]) < _error(best[1]):
+            best = latest
+        if _error(best[1]) < _PRECISE:
+            break
+    if best is not None:
+        return best
+    problem = sharing.problem
+    idle = room.fitting or Allocation(shortest_routing(problem), problem.min_rate, problem.capacity)
+    return settle(sharing, replace(idle, prices=np.zeros(len(problem.capacity))), room)
+
+
+def settle(sharing: Sharing, answer: Allocation, room: Room) -> tuple[Allocation, Certificate]:
+    problem = sharing.problem
+    most = problem.peak_rate
+    if sharing.fairness.scales_demands:
+        most = np.full(problem.flow_count, np.inf)
+    elif sharing.fairness.rule != MAX_MIN:
+        most = np.where(held_flows(sharing, room.filled), problem.min_rate, most)
+        answer = replace(answer, filled=room.filled)
+    answer = made_feasible(answer, problem.capacity, problem.min_rate, most, room.fitting)
+    return answer, certify(sharing, answer)
+
+
+def _error(certificate: Certificate) -> float:
+    return float(np.nan_to_num(np.max([certificate.gap, certificate.residual]), nan=np.inf))
+
+
+def _utility(sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float) -> Iterator[Allocation]:
+    held = held_flows(sharing, room.filled)
+    if engine == "native":
+        from optnet.solvers.native_rates import solve_natively
+
+        yield solve_natively(sharing, held, room, deadline)
+        return
+    from optnet.formulations.utility import utility_model
+    from optnet.solvers.convex import solve
+
+    model, offset = utility_model(sharing, held), sharing.utilities.offset
+    near = model.polytope.scale
+    if solve(model, solver=solver, deadline=deadline):
+        yield (found := model.decode())
+        near = np.maximum(found.rates, offset + 1e-6 * (near - offset))
+    # Cone solvers stop with rates right to four or five digits. Newton steps supply the rest.
+    for _ in range(_REFINEMENTS if sharing.fairness.is_smooth and not sharing.utilities.groups else 0):
+        model = utility_model(sharing, held, near)
+        if not solve(model, solver=solver, deadline=deadline):
+            return
+        yield (found := model.decode())
+        near = np.maximum(found.rates, offset + 0.1 * (near - offset))
+
+
+def _max_min(sharing: Sharing, engine: str, solver: str | None, deadline: float) -> Iterator[Allocation]:
+    problem, routing = sharing.problem, sharing.allowed
+    if engine == "cvxpy":
+        from optnet.formulations.levels import max_min
+        from optnet.solvers.levels import solve_max_min
+
+        if (
+            found := solve_max_min(max_min(problem, split=sharing.split), solver=solver, deadline=deadline)
+        ) is not None:
+            yield found if sharing.split else _with_bottleneck_links(sharing, found)
+        return
+    from optnet.solvers.max_min import max_min_rates
+
+    rates, bottlenecks = max_min_rates(routing, problem.capacity, problem.weight, problem.min_rate, problem.peak_rate)
+    prices, sets = np.zeros(routing.links), None
+    level = np.divide(rates, problem.weight, out=np.full(len(rates), np.inf), where=problem.weight > 0)
+    if (link := bottlenecks[level.argmin()]) >= 0:
+        # The price is how fast the least level rises with that link's capacity.
+        prices[link] = 1 / problem.weight[(bottlenecks == link) & (level <= level.min() * (1 + 1e-9))].sum()
+    if sharing.split:
+        links, position = np.unique(bottlenecks[bottlenecks >= 0], return_inverse=True)
+        bottlenecks[bottlenecks >= 0], sets = position, [1.0 * (np.arange(routing.links) == link) for link in links]
+    yield Allocation(routing, rates, prices, bottlenecks=bottlenecks, bottleneck_sets=sets)
+
+
+def _with_bottleneck_links(sharing: Sharing, found: Allocation) -> Allocation:
+    """On one path, the link of the route that weighs most in a flow's set is its bottleneck."""
+    assert found.bottlenecks is not None and found.bottleneck_sets is not None
+    links = np.full(len(found.bottlenecks), -1)
+    for flow in np.flatnonzero(found.bottlenecks >= 0):
+        worth = found.bottleneck_sets[found.bottlenecks[flow]] * sharing.problem.capacity
+        links[flow] = max(found.routing.path(flow), key=worth.__getitem__)
+    return replace(found, bottlenecks=links, bottleneck_sets=None)
+
+
+def _scaled_demands(sharing: Sharing, engine: str, solver: str | None, deadline: float) -> Iterator[Allocation]:
+    """Least utilisation is the inverse of the concurrent flow's factor, on the same paths."""
+    capacity, demands = sharing.problem.capacity, sharing.demands
+    if engine == "native":
+        needed = sharing.allowed.matrix @ demands
+        fits = np.divide(capacity, needed, out=np.full(len(needed), np.inf), where=needed > 0)
+        factor, prices = fits.min(), np.zeros(len(needed))
+        prices[fits.argmin()] = 1 / needed[fits.argmin()]
+        found = Allocation(sharing.allowed, demands, prices)
+    else:
+        from optnet.formulations.levels import scaling_model
+        from optnet.solvers.convex import solve
+
+        model = scaling_model(sharing, demands)
+        if not solve(model, solver=solver, deadline=deadline):
+            return
+        factor, found = max(0.0, model.level.value * model.objective_unit), model.decode()
+    yield carrying(found, demands * (min(factor, 1.0) if sharing.fairness.rule == UTILISATION else factor))

@@ -1,0 +1,77 @@
+"""The command that runs distributed protocols."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import optnet
+from optnet.cli.allocation import show_allocation
+from optnet.cli.app import Json, Seed, TimeLimit, choice, problem_command
+from optnet.cli.printing import figure, print_table
+from optnet.cli.reporting import finish
+from optnet.errors import InputError, quoted
+
+
+def _seconds(text: str) -> Any:
+    return typer.Option(metavar="SECONDS", help=text)
+
+
+@problem_command
+def simulate(
+    load: Callable[..., Any],
+    protocol: Annotated[str, choice("rate-control", "The protocol.")] = "rate-control",
+    step: Annotated[str | None, choice("auto|paper|scaled|NUMBER", "How far a price moves.")] = None,
+    delay: Annotated[list[str] | None, choice("[LINK=]SECONDS", "One-way delay. Default: 0.005. Repeatable.")] = None,
+    rm_interval: Annotated[float | None, _seconds("Between a source's RM packets.")] = None,
+    feedback_interval: Annotated[float | None, _seconds("Between a link's price updates.")] = None,
+    measurement_interval: Annotated[float | None, _seconds("A link measures its input this long.")] = None,
+    join: Annotated[list[str] | None, choice("FLOW=SECONDS", "A flow starts then. Repeatable.")] = None,
+    leave: Annotated[list[str] | None, choice("FLOW=SECONDS", "A flow stops then. Repeatable.")] = None,
+    duration: Annotated[float | None, _seconds("Simulated time. Default: until it converges.")] = None,
+    time_limit: TimeLimit = 60,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Does the distributed protocol reach the model's answer?"""
+    problem = load()
+    options = {
+        "step": step,
+        "delay": _delays(problem, delay) if delay else None,
+        "rm_interval": rm_interval,
+        "feedback_interval": feedback_interval,
+        "measurement_interval": measurement_interval,
+        "join": _pairs("--join", join) if join else None,
+        "leave": _pairs("--leave", leave) if leave else None,
+        "duration": duration,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    finish(optnet.simulate(problem, protocol=protocol, time_limit=time_limit, seed=seed, **given), as_json, _show)
+
+
+def _pairs(option: str, texts: list[str]) -> dict[str, str]:
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"{option}: expected ID=SECONDS, found {quoted(text)}")
+    return {name: value for name, _, value in (text.rpartition("=") for text in texts)}
+
+
+def _delays(problem: Any, texts: list[str]) -> str | dict[str, str]:
+    named, plain = _pairs("--delay", [t for t in texts if "=" in t]), [t for t in texts if "=" not in t]
+    if not named:
+        return plain[-1]
+    return (dict.fromkeys(problem.link_ids, plain[-1]) if plain else {}) | named
+
+
+def _show(result: Any) -> None:
+    show_allocation(result)
+    if result.status == "infeasible":
+        return
+    extra = result.extra
+    step = extra["step"] if isinstance(extra["step"], str) else figure(extra["step"])
+    print(
+        f"\nStep {step} (the paper's bound is {figure(extra['step_bound'])}), {extra['packets']} RM packets, ", end=""
+    )
+    print(f"{figure(extra['time'])} simulated seconds")
+    rows = [(figure(p["start"]), figure(p["within_a_thousandth_at"]), f"{p['error']:.1e}") for p in extra["phases"]]
+    print_table(("Phase from", "Within 0.1 % of the model at", "Error at its end"), rows)

@@ -1,0 +1,82 @@
+"""CVXPY models that raise one common level: max-min fairness, concurrent flow and least utilisation."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from optnet.formulations.polytope import Polytope, RateModel, fair_guess
+from optnet.problem.arrays import Floats
+from optnet.problem.fairness import CONCURRENT, MAX_MIN, UTILISATION, Fairness
+from optnet.problem.problem import Problem
+from optnet.problem.sharing import Sharing
+
+
+class LevelModel(RateModel):
+    """Maximise `level` while each flow has at least floor + speed * level, and at least `least`.
+
+    Floors and speeds are parameters: `aim` sets them. One solve gives the first level of max-min
+    fairness; `optnet.solvers.levels.solve_max_min` goes through them all.
+    """
+
+    def __init__(self, polytope: Polytope, least: Floats, most: Floats, extra: tuple[Any, ...] = ()) -> None:
+        count = len(least)
+        self._arguments = polytope, least, most, extra
+        self.level = cp.Variable(name="level")
+        self._floor, self._speed = cp.Parameter(count, name="floor"), cp.Parameter(count, name="speed")
+        self.reaches = polytope.share >= self._floor + self._speed * self.level
+        constraints = [*polytope.constraints, *polytope.within(least, most), self.reaches, *extra]
+        super().__init__(cp.Maximize(self.level), constraints, polytope)
+
+    def aim(self, floor: Floats, speed: Floats) -> "LevelModel":
+        """The true level is `level` times `objective_unit`."""
+        scale = self.polytope.scale
+        self._aimed = floor, speed
+        self.objective_unit = 1 / (float((speed / scale).max()) or 1.0)
+        self._floor.value, self._speed.value = floor / scale, speed / scale * self.objective_unit
+        return self
+
+    def with_constraints(self, *constraints: Any) -> "LevelModel":
+        polytope, least, most, extra = self._arguments
+        return LevelModel(polytope, least, most, (*extra, *constraints)).aim(*self._aimed)
+
+
+def max_min(problem: Problem, *, split: bool = False) -> LevelModel:
+    """Weighted max-min fairness, with minimum and peak rates.
+
+    Peaks are not constraints: a flow is simply not asked to go past its own.
+    """
+    sharing = Sharing(problem, Fairness.parse(MAX_MIN), split)
+    polytope = Polytope(sharing, fair_guess(sharing, problem.weight))
+    unlimited = np.full(problem.flow_count, np.inf)
+    return LevelModel(polytope, problem.min_rate, unlimited).aim(np.zeros(problem.flow_count), problem.weight)
+
+
+def max_concurrent_flow(problem: Problem, *, split: bool = False) -> LevelModel:
+    """The largest factor by which all demands can be multiplied and still fit."""
+    sharing = Sharing(problem, Fairness.parse(CONCURRENT), split)
+    return scaling_model(sharing, sharing.demands)
+
+
+def scaling_model(sharing: Sharing, rates: Floats) -> LevelModel:
+    """How many times over these rates fit."""
+    problem, nothing = sharing.problem, np.zeros(len(rates))
+    crowd = Sharing(problem, sharing.fairness).allowed.matrix @ rates
+    busy = crowd * problem.capacity > 0
+    guess = rates * ((problem.capacity[busy] / crowd[busy]).min() if busy.any() else 1.0)
+    polytope = Polytope(sharing, np.where(guess > 0, guess, guess.max() or 1.0))
+    return LevelModel(polytope, nothing, nothing + np.inf).aim(nothing, rates)
+
+
+def min_max_utilisation(problem: Problem, *, split: bool = False) -> RateModel:
+    """Carry every demand so that the busiest link's utilisation, the objective, is least. It may exceed 1."""
+    sharing = Sharing(problem, Fairness.parse(UTILISATION), split)
+    demands = sharing.demands
+    polytope = Polytope(sharing, np.where(demands > 0, demands, demands.max()))
+    busiest = cp.Variable(name="busiest")
+    polytope.capacity = polytope.constraints[-1] = polytope.utilisation <= busiest * (problem.capacity > 0).astype(
+        float
+    )
+    return RateModel(
+        cp.Minimize(busiest), [*polytope.constraints, polytope.share == (demands > 0).astype(float)], polytope
+    )

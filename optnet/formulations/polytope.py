@@ -1,0 +1,167 @@
+"""The rates that fit, as CVXPY variables and constraints: the part that all allocation models share."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from optnet.problem.arrays import Floats, Route
+from optnet.problem.routing import Routing
+from optnet.problem.sharing import Sharing
+from optnet.results.allocation import Allocation
+
+_NEGLIGIBLE = 1e-11
+
+
+class Polytope:
+    """Listed paths each have a variable. Flows that may take any path are in arc form, one commodity
+    for each target, so that no path is listed.
+
+    `scale` is a guess at each flow's rate. Variables are multiples of it, and each capacity
+    constraint is divided by its capacity, so that the solver sees numbers near 1 in any units.
+    """
+
+    def __init__(self, sharing: Sharing, scale: Floats) -> None:
+        self.sharing, self.scale = sharing, scale
+        problem, allowed = sharing.problem, sharing.allowed
+        capacity = problem.capacity
+        self.share = cp.Variable(problem.flow_count, name="share", nonneg=True)
+        self.rate = cp.multiply(scale, self.share)
+        self._row = np.where(capacity > 0, capacity, scale.max())
+        self.constraints: list[Any] = []
+        self._free = np.flatnonzero(allowed.counts == 0)
+        load: Any = 0
+        if allowed.is_single:
+            self._on_path, self._path_scale = self.share, scale
+        elif len(allowed.owner):
+            width = allowed.least_along(capacity)
+            self._path_scale = np.where(width > 0, np.minimum(scale[allowed.owner], width), scale[allowed.owner])
+            self._on_path = cp.Variable(len(allowed.owner), name="on_path", nonneg=True)
+            parts = self._path_scale / scale[allowed.owner], (allowed.owner, np.arange(len(allowed.owner)))
+            listed = np.flatnonzero(allowed.counts)
+            sums = sp.csr_array(parts, shape=(problem.flow_count, len(allowed.owner)))[listed]
+            self.constraints.append(sums @ self._on_path == self.share[listed])
+        if len(allowed.owner):
+            load = (sp.diags_array(1 / self._row) @ allowed.matrix @ sp.diags_array(self._path_scale)) @ self._on_path
+        if len(self._free):
+            load = load + self._add_arcs()
+        self.utilisation = load
+        self.capacity = load <= (capacity > 0).astype(float)
+        self.constraints.append(self.capacity)
+
+    def within(self, least: Floats, most: Floats) -> list[Any]:
+        lower, upper = np.flatnonzero(least > 0), np.flatnonzero(most < self.sharing.widths)
+        limits = [self.share[lower] >= (least / self.scale)[lower]] if len(lower) else []
+        return limits + ([self.share[upper] <= (most / self.scale)[upper]] if len(upper) else [])
+
+    def _add_arcs(self) -> Any:
+        problem, network = self.sharing.problem, self.sharing.problem.network
+        nodes, arcs, free = len(network.nodes), len(network.arcs), self._free
+        self._targets, commodity = np.unique(problem.flows.target[free], return_inverse=True)
+        self._arc_scale = np.bincount(commodity, self.scale[free]) / np.bincount(commodity)
+        self._on_arc = cp.Variable(len(self._targets) * arcs, name="on_arc", nonneg=True)
+        ones, each = np.ones(arcs), np.arange(arcs)
+        incidence = sp.csr_array((ones, (network.tail, each)), (nodes, arcs)) - sp.csr_array(
+            (ones, (network.head, each)), (nodes, arcs)
+        )
+        enters = self.scale[free] / self._arc_scale[commodity], (commodity * nodes + problem.flows.source[free], free)
+        supply = sp.csr_array(enters, (len(self._targets) * nodes, problem.flow_count))
+        rows = np.setdiff1d(np.arange(supply.shape[0]), np.arange(len(self._targets)) * nodes + self._targets)
+        balance = sp.kron(sp.eye_array(len(self._targets)), incidence, format="csr")
+        self.constraints.append(balance[rows] @ self._on_arc == supply[rows] @ self.share)
+        draws = sp.csr_array((1 / self._row[network.resource], (network.resource, each)), (len(self._row), arcs))
+        return sp.kron(self._arc_scale[None, :], draws, format="csr") @ self._on_arc
+
+    def prices(self) -> Floats:
+        """The capacity constraints' multipliers, for a unit of rate."""
+        return np.asarray(np.maximum(self.capacity.dual_value, 0) / self._row)
+
+    def decode(self, objective_unit: float = 1.0) -> Allocation:
+        """The solver's paths, rates and prices. They hold only to its tolerances."""
+        allowed = self.sharing.allowed
+        rates = np.maximum(self._on_path.value, 0) * self._path_scale if len(allowed.owner) else np.zeros(0)
+        prices = self.prices() * objective_unit
+        if not len(self._free):
+            return Allocation(allowed, rates, prices)
+        found = self._paths_of_arcs()
+        routing, order = allowed.joined(Routing.of(allowed.links, [list(paths) for paths in found]))
+        return Allocation(routing, np.append(rates, [r for paths in found for r in paths.values()])[order], prices)
+
+    def _paths_of_arcs(self) -> Sequence[dict[Route, float]]:
+        problem, network = self.sharing.problem, self.sharing.problem.network
+        carried = np.maximum(self._on_arc.value, 0).reshape(len(self._targets), -1) * self._arc_scale[:, None]
+        by_target = dict(zip(self._targets.tolist(), carried.tolist(), strict=True))
+        found: list[dict[Route, float]] = [defaultdict(float) for _ in range(problem.flow_count)]
+        wanted = np.maximum(self.share.value, 0) * self.scale
+        # Small flows go first, so that rounding errors are left to the large ones.
+        for flow in self._free[np.argsort(wanted[self._free], kind="stable")]:
+            source, target = int(problem.flows.source[flow]), int(problem.flows.target[flow])
+            left, amount = by_target[target], wanted[flow]
+            while amount > _NEGLIGIBLE * self.scale[flow] and (path := _heaviest_path(network, left, source, target)):
+                taken = min(amount, *(left[arc] for arc in path))
+                for arc in path:
+                    left[arc] -= taken
+                found[flow][tuple(network.arcs[arc][2] for arc in path)] += taken
+                amount -= taken
+        return found
+
+
+def _heaviest_path(network: Any, left: list[float], source: int, target: int) -> list[int]:
+    """Follow the fullest arcs to the target, cancelling any cycle or dead end on the way. [] if there is none."""
+    path: list[int] = []
+    nodes = [source]
+    while nodes[-1] != target:
+        arc = max(network.leaving[nodes[-1]], key=left.__getitem__, default=None)
+        if arc is None or left[arc] <= 0:
+            if not path:
+                return []
+            left[path.pop()] = 0.0
+            nodes.pop()
+            continue
+        path.append(arc)
+        head = network.arcs[arc][1]
+        if head not in nodes:
+            nodes.append(head)
+            continue
+        start = nodes.index(head)
+        amount = min(left[step] for step in path[start:])
+        for step in path[start:]:
+            left[step] -= amount
+        del path[start:], nodes[start + 1 :]
+    return path
+
+
+class RateModel(cp.Problem):
+    """A CVXPY problem over a polytope of rates.
+
+    `rate` is the flows' rates in the problem's units and `utilisation` each link's load over its
+    capacity. The objective is the true one divided by `objective_unit`, less a constant.
+    """
+
+    def __init__(self, objective: Any, constraints: list[Any], polytope: Polytope, objective_unit: float = 1.0) -> None:
+        super().__init__(objective, constraints)
+        self.polytope, self.objective_unit = polytope, objective_unit
+        self.rate, self.utilisation = polytope.rate, polytope.utilisation
+
+    def with_constraints(self, *constraints: Any) -> "RateModel":
+        """The same model with more constraints, to solve again."""
+        return RateModel(self.objective, [*self.constraints, *constraints], self.polytope, self.objective_unit)
+
+    def decode(self) -> Allocation:
+        """The `rates`, `prices` and `loads` of the last solve."""
+        return self.polytope.decode(self.objective_unit)
+
+
+def fair_guess(sharing: Sharing, weight: Floats) -> Floats:
+    """Each flow's share, by these weights, of the busiest link on its shortest path. Always positive."""
+    problem = sharing.problem
+    routing = sharing.allowed if sharing.allowed.is_single else Sharing(problem, sharing.fairness).allowed
+    crowd = routing.matrix @ weight
+    level = np.divide(problem.capacity, crowd, out=np.full(len(crowd), np.inf), where=crowd * problem.capacity > 0)
+    with np.errstate(invalid="ignore"):
+        guess = np.maximum(np.fmin(weight * routing.least_along(level), sharing.most), problem.min_rate)
+    usable = (guess > 0) & np.isfinite(guess)
+    return np.where(usable, guess, np.median(guess[usable]) if usable.any() else 1.0)

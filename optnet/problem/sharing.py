@@ -1,0 +1,101 @@
+"""A problem together with the question that `allocate` asks of it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from optnet.errors import InputError, NotApplicableError
+from optnet.problem.arrays import Floats
+from optnet.problem.fairness import MAX_MIN, Fairness
+from optnet.problem.network import Network
+from optnet.problem.problem import Problem
+from optnet.problem.routing import Routing, allowed_routing, cheapest_prices, rate_ceilings
+from optnet.problem.utilities import Utilities
+
+_SAFE_EXPONENT = 280
+
+
+@dataclass(frozen=True, eq=False)
+class Sharing:
+    problem: Problem
+    fairness: Fairness
+    split: bool = False
+
+    def __post_init__(self) -> None:
+        problem, rule = self.problem, self.fairness.rule
+        problem.require_rates(honours={"utility"} if rule != MAX_MIN and not self.fairness.scales_demands else ())
+        if not self.fairness.scales_demands:
+            return
+        flows = problem.flows
+        for flow in np.flatnonzero(np.isinf(self.demands))[:1]:
+            raise InputError(f"{problem.about(flow)} has no `demand` or `peak_rate`, which {rule} needs")
+        limited = (flows.min_rate > 0) | (flows.peak_rate < np.inf) & (flows.peak_rate != self.demands)
+        for flow in np.flatnonzero(limited | (~np.isnan(flows.weight) & (flows.weight != 1)))[:1]:
+            raise NotApplicableError(
+                f"{problem.about(flow)} has a weight, min_rate or peak_rate beside its demand, "
+                f"which {rule} cannot honour: it scales all demands alike"
+            )
+        if not (self.demands * np.isfinite(self.widths)).any():
+            raise InputError(f"{problem.name}: no demand crosses a link, so {rule} has nothing to scale")
+
+    @cached_property
+    def allowed(self) -> Routing:
+        return allowed_routing(self.problem, self.split)
+
+    @cached_property
+    def utilities(self) -> Utilities:
+        return Utilities(self.problem, self.fairness)
+
+    @cached_property
+    def widths(self) -> Floats:
+        """No flow can get more than this through the network."""
+        return rate_ceilings(self.problem, self.allowed)
+
+    @cached_property
+    def most(self) -> Floats:
+        return np.minimum(self.widths, self.problem.peak_rate)
+
+    @cached_property
+    def demands(self) -> Floats:
+        flows = self.problem.flows
+        return np.where(np.isnan(flows.demand), flows.peak_rate, flows.demand)
+
+    @cached_property
+    def is_cut_off(self) -> np.ndarray:
+        """The flows whose every path has a link of capacity 0."""
+        if self.problem.capacity.all():
+            return np.zeros(self.problem.flow_count, bool)
+        return np.isinf(self.cheapest(np.zeros(len(self.problem.capacity))))
+
+    def cheapest(self, price: Floats) -> Floats:
+        return cheapest_prices(self.problem, self.allowed, price)
+
+    def needed(self, price: Floats, rates: Floats) -> float:
+        """The least that these rates cost at these prices. If they fit, it is at most the price of all capacity."""
+        sending = rates > 0
+        return float((self.cheapest(price)[sending] * rates[sending]).sum())
+
+    def safe_unit(self) -> float:
+        """1, unless marginal utilities in the problem's units would leave the range of a float."""
+        capacity, alpha = self.problem.capacity, self.fairness.alpha
+        if not self.fairness.is_smooth or self.problem.flows.utility or not capacity.any():
+            return 1.0
+        low, high = math.log10(capacity[capacity > 0].min() / self.problem.flow_count), math.log10(capacity.max())
+        if alpha * max(-low, high) < _SAFE_EXPONENT:
+            return 1.0
+        rates = self.widths[np.isfinite(self.widths) & (self.widths > 0)]
+        sharers = max(1.0, len(self.allowed.entries) / len(capacity))
+        low, high = np.log10([rates.min() / sharers, rates.max()]) if len(rates) else (0.0, 0.0)
+        return 1.0 if alpha * max(-low, high) < _SAFE_EXPONENT else 10.0 ** round((low + high) / 2)
+
+    def in_units_of(self, unit: float) -> "Sharing":
+        if unit == 1:
+            return self
+        problem, network = self.problem, self.problem.network
+        links = [link._replace(capacity=link.capacity / unit) for link in network.links]
+        rates = {"weight": problem.weight, "min_rate": problem.min_rate / unit, "peak_rate": problem.peak_rate / unit}
+        flows = replace(problem.flows, **rates)  # type: ignore[arg-type]
+        scaled = replace(problem, network=Network(network.nodes, links), flows=flows, demand_as="none")
+        return replace(self, problem=scaled)

@@ -1,0 +1,1 @@
+"""Distributed algorithms as state machines without I/O, and the drivers that run them."""

@@ -1,0 +1,208 @@
+"""Results of `allocate`. Rates are arrays in the order of the flows; prices and loads, of the links."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optnet.problem.arrays import Floats, Ints
+from optnet.problem.routing import Routing
+from optnet.results.common import OPTIMAL_GAP, Result, Routes, by_id, finite
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """An engine's answer, with the evidence that it offers. Nothing in it is believed until certified."""
+
+    routing: Routing
+    path_rates: Floats
+    prices: Floats
+    filled: Floats | None = None
+    """Link weights which show that the minimum rates leave some flows nothing to gain."""
+    bottlenecks: Ints | None = None
+    """For max-min: each flow's bottleneck link or, if flows split, its row of `bottleneck_sets`; else -1."""
+    bottleneck_sets: list[Floats] | None = None
+
+    @cached_property
+    def rates(self) -> Floats:
+        return self.routing.per_flow(self.path_rates)
+
+    @cached_property
+    def loads(self) -> Floats:
+        return np.asarray(self.routing.matrix @ self.path_rates)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """How far an allocation is from optimal, recomputed from the problem's data. All errors are relative."""
+
+    objective: float
+    bound: float
+    gap: float
+    flow_residuals: Floats
+    link_residuals: Floats
+    route_prices: Floats
+    held: np.ndarray | None = None
+    """The flows that cannot gain, and so stay at their minimum rates."""
+
+    @property
+    def residual(self) -> float:
+        return float(np.max([self.flow_residuals.max(initial=0), self.link_residuals.max(initial=0)]))
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.gap <= OPTIMAL_GAP and self.residual <= OPTIMAL_GAP
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class InfeasibleResult(Result):
+    """The minimum rates, or the demands, do not fit."""
+
+    command = "allocate"
+    prices: Floats
+    """Link weights under which the flows need more than the links have."""
+    loads: Floats | None = None
+    """What the minimum rates put on each link, where routes are fixed."""
+    objective = bound = rates = None
+
+    @property
+    def overloaded(self) -> list[str]:
+        return [self.problem.link_ids[link] for link in np.flatnonzero(self.prices)]
+
+    def _answer(self) -> dict[str, Any]:
+        links = self.problem.link_ids
+        nothing = {"objective": None, "bound": None, "rates": None}
+        return {
+            "overloaded": self.overloaded,
+            **nothing,
+            "prices": by_id(links, self.prices),
+            "loads": by_id(links, self.loads),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AllocationResult(Result):
+    command = "allocate"
+    allocation: Allocation
+    certificate: Certificate
+    engine: str
+    unit: float = 1.0
+    """Objective, bound and prices are for rates in this unit. It is 1 unless they would overflow."""
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def rates(self) -> Floats:
+        return self.allocation.rates
+
+    @property
+    def loads(self) -> Floats:
+        return self.allocation.loads
+
+    @property
+    def prices(self) -> Floats:
+        return self.allocation.prices
+
+    @property
+    def route_prices(self) -> Floats:
+        """The price of each flow's cheapest path: infinite if every one has a link of capacity 0."""
+        return self.certificate.route_prices
+
+    @property
+    def objective(self) -> float:
+        return self.certificate.objective
+
+    @property
+    def bound(self) -> float:
+        return self.certificate.bound
+
+    @property
+    def gap(self) -> float:
+        return self.certificate.gap
+
+    @property
+    def residuals(self) -> Floats:
+        return self.certificate.flow_residuals
+
+    @property
+    def cannot_gain(self) -> list[str]:
+        held = self.certificate.held
+        return [] if held is None else [self.problem.flow_ids[flow] for flow in np.flatnonzero(held)]
+
+    @cached_property
+    def splits(self) -> dict[str, list[dict[str, Any]]]:
+        """Each flow's paths and their rates."""
+        routing, links = self.allocation.routing, self.problem.link_ids
+        splits: dict[str, list[dict[str, Any]]] = {flow: [] for flow in self.problem.flow_ids}
+        for path in np.flatnonzero(self.allocation.path_rates):
+            part = {"route": [links[e] for e in routing.path(path)], "rate": float(self.allocation.path_rates[path])}
+            splits[self.problem.flow_ids[routing.owner[path]]].append(part)
+        return splits
+
+    @cached_property
+    def routes(self) -> Routes | None:
+        """Each flow's path; None if flows may split."""
+        routing = self.allocation.routing
+        if self.options["split"]:
+            return None
+        return self.problem.named_routes([routing.path(flow) for flow in range(self.problem.flow_count)])
+
+    @property
+    def bottlenecks(self) -> dict[str, Any] | None:
+        """For max-min: each flow's bottleneck link, or its position in `bottleneck_sets`, or None at its peak."""
+        found = self.allocation.bottlenecks
+        if found is None:
+            return None
+        names = range(len(self.allocation.bottleneck_sets or ())) if self.options["split"] else self.problem.link_ids
+        return {
+            flow: names[k] if k >= 0 else None for flow, k in zip(self.problem.flow_ids, found.tolist(), strict=True)
+        }
+
+    @cached_property
+    def congestion_charges(self) -> Floats | None:
+        """In Nash bargaining: the rate above the minimum times the route's price. It never exceeds the budget."""
+        if self.options["fairness"] != "nash":
+            return None
+        gain = np.maximum(self.rates - self.problem.min_rate, 0)
+        return np.minimum(gain * np.where(gain > 0, self.route_prices, 0), self.problem.weight)
+
+    @property
+    def charges(self) -> Floats | None:
+        return None if self.congestion_charges is None else self.congestion_charges + self.options.get("tariff", 0)
+
+    @property
+    def revenue(self) -> float | None:
+        return None if self.charges is None else math.fsum(self.charges)
+
+    def _answer(self) -> dict[str, Any]:
+        flows, links, allocation = self.problem.flow_ids, self.problem.link_ids, self.allocation
+        answer = {
+            "engine": self.engine,
+            "objective": finite(self.objective),
+            "bound": finite(self.bound),
+            "gap": finite(self.gap),
+            "residual": finite(self.certificate.residual),
+            "unit": self.unit,
+            **self.extra,
+            "rates": by_id(flows, self.rates),
+            "prices": by_id(links, self.prices),
+            "loads": by_id(links, self.loads),
+            "residuals": by_id(flows, np.fmin(self.residuals, 1e300)),
+            "cannot_gain": self.cannot_gain,
+            **({"splits": self.splits} if self.options["split"] else {"routes": self.routes}),
+        }
+        if allocation.filled is not None:
+            answer["filled"] = self._sparse(allocation.filled)
+        if allocation.bottlenecks is not None:
+            answer["bottlenecks"] = self.bottlenecks
+        if allocation.bottleneck_sets is not None:
+            answer["bottleneck_sets"] = [self._sparse(weights) for weights in allocation.bottleneck_sets]
+        if self.charges is not None:
+            answer["congestion_charges"] = by_id(flows, self.congestion_charges)
+            answer |= {"charges": by_id(flows, self.charges), "revenue": self.revenue}
+        return answer
+
+    def _sparse(self, weights: Floats) -> dict[str, float]:
+        return {self.problem.link_ids[link]: float(weights[link]) for link in np.flatnonzero(weights)}

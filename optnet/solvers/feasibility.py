@@ -1,0 +1,90 @@
+"""Whether minimum rates fit, and the last small corrections that make an engine's answer fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optnet.problem.arrays import Floats
+from optnet.problem.sharing import Sharing
+from optnet.results.allocation import Allocation
+from optnet.verification.optimality import FULL
+
+
+@dataclass(frozen=True)
+class Room:
+    """What the minimum rates leave."""
+
+    overloaded: Floats | None = None
+    """Link weights which show that they do not fit."""
+    filled: Floats | None = None
+    """Link weights which show that some flows can get nothing more."""
+    fitting: Allocation | None = None
+    """Where flows split: paths that carry the minimum rates."""
+    headroom: float = 1.0
+    """And about what share of every link they leave free."""
+
+
+def room_on_fixed_routes(sharing: Sharing) -> Room:
+    problem = sharing.problem
+    if not problem.min_rate.any():
+        return Room()
+    needed = sharing.allowed.matrix @ problem.min_rate
+    if (overloaded := needed > problem.capacity * (1 + FULL)).any():
+        return Room(overloaded=overloaded.astype(float))
+    filled = (needed >= problem.capacity * (1 - FULL)) & (needed > 0)
+    return Room(
+        filled=np.divide(1, problem.capacity, out=np.zeros(len(filled)), where=filled) if filled.any() else None
+    )
+
+
+def carrying(allocation: Allocation, rates: Floats) -> Allocation:
+    """The same split of each flow, scaled to these rates. A flow that carried nothing still does."""
+    now = allocation.rates
+    factor = np.divide(rates, now, out=np.zeros(len(now)), where=now > 0)
+    return replace(allocation, path_rates=allocation.path_rates * factor[allocation.routing.owner])
+
+
+def made_feasible(
+    allocation: Allocation, capacity: Floats, least: Floats, most: Floats, fitting: Allocation | None = None
+) -> Allocation:
+    """Bring the rates within their limits, then shrink what lies above the minimums on any overloaded link.
+
+    A split may overload a link with its minimum rates alone. Then it is blended with `fitting`.
+    """
+    routing = allocation.routing
+    rates = np.nan_to_num(allocation.path_rates, nan=0.0, posinf=0.0).clip(0)
+    allocation = replace(allocation, prices=np.nan_to_num(allocation.prices, nan=0.0, posinf=0.0).clip(0))
+    if routing.is_single and fitting is None:
+        rates, base = np.clip(rates, least, most), least
+    else:
+        if not capacity.all():
+            rates[routing.least_along(capacity) == 0] = 0
+        allocation = replace(allocation, path_rates=rates)
+        rates = carrying(allocation, np.clip(allocation.rates, least, most)).path_rates
+        base = carrying(allocation, least).path_rates
+    allocation = replace(allocation, path_rates=rates)
+    # The margin keeps loads within capacity in whatever order they are summed.
+    limit = capacity * (1 - 2e-14)
+    if (over := allocation.loads > limit).any():
+        base_load = routing.matrix @ base if base.any() else np.zeros(len(capacity))
+        flexible = over & (allocation.loads > base_load)
+        kept = np.divide(
+            (limit - base_load).clip(0), allocation.loads - base_load, out=np.ones(len(over)), where=flexible
+        )
+        shrink = np.minimum(routing.least_along(kept), 1)
+        allocation = replace(allocation, path_rates=base + (rates - base) * shrink)
+    if fitting is None or _fits(allocation, capacity, least):
+        return allocation
+    excess, slack = (allocation.loads - capacity).clip(0), (capacity - fitting.loads).clip(0)
+    share = np.divide(excess, excess + slack, out=np.zeros(len(excess)), where=excess > FULL * capacity).max()
+    if (allocation.rates < least * (1 - FULL)).any():
+        share = 1.0
+    joined, order = routing.joined(fitting.routing)
+    blend = np.concatenate([(1 - share) * allocation.path_rates, share * fitting.path_rates])
+    return replace(allocation, routing=joined, path_rates=blend[order])
+
+
+def _fits(allocation: Allocation, capacity: Floats, least: Floats) -> bool:
+    return bool(
+        (allocation.loads <= capacity * (1 + 50 * FULL)).all() and (allocation.rates >= least * (1 - FULL)).all()
+    )

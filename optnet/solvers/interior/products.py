@@ -1,0 +1,59 @@
+"""Products with the routing matrix, shared between two threads when it is large."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from optnet.kernels import sparse
+from optnet.problem.arrays import Floats, Ints
+
+_WORTH_A_THREAD = 200_000  # entries
+
+
+class Columns:
+    """Paths as the columns of a 0/1 matrix. The halves are the same on any machine, and so are the sums."""
+
+    def __init__(self, start: Ints, link: Ints, links: int, helper: ThreadPoolExecutor) -> None:
+        # Unsigned indices spare the kernels a test for negative ones.
+        self.start, self.link, self.links = start.astype(np.uint64), link.astype(np.uint32, copy=False), links
+        self.paths = len(start) - 1
+        self._helper = helper
+        self._middle = int(np.searchsorted(start, len(link) // 2)) if len(link) >= _WORTH_A_THREAD else 0
+
+    def along(self, price: Floats) -> Floats:
+        out = np.empty(self.paths)
+        self._in_halves(lambda start, part: sparse.along(start, self.link, price, out[part]))
+        return out
+
+    def onto(self, amount: Floats) -> Floats:
+        return self._summed(lambda start, part, out: sparse.onto(start, self.link, amount[part], out))
+
+    def normal_product(self, slope: Floats, vector: Floats) -> Floats:
+        return self._summed(lambda start, part, out: sparse.normal_product(start, self.link, slope[part], vector, out))
+
+    def survey(self, first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats, Floats]:
+        """Per link: the sums of `first` and `second`, and the least `third`, over its paths."""
+
+        def half(start: Ints, part: slice) -> Floats:
+            out = np.zeros((self.links, 3))
+            out[:, 2] = np.inf
+            sparse.survey(start, self.link, first[part], second[part], third[part], out)
+            return out
+
+        halves = self._in_halves(half)
+        return sum(h[:, 0] for h in halves), sum(h[:, 1] for h in halves), np.minimum(halves[0][:, 2], halves[-1][:, 2])
+
+    def _summed(self, add: Callable[[Ints, slice, Floats], None]) -> Floats:
+        def half(start: Ints, part: slice) -> Floats:
+            add(start, part, out := np.zeros(self.links))
+            return out
+
+        return np.asarray(sum(self._in_halves(half)))
+
+    def _in_halves(self, work: Callable[[Ints, slice], Any]) -> list[Any]:
+        if not self._middle:
+            return [work(self.start, slice(None))]
+        other = self._helper.submit(work, self.start[self._middle :], slice(self._middle, None))
+        return [work(self.start, slice(self._middle)), other.result()]

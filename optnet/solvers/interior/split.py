@@ -1,0 +1,136 @@
+"""The flows' side of a Newton step when each may spread over several paths.
+
+A flow has a price of its own, which sets its total rate. Each of its paths has a rate and an
+*excess*, the path's price less the flow's, and the barrier sets their product. Eliminating these,
+flow by flow, leaves a system in the link prices alone.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from optnet.kernels.sparse import split_normal_matrix
+from optnet.problem.arrays import Floats, Ints
+from optnet.solvers.interior.demand import Demand
+from optnet.solvers.interior.linear_systems import DENSE_UP_TO
+from optnet.solvers.interior.products import Columns
+
+_ROUNDING = 1e-14
+# A path in use has an excess near 0, so its rate would answer prices without limit and swamp the
+# system. This proximal term limits that; the next step mends the small error that it leaves.
+_DAMPING = 1e-7
+
+
+class SplitPaths:
+    def __init__(
+        self, columns: Columns, demand: Demand, first_path: Ints, width: Floats, price: Floats, barrier: float
+    ) -> None:
+        self.columns, self.demand = columns, demand
+        self.prefers_dense = columns.links <= DENSE_UP_TO
+        self._first_path, self._width = first_path.astype(np.int64), width
+        self._owner = np.repeat(np.arange(len(first_path) - 1), np.diff(first_path))
+        # The choice among paths follows prices, and an error in a rate is alpha times as large in its price.
+        self.stiffness = max(1.0, demand.alpha)
+        self._limits = len(demand.unit)
+        path_price = columns.along(price)
+        self.flow_price = np.minimum.reduceat(path_price, first_path[:-1]) / (1 + barrier)
+        self.excess = path_price - self.flow_price[self._owner]
+        demand.respond(self.flow_price)
+        self.path_rate = barrier * self._unit() / self.excess
+
+    def observe(self, price: Floats) -> float:
+        demand, owner = self.demand, self._owner
+        demand.respond(self.flow_price)
+        path_price = self.columns.along(price)
+        self._mispriced = path_price - self.flow_price[owner] - self.excess
+        self._mispriced[np.abs(self._mispriced) < _ROUNDING * path_price] = 0
+        self._unmet = demand.rate - self._per_flow(self.path_rate)
+        self._ease = 1 / (self.excess / self.path_rate + _DAMPING * self.flow_price[owner] / self._rate_scale())
+        self._total_ease = self._per_flow(self._ease) + demand.slope
+        # Each flow's easiest path. Steps are worked out relative to it, so that its ease multiplies no rounding.
+        self._main = np.zeros(len(demand.slope), np.int64)
+        easiest = np.flatnonzero(self._ease == np.maximum.reduceat(self._ease, self._first_path[:-1])[owner])
+        self._main[owner[easiest]] = easiest
+        others = self._per_flow(np.where(self._main[owner] == np.arange(len(owner)), 0, self._ease)) + demand.slope
+        marginal = demand.marginal()[owner]
+        self.load, self.diagonal, self.marginal = self.columns.survey(
+            self.path_rate,
+            np.minimum(self._ease, others[owner]),
+            np.maximum(path_price, marginal) * self._worth()[owner],
+        )
+        self.imbalance = float(np.abs(self._unmet / demand.gain).max())
+        undecided = np.minimum(self.path_rate / self._rate_scale(), self.excess / marginal)
+        errors = undecided, np.abs(self._unmet / demand.gain), np.minimum(demand.slack, demand.multiplier)
+        return max(float(error.max(initial=0)) for error in (*errors, np.abs(self._mispriced) / marginal))
+
+    def pairs(self) -> tuple[Floats, Floats, Floats]:
+        demand = self.demand
+        return (
+            np.concatenate([demand.multiplier, self.path_rate]),
+            np.concatenate([demand.slack, self.excess]),
+            np.concatenate([demand.unit, self._unit()]),
+        )
+
+    def drift(self, target: Floats) -> Floats:
+        return self.columns.onto(self._balance(*self._pulls(target))[0])
+
+    def product(self, price_step: Floats) -> Floats:
+        return self.columns.onto(self._balance(self.columns.along(price_step), np.zeros(len(self._main)))[0])
+
+    def matrix(self) -> Floats:
+        columns, links = self.columns, self.columns.links
+        out, work = np.zeros((links, links)), np.zeros((int(np.diff(self._first_path).max()) + 2, links))
+        slots = np.full((2, links), -1)
+        split_normal_matrix(
+            self._first_path, columns.start, columns.link, self._ease, self.demand.slope, slots, work, out
+        )
+        return out
+
+    def follow(self, target: Floats, price_step: Floats) -> tuple[Floats, float, Callable[[float], None]]:
+        pull, unmet = self._pulls(target)
+        rate_step, own_step = self._balance(pull - self.columns.along(price_step), unmet)
+        change = own_step / self.flow_price
+        longest = min(self.demand.longest_step(own_step), 0.9 / (-change).max(initial=1e-300))
+
+        def take(share: float) -> None:
+            self.flow_price = self.flow_price + share * own_step
+
+        return np.concatenate([self.demand.multiplier_step(target[: self._limits], own_step), rate_step]), longest, take
+
+    def accept(self, variables: Floats, partners: Floats, barrier: float) -> None:
+        limits, demand = self._limits, self.demand
+        demand.smoothing = np.maximum((variables * partners)[:limits], demand.unit * barrier / 2)
+        self.path_rate, self.excess = variables[limits:], partners[limits:]
+
+    def chosen_rates(self) -> Floats:
+        """The paths' rates, without those that only the barrier keeps above 0."""
+        dear = self.excess / self.demand.marginal()[self._owner] > self.path_rate / self._rate_scale()
+        dear[self._main] = False
+        return np.where(dear, 0.0, self.path_rate)
+
+    def _pulls(self, target: Floats) -> tuple[Floats, Floats]:
+        """By how much each path's price is too low for its target, and how much more each flow must send."""
+        pull = target[self._limits :] / self.path_rate - self.excess - self._mispriced
+        return pull, self._unmet + self.demand.drift(target[: self._limits])
+
+    def _balance(self, pull: Floats, unmet: Floats) -> tuple[Floats, Floats]:
+        """Solve rate step = ease * (pull + own step), sum of rate steps = unmet - slope * own step."""
+        main = pull[self._main]
+        relative = pull - main[self._owner]
+        level = (unmet + self.demand.slope * main - self._per_flow(self._ease * relative)) / self._total_ease
+        return self._ease * (relative + level[self._owner]), level - main
+
+    def _rate_scale(self) -> Floats:
+        return np.minimum(self.demand.gain[self._owner], self._width)
+
+    def _unit(self) -> Floats:
+        return (self.flow_price * self._worth())[self._owner] * self._rate_scale()
+
+    def _worth(self) -> Floats:
+        """A flow held at its minimum pays more than its marginal utility. Barrier weights follow the
+        utility: if they followed the price, they would drive it up without end on a tight link."""
+        demand = self.demand
+        return np.minimum(1, demand.weight * demand.gain**-demand.alpha / self.flow_price)
+
+    def _per_flow(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self._first_path[:-1])
