@@ -127,7 +127,7 @@ def _with_bottleneck_links(sharing: Sharing, found: Allocation) -> Allocation:
     """On one path, the link of the route that weighs most in a flow's set is its bottleneck."""
     assert found.bottlenecks is not None and found.bottleneck_sets is not None
     links = np.full(len(found.bottlenecks), -1)
-    for flow in np.flatnonzero(found.bottlenecks >= 0):
+    for flow in np.flatnonzero(found.bottlenecks >= 0).tolist():
         worth = found.bottleneck_sets[found.bottlenecks[flow]] * sharing.problem.capacity
         links[flow] = max(found.routing.path(flow), key=worth.__getitem__)
     return replace(found, bottlenecks=links, bottleneck_sets=None)

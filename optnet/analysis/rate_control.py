@@ -108,7 +108,9 @@ def simulate_rate_control(
 
 
 def _state(model: DualGradient, simulation: RateSimulation) -> Allocation:
-    return Allocation(model.sharing.allowed, simulation.rates.copy(), model.full_prices(simulation.rates, simulation.prices))
+    return Allocation(
+        model.sharing.allowed, simulation.rates.copy(), model.full_prices(simulation.rates, simulation.prices)
+    )
 
 
 def _step(model: DualGradient, phases: Sequence[Problem], step: str | float) -> float | None:
@@ -167,4 +169,6 @@ def _by_position(option: str, given: Mapping[str, Any], ids: Sequence[str], defa
 
 
 def _named(problem: Problem, times: Floats) -> dict[str, float]:
-    return {problem.flow_ids[flow]: float(times[flow]) for flow in np.flatnonzero((times > 0) & np.isfinite(times))}
+    return {
+        problem.flow_ids[flow]: float(times[flow]) for flow in np.flatnonzero((times > 0) & np.isfinite(times)).tolist()
+    }

@@ -22,7 +22,7 @@ class LevelModel(RateModel):
     def __init__(self, polytope: Polytope, least: Floats, most: Floats, extra: tuple[Any, ...] = ()) -> None:
         count = len(least)
         self._arguments = polytope, least, most, extra
-        self.level = cp.Variable(name="level")
+        self.level: Any = cp.Variable(name="level")
         self._floor, self._speed = cp.Parameter(count, name="floor"), cp.Parameter(count, name="speed")
         self.reaches = polytope.share >= self._floor + self._speed * self.level
         constraints = [*polytope.constraints, *polytope.within(least, most), self.reaches, *extra]

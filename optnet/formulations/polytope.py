@@ -28,7 +28,7 @@ class Polytope:
         self.sharing, self.scale = sharing, scale
         problem, allowed = sharing.problem, sharing.allowed
         capacity = problem.capacity
-        self.share = cp.Variable(problem.flow_count, name="share", nonneg=True)
+        self.share: Any = cp.Variable(problem.flow_count, name="share", nonneg=True)
         self.rate = cp.multiply(scale, self.share)
         self._row = np.where(capacity > 0, capacity, scale.max())
         self.constraints: list[Any] = []
@@ -62,7 +62,7 @@ class Polytope:
         nodes, arcs, free = len(network.nodes), len(network.arcs), self._free
         self._targets, commodity = np.unique(problem.flows.target[free], return_inverse=True)
         self._arc_scale = np.bincount(commodity, self.scale[free]) / np.bincount(commodity)
-        self._on_arc = cp.Variable(len(self._targets) * arcs, name="on_arc", nonneg=True)
+        self._on_arc: Any = cp.Variable(len(self._targets) * arcs, name="on_arc", nonneg=True)
         ones, each = np.ones(arcs), np.arange(arcs)
         incidence = sp.csr_array((ones, (network.tail, each)), (nodes, arcs)) - sp.csr_array(
             (ones, (network.head, each)), (nodes, arcs)

@@ -71,7 +71,7 @@ def pour(r: Reservoir) -> None:
             elif flow >= 0 and r.state[flow] == WAITING:
                 r.state[flow] = RISING
                 for k in range(r.start[flow], r.start[flow + 1]):
-                    link = np.int64(r.link[k])
+                    link = int(np.int64(r.link[k]))
                     r.room[link] += r.least[flow]
                     r.speed[link] = max(r.speed[link], 0.0) + r.weight[flow]
                     if _fills_at(r, link) < r.tree[leaves + link]:

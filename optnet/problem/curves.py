@@ -31,7 +31,9 @@ class Piecewise:
 
     def __call__(self, x: ArrayLike) -> Floats:
         xs, ys = np.array(self.points).T
-        return np.asarray(np.interp(x, xs, ys) + self.slopes[-1] * np.maximum(np.asarray(x) - xs[-1], 0))
+        return np.asarray(
+            np.interp(np.asarray(x, dtype=np.float64), xs, ys) + self.slopes[-1] * np.maximum(np.asarray(x) - xs[-1], 0)
+        )
 
     def describe(self) -> dict[str, Any]:
         return {"points": [list(point) for point in self.points]}

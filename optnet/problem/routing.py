@@ -115,7 +115,7 @@ def allowed_routing(problem: Problem, split: bool) -> Routing:
     if not len(limited):
         return listed
     paths: list[list[Route]] = [[] for _ in range(problem.flow_count)]
-    for flow in limited:
+    for flow in limited.tolist():
         paths[flow] = problem.spaces[flow].listed(_MAX_LISTED_PATHS) or []
         if not paths[flow]:
             raise NotApplicableError(

@@ -45,7 +45,7 @@ class DualGradient:
         price. This adds what the flow would pay there."""
         problem, routing = self.sharing.problem, self.sharing.allowed
         prices = prices.copy()
-        for flow in np.flatnonzero((rates >= self.sharing.widths * (1 - 1e-9)) & (rates > problem.min_rate)):
+        for flow in np.flatnonzero((rates >= self.sharing.widths * (1 - 1e-9)) & (rates > problem.min_rate)).tolist():
             route = list(routing.path(flow))
             wish = problem.weight[flow] / (rates[flow] - problem.min_rate[flow]) - prices[route].sum()
             prices[route[problem.capacity[route].argmin()]] += max(wish, 0)

@@ -89,4 +89,6 @@ class RateSimulation:
 
     def _packet(self, flow: int) -> RMPacket:
         problem, hops = self._model.sharing.problem, int(self._model.sharing.allowed.lengths[flow])
-        return RMPacket(*(float(a[flow]) for a in (problem.min_rate, self._model.headroom, problem.weight)), hops)
+        return RMPacket(
+            float(problem.min_rate[flow]), float(self._model.headroom[flow]), float(problem.weight[flow]), hops
+        )

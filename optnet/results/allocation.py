@@ -70,7 +70,7 @@ class InfeasibleResult(Result):
 
     @property
     def overloaded(self) -> list[str]:
-        return [self.problem.link_ids[link] for link in np.flatnonzero(self.prices)]
+        return [self.problem.link_ids[link] for link in np.flatnonzero(self.prices).tolist()]
 
     def _answer(self) -> dict[str, Any]:
         links = self.problem.link_ids
@@ -129,14 +129,14 @@ class AllocationResult(Result):
     @property
     def cannot_gain(self) -> list[str]:
         held = self.certificate.held
-        return [] if held is None else [self.problem.flow_ids[flow] for flow in np.flatnonzero(held)]
+        return [] if held is None else [self.problem.flow_ids[flow] for flow in np.flatnonzero(held).tolist()]
 
     @cached_property
     def splits(self) -> dict[str, list[dict[str, Any]]]:
         """Each flow's paths and their rates."""
         routing, links = self.allocation.routing, self.problem.link_ids
         splits: dict[str, list[dict[str, Any]]] = {flow: [] for flow in self.problem.flow_ids}
-        for path in np.flatnonzero(self.allocation.path_rates):
+        for path in np.flatnonzero(self.allocation.path_rates).tolist():
             part = {"route": [links[e] for e in routing.path(path)], "rate": float(self.allocation.path_rates[path])}
             splits[self.problem.flow_ids[routing.owner[path]]].append(part)
         return splits
@@ -205,4 +205,4 @@ class AllocationResult(Result):
         return answer
 
     def _sparse(self, weights: Floats) -> dict[str, float]:
-        return {self.problem.link_ids[link]: float(weights[link]) for link in np.flatnonzero(weights)}
+        return {self.problem.link_ids[link]: float(weights[link]) for link in np.flatnonzero(weights).tolist()}

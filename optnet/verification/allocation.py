@@ -160,5 +160,5 @@ def _check_infeasible(sharing: Sharing, prices: Floats, result: Claim, audit: Au
     )
     if audit.require(proven, "the prices do not show that the minimum rates overload the links"):
         audit.recomputed.append("the flows need more than the overloaded links have")
-    named = [problem.link_ids[link] for link in np.flatnonzero(prices)]
+    named = [problem.link_ids[link] for link in np.flatnonzero(prices).tolist()]
     audit.require(result.get("overloaded") == named, "`overloaded` is not the links that have a price")

@@ -38,7 +38,9 @@ def held_flows(sharing: Sharing, filled: Floats | None) -> np.ndarray:
     cost = sharing.cheapest(filled)
     spare = (filled * problem.capacity).sum() - sharing.needed(filled, problem.min_rate)
     # A flow gains at most spare / cost, so that must be negligible beside what it could otherwise get.
-    return np.asarray(held | ((cost > 0) & (spare <= 1e-8 * np.where(held, 0, cost) * np.where(cost > 0, sharing.widths, 0))))
+    return np.asarray(
+        held | ((cost > 0) & (spare <= 1e-8 * np.where(held, 0, cost) * np.where(cost > 0, sharing.widths, 0)))
+    )
 
 
 def _certify_utility(sharing: Sharing, allocation: Allocation) -> Certificate:

@@ -16,7 +16,7 @@ def test_the_papers_step_converges_in_step_and_asynchronously(model):
 
 
 def test_the_step_bound_needs_the_budgets():
-    problem = problem_from({"links": [{"id": "e", "capacity": 1}], "flows": [{"route": ["e"], "weight": 0.01}] * 2})
+    problem = problem_from({"links": [{"id": "e", "capacity": 1}], "flows": [{"route": ["e"], "weight": 0.01}] * 3})
     model = DualGradient(problem)
     assert model.run().converged
     assert not model.run(step=model.step_bound / 0.01, max_iterations=5000).converged

@@ -43,7 +43,8 @@ class Columns:
             return out
 
         halves = self._in_halves(half)
-        return sum(h[:, 0] for h in halves), sum(h[:, 1] for h in halves), np.minimum(halves[0][:, 2], halves[-1][:, 2])
+        sums = np.sum(halves, axis=0)
+        return sums[:, 0].copy(), sums[:, 1].copy(), np.minimum(halves[0][:, 2], halves[-1][:, 2])
 
     def _summed(self, add: Callable[[Ints, slice, Floats], None]) -> Floats:
         def half(start: Ints, part: slice) -> Floats:
