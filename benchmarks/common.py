@@ -5,8 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import optnet
-from optnet.io.assembly import assemble
-from optnet.io.schema import parse_problem
 from optnet.io.writing import problem_to_dict
 from optnet.problem.problem import Problem
 
@@ -32,7 +30,7 @@ def sndlib(name: str, players: int | None = None, capacities: tuple[float, ...] 
     data = problem_to_dict(optnet.load(f"topohub:sndlib/{name}", capacity=1, top=players, demand_as="none"))
     for position, link in enumerate(data["links"]):
         link["capacity"] = capacities[position % len(capacities)]
-    return assemble(parse_problem(data, str), name, {})
+    return optnet.from_dict(data, name=name)
 
 
 def verdict(met: bool) -> str:

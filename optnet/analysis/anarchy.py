@@ -3,8 +3,11 @@
 from collections.abc import Callable
 
 from optnet.analysis.anytime import Run, analyse
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
+from optnet.analysis.ledger import Ledger
+from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, coalition_size, seconds_allowed
+from optnet.analysis.theorems import theorems_for
 from optnet.errors import require_choice
+from optnet.games.routing.coalitions import CoalitionSearch
 from optnet.problem.problem import Problem
 from optnet.results.routing import AnarchyResult
 from optnet.solvers.goals import Goal
@@ -15,7 +18,7 @@ def anarchy(
     *,
     game: str = "routing",
     against: str = "fair",
-    equilibria: str = "nash",
+    equilibria: str | int = "nash",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     engine: str = "auto",
@@ -28,23 +31,26 @@ def anarchy(
     At the time limit, or on Ctrl-C, the status is `bounded` and every interval still holds.
 
     against: the optimum under max-min sharing ("fair") or with any rates ("free").
+    equilibria: "nash", "strong", or the size of the largest coalition that may move together.
     engine: "auto" runs every method, "native" and "mip" only that kind.
     solver: a Pyomo solver for the integer programs.
     progress: called a few times a second with the result so far.
     """
     require_choice("--game", game, ("routing",))
     require_choice("--against", against, ("fair", "free"))
-    require_choice("--equilibria", equilibria, ("nash",))
+    size = coalition_size(equilibria, problem.flow_count)
     settings = Settings(seconds_allowed(time_limit), seed, engine, solver, threads)
     problem.require_fair_sharing()
     goals = Goal(against), Goal.BEST, Goal.WORST
+    theorems = theorems_for(problem, size)
+    coalitions = CoalitionSearch(problem, size, engine, solver) if size > 1 else None
 
     def result(run: Run) -> AnarchyResult:
         optimum, best, worst = extremes = [run.ledger.extreme(goal) for goal in goals]
         closed = all(extreme.is_closed and extreme.routes is not None for extreme in extremes)
         return AnarchyResult(
             problem=problem,
-            options={"game": game, "against": against, "equilibria": equilibria, **settings.as_options()},
+            options={"game": game, "against": against, "equilibria": str(equilibria), **settings.as_options()},
             status="optimal" if closed else "bounded",
             seconds=run.seconds,
             optimum=optimum,
@@ -52,6 +58,9 @@ def anarchy(
             worst=worst,
             prices=run.ledger.prices,
             interrupted=run.interrupted,
+            theorems=theorems,
         )
 
-    return result(analyse(problem, goals, settings, progress and (lambda run: progress(result(run)))))
+    return result(
+        analyse(Ledger(problem, goals, coalitions), settings, progress and (lambda run: progress(result(run))))
+    )

@@ -1,17 +1,19 @@
 """The anytime analysis: witnesses from one side, bounds from the other, until they meet or time is up."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from optnet.analysis.ledger import RELAXATION, Ledger
 from optnet.analysis.scheduling import Scheduler
 from optnet.analysis.settings import Settings
-from optnet.analysis.tasks import Branching, Pricing, Programming, Searching, Task
+from optnet.analysis.tasks import Branching, Listing, Pricing, Programming, Restarting, Searching, Task
 from optnet.errors import NotApplicableError
-from optnet.games.routing.dynamics import best_response_dynamics, widest_routes
+from optnet.games.routing.coalitions import coalition_dynamics
+from optnet.games.routing.playing import settle, widest_routes
+from optnet.games.routing.starts import starting_routes
 from optnet.problem.arrays import Route
-from optnet.problem.problem import Problem
+from optnet.problem.variants import with_listed_matroids
 from optnet.solvers.goals import Goal
 from optnet.solvers.programs import is_tractable, is_well_scaled
 from optnet.solvers.tables import list_strategies
@@ -26,35 +28,35 @@ class Run:
     interrupted: bool
 
 
-def analyse(problem: Problem, goals: Sequence[Goal], settings: Settings, progress: Callable[[Run], None] | None) -> Run:
-    """Close in on the goals. Ctrl-C ends the run early, like the time limit."""
-    ledger = Ledger(problem, goals)
+def analyse(ledger: Ledger, settings: Settings, progress: Callable[[Run], None] | None, *, pricing: bool = True) -> Run:
+    """Close in on the ledger's goals. Ctrl-C ends the run early, like the time limit."""
     started, interrupted = time.monotonic(), False
     try:
         compile_analysis()
         started = time.monotonic()
         deadline = started + settings.time_limit
+        ledger.deadline = max(deadline, started + 0.2)
 
         def tick() -> None:
             if progress is not None:
                 progress(Run(ledger, time.monotonic() - started, False))
 
         tick()
-        tasks = _plan(ledger, settings, deadline)
+        tasks = _plan(ledger, settings, deadline, pricing)
         # A small game ends here, on one thread, so that the same seed gives the same witnesses.
         opening_ends = min(deadline, time.monotonic() + 0.5)
         for task in tasks:
             for _ in range(task.opening_steps):
                 if task.is_wanted() and time.monotonic() < opening_ends:
                     task.step(deadline)
-        if not all(map(ledger.is_closed, goals)):
+        if not all(map(ledger.is_closed, ledger.goals)):
             Scheduler(tasks, deadline).run(tick, settings.threads)
     except KeyboardInterrupt:
         interrupted = True
     return Run(ledger, time.monotonic() - started, interrupted)
 
 
-def _plan(ledger: Ledger, settings: Settings, deadline: float) -> list[Task]:
+def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) -> list[Task]:
     """Enter the first witness and the bounds that need no search, and list the tasks that may help."""
     problem, goals = ledger.problem, ledger.goals
     top = Goal.FREE if Goal.FREE in goals else Goal.FAIR
@@ -66,18 +68,21 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float) -> list[Task]:
         ledger.prove(Goal.WORST, -relaxation.with_fair_sharing().least_equilibrium_total(), RELAXATION)
     if time.monotonic() >= deadline or all(map(ledger.is_closed, goals)):
         return []
-    tasks: list[Task] = []
     shared = [goal for goal in goals if goal is not Goal.FREE]
-    strategies = None
-    if settings.engine != "mip":
-        strategies = list_strategies(problem, deadline) if shared else None
-        tasks.append(Pricing(ledger, top, relaxation))
+    tasks: list[Task] = [Pricing(ledger, top, relaxation)] if pricing and settings.engine != "mip" else []
+    listed = None if settings.engine == "mip" else with_listed_matroids(problem)
+    strategies = list_strategies(listed, deadline) if listed is not None and shared else None
+    if listed is not None and not problem.has_rate_functions:
         least_share = 1.0 if strategies is None else 0.3
-        tasks += [Searching(ledger, goal, start, settings.seed, least_share) for goal in shared or goals]
+        tasks += [Searching(ledger, goal, listed, start, settings.seed, least_share) for goal in shared or goals]
+    elif settings.engine != "mip":
+        tasks += [Restarting(ledger, goal, settings.seed) for goal in shared]
     if strategies is not None:
-        tasks += [Branching(ledger, goal, strategies) for goal in shared]
+        tasks += [(Listing if problem.has_rate_functions else Branching)(ledger, goal, strategies) for goal in shared]
     for goal in goals:
-        if settings.engine == "native" and goal is not Goal.FREE:
+        if goal is not Goal.FREE and (settings.engine == "native" or problem.has_rate_functions):
+            if settings.engine == "mip":
+                problem.require_weights_only("an integer program", "use --engine auto")
             continue
         if goal is not Goal.FREE and not is_well_scaled(problem, relaxation.most):
             if settings.engine == "mip":
@@ -99,6 +104,9 @@ def _first_witness(ledger: Ledger, deadline: float) -> list[Route]:
     else:
         # Even with no time at all, a small game should have an equilibrium to show.
         deadline = max(deadline, time.monotonic() + 0.1)
-        routes = best_response_dynamics(problem, order="lowest-first", deadline=deadline).routes
+        stated, _ = starting_routes(problem, "auto", 0)
+        routes = settle(problem, stated, order="lowest-first", deadline=deadline).routes
+        if ledger.coalitions is not None:
+            routes = coalition_dynamics(problem, ledger.coalitions, routes, deadline).routes
     ledger.offer(routes)
     return routes

@@ -1,65 +1,129 @@
 """`equilibrium`: where does selfish play end?"""
 
 import time
+from typing import Any
 
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, seconds_allowed
-from optnet.errors import require_choice, require_count
-from optnet.games.routing.dynamics import ORDERS, best_response_dynamics
+from optnet.analysis.settings import DEFAULT_TIME_LIMIT, coalition_size, seconds_allowed
+from optnet.errors import InputError, NotApplicableError, require_choice, require_count
+from optnet.games.routing.coalitions import CoalitionSearch, coalition_dynamics
+from optnet.games.routing.dual_greedy import dual_greedy
+from optnet.games.routing.dynamics import ORDERS, Outcome
+from optnet.games.routing.playing import is_compiled, settle
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import Problem
 from optnet.results.routing import EquilibriumResult
-from optnet.solvers.warmup import compile_dynamics
-from optnet.verification.sharing import FairState
+from optnet.solvers.packing import packing_oracle
+from optnet.solvers.warmup import compile_analysis, compile_dynamics
+from optnet.verification.filling import state_of
 
 ROUND_ROBIN_UP_TO = 1000
 """With more players, turns in a fixed order can take minutes where lowest-first takes seconds."""
 
 
-def equilibrium(
+def routing_equilibrium(
     problem: Problem,
     *,
-    game: str = "routing",
     method: str = "best-response",
+    equilibria: str | int = "nash",
     order: str = "auto",
-    start: Start = "widest",
+    start: Start = "auto",
     max_rounds: int | None = None,
+    oracle: str = "auto",
+    allow_non_monotone: bool = False,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
 ) -> EquilibriumResult:
-    """Let players move, one at a time and only for a gain, until none can.
+    """One equilibrium of the routing game.
 
+    method: "best-response" moves players one at a time, only for a gain. "dual-greedy" builds a
+        strong equilibrium with the packing `oracle`: "auto", "max-flow", "matroid" or "program".
+    equilibria: with "strong" or a size, coalitions then move too, until none can.
     order: "round-robin" (Yang's GBA), "random" (a new order each round) or "lowest-first" (the poorest
         player moves, to its shortest better route). "auto" is round-robin up to 1,000 players.
     start: "widest", "shortest", "random", `{flow id: [link ids]}`, or a JSON file with such routes.
+        "auto" is each flow's own `start`, else its widest strategy.
+    allow_non_monotone: run even though a rate function falls, and report a cycle if there is one.
     """
-    require_choice("--game", game, ("routing",))
-    require_choice("--method", method, ("best-response",))
+    require_choice("--method", method, ("best-response", "dual-greedy"))
     require_choice("--order", order, ("auto", *ORDERS))
     require_count("--seed", seed, 0)
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
-    seconds = seconds_allowed(time_limit)
-    problem.require_fair_sharing()
-    if order == "auto":
-        order = "round-robin" if problem.flow_count <= ROUND_ROBIN_UP_TO else "lowest-first"
-    routes, start_name = starting_routes(problem, start, seed)
-    compile_dynamics()
-    started = time.monotonic()
-    outcome = best_response_dynamics(
-        problem, routes, order=order, seed=seed, max_rounds=max_rounds, deadline=started + seconds
-    )
-    state = FairState(problem, outcome.routes)
+    seconds, size = seconds_allowed(time_limit), coalition_size(equilibria, problem.flow_count)
+    problem.require_fair_sharing(monotone=not allow_non_monotone or size > 1)
+    options: dict[str, Any] = {"game": "routing", "method": method, "equilibria": str(equilibria), "seed": int(seed)}
+    extra: dict[str, Any] = {}
+    if size > 1:
+        compile_analysis()
+    if method == "dual-greedy":
+        if (order, start, max_rounds) != ("auto", "auto", None):
+            raise InputError("--order, --start and --max-rounds apply only to --method best-response")
+        started = time.monotonic()
+        outcome = _by_dual_greedy(problem, oracle, started + seconds, options, extra)
+    else:
+        if oracle != "auto":
+            raise InputError("--oracle applies only to --method dual-greedy")
+        if order == "auto":
+            order = "round-robin" if problem.flow_count <= ROUND_ROBIN_UP_TO else "lowest-first"
+        routes, start_name = starting_routes(problem, start, seed)
+        options |= {"order": order, "start": start_name} | ({"allow_non_monotone": True} if allow_non_monotone else {})
+        if is_compiled(problem):
+            compile_dynamics()
+        started = time.monotonic()
+        outcome = settle(problem, routes, order=order, seed=seed, max_rounds=max_rounds, deadline=started + seconds)
+    finished = True
+    if size > 1:
+        search = CoalitionSearch(problem, size)
+        further = coalition_dynamics(problem, search, outcome.routes, started + seconds)
+        outcome = Outcome(further.routes, outcome.rounds + further.rounds, outcome.moves + further.moves)
+        finished = further.finished
+        extra |= {"coalitions_checked_by": search.method, "potentials": further.potentials}
+    return equilibrium_result(problem, outcome, options, started, extra, finished)
+
+
+def equilibrium_result(
+    problem: Problem,
+    outcome: Outcome,
+    options: dict[str, Any],
+    started: float,
+    extra: dict[str, Any],
+    finished: bool = True,
+) -> EquilibriumResult:
+    """Rates and regret are recomputed here, whatever produced the routes."""
+    state = state_of(problem, outcome.routes)
     regret, _ = state.best_gain()
-    options = {"game": game, "method": method, "order": order, "start": start_name, "seed": int(seed)}
+    if outcome.cycle is not None:
+        extra = {**extra, "cycle": [problem.named_routes(routes) for routes in outcome.cycle]}
     return EquilibriumResult(
         problem=problem,
         options=options,
-        status="not-converged" if regret else "equilibrium",
+        status="equilibrium" if finished and not regret else "not-converged",
         seconds=time.monotonic() - started,
         routes=problem.named_routes(outcome.routes),
         rates=frozen(state.rates),
         regret=regret,
         rounds=outcome.rounds,
         moves=outcome.moves,
+        extra=extra,
     )
+
+
+def _by_dual_greedy(
+    problem: Problem, kind: str, deadline: float, options: dict[str, Any], extra: dict[str, Any]
+) -> Outcome:
+    instead = "use --method best-response, with --equilibria strong for a strong equilibrium"
+    problem.require_weights_only("Dual Greedy", instead)
+    if not problem.weight[0] or (problem.weight != problem.weight[0]).any():
+        raise NotApplicableError(f"{problem.name}: Dual Greedy needs equal weights above 0; {instead}")
+    oracle = packing_oracle(problem, kind, deadline=deadline)
+    greedy = dual_greedy(problem, oracle, deadline=deadline)
+    options["oracle"] = oracle.name
+    extra |= {"oracle_calls": greedy.calls, "finished": greedy.finished}
+    return Outcome(greedy.routes, greedy.stages, 0)
+
+
+def equilibrium(problem: Problem, *, game: str = "routing", **options: Any) -> Any:
+    """Where selfish play ends. The options are those of `routing_equilibrium`."""
+    require_choice("--game", game, ("routing",))
+    return routing_equilibrium(problem, **options)

@@ -5,12 +5,13 @@ import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from optnet.games.routing.coalitions import CoalitionSearch
 from optnet.problem.arrays import Floats, Route, frozen
 from optnet.problem.problem import Problem
 from optnet.results.routing import Extreme
 from optnet.solvers.goals import Goal
 from optnet.solvers.linear import best_rates
-from optnet.verification.sharing import FairState
+from optnet.verification.filling import state_of
 
 RELAXATION = "relaxation"
 _CLOSED = 3e-7  # so that a ratio of two closed totals is still within the gap of `optimal`
@@ -28,7 +29,11 @@ class Witness:
 class Ledger:
     """Only routes come in: rates and deviations are recomputed before they count. Safe across threads."""
 
-    def __init__(self, problem: Problem, goals: Iterable[Goal]) -> None:
+    def __init__(self, problem: Problem, goals: Iterable[Goal], coalitions: CoalitionSearch | None = None) -> None:
+        """With `coalitions`, an equilibrium counts only if that search finds none by the `deadline`."""
+        self.coalitions, self.deadline = coalitions, math.inf
+        self._withstands: dict[tuple[Route, ...], bool | None] = {}
+        self._undecided = dict.fromkeys(Goal, -math.inf)
         self.problem = problem
         self.goals = tuple(goals)
         self.prices: Floats | None = None
@@ -53,7 +58,8 @@ class Ledger:
         if bounds[RELAXATION] <= score + tolerance:  # preferred, as `verify` can recompute it
             return max(bounds[RELAXATION], score), RELAXATION
         bound, proof = min((b, name) for name, b in bounds.items() if b >= score - tolerance)
-        return max(bound, score), proof
+        # A search passes over the states that it offered, so one that is still undecided keeps the gap open.
+        return min(max(bound, score, self._undecided[goal]), bounds[RELAXATION]), proof
 
     def is_closed(self, goal: Goal) -> bool:
         bound, score = self.bound(goal)[0], self.score(goal)
@@ -70,12 +76,31 @@ class Ledger:
             self._keep(Goal.FREE, Witness(routes, rates, math.fsum(rates)))
         if self.goals == (Goal.FREE,):
             return
-        state = FairState(self.problem, routes)
+        state = state_of(self.problem, routes)
         improved = [goal for goal in self.goals if goal is not Goal.FREE and goal.sign * state.total > self.score(goal)]
         stable = any(goal.selfish for goal in improved) and state.best_gain(any_will_do=True)[1] is None
+        if stable and self.coalitions is not None:
+            stable = bool(verdict := self._is_strong(routes))
+            for goal in improved if verdict is None else ():
+                self._undecided[goal] = max(self._undecided[goal], goal.sign * state.total)
         for goal in improved:
             if stable or not goal.selfish:
                 self._keep(goal, Witness(routes, state.rates, goal.sign * state.total))
+
+    def offer_for(self, goal: Goal, routes: list[Route]) -> None:
+        """Most equilibria that a search offers fall to a coalition, which is quicker to find than to recheck them."""
+        if not goal.selfish or self.coalitions is None or self._is_strong(routes) is not False:
+            self.offer(routes)
+
+    def _is_strong(self, routes: list[Route]) -> bool | None:
+        """None if there was no time to tell."""
+        assert self.coalitions is not None
+        if (key := tuple(routes)) not in self._withstands:
+            try:
+                self._withstands[key] = self.coalitions.find(routes, self.deadline, recheck=False) is None
+            except TimeoutError:
+                self._withstands[key] = None
+        return self._withstands[key]
 
     def _keep(self, goal: Goal, witness: Witness) -> None:
         with self._lock:

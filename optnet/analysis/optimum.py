@@ -1,13 +1,21 @@
 """`optimum`: what are the best routes?"""
 
 import math
+import time
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 from optnet.analysis.anytime import Run, analyse
+from optnet.analysis.ledger import Ledger
+from optnet.analysis.packing import uniform_optimum
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
-from optnet.errors import require_choice
-from optnet.problem.problem import Problem
-from optnet.results.routing import OptimumResult
+from optnet.analysis.splittable import METHODS, solve_splittable, splits_of
+from optnet.errors import NotApplicableError, require_choice, require_count
+from optnet.heuristics.splittable import guarantee
+from optnet.problem.arrays import frozen
+from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.results.routing import Extreme, OptimumResult
 from optnet.solvers.goals import Goal
 
 
@@ -15,6 +23,8 @@ def optimum(
     problem: Problem,
     *,
     sharing: str = "free",
+    paths: int | None = None,
+    method: str = "exact",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     engine: str = "auto",
@@ -22,37 +32,61 @@ def optimum(
     threads: int | None = None,
     progress: Callable[[OptimumResult], None] | None = None,
 ) -> OptimumResult:
-    """One strategy a flow, for the largest total rate.
+    """The strategies with the largest total rate.
 
-    sharing: any rates that fit ("free", the maximum capacity allocation problem), or the weighted
-    max-min shares ("fair"). The other options are those of `anarchy`.
+    sharing: any rates that fit ("free", the maximum capacity allocation problem), one rate for all
+        ("uniform"), or the game's own shares ("fair").
+    paths: let each flow use this many strategies at once, with free rates.
+    method: "exact", or an approximation: "uniform" and "augmenting" for one flow, "rounding" for any.
+    The other options are those of `anarchy`.
     """
-    require_choice("--sharing", sharing, ("free", "fair"))
+    require_choice("--sharing", sharing, ("free", "uniform", "fair"))
+    require_choice("--method", method, METHODS)
+    if paths is not None:
+        require_count("--paths", paths, 1)
     settings = Settings(seconds_allowed(time_limit), seed, engine, solver, threads)
-    goal = Goal(sharing)
-    if goal is Goal.FREE:
-        problem.require_rates()
-    else:
+    splitting = (paths or 1) > 1 or method != "exact"
+    if splitting and sharing != "free":
+        raise NotApplicableError("--paths and --method choose rates freely; use them with --sharing free")
+    if sharing == "fair":
         problem.require_fair_sharing()
+    else:
+        problem.require_rates(GAME_KEYS)
+    options = {"sharing": sharing, "paths": int(paths or 1), "method": method, **settings.as_options()}
+    if sharing == "uniform":
+        started = time.monotonic()
+        found = uniform_optimum(
+            problem, "program" if engine == "mip" else "auto", solver, started + settings.time_limit
+        )
+        return _result(problem, options, found, seconds=time.monotonic() - started, prices=None)
 
     def result(run: Run) -> OptimumResult:
-        found = run.ledger.extreme(goal)
-        if found.routes is not None:
-            status = "optimal" if found.is_closed else "bounded"
-        else:
-            status = "infeasible" if found.upper == -math.inf else "bounded"
-        return OptimumResult(
-            problem=problem,
-            options={"sharing": sharing, **settings.as_options()},
-            status=status,
-            seconds=run.seconds,
-            objective=None if found.routes is None else found.lower,
-            bound=None if status == "infeasible" else found.upper,
-            routes=found.routes,
-            rates=found.rates,
-            proof=found.proof,
-            prices=run.ledger.prices,
-            interrupted=run.interrupted,
-        )
+        found, splits = run.ledger.extreme(Goal(sharing)), None
+        if (splitting or paths) and (splits := splits_of(problem, run.ledger)) is not None:
+            rates = frozen([math.fsum(part["rate"] for part in parts) for parts in splits.values()])
+            found = replace(found, routes={flow: parts[0]["route"] for flow, parts in splits.items()}, rates=rates)
+        known = {"seconds": run.seconds, "prices": run.ledger.prices, "interrupted": run.interrupted, "splits": splits}
+        return _result(problem, options, found, guarantee=guarantee(method, paths or 1), **known)
 
-    return result(analyse(problem, [goal], settings, progress and (lambda run: progress(result(run)))))
+    report = None if progress is None else lambda run: progress(result(run))
+    if splitting:
+        return result(solve_splittable(problem, paths or 1, method, settings, report))
+    return result(analyse(Ledger(problem, [Goal(sharing)]), settings, report))
+
+
+def _result(problem: Problem, options: dict[str, Any], found: Extreme, **fields: Any) -> OptimumResult:
+    if found.routes is not None:
+        status = "optimal" if found.is_closed else "bounded"
+    else:
+        status = "infeasible" if found.upper == -math.inf else "bounded"
+    return OptimumResult(
+        problem=problem,
+        options=options,
+        status=status,
+        objective=None if found.routes is None else found.lower,
+        bound=None if status == "infeasible" else found.upper,
+        routes=found.routes,
+        rates=found.rates,
+        proof=found.proof,
+        **fields,
+    )

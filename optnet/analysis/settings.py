@@ -7,6 +7,7 @@ from typing import Any
 
 from optnet.errors import InputError, quoted, require_choice, require_count
 from optnet.io.numbers import parse_amount
+from optnet.results.routing import largest_coalition
 
 DEFAULT_TIME_LIMIT = 60.0
 
@@ -18,6 +19,13 @@ def seconds_allowed(time_limit: float | None) -> float:
     if isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real) or not time_limit >= 0:
         raise InputError(f"--time-limit must be a number of seconds, 0 or more, not {quoted(time_limit)}")
     return float(time_limit)
+
+
+def coalition_size(equilibria: object, players: int) -> int:
+    try:
+        return largest_coalition(equilibria, players)
+    except ValueError as error:
+        raise InputError(f"--equilibria {error}") from None
 
 
 def amount(option: str, value: object, *, positive: bool = False) -> float:

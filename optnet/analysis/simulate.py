@@ -2,13 +2,23 @@
 
 from typing import Any
 
-from optnet.analysis.rate_control import simulate_rate_control
-from optnet.errors import require_choice
+from optnet.analysis.dispatch import call
+from optnet.errors import InputError, require_choice
 from optnet.problem.problem import Problem
 from optnet.results.common import Result
 
+# Each protocol's game, with a game's default first. Rate control belongs to no game.
+_GAME_OF = {"rate-control": None, "token": "routing", "simultaneous": "routing"}
+_RUNNERS = {None: "rate_control.simulate_rate_control", "routing": "turns.simulate_turns"}
 
-def simulate(problem: Problem, *, protocol: str = "rate-control", **options: Any) -> Result:
-    """See `simulate_rate_control` for the options."""
-    require_choice("--protocol", protocol, ("rate-control",))
-    return simulate_rate_control(problem, **options)
+
+def simulate(problem: Problem, *, game: str | None = None, protocol: str | None = None, **options: Any) -> Result:
+    """With neither `game` nor `protocol`, it runs "rate-control". See the commands page for the options of each."""
+    if game is not None:
+        require_choice("--game", game, [name for name in _RUNNERS if name])
+    protocol = protocol or next(name for name, own in _GAME_OF.items() if own == game)
+    require_choice("--protocol", protocol, _GAME_OF)
+    if game not in (None, _GAME_OF[protocol]):
+        raise InputError(f"--protocol {protocol} does not belong to --game {game}")
+    named = {} if _GAME_OF[protocol] is None else {"protocol": protocol}
+    return call(_RUNNERS[_GAME_OF[protocol]], f"--protocol {protocol}", problem, named | options)

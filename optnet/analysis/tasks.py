@@ -2,13 +2,18 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 
 from optnet.analysis.ledger import RELAXATION, Ledger
+from optnet.games.routing.listing import GAP, better_states
+from optnet.games.routing.playing import settle
+from optnet.games.routing.starts import random_routes
 from optnet.problem.arrays import Route
+from optnet.problem.problem import Problem
 from optnet.solvers.goals import Goal
-from optnet.solvers.linear import RouteProgram
+from optnet.solvers.linear import SplitRelaxation
 from optnet.solvers.process import Child
 from optnet.solvers.programs import solve_goal
 from optnet.solvers.tree import Tree
@@ -56,11 +61,13 @@ class Searching(Task):
 
     opening_steps = 1
 
-    def __init__(self, ledger: Ledger, goal: Goal, start: list[Route], seed: int, least_share: float) -> None:
+    def __init__(
+        self, ledger: Ledger, goal: Goal, listed: Problem, start: list[Route], seed: int, least_share: float
+    ) -> None:
         super().__init__(ledger, goal, 2.0)
         self._least_share = least_share
         # With free rates, routes that share well are still good ones to try.
-        self._walker = Walker(ledger.problem, Goal.FAIR if goal is Goal.FREE else goal, start, seed)
+        self._walker = Walker(listed, Goal.FAIR if goal is Goal.FREE else goal, start, seed)
         self._pace = _Pace(20_000 // ledger.problem.flow_count)
         self._record = -math.inf
         self._quiet = 0.0
@@ -72,7 +79,7 @@ class Searching(Task):
         found = self._walker.step(self.ledger.score(self.goal), self._pace.size)
         self._pace.learn(started)
         if found is not None:
-            self.ledger.offer(found)
+            self.ledger.offer_for(self.goal, found)
         score = self.ledger.score(self.goal)
         self._quiet = 0.0 if score > self._record else self._quiet + time.monotonic() - started
         self._record = score
@@ -89,11 +96,15 @@ class Branching(Task):
         self._pace = _Pace(200_000 // (sum(map(len, strategies)) + len(strategies) ** 2))
 
     def is_wanted(self) -> bool:
-        return super().is_wanted() and self.ledger.witness(self.goal) is not None
+        return (
+            super().is_wanted()
+            and self.ledger.witness(self.goal) is not None
+            and self._tree.is_useful(self.ledger.score(self.goal))
+        )
 
     def step(self, deadline: float) -> None:
         ledger, goal, started, before = self.ledger, self.goal, time.monotonic(), self._tree.nodes
-        self._tree.step(ledger.score(goal), ledger.bound(goal)[0], self._pace.size, ledger.offer)
+        self._tree.step(ledger.score(goal), ledger.bound(goal)[0], self._pace.size, partial(ledger.offer_for, goal))
         if self._tree.nodes - before >= self._pace.size:
             self._pace.learn(started)
         elif self._tree.nodes == before:
@@ -101,45 +112,68 @@ class Branching(Task):
         ledger.prove(goal, max(self._tree.bound, ledger.score(goal)), "branch and bound")
 
 
-class Pricing(Task):
-    """Lets flows split over routes, adding the cheapest route of each until none pays.
+class Listing(Task):
+    """The branch and bound in plain Python, for games that the kernels do not cover."""
 
-    The link prices of that linear program bound every total from above, and each flow's main route
-    makes a good witness.
-    """
+    opening_steps = 4
+
+    def __init__(self, ledger: Ledger, goal: Goal, strategies: list[list[Route]]) -> None:
+        super().__init__(ledger, goal, 4.0)
+        self._states = better_states(ledger.problem, strategies, goal, lambda: ledger.score(goal))
+
+    def step(self, deadline: float) -> None:
+        pause = min(deadline, time.monotonic() + _STEP_SECONDS)
+        for state in self._states:
+            if state is not None:
+                self.ledger.offer(state)
+            if time.monotonic() > pause:
+                return
+        self.finished, score = True, self.ledger.score(self.goal)
+        if math.isfinite(score):
+            self.ledger.prove(self.goal, score + GAP * abs(score), "branch and bound")
+
+
+class Restarting(Task):
+    """Looks for witnesses by best responses from random starts, for games that the kernels do not cover."""
+
+    def __init__(self, ledger: Ledger, goal: Goal, seed: int) -> None:
+        super().__init__(ledger, goal, 0.5)
+        self._rng = np.random.default_rng([seed, list(Goal).index(goal)])
+
+    def step(self, deadline: float) -> None:
+        problem, witness = self.ledger.problem, self.ledger.witness(self.goal)
+        routes = random_routes(problem, self._rng)
+        if witness is not None and self._rng.random() < 0.7:
+            changed = self._rng.integers(len(routes), size=2)
+            routes = [
+                new if j in changed else old for j, (new, old) in enumerate(zip(routes, witness.routes, strict=True))
+            ]
+        if self.goal.selfish:
+            routes = settle(
+                problem, routes, order="random", seed=int(self._rng.integers(2**31)), deadline=deadline
+            ).routes
+        if time.monotonic() < deadline:
+            self.ledger.offer(routes)
+
+
+class Pricing(Task):
+    """Bounds every total from above by the split relaxation. Each flow's main route there makes a good witness."""
 
     opening_steps = 16
 
     def __init__(self, ledger: Ledger, goal: Goal, relaxation: Relaxation) -> None:
         super().__init__(ledger, goal, 8.0)
-        self._relaxation = relaxation
-        self._program = RouteProgram(ledger.problem, np.zeros_like(relaxation.most), relaxation.most)
-        self._bound = math.inf
+        self._split = SplitRelaxation(ledger.problem, relaxation)
 
     def is_wanted(self) -> bool:
         return not self.finished and not all(self.ledger.is_closed(g) for g in self.ledger.goals if g.sign > 0)
 
     def step(self, deadline: float) -> None:
-        problem = self.ledger.problem
-        rates, price, surplus = np.zeros(0), np.zeros(len(problem.capacity)), np.zeros(problem.flow_count)
-        if self._program.columns:
-            solved = self._program.solve(min(2.0, deadline - time.monotonic()))
-            if solved is None:
-                self.finished = not self._program.ran_out_of_time()
-                return
-            rates, price, surplus = solved
-        bound, costs, routes = self._relaxation.priced(price)
-        if bound < self._bound:
-            self._bound, self.ledger.prices = bound, price
-            self.ledger.prove(self.goal, bound, RELAXATION)
-        paying = np.flatnonzero(costs + surplus < 1 - 1e-9).tolist()
-        columns = list(self._program.columns)
-        if not self._program.add([(flow, routes[flow]) for flow in paying]):
-            self.finished = True
-            for column in np.argsort(rates, kind="stable"):
-                if rates[column] > 0:
-                    routes[columns[column][0]] = columns[column][1]
-            self.ledger.offer(routes)
+        self.finished = not self._split.improve(min(2.0, deadline - time.monotonic()))
+        self.ledger.prices = self._split.prices
+        self.ledger.prove(self.goal, self._split.bound, RELAXATION)
+        if self.finished:
+            self.ledger.offer([max(own, key=own.__getitem__) for own in self._split.routes()])
 
 
 class Programming(Task):

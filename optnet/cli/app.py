@@ -35,6 +35,15 @@ def choice(values: str, text: str) -> Any:
     return typer.Option(metavar=values, help=text)
 
 
+Equilibria = Annotated[str | None, choice("nash|strong|K", "Stable against one player, any coalition, or up to K.")]
+Start = Annotated[str | None, choice("auto|widest|shortest|random|FILE", "The first routes.")]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set, so that each game keeps its own defaults and can refuse the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def problem_command(function: Callable[..., None]) -> Callable[..., None]:
     """Register a command whose first parameter is a loader of the problem.
 
@@ -43,11 +52,11 @@ def problem_command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def command(problem: str, **options: Any) -> None:
-        given = {name: value for name in _SHAPING if (value := options.pop(name)) is not None}
+        stated = {name: value for name in _SHAPING if (value := options.pop(name)) is not None}
 
         def load(defaults: dict[str, Any] | None = None) -> Any:
             recorded = {name: value for name, value in (defaults or {}).items() if name in _SHAPING}
-            return optnet.load(problem, **recorded | given)
+            return optnet.load(problem, **recorded | stated)
 
         function(load, **options)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Json, app, problem_command
+from optnet.cli.app import Equilibria, Json, Seed, TimeLimit, app, given, problem_command
 from optnet.cli.printing import print_table, printable
 
 
@@ -16,6 +16,8 @@ from optnet.cli.printing import print_table, printable
 def verify(
     load: Callable[..., Any],
     result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="The output of --json.")],
+    equilibria: Equilibria = None,
+    time_limit: TimeLimit = 30,
     as_json: Json = False,
 ) -> None:
     """Does this answer hold? Rechecks a result from the problem's data."""
@@ -23,7 +25,7 @@ def verify(
 
     claim = read_result(result)
     problem = load(claim["options"] if isinstance(claim.get("options"), dict) else None)
-    verdict = optnet.verify(problem, claim)
+    verdict = optnet.verify(problem, claim, equilibria=equilibria, time_limit=time_limit)
     if as_json:
         _print_json("verify", problem, "holds" if verdict.holds else "failed", verdict.to_dict())
     else:
@@ -49,13 +51,37 @@ def convert(
     """What did you read? Writes a self-contained problem file."""
     problem = load()
     optnet.convert(problem, out)
-    sizes = {
-        "nodes": len(problem.network.nodes),
-        "links": len(problem.network.links),
-        "flows": problem.flow_count,
-    }
+    _report_written("convert", problem, out, as_json)
+
+
+@app.command()
+def generate(
+    family: Annotated[str | None, typer.Argument(help="Leave it out to list the families.")] = None,
+    out: Annotated[Path | None, typer.Argument(metavar="OUT", help="A .json or .yaml file. Default: print it.")] = None,
+    size: Annotated[int | None, typer.Option(help="The family's size parameter.")] = None,
+    k: Annotated[int | None, typer.Option("--k", help="For snakes: the coalition size.")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Write a problem from a family: the papers' constructions."""
+    from optnet.generators.families import FAMILIES, describe
+    from optnet.io.writing import problem_to_dict
+
+    if family is None:
+        described = {name: describe(name) for name in FAMILIES}
+        print(json.dumps({"families": described})) if as_json else print_table(("Family", ""), described.items())
+        return
+    problem = optnet.generate(family, out, seed=seed, **given(size=size, k=k))
+    if out is None:
+        print(json.dumps(problem_to_dict(problem)))
+    else:
+        _report_written("generate", problem, out, as_json)
+
+
+def _report_written(command: str, problem: Any, out: Path, as_json: bool) -> None:
+    sizes = {"nodes": len(problem.network.nodes), "links": len(problem.network.links), "flows": problem.flow_count}
     if as_json:
-        _print_json("convert", problem, "written", {"file": str(out), **sizes})
+        _print_json(command, problem, "written", {"file": str(out), **sizes})
     else:
         print(f"Wrote {printable(str(out))}:", ", ".join(f"{count} {name}" for name, count in sizes.items()))
 

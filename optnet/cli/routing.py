@@ -1,13 +1,14 @@
 """The commands that analyse a game."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import optnet
-from optnet.cli.app import Json, Seed, Solver, Threads, TimeLimit, choice, problem_command
-from optnet.cli.printing import figure, print_table, span
+from optnet.cli.app import Equilibria, Json, Seed, Solver, Start, Threads, TimeLimit, choice, given, problem_command
+from optnet.cli.printing import figure, print_table, printable, span
 from optnet.cli.reporting import finish, progress_line
 
 Game = Annotated[str, choice("routing", "The game.")]
@@ -19,7 +20,7 @@ def anarchy(
     load: Callable[..., Any],
     game: Game = "routing",
     against: Annotated[str, choice("fair|free", "The optimum under max-min sharing, or with any rates.")] = "fair",
-    equilibria: Annotated[str, choice("nash", "The kind of equilibrium.")] = "nash",
+    equilibria: Equilibria = "nash",
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
     engine: Engine = "auto",
@@ -49,32 +50,67 @@ def anarchy(
 def equilibrium(
     load: Callable[..., Any],
     game: Game = "routing",
-    method: Annotated[str, choice("best-response", "How to reach it.")] = "best-response",
-    order: Annotated[str, choice("auto|round-robin|random|lowest-first", "Who moves next.")] = "auto",
-    start: Annotated[str, choice("widest|shortest|random|FILE", "The first routes.")] = "widest",
+    method: Annotated[str | None, choice("best-response|dual-greedy", "How to reach it.")] = None,
+    equilibria: Equilibria = None,
+    order: Annotated[str | None, choice("auto|round-robin|random|lowest-first", "Who moves next.")] = None,
+    start: Start = None,
     max_rounds: Annotated[int | None, typer.Option(help="Stop after this many rounds.")] = None,
+    oracle: Annotated[str | None, choice("auto|max-flow|matroid|program", "Dual Greedy's packing oracle.")] = None,
+    allow_non_monotone: Annotated[
+        bool, typer.Option("--allow-non-monotone", help="Study a rate function that falls.")
+    ] = False,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Where does selfish play end? One equilibrium, checked against every deviation."""
-    result = optnet.equilibrium(
-        load(),
-        game=game,
+    options = given(
         method=method,
+        equilibria=equilibria,
         order=order,
         start=start,
         max_rounds=max_rounds,
-        time_limit=time_limit,
-        seed=seed,
+        oracle=oracle,
+        allow_non_monotone=allow_non_monotone or None,
     )
-    finish(result, as_json, _show_equilibrium)
+    finish(
+        optnet.equilibrium(load(), game=game, time_limit=time_limit, seed=seed, **options), as_json, show_equilibrium
+    )
+
+
+@problem_command
+def design(
+    load: Callable[..., Any],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The .json or .yaml problem file to write.")],
+    method: Annotated[str, choice("optimum|three-player", "Where the solution comes from.")] = "optimum",
+    solution: Annotated[Path | None, typer.Option(metavar="FILE", help="Use these routes and rates instead.")] = None,
+    equilibria: Equilibria = "strong",
+    time_limit: TimeLimit = 60,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Which weights make a good allocation stable? Writes the designed problem."""
+    result = optnet.design(
+        load(), out, method=method, solution=solution, equilibria=equilibria, time_limit=time_limit, seed=seed
+    )
+
+    def show(result: Any) -> None:
+        show_equilibrium(result)
+        if result.bound is not None:
+            print(f"No allocation has more than {figure(result.bound)}, by the {result.proof}")
+        print(f"Wrote {printable(str(out))}, with these weights and routes")
+
+    finish(result, as_json, show)
 
 
 @problem_command
 def optimum(
     load: Callable[..., Any],
-    sharing: Annotated[str, choice("free|fair", "Any rates that fit, or max-min shares.")] = "free",
+    sharing: Annotated[
+        str, choice("free|uniform|fair", "Any rates that fit, one rate for all, or fair shares.")
+    ] = "free",
+    paths: Annotated[int | None, typer.Option(metavar="K", help="A flow may use any K paths at once.")] = None,
+    method: Annotated[str, choice("exact|uniform|augmenting|rounding", "Exact, or an approximation.")] = "exact",
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
     engine: Engine = "auto",
@@ -88,6 +124,8 @@ def optimum(
         result = optnet.optimum(
             problem,
             sharing=sharing,
+            paths=paths,
+            method=method,
             time_limit=time_limit,
             seed=seed,
             engine=engine,
@@ -106,13 +144,23 @@ def _show_anarchy(result: Any) -> None:
     )
     print_table(("", "Total rate", "Bound by"), [(name, span(end), end.proof) for name, end in totals])
     print()
-    print_table((), [("Price of anarchy (PoA)", span(result.poa)), ("Price of stability (PoS)", span(result.pos))])
+    known = {t.ratio: f"at most {figure(t.bound)} by Theorem {t.number} ({t.applies_to})" for t in result.theorems}
+    ratios = ("Price of anarchy (PoA)", result.poa, "poa"), ("Price of stability (PoS)", result.pos, "pos")
+    print_table((), [(name, span(ratio), known.get(key, "")) for name, ratio, key in ratios])
 
 
-def _show_equilibrium(result: Any) -> None:
+def show_equilibrium(result: Any) -> None:
     _show_routes(result)
     print(f"\nTotal {figure(result.total)}, regret {figure(result.regret)}, ", end="")
     print(f"after {result.rounds} rounds and {result.moves} moves")
+    if "coalitions_checked_by" in result.extra and result.status == "equilibrium":
+        print(f"No coalition gains ({result.options['equilibria']}), by {result.extra['coalitions_checked_by']}")
+    if result.cycle:
+        print(f"\nPlay cycles through {len(result.cycle)} states:")
+        moving = [flow for flow, route in result.routes.items() if any(state[flow] != route for state in result.cycle)]
+        print_table(
+            moving[:6], ([" ".join(state[flow]) for flow in moving[:6]] for state in result.cycle), len(result.cycle)
+        )
 
 
 def _show_optimum(result: Any) -> None:
@@ -125,6 +173,10 @@ def _show_optimum(result: Any) -> None:
 
 
 def _show_routes(result: Any) -> None:
+    if getattr(result, "splits", None):
+        parts = [(flow, figure(p["rate"]), " ".join(p["route"])) for flow, own in result.splits.items() for p in own]
+        print_table(("Flow", "Rate", "Route"), parts, len(parts))
+        return
     pairs = zip(result.routes.items(), result.rates, strict=True)
     rows = ((flow, figure(rate), " ".join(route)) for (flow, route), rate in pairs)
     print_table(("Flow", "Rate", "Route"), rows, len(result.routes))

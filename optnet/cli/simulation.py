@@ -7,9 +7,10 @@ import typer
 
 import optnet
 from optnet.cli.allocation import show_allocation
-from optnet.cli.app import Json, Seed, TimeLimit, choice, problem_command
+from optnet.cli.app import Json, Seed, Start, TimeLimit, choice, given, problem_command
 from optnet.cli.printing import figure, print_table
 from optnet.cli.reporting import finish
+from optnet.cli.routing import show_equilibrium
 from optnet.errors import InputError, quoted
 
 
@@ -20,7 +21,9 @@ def _seconds(text: str) -> Any:
 @problem_command
 def simulate(
     load: Callable[..., Any],
-    protocol: Annotated[str, choice("rate-control", "The protocol.")] = "rate-control",
+    game: Annotated[str | None, choice("routing", "Run this game's protocol. Default: rate control.")] = None,
+    protocol: Annotated[str | None, choice("rate-control|token|simultaneous", "The protocol.")] = None,
+    start: Start = None,
     step: Annotated[str | None, choice("auto|paper|scaled|NUMBER", "How far a price moves.")] = None,
     delay: Annotated[list[str] | None, choice("[LINK=]SECONDS", "One-way delay. Default: 0.005. Repeatable.")] = None,
     rm_interval: Annotated[float | None, _seconds("Between a source's RM packets.")] = None,
@@ -35,18 +38,19 @@ def simulate(
 ) -> None:
     """Does the distributed protocol reach the model's answer?"""
     problem = load()
-    options = {
-        "step": step,
-        "delay": _delays(problem, delay) if delay else None,
-        "rm_interval": rm_interval,
-        "feedback_interval": feedback_interval,
-        "measurement_interval": measurement_interval,
-        "join": _pairs("--join", join) if join else None,
-        "leave": _pairs("--leave", leave) if leave else None,
-        "duration": duration,
-    }
-    given = {name: value for name, value in options.items() if value is not None}
-    finish(optnet.simulate(problem, protocol=protocol, time_limit=time_limit, seed=seed, **given), as_json, _show)
+    options = given(
+        step=step,
+        delay=_delays(problem, delay) if delay else None,
+        rm_interval=rm_interval,
+        feedback_interval=feedback_interval,
+        measurement_interval=measurement_interval,
+        join=_pairs("--join", join) if join else None,
+        leave=_pairs("--leave", leave) if leave else None,
+        start=start,
+        duration=duration,
+    )
+    result = optnet.simulate(problem, game=game, protocol=protocol, time_limit=time_limit, seed=seed, **options)
+    finish(result, as_json, show_equilibrium if "game" in result.options else _show)
 
 
 def _pairs(option: str, texts: list[str]) -> dict[str, str]:

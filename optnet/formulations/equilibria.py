@@ -7,13 +7,16 @@ route. They are also an equilibrium when each flow below its peak has one on eve
 These programs add `blocked[flow, link]` and the binary `at_peak[flow]` to those of `routes`.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from optnet.formulations.routes import Model, routing_model
+from optnet.formulations.choices import Model
+from optnet.formulations.routes import routing_model
 from optnet.problem.arrays import Floats
+from optnet.problem.matroids import Matroid
 from optnet.problem.problem import TIE, Problem
 from optnet.problem.spaces import ListedSpace, PathSpace
 from optnet.verification.relaxation import Relaxation
@@ -36,6 +39,7 @@ def worst_equilibrium(problem: Problem) -> Model:
 
 def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
     problem.require_fair_sharing()
+    problem.require_weights_only("an integer program", "`anarchy` and `optimum` have a branch and bound for them")
     relaxation = Relaxation(problem, fair=True)
     most = relaxation.most
     # A bound a hair below the rates that ties produce would upset the solver's presolve.
@@ -48,7 +52,7 @@ def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
     model.open_hops = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals)
     model.blocking, model.stability = pyo.ConstraintList(), pyo.ConstraintList()
     for flow in np.flatnonzero(most > 0).tolist():
-        name, space = problem.flow_ids[flow], problem.spaces[flow]
+        name, space = problem.flow_ids[flow], model.spaces[flow]
         at_peak = model.at_peak[name]
         if problem.peak_rate[flow] <= most[flow] * (1 + TIE):
             model.stability.add(model.rate[name] >= most[flow] / model.unit * at_peak)
@@ -61,6 +65,9 @@ def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
             model.stability.add(at_peak + sum(blocked.values()) >= 1)
         elif isinstance(space, PathSpace):
             _cut_paths(model, name, space, blocked)
+        elif isinstance(space, Matroid):
+            model.stability.add(at_peak + sum(blocked.values()) >= 1)
+            model.separators.append(partial(_cut_open_basis, model, space, blocked, at_peak))
         else:
             assert isinstance(space, ListedSpace)
             for strategy in space.strategies:
@@ -85,6 +92,15 @@ def _blocked(model: Model, flow: int, link: int, most: Floats) -> Any:
         model.blocking.add(share <= weight[other] / weight[flow] * rate)
     model.blocking.add(rate + sum(shares) >= problem.capacity[link] / model.unit * variable)
     return variable
+
+
+def _cut_open_basis(model: Model, matroid: Matroid, blocked: dict[int, Any], at_peak: Any) -> bool:
+    """Bases are too many to list, so each is required to have a blocked link only once it is found without."""
+    basis = matroid.greedy(link for link, variable in blocked.items() if variable.value < 0.5)
+    if at_peak.value > 0.5 or len(basis) < matroid.rank:
+        return False
+    model.stability.add(at_peak + sum(blocked[link] for link in basis) >= 1)
+    return True
 
 
 def _cut_paths(model: Model, flow: str, space: PathSpace, blocked: dict[int, Any]) -> None:

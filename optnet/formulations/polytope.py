@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from optnet.problem.arrays import Floats, Route
+from optnet.problem.decomposition import take_path
 from optnet.problem.routing import Routing
 from optnet.problem.sharing import Sharing
 from optnet.results.allocation import Allocation
@@ -32,6 +33,7 @@ class Polytope:
         self.rate = cp.multiply(scale, self.share)
         self._row = np.where(capacity > 0, capacity, scale.max())
         self.constraints: list[Any] = []
+        self._on_path: Any = None
         self._free = np.flatnonzero(allowed.counts == 0)
         load: Any = 0
         if allowed.is_single:
@@ -100,38 +102,13 @@ class Polytope:
         for flow in self._free[np.argsort(wanted[self._free], kind="stable")]:
             source, target = int(problem.flows.source[flow]), int(problem.flows.target[flow])
             left, amount = by_target[target], wanted[flow]
-            while amount > _NEGLIGIBLE * self.scale[flow] and (path := _heaviest_path(network, left, source, target)):
-                taken = min(amount, *(left[arc] for arc in path))
-                for arc in path:
-                    left[arc] -= taken
+            while amount > _NEGLIGIBLE * self.scale[flow]:
+                path, taken = take_path(network, left, source, target, amount)
+                if not path:
+                    break
                 found[flow][tuple(network.arcs[arc][2] for arc in path)] += taken
                 amount -= taken
         return found
-
-
-def _heaviest_path(network: Any, left: list[float], source: int, target: int) -> list[int]:
-    """Follow the fullest arcs to the target, cancelling any cycle or dead end on the way. [] if there is none."""
-    path: list[int] = []
-    nodes = [source]
-    while nodes[-1] != target:
-        arc = max(network.leaving[nodes[-1]], key=left.__getitem__, default=None)
-        if arc is None or left[arc] <= 0:
-            if not path:
-                return []
-            left[path.pop()] = 0.0
-            nodes.pop()
-            continue
-        path.append(arc)
-        head = network.arcs[arc][1]
-        if head not in nodes:
-            nodes.append(head)
-            continue
-        start = nodes.index(head)
-        amount = min(left[step] for step in path[start:])
-        for step in path[start:]:
-            left[step] -= amount
-        del path[start:], nodes[start + 1 :]
-    return path
 
 
 class RateModel(cp.Problem):

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, quoted, suggestion
+from optnet.io.matroids import read_matroid
 from optnet.io.routes import RouteReader
-from optnet.io.schema import FlowEntry, LinkEntry, ProblemFile, parse_shaping
+from optnet.io.schema import FlowEntry, LinkEntry, ProblemFile, parse_problem, parse_shaping
 from optnet.problem.arrays import Floats, Route, offsets, pack
+from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, NO_NODE, Link, Network, Node
 from optnet.problem.paths import PathFinder
 from optnet.problem.problem import Flows, Problem
@@ -38,11 +40,25 @@ def assemble(file: ProblemFile, name: str, options: Mapping[str, Any]) -> Proble
     finder = PathFinder(network)
     for flow in flows:
         flow.limit_paths(finder, file.candidates, file.stretch)
-    problem = Problem(network, _columns(flows), file.demand_as or "peak", name, file.description, given)
+    problem = Problem(network, _columns(flows, reader), file.demand_as or "peak", name, file.description, given)
     for position in np.flatnonzero(problem.min_rate > problem.peak_rate):
         low, high = problem.min_rate[position], problem.peak_rate[position]
         raise flows[position].entry.error(f"min_rate {low:g} is above its peak rate {high:g}", "min_rate")
+    for position, route in problem.flows.start.items():
+        if route not in problem.spaces[position]:
+            raise flows[position].entry.error("`start` is not one of its strategies", "start")
     return problem
+
+
+def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: Any) -> Problem:
+    """A problem from the keys of a problem file. Here functions may stand for curves and independence tests.
+
+    `options` are those of `load`, except `flows`.
+    """
+    file = parse_problem(dict(data), lambda _: name)
+    if file.network is not None:
+        raise InputError(f"{name}: `network` works only in a file; use `load`")
+    return assemble(file, name, options)
 
 
 def _nodes(file: ProblemFile) -> list[Node]:
@@ -118,18 +134,28 @@ class _Flow:
         self.entry, self.id, self.source, self.target = entry, flow_id, source, target
         self.max_hops = entry.max_hops
         self.strategies: list[Route] = []
+        self.matroid: Matroid | None = None
 
     def read_strategies(self, reader: RouteReader) -> None:
         entry = self.entry
         listed: list[tuple[list[str], tuple[str | int, ...]]]
+        stated = [key for key in ("route", "strategies", "one_of", "matroid") if getattr(entry, key) is not None]
+        if len(stated) > 1:
+            raise entry.error("give `{}` or `{}`, not both".format(*stated), stated[1])
+        if stated and stated != ["route"] and not getattr(entry, stated[0]):
+            raise entry.error(f"`{stated[0]}` is empty; list at least one", stated[0])
         if entry.route is not None:
-            if entry.strategies is not None:
-                raise entry.error("give `route` or `strategies`, not both", "strategies")
             listed = [(entry.route, ("route",))]
         elif entry.strategies is not None:
-            if not entry.strategies:
-                raise entry.error("`strategies` is empty; list at least one", "strategies")
             listed = [(names, ("strategies", k)) for k, names in enumerate(entry.strategies)]
+        elif entry.one_of is not None:
+            listed = [([name], ("one_of", k)) for k, name in enumerate(entry.one_of)]
+        elif entry.matroid is not None:
+            listed = []
+            try:
+                self.matroid = read_matroid(entry.matroid, reader.network)
+            except ValueError as error:
+                raise entry.error(f"matroid: {error}", "matroid") from None
         elif self.source == NO_NODE:
             raise entry.error("it needs `from` and `to`, a `route` or `strategies`")
         else:
@@ -145,9 +171,17 @@ class _Flow:
             distinct.setdefault(frozenset(route), route)
         self.strategies = list(distinct.values())
 
+    def read_start(self, reader: RouteReader) -> Route:
+        try:
+            return reader.read(
+                self.entry.start or [], self.source, self.target, must_join=False, as_written=bool(self.matroid)
+            )
+        except ValueError as error:
+            raise self.entry.error(f"start: {error}", "start") from None
+
     def limit_paths(self, finder: PathFinder, candidates: int | None, stretch: int | None) -> None:
         """Check that a flow which chooses its path has one, and apply --stretch and --candidates."""
-        if self.strategies:
+        if self.strategies or self.matroid:
             return
         entry, network, ends = self.entry, finder.network, (self.source, self.target)
         if self.source == self.target:
@@ -177,7 +211,7 @@ def _largest(flows: list[_Flow], count: int) -> list[_Flow]:
     return sorted(flows, key=lambda flow: (-(flow.entry.demand or 0), flow.source, flow.target))[:count]
 
 
-def _columns(flows: list[_Flow]) -> Flows:
+def _columns(flows: list[_Flow], reader: RouteReader) -> Flows:
     def column(key: str, missing: float) -> Floats:
         stated = (getattr(flow.entry, key) for flow in flows)
         return np.array([missing if value is None else value for value in stated], dtype=np.float64)
@@ -195,5 +229,8 @@ def _columns(flows: list[_Flow]) -> Flows:
         first_strategy=offsets([len(flow.strategies) for flow in flows]),
         first_entry=first_entry,
         entries=entries,
+        rate_function={k: f.entry.rate_function for k, f in enumerate(flows) if f.entry.rate_function is not None},
+        matroid={k: flow.matroid for k, flow in enumerate(flows) if flow.matroid},
+        start={k: flow.read_start(reader) for k, flow in enumerate(flows) if flow.entry.start is not None},
         utility={k: flow.entry.utility for k, flow in enumerate(flows) if flow.entry.utility is not None},
     )

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from optnet.errors import InputError, quoted
-from optnet.io.assembly import assemble
-from optnet.io.schema import parse_problem
+from optnet.io.assembly import from_dict
 from optnet.problem.problem import Problem
 
 _NAME = "from_networkx"
@@ -34,7 +33,7 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Any) -> Prob
         "links": links,
         "flows": [_flow_entry(flow, position) for position, flow in enumerate(flows)],
     }
-    return assemble(parse_problem(data, lambda _: _NAME), _NAME, options)
+    return from_dict(data, name=_NAME, **options)
 
 
 def _flow_entry(flow: Any, position: int) -> dict[str, Any]:

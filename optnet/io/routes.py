@@ -9,22 +9,24 @@ from optnet.problem.network import BACK, NO_NODE, Network
 
 class RouteReader:
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self.network = network
         self._two_way = {link.id for link in network.links if link.duplex == "full"}
 
-    def read(self, names: Sequence[str], source: int, target: int, *, must_join: bool) -> Route:
+    def read(
+        self, names: Sequence[str], source: int, target: int, *, must_join: bool, as_written: bool = False
+    ) -> Route:
         """The resources that `names` mean. Raises ValueError with the cause.
 
         Names are taken as written if they join up. Otherwise a full-duplex link may be crossed
         backwards. If they still do not join, that is an error for a route, while a strategy is
         just a set of resources. Resources without ends may stand anywhere.
         """
-        index = self._network.resource_index
+        index = self.network.resource_index
         for name in names:
             if name not in index:
                 raise ValueError(f"unknown link {quoted(name)}{suggestion(name, index)}")
         route = self._joined(names, source, target, turn=False)
-        if isinstance(route, str):
+        if isinstance(route, str) and not as_written:
             route = self._joined(names, source, target, turn=True)
         if isinstance(route, str):
             if must_join:
@@ -32,12 +34,12 @@ class RouteReader:
             route = tuple(index[name] for name in names)
         if len(set(route)) < len(route):
             twice = next(e for e in route if route.count(e) > 1)
-            raise ValueError(f"link {quoted(self._network.resource_ids[twice])} is listed twice")
+            raise ValueError(f"link {quoted(self.network.resource_ids[twice])} is listed twice")
         return route
 
     def _joined(self, names: Sequence[str], source: int, target: int, *, turn: bool) -> Route | str:
         """The resources of a walk along `names`, or the reason why there is none."""
-        network, index = self._network, self._network.resource_index
+        network, index = self.network, self.network.resource_index
         walks: dict[int, Route] = {source: ()}  # by the node reached
         for name in names:
             arcs = network.arcs_of[index[name]]
@@ -61,4 +63,4 @@ class RouteReader:
         return walks[target]
 
     def _name(self, node: int) -> str:
-        return quoted(self._network.nodes[node].id)
+        return quoted(self.network.nodes[node].id)

@@ -118,6 +118,10 @@ class FlowEntry(Entry):
     peak_rate: Limit | None = None
     demand: Amount | None = None
     utility: Function | None = None
+    rate_function: Function | None = None
+    one_of: list[Name] | None = None
+    matroid: Any = None
+    start: list[Name] | None = None
 
 
 class Shaping(_Strict):

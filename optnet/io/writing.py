@@ -13,7 +13,7 @@ from optnet.io.loading import load
 from optnet.io.schema import FORMAT
 from optnet.io.text import write_text
 from optnet.problem.network import NO_NODE
-from optnet.problem.problem import Problem
+from optnet.problem.problem import GAME_KEYS, Problem
 
 
 def convert(problem: Problem | str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
@@ -68,10 +68,13 @@ def _flow(problem: Problem, flow: int) -> dict[str, Any]:
         value = float(getattr(flows, key)[flow])
         if math.isfinite(value) and (value or key != "min_rate"):
             entry[key] = value
-    if flow in flows.utility:
-        entry["utility"] = flows.utility[flow].describe()
-        if "python" in entry["utility"]:
-            raise NotApplicableError(f"{problem.about(flow)} has a Python function, which a file cannot hold")
+    for key in GAME_KEYS:
+        if flow in getattr(flows, key):
+            entry[key] = getattr(flows, key)[flow].describe()
+            if "python" in entry[key]:
+                raise NotApplicableError(f"{problem.about(flow)} has a Python function, which a file cannot hold")
+    if flow in flows.start:
+        entry["start"] = [problem.link_ids[link] for link in flows.start[flow]]
     return entry
 
 

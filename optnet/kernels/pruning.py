@@ -49,7 +49,12 @@ class Table(NamedTuple):
     entries: Ints
     twin: Ints  # an earlier player who differs in nothing, or -1
     selfish: bool
-    sign: float  # 1 to maximise the total, -1 to minimise it
+    sign: float  # 1 to maximise the total, -1 to minimise it, 0 to take any state
+    # To find a coalition: at most `most_movers` players leave their anchor strategy, each for a level
+    # above its anchor level. With 0 movers there is no such condition.
+    anchor: Ints
+    anchor_level: Floats
+    most_movers: int
 
 
 class Node(NamedTuple):
@@ -130,6 +135,26 @@ def _order_twins(t: Table, node: Node, work: Work) -> None:
                 work.stale[player] = 1
             if theirs:
                 break
+
+
+@inner
+def _hold_anchors(t: Table, node: Node, work: Work) -> bool:
+    """A player who cannot gain stays; one who has left must gain; and only so many may leave."""
+    movers = 0
+    for player in range(len(t.weight)):
+        anchor = t.anchor[player]
+        if not (node.left[player, anchor >> 6] >> np.uint64(anchor & 63)) & _ONE:
+            movers += 1
+            node.low[player] = max(node.low[player], t.anchor_level[player] * (1 + 0.5 * TIE))
+    for player in range(len(t.weight)):
+        anchor = t.anchor[player]
+        stays = node.left[player, anchor >> 6] & (_ONE << np.uint64(anchor & 63))
+        if node.high[player] <= t.anchor_level[player] * (1 + 0.5 * TIE) or (stays and movers == t.most_movers):
+            for word in range(t.words[player]):
+                kept = stays if word == anchor >> 6 else _NONE
+                work.stale[player] |= node.left[player, word] != kept
+                node.left[player, word] = kept
+    return movers <= t.most_movers
 
 
 @inner
@@ -423,6 +448,8 @@ def propagate(t: Table, node: Node, work: Work, cutoff: float) -> bool:
     before = np.inf
     for _ in range(_MAX_PASSES):
         _order_twins(t, node, work)
+        if t.most_movers and not _hold_anchors(t, node, work):
+            return False
         if not (_refresh_uses(t, node, work) and _survey_links(t, node, work)):
             return False
         for player in range(len(t.weight)):
@@ -431,7 +458,7 @@ def propagate(t: Table, node: Node, work: Work, cutoff: float) -> bool:
                 _lift_to_best_response(t, node, work, player)
             else:
                 _lift_to_own_bottleneck(t, node, work, player)
-        if not _apply_cutoff(t, node, cutoff):
+        if t.sign and not _apply_cutoff(t, node, cutoff):
             return False
         width, scale, changed = 0.0, 0.0, False
         for player in range(len(t.weight)):

@@ -12,12 +12,19 @@ import numpy as np
 from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.problem.arrays import Floats, Ints, Route, frozen
 from optnet.problem.curves import Curve, PythonCurve
+from optnet.problem.growth import Growth, from_rate_function, from_utility, linear
+from optnet.problem.matroids import Matroid
 from optnet.problem.network import Network
 from optnet.problem.spaces import ListedSpace, PathSpace, StrategySpace
 
 TIE = 1e-9
 """A gain below this share of a player's rate is no gain."""
-_HONOURED_BY = {"utility": "`allocate` can, with any fairness but max-min"}
+GAME_KEYS = ("utility", "rate_function", "matroid")
+_HONOURED_BY = {
+    "utility": "`equilibrium` and `anarchy` can, and so can `allocate` with any fairness but max-min",
+    "rate_function": "`equilibrium` and `anarchy` can",
+    "matroid": "`equilibrium`, `optimum` and `anarchy` can",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +32,8 @@ class Flows:
     """The flows as stated, one array entry each. NaN or -1 marks a key that a flow does not state.
 
     Flow i lists strategies `first_strategy[i]:first_strategy[i + 1]`; strategy s uses resources
-    `entries[first_entry[s]:first_entry[s + 1]]`. A flow that lists none may take any simple path.
+    `entries[first_entry[s]:first_entry[s + 1]]`. A flow that lists none may take any simple path,
+    or any basis of its matroid.
     """
 
     ids: Sequence[str]
@@ -39,7 +47,11 @@ class Flows:
     first_strategy: Ints
     first_entry: Ints
     entries: Ints
+    # Keys that few flows state, by the flow's position.
     utility: Mapping[int, Curve] = field(default_factory=dict)
+    rate_function: Mapping[int, Curve] = field(default_factory=dict)
+    matroid: Mapping[int, Matroid] = field(default_factory=dict)
+    start: Mapping[int, Route] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for column in vars(self).values():
@@ -111,8 +123,47 @@ class Problem:
         for flow, hops in enumerate(self.hop_limit.tolist()):
             listed = flows.strategies(flow)
             ends = int(flows.source[flow]), int(flows.target[flow])
-            spaces.append(ListedSpace(listed) if listed else PathSpace(self.network, *ends, hops))
+            spaces.append(
+                ListedSpace(listed) if listed else flows.matroid.get(flow) or PathSpace(self.network, *ends, hops)
+            )
         return spaces
+
+    @property
+    def has_rate_functions(self) -> bool:
+        """Whether the routing game shares by more than weights."""
+        return bool(self.flows.rate_function or self.flows.utility)
+
+    @cached_property
+    def growth(self) -> list[Growth]:
+        """Each flow's rate function in the routing game."""
+        flows, growth = self.flows, []
+        for flow, weight in enumerate(self.weight.tolist()):
+            if flow in flows.rate_function and flow in flows.utility:
+                raise InputError(f"{self.about(flow)} has a rate_function and a utility; the routing game takes one")
+            try:
+                if flow in flows.utility:
+                    growth.append(from_utility(flows.utility[flow], weight))
+                elif flow in flows.rate_function:
+                    growth.append(from_rate_function(flows.rate_function[flow], weight))
+                else:
+                    growth.append(linear(weight))
+                if growth[-1].fault:
+                    raise ValueError(f"rate_function: {growth[-1].fault}")
+            except (ValueError, TypeError, ArithmeticError) as error:
+                raise InputError(f"{self.about(flow)}: {error}") from None
+        return growth
+
+    def per_link(self, counts: Any) -> Ints:
+        """Whole numbers for the links, from one number, a list, or `{link id: number}` with no limit on the rest."""
+        if isinstance(counts, Mapping):
+            named = {str(name): count for name, count in counts.items()}
+            for name in named.keys() - set(self.link_ids):
+                raise InputError(f"{self.name}: bounds: unknown link {quoted(name)}")
+            counts = [named.get(name, self.flow_count) for name in self.link_ids]
+        array = np.asarray(counts)
+        if array.shape not in ((), self.capacity.shape) or array.dtype.kind not in "iuf" or not (array >= 0).all():
+            raise InputError(f"{self.name}: bounds must be one number of 0 or more, or one for each link")
+        return np.broadcast_to(np.minimum(array, self.flow_count), self.capacity.shape).astype(np.int64)
 
     @cached_property
     def hop_limit(self) -> Ints:
@@ -136,10 +187,9 @@ class Problem:
             for column in columns:
                 digest.update(len(column).to_bytes(8, "little"))
                 digest.update(np.ascontiguousarray(column, dtype=layout).data)
-        if flows.utility:
-            digest.update(
-                json.dumps([[flow, flows.utility[flow].describe()] for flow in sorted(flows.utility)]).encode()
-            )
+        for key in GAME_KEYS:
+            if stated := getattr(flows, key):
+                digest.update(json.dumps([key, [[flow, stated[flow].describe()] for flow in sorted(stated)]]).encode())
         return "sha256:" + digest.hexdigest()
 
     def named_routes(self, routes: Sequence[Route]) -> dict[str, list[str]]:
@@ -182,9 +232,19 @@ class Problem:
         for flow in owners[np.isinf(self.peak_rate[owners])][:1]:
             raise InputError(f"{self.about(flow)} has an empty route and no peak_rate, so nothing limits its rate")
 
-    def require_fair_sharing(self) -> None:
+    def require_weights_only(self, method: str, instead: str) -> None:
+        if self.has_rate_functions:
+            raise NotApplicableError(f"{self.name}: {method} cannot take rate functions or utilities; {instead}")
+
+    def require_fair_sharing(self, *, monotone: bool = True) -> None:
         """Refuse a problem that max-min sharing cannot honour."""
-        self.require_rates()
+        self.require_rates(GAME_KEYS)
+        for flow, growth in enumerate(self.growth) if self.has_rate_functions else ():
+            if monotone and growth.fall:
+                raise NotApplicableError(
+                    f"{self.about(flow)}: its rate_function is not monotone: {growth.fall}. Such a game may have no "
+                    "equilibrium; to study it, use `equilibrium --allow-non-monotone`"
+                )
         for flow in np.flatnonzero(self.min_rate > 0)[:1]:
             raise NotApplicableError(
                 f"{self.about(flow)} has a min_rate, which the routing game's max-min sharing cannot "

@@ -12,6 +12,8 @@ from optnet.problem.arrays import Floats, Ints
 from optnet.problem.routing import Routing
 from optnet.results.common import OPTIMAL_GAP, Result, Routes, by_id, finite
 
+Splits = dict[str, list[dict[str, Any]]]
+
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
@@ -132,10 +134,10 @@ class AllocationResult(Result):
         return [] if held is None else [self.problem.flow_ids[flow] for flow in np.flatnonzero(held).tolist()]
 
     @cached_property
-    def splits(self) -> dict[str, list[dict[str, Any]]]:
+    def splits(self) -> Splits:
         """Each flow's paths and their rates."""
         routing, links = self.allocation.routing, self.problem.link_ids
-        splits: dict[str, list[dict[str, Any]]] = {flow: [] for flow in self.problem.flow_ids}
+        splits: Splits = {flow: [] for flow in self.problem.flow_ids}
         for path in np.flatnonzero(self.allocation.path_rates).tolist():
             part = {"route": [links[e] for e in routing.path(path)], "rate": float(self.allocation.path_rates[path])}
             splits[self.problem.flow_ids[routing.owner[path]]].append(part)

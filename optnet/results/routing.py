@@ -1,11 +1,14 @@
 """Results of the routing game. Rates are arrays in the order of the problem's flows."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from optnet.errors import quoted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
+from optnet.results.allocation import Splits
 from optnet.results.common import Result, Routes, by_id, finite, is_closed
 
 
@@ -38,6 +41,27 @@ class Extreme(Interval):
         return {**self.to_dict(), "routes": self.routes, "rates": rates, "proof": self.proof}
 
 
+def largest_coalition(equilibria: object, players: int) -> int:
+    """How many players may move together under "nash", "strong" or a number."""
+    if equilibria in ("nash", "strong"):
+        return 1 if equilibria == "nash" else max(players, 1)
+    if not (
+        str(equilibria).isascii() and str(equilibria).isdigit() and len(str(equilibria)) < 10 and int(str(equilibria))
+    ):
+        raise ValueError(f"must be nash, strong or a coalition size of 1 or more, not {quoted(equilibria)}")
+    return min(int(str(equilibria)), max(players, 1))
+
+
+@dataclass(frozen=True)
+class Theorem:
+    """A bound from Harks et al. on `ratio`, which is "poa" or "pos"."""
+
+    ratio: str
+    bound: float
+    number: int
+    applies_to: str
+
+
 def ratio(numerator: Interval, denominator: Interval) -> Interval:
     """Encloses a quotient that is known to be at least 1. Nothing over nothing counts as 1."""
     if numerator.upper == 0:
@@ -56,6 +80,7 @@ class AnarchyResult(Result):
     prices: Floats | None
     """Link prices from which `verify` recomputes an upper bound on the optimum."""
     interrupted: bool = False
+    theorems: tuple[Theorem, ...] = ()
 
     @property
     def poa(self) -> Interval:
@@ -70,6 +95,7 @@ class AnarchyResult(Result):
             "interrupted": self.interrupted,
             "poa": self.poa.to_dict(),
             "pos": self.pos.to_dict(),
+            "theorems": [asdict(theorem) for theorem in self.theorems],
             **{name: getattr(self, name).describe(self.problem) for name in ("optimum", "best", "worst")},
             "prices": by_id(self.problem.link_ids, self.prices),
         }
@@ -84,6 +110,12 @@ class EquilibriumResult(Result):
     """The most rate that any player could gain alone. A tie counts as 0."""
     rounds: int
     moves: int
+    extra: Mapping[str, Any] = field(default_factory=dict)
+    """What the method adds: a `cycle`, the `potentials`, a `trace`."""
+
+    @property
+    def cycle(self) -> list[Routes] | None:
+        return self.extra.get("cycle")
 
     @property
     def total(self) -> float:
@@ -95,6 +127,7 @@ class EquilibriumResult(Result):
             "regret": self.regret,
             "rounds": self.rounds,
             "moves": self.moves,
+            **self.extra,
             "routes": self.routes,
             "rates": by_id(self.problem.flow_ids, self.rates),
         }
@@ -111,6 +144,10 @@ class OptimumResult(Result):
     proof: str
     prices: Floats | None
     interrupted: bool = False
+    splits: Splits | None = None
+    """With `paths`: each flow's routes and their rates. `routes` then holds the heaviest."""
+    guarantee: float | None = None
+    """For an approximation: the optimum is at most this many times its total."""
 
     def _answer(self) -> dict[str, Any]:
         return {
@@ -118,7 +155,39 @@ class OptimumResult(Result):
             "objective": self.objective,
             "bound": finite(self.bound),
             "proof": self.proof,
+            "guarantee": self.guarantee,
+            **({} if self.splits is None else {"splits": self.splits}),
             "routes": self.routes,
             "rates": by_id(self.problem.flow_ids, self.rates),
             "prices": by_id(self.problem.link_ids, self.prices),
         }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RoutingSimulationResult(EquilibriumResult):
+    command = "simulate"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DesignResult(EquilibriumResult):
+    """An equilibrium of the `designed` problem."""
+
+    command = "design"
+    designed: Problem
+    bound: float | None
+    """No routes and rates at all have a larger total."""
+    proof: str | None
+
+    @property
+    def weights(self) -> Floats:
+        return self.designed.weight
+
+    def _answer(self) -> dict[str, Any]:
+        weights = by_id(self.problem.flow_ids, self.weights)
+        known = {
+            "weights": weights,
+            "designed_hash": self.designed.hash,
+            "bound": finite(self.bound),
+            "proof": self.proof,
+        }
+        return super()._answer() | known

@@ -9,6 +9,7 @@ import numpy as np
 from optnet.problem.arrays import Floats, Route, pack
 from optnet.problem.problem import Problem
 from optnet.verification.audit import loads_of
+from optnet.verification.relaxation import Relaxation
 
 
 class RouteProgram:
@@ -59,6 +60,40 @@ class RouteProgram:
 
     def ran_out_of_time(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit)
+
+
+class SplitRelaxation:
+    """Lets flows split over routes, adding the cheapest route of each until none pays.
+
+    The link prices of that linear program bound every total from above, at every step.
+    """
+
+    def __init__(self, problem: Problem, relaxation: Relaxation) -> None:
+        self._problem, self._relaxation = problem, relaxation
+        self._program = RouteProgram(problem, np.zeros_like(relaxation.most), relaxation.most)
+        self._rates, self._cheapest = np.zeros(0), list[Route]()
+        self.bound, self.prices = math.inf, np.zeros(len(problem.capacity))
+
+    def improve(self, seconds: float) -> bool:
+        """One round. False once there is nothing left to do."""
+        price, surplus = np.zeros(len(self.prices)), np.zeros(self._problem.flow_count)
+        if self._program.columns:
+            if (solved := self._program.solve(seconds)) is None:
+                return self._program.ran_out_of_time()
+            self._rates, price, surplus = solved
+        bound, costs, self._cheapest = self._relaxation.priced(price)
+        if bound < self.bound:
+            self.bound, self.prices = bound, price
+        paying = np.flatnonzero(costs + surplus < 1 - 1e-9).tolist()
+        return self._program.add([(flow, self._cheapest[flow]) for flow in paying]) > 0
+
+    def routes(self) -> list[dict[Route, float]]:
+        """What each flow sends on its routes; for one that sends nothing, its cheapest route."""
+        sent: list[dict[Route, float]] = [{} for _ in self._cheapest]
+        for (flow, route), rate in zip(self._program.columns, self._rates.tolist(), strict=False):
+            if rate > 0:
+                sent[flow][route] = rate
+        return [own or {route: 0.0} for own, route in zip(sent, self._cheapest, strict=True)]
 
 
 def best_rates(problem: Problem, routes: list[Route], seconds: float = math.inf) -> Floats | None:

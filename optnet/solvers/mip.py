@@ -1,6 +1,7 @@
 """The one module that calls a solver on a Pyomo model."""
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,17 +25,36 @@ class Solved:
     """No solution is better. It is infinite if nothing is known, or the other way if there is none."""
 
 
-def solve(model: Any, *, time_limit: float = math.inf, solver: str = "highs", warm: bool = False) -> Solved:
-    """Solve a linear or integer Pyomo model. `warm` starts from the values of its integer variables."""
-    unknown = math.inf if next(model.component_data_objects(pyo.Objective, active=True)).sense < 0 else -math.inf
+def solve(
+    model: Any, *, time_limit: float = math.inf, solver: str = "highs", warm: bool = False, any_will_do: bool = False
+) -> Solved:
+    """Solve a linear or integer Pyomo model, adding the cuts of its `separators` until none is violated.
+
+    `warm` starts from the values of its integer variables. `any_will_do` stops at the first solution.
+    The solver stays with the model, so a later call sends only what has changed.
+    """
+    deadline = time.monotonic() + time_limit
+    while True:
+        solved = _solve_once(model, max(deadline - time.monotonic(), 0.01), solver, warm, 1e3 if any_will_do else _GAP)
+        if not solved.has_solution or not sum(separate() for separate in getattr(model, "separators", ())):
+            return solved
+        if time.monotonic() >= deadline:
+            return Solved(False, False, solved.bound)
+
+
+def _solve_once(model: Any, time_limit: float, solver: str, warm: bool, gap: float) -> Solved:
+    maximising = next(model.component_data_objects(pyo.Objective, active=True)).sense < 0
+    unknown = math.inf if maximising else -math.inf
     if solver not in SolverFactory:
         return _solve_by_older_interface(model, time_limit, solver, unknown)
-    settings: dict[str, Any] = {"rel_gap": _GAP, "abs_gap": 0.0, "threads": 1}
+    settings: dict[str, Any] = {"rel_gap": gap, "abs_gap": 0.0, "threads": 1}
     if solver == "highs":
         settings |= {"solver_options": _HIGHS_OPTIONS, "warmstart_discrete_vars": warm}
-    result = _available(solver).solve(
+    if getattr(model, "solved_by", (None,))[0] != solver:
+        model.solved_by = solver, _available(solver)
+    result = model.solved_by[1].solve(
         model,
-        time_limit=time_limit if math.isfinite(time_limit) else None,
+        time_limit=min(time_limit, 1e9),  # never None, which would keep an earlier limit
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         **settings,

@@ -10,7 +10,7 @@ import numpy as np
 import optnet.formulations as formulations
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
-from optnet.problem.spaces import ListedSpace
+from optnet.problem.spaces import PathSpace
 from optnet.solvers.goals import Goal
 from optnet.solvers.linear import best_rates
 from optnet.verification.sharing import FairState
@@ -37,9 +37,9 @@ class Finding:
 def is_tractable(problem: Problem, goal: Goal) -> bool:
     """Whether the goal's program is small enough to help. With sharing it grows as players² x links."""
     users = np.zeros(len(problem.capacity))
-    free_players = int((np.diff(problem.flows.first_strategy) == 0).sum())
+    free_players = sum(isinstance(space, PathSpace) for space in problem.spaces)
     for space in problem.spaces:
-        if isinstance(space, ListedSpace):
+        if not isinstance(space, PathSpace):
             users[space.resources()] += 1
     users[problem.network.resource] += free_players
     return float((users if goal is Goal.FREE else users**2).sum()) <= _MAX_VARIABLES
@@ -68,13 +68,13 @@ def solve_goal(
     Within its tolerances a solver can pass off a near tie as an equilibrium, or misjudge a total.
     Such routes are scored exactly and ruled out, and the program is solved again.
     """
-    from optnet.formulations.routes import chosen_routes, exclude, suggest
+    from optnet.formulations.choices import chosen_routes, exclude, suggest
     from optnet.solvers.mip import solve
 
     deadline = time.monotonic() + seconds
     model = getattr(formulations, _BUILDERS[goal])(problem)
     if start is not None:
-        suggest(model, start)
+        suggest(model, dict(enumerate(start)))
     record = -math.inf
     while (left := deadline - time.monotonic()) > 0:
         solved = solve(model, time_limit=left, solver=solver, warm=start is not None)

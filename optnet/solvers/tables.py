@@ -71,6 +71,9 @@ def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: boo
         twin=twin,
         selfish=selfish,
         sign=float(sign),
+        anchor=np.zeros(len(counts), np.int64),
+        anchor_level=np.zeros(len(counts)),
+        most_movers=0,
     )
 
 
@@ -94,6 +97,16 @@ def root_stack(table: Table, depth: int = 32) -> Stack:
     stack.uses[0] = stack.cut[0] = np.where(table.through.any(axis=2), MAYBE, NO)
     stack.notes[0, BOUND] = np.inf
     return stack
+
+
+def grown(stack: Stack) -> Stack:
+    return Stack._make([*(np.concatenate([field, field]) for field in stack[:-1]), stack.size])
+
+
+def state_on_top(stack: Stack, strategies: list[list[Route]]) -> list[Route]:
+    """The state that `explore` has just found."""
+    masks = (int.from_bytes(row.astype("<u8").tobytes(), "little") for row in stack.left[stack.size[0]])
+    return [listed[mask.bit_length() - 1] for listed, mask in zip(strategies, masks, strict=True)]
 
 
 def new_work(table: Table) -> tuple[Work, Market]:

@@ -4,13 +4,11 @@ import math
 import threading
 from collections.abc import Callable
 
-import numpy as np
-
 from optnet.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, Stack, explore
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.solvers.goals import Goal
-from optnet.solvers.tables import build_table, new_guide, new_work, root_stack
+from optnet.solvers.tables import build_table, grown, new_guide, new_work, root_stack, state_on_top
 
 _GAP = 1e-8
 _CHEAP_ROUND = 2000  # nodes
@@ -39,6 +37,9 @@ class Tree:
         self._stride = math.nan
         self._round_started_at = self._last_round = 0
 
+    def is_useful(self, record: float) -> bool:
+        return self.bound > record + 2 * _GAP * abs(record)
+
     def step(self, record: float, bound: float, nodes: int, offer: Callable[[list[Route]], None]) -> None:
         """Explore up to `nodes` nodes, given the best score and bound known. `offer` gets any better state."""
         with self._lock:
@@ -52,12 +53,12 @@ class Tree:
         stack.size[1] = 0
         outcome = explore(self._table, stack, *new_work(self._table), self._guide, cutoff, nodes)
         if outcome == FOUND:
-            offer(self._state_in(stack))  # while this stack counts as busy, so no round ends without it
+            offer(state_on_top(stack, self._strategies))  # while this stack counts as busy, so no round ends without it
         with self._lock:
             self.nodes += int(stack.size[1])
             self._busy -= 1
             if outcome != EXHAUSTED:
-                self._put_back(_grown(stack) if outcome == STACK_FULL else stack)
+                self._put_back(grown(stack) if outcome == STACK_FULL else stack)
             elif not self._idle and not self._busy:
                 self.bound = min(self.bound, self._cutoff)
 
@@ -88,11 +89,3 @@ class Tree:
             stack.size[0] -= 1
             self._idle.append(spare)
         self._idle.append(stack)
-
-    def _state_in(self, stack: Stack) -> list[Route]:
-        masks = (int.from_bytes(row.astype("<u8").tobytes(), "little") for row in stack.left[stack.size[0]])
-        return [listed[mask.bit_length() - 1] for listed, mask in zip(self._strategies, masks, strict=True)]
-
-
-def _grown(stack: Stack) -> Stack:
-    return Stack._make([*(np.concatenate([field, field]) for field in stack[:-1]), stack.size])

@@ -8,8 +8,7 @@ from functools import cache
 import numpy as np
 
 from optnet.errors import SolverError
-from optnet.io.assembly import assemble
-from optnet.io.schema import parse_problem
+from optnet.io.assembly import from_dict
 from optnet.kernels.compiling import can_cache, is_cached
 from optnet.kernels.filling import fill, new_filling
 from optnet.kernels.game import game_of
@@ -56,4 +55,4 @@ def _compile_tree() -> Iterator[bool]:
 def _tiny_game() -> Problem:
     links = [{"id": name, "capacity": 1} for name in "ab"]
     data = {"links": links, "flows": [{"strategies": [["a"], ["b"]]}]}
-    return assemble(parse_problem(data, str), "warm-up", {})
+    return from_dict(data)

@@ -1,7 +1,7 @@
 """The record of one verification, and the checks that every kind of result needs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from optnet.problem.problem import Problem
 
 TOLERANCE = 1e-7
 """Two computations of one number agree within this, relative."""
+CoalitionFinder = Callable[[Problem, Sequence[Route], int], list[int] | None]
+"""The members of a coalition, up to a size, who gain in a recomputed state. It may raise TimeoutError."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,8 @@ def require_status(result: Mapping[str, Any], allowed: set[str]) -> None:
 
 
 class Audit:
-    def __init__(self) -> None:
+    def __init__(self, find_coalition: CoalitionFinder | None = None) -> None:
+        self.find_coalition = find_coalition
         self.reasons: list[str] = []
         self.recomputed: list[str] = []
         self.trusted: list[str] = []

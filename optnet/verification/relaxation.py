@@ -13,12 +13,15 @@ from optnet.problem.problem import TIE, Problem
 
 class Relaxation:
     """`fair` says whether rates are max-min shares, under which a player of weight 0 gets nothing.
+    A flow may use `paths` strategies at once.
 
     Once `hurry` returns True, the players not yet looked at get looser bounds that cost nothing.
     """
 
-    def __init__(self, problem: Problem, *, fair: bool, hurry: Callable[[], bool] = lambda: False) -> None:
-        self._problem, self._fair, self._hurry = problem, fair, hurry
+    def __init__(
+        self, problem: Problem, *, fair: bool, paths: int = 1, hurry: Callable[[], bool] = lambda: False
+    ) -> None:
+        self._problem, self._fair, self._paths, self._hurry = problem, fair, paths, hurry
 
     def with_fair_sharing(self) -> "Relaxation":
         fair = Relaxation(self._problem, fair=True)
@@ -35,8 +38,8 @@ class Relaxation:
     def most(self) -> Floats:
         """No player gets more than its peak, or than its widest strategy carries."""
         problem = self._problem
-        loose = np.where(np.isinf(problem.peak_rate), problem.capacity.max(), problem.peak_rate)
-        most = np.minimum(problem.peak_rate, np.where(np.isnan(self._widest), loose, self._widest))
+        loose = np.where(np.isinf(problem.peak_rate), self._paths * problem.capacity.max(), problem.peak_rate)
+        most = np.minimum(problem.peak_rate, np.where(np.isnan(self._widest), loose, self._paths * self._widest))
         return np.where(problem.weight > 0, most, 0.0) if self._fair else most
 
     @cached_property
@@ -51,12 +54,16 @@ class Relaxation:
         weight, widest = self._problem.weight, np.nan_to_num(self._widest, nan=0.0, posinf=math.inf)
         with np.errstate(invalid="ignore"):
             by_weight = np.nan_to_num(widest * weight / (weight.sum() or 1.0), posinf=math.inf)
+        if self._problem.has_rate_functions:
+            by_weight = np.zeros(len(weight))
         by_rate = widest - (self.most.sum() - self.most) - TIE * self.most.sum()
         return np.minimum(self.most, np.maximum(by_weight, by_rate)) / (1 + TIE)
 
     def least_equilibrium_total(self) -> float:
         """The players' `least` add up. Also, a player below its peak has a blocked link on its widest
         strategy, whose capacity the rates of distinct players fill: so the total is at least its `most`."""
+        if self._problem.has_rate_functions and not all(g.is_strictly_increasing for g in self._problem.growth):
+            return math.fsum(self.least)  # on a flat stretch a player can be content with no link blocked
         alone = self.most[~np.isnan(self._widest)].max(initial=0.0) / (1 + TIE)
         return max(math.fsum(self.least), float(alone))
 

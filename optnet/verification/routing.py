@@ -1,22 +1,23 @@
 """Checks the results of the routing game."""
 
-import itertools
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from optnet.errors import quoted
-from optnet.problem.arrays import Floats
+from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
+from optnet.problem.variants import with_weights
 from optnet.results.common import is_closed
-from optnet.results.routing import Interval, ratio
+from optnet.results.routing import Interval, largest_coalition, ratio
+from optnet.verification.allocation import read_splits
 from optnet.verification.audit import (
     TOLERANCE,
     Audit,
     Refuted,
+    agree,
     allowed_routes,
     amounts,
     at_most,
@@ -26,15 +27,26 @@ from optnet.verification.audit import (
     require_feasible,
     require_status,
 )
-from optnet.verification.relaxation import Relaxation
+from optnet.verification.bounds import Bounds
+from optnet.verification.filling import FillingState, state_of
 from optnet.verification.sharing import FairState
 
-LISTED_UP_TO = 1000
-"""In a game with at most this many states, `verify` lists them all and trusts no solver."""
 Claim = Mapping[str, Any]
 
 
+def check_design(problem: Problem, result: Claim, audit: Audit) -> None:
+    """The problem may be the original or the designed one."""
+    designed = with_weights(problem, amounts(result.get("weights"), problem.flow_ids, "weights"))
+    audit.require(result.get("designed_hash") == designed.hash, "the weights do not give the designed problem")
+    check_equilibrium(designed, result, audit)
+    if result.get("bound") is not None:
+        bound = number(result["bound"], "bound")
+        audit.require(at_most(number(result.get("total"), "total"), bound), "the bound is below the total")
+        audit.trusted.append(f"no routes and rates have a total above {bound:.10g}, by the solver")
+
+
 def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:
+    problem.require_fair_sharing(monotone=not mapping(result.get("options"), "options").get("allow_non_monotone"))
     state = _fair_witness(problem, result, "", audit)
     audit.require_equal(number(result.get("total"), "total"), state.total, "total")
     gain, player = state.best_gain()
@@ -45,22 +57,31 @@ def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:
     )
     if player is None:
         audit.recomputed.append("no player gains by changing its route")
+        _check_coalitions(problem, state.routes, _size(problem, result), "", audit)
     else:
         audit.reasons.append(f"this is no equilibrium: {_gainer(problem, gain, player)}")
-    require_status(result, {"equilibrium"} if player is None else {"equilibrium", "not-converged"})
+    require_status(result, {"equilibrium", "not-converged"})
 
 
 def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
-    sharing = _choice(result, "sharing", ("free", "fair"))
-    bounds = _Bounds(problem, result, audit, fair=sharing == "fair")
+    sharing = _choice(result, "sharing", ("free", "uniform", "fair"))
+    paths = int(number(result["options"].get("paths"), "options: paths", null=1))
+    if sharing == "fair":
+        problem.require_fair_sharing()
+    bounds = Bounds(problem, result, audit, sharing, paths=paths)
     if result.get("status") == "infeasible":
         bounds.check_infeasible()
         return
     bound = number(result.get("bound"), "bound", null=math.inf)
     total = -math.inf
     if result.get("routes") is not None or result.get("objective") is not None:
-        total = _optimum_witness(problem, result, "", sharing == "fair", audit)
+        if sharing == "free" and "splits" in result:
+            total = _split_witness(problem, result, paths, audit)
+        else:
+            total = _optimum_witness(problem, result, "", sharing == "fair", audit)
         audit.require_equal(number(result.get("objective"), "objective"), total, "objective")
+        if sharing == "uniform":
+            audit.require_equal(min(result["rates"].values()), max(result["rates"].values()), "the one rate")
     audit.require(at_most(total, bound), f"the bound {bound:.10g} is below the total {total:.10g}")
     bounds.check("optimum", bound, result.get("proof"))
     _check_status(result, [Interval(total, bound)], audit)
@@ -68,7 +89,8 @@ def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
 
 def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     fair = _choice(result, "against", ("fair", "free")) == "fair"
-    bounds = _Bounds(problem, result, audit, fair=fair)
+    problem.require_fair_sharing()
+    bounds = Bounds(problem, result, audit, "fair" if fair else "free", size=_size(problem, result))
     ends: dict[str, Interval] = {}
     totals: dict[str, float] = {}
     for name in "optimum", "best", "worst":
@@ -80,7 +102,7 @@ def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
         if name == "optimum":
             totals[name] = _optimum_witness(problem, claim, "optimum: ", fair, audit)
         else:
-            totals[name] = _equilibrium_witness(problem, claim, name, audit)
+            totals[name] = _equilibrium_witness(problem, claim, name, _size(problem, result), audit)
         attained = "upper" if name == "worst" else "lower"
         audit.require_equal(getattr(interval, attained), totals[name], f"{name}: {attained}")
     optimum, best, worst = ends.values()
@@ -104,85 +126,25 @@ def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     _check_status(result, list(ends.values()), audit)
 
 
-class _Bounds:
-    """Sorts each claimed bound into recomputed, refuted, or resting on a solver."""
-
-    def __init__(self, problem: Problem, result: Claim, audit: Audit, *, fair: bool) -> None:
-        self._problem, self._audit, self._fair = problem, audit, fair
-        self._relaxation = Relaxation(problem, fair=fair)
-        self._prices: Floats | None = None
-        if result.get("prices") is not None:
-            self._prices = amounts(result["prices"], problem.link_ids, "prices")
-
-    @cached_property
-    def _ceiling(self) -> float:
-        return min(self._relaxation.total_at_most(None), self._relaxation.total_at_most(self._prices))
-
-    @cached_property
-    def _by_listing(self) -> dict[str, float]:
-        strategies, states = [], 1
-        for space in self._problem.spaces:
-            listed = space.listed(LISTED_UP_TO // states)
-            if listed is None or self._problem.flow_count > 30:
-                return {}
-            strategies.append(listed)
-            states *= len(listed)
-        ranked = sorted((FairState(self._problem, r) for r in itertools.product(*strategies)), key=_total)
-        found = {"optimum": ranked[-1].total} if self._fair else {}
-        for name, order in ("worst", ranked), ("best", ranked[::-1]):
-            found[name] = next(s.total for s in order if s.best_gain(any_will_do=True)[1] is None)
-        return found
-
-    def check(self, name: str, bound: float, proof: object) -> None:
-        audit, from_below = self._audit, name == "worst"
-        claim = f"{name}: the total is at {'least' if from_below else 'most'} {bound:.10g}"
-
-        def follows_from(known: float) -> bool:
-            return at_most(bound, known) if from_below else at_most(known, bound)
-
-        floor = self._relaxation.with_fair_sharing().least_equilibrium_total() if from_below else 0.0
-        if follows_from(floor if from_below else self._ceiling):
-            audit.recomputed.append(f"{claim}, by the relaxation")
-        elif (self._fair or name != "optimum") and name in self._by_listing:
-            true = self._by_listing[name]
-            if audit.require(follows_from(true), f"{claim} by the result, but a state has {true:.10g}"):
-                audit.recomputed.append(f"{claim}, by listing every state")
-        elif audit.require(proof != "relaxation", f"{claim} by the result, but the relaxation gives less"):
-            audit.trusted.append(f"{claim}, by the {proof if isinstance(proof, str) else 'solver'}")
-
-    def check_infeasible(self) -> None:
-        needed = self._problem.min_rate
-        if not self._audit.require(bool(needed.any()), "without minimum rates, rates of 0 are feasible"):
-            return
-        if (needed > self._relaxation.most).any() or not at_most(needed.sum(), self._ceiling):
-            self._audit.recomputed.append("the minimum rates do not fit, by the relaxation")
-        else:
-            self._audit.trusted.append("the minimum rates do not fit, by the integer program")
-
-
-def _total(state: FairState) -> float:
-    return state.total
-
-
-def _fair_witness(problem: Problem, claim: Claim, prefix: str, audit: Audit) -> FairState:
-    problem.require_fair_sharing()
-    state = FairState(problem, allowed_routes(problem, claim.get("routes"), prefix + "routes"))
+def _fair_witness(problem: Problem, claim: Claim, prefix: str, audit: Audit) -> FairState | FillingState:
+    state = state_of(problem, allowed_routes(problem, claim.get("routes"), prefix + "routes"))
     rates = amounts(claim.get("rates"), problem.flow_ids, prefix + "rates")
     for flow in np.flatnonzero(np.abs(rates - state.rates) > TOLERANCE * state.rates)[:1]:
         raise Refuted(
             f"{prefix}flow {quoted(problem.flow_ids[flow])} is given {rates[flow]:.10g}, "
-            f"but max-min sharing gives it {state.rates[flow]:.10g}"
+            f"but the sharing rule gives it {state.rates[flow]:.10g}"
         )
     how = "exact fractions" if state.exact else "floating point"
-    audit.recomputed.append(f"{prefix}the routes are allowed and the rates are their max-min shares ({how})")
+    audit.recomputed.append(f"{prefix}the routes are allowed and the rates are their fair shares ({how})")
     return state
 
 
-def _equilibrium_witness(problem: Problem, claim: Claim, name: str, audit: Audit) -> float:
+def _equilibrium_witness(problem: Problem, claim: Claim, name: str, size: int, audit: Audit) -> float:
     state = _fair_witness(problem, claim, f"{name}: ", audit)
     gain, player = state.best_gain(any_will_do=True)
     if player is None:
         audit.recomputed.append(f"{name}: no player gains by changing its route")
+        _check_coalitions(problem, state.routes, size, f"{name}: ", audit)
     else:
         audit.reasons.append(f"{name}: the witness is no equilibrium: {_gainer(problem, gain, player)}")
     return state.total
@@ -196,6 +158,49 @@ def _optimum_witness(problem: Problem, claim: Claim, prefix: str, fair: bool, au
     require_feasible(problem, rates, loads_of(problem, routes, rates), prefix + "rates")
     audit.recomputed.append(f"{prefix}the routes are allowed and the rates fit")
     return math.fsum(rates)
+
+
+def _split_witness(problem: Problem, claim: Claim, paths: int, audit: Audit) -> float:
+    routing, path_rates = read_splits(problem, claim["splits"])
+    audit.require(routing.counts.max() <= paths, f"a flow uses more than {paths} paths")
+    rates = routing.per_flow(path_rates)
+    require_feasible(problem, rates, routing.matrix @ path_rates, "splits")
+    audit.require(
+        all(map(agree, amounts(claim.get("rates"), problem.flow_ids, "rates"), rates)),
+        "the rates are not the sums of the splits",
+    )
+    audit.recomputed.append("the paths are allowed and the rates fit")
+    return math.fsum(rates)
+
+
+def _size(problem: Problem, result: Claim) -> int:
+    try:
+        return largest_coalition(
+            mapping(result.get("options"), "options").get("equilibria", "nash"), problem.flow_count
+        )
+    except ValueError as error:
+        raise Refuted(f"options: equilibria {error}") from None
+
+
+def _check_coalitions(problem: Problem, routes: Sequence[Route], size: int, prefix: str, audit: Audit) -> None:
+    if size == 1:
+        return
+    claim = f"{prefix}no coalition of up to {size} players gains"
+    try:
+        if audit.find_coalition is None:
+            raise TimeoutError
+        members = audit.find_coalition(problem, routes, size)
+    except TimeoutError:
+        audit.trusted.append(f"{claim}, by the result alone: there was no time to search again")
+        return
+    if members is not None:
+        audit.reasons.append(
+            f"{prefix}the coalition {quoted([problem.flow_ids[j] for j in members])} gains by moving together"
+        )
+    elif problem.has_rate_functions:
+        audit.recomputed.append(f"{claim}, by listing their moves")
+    else:
+        audit.trusted.append(f"{claim}, by a fresh integer program")
 
 
 def _gainer(problem: Problem, gain: float, player: int) -> str:

@@ -12,19 +12,25 @@ from optnet.io.text import read_text
 from optnet.problem.problem import Problem
 from optnet.results.common import FORMAT, Result
 from optnet.verification import allocation, routing
-from optnet.verification.audit import Audit, Refuted, Verdict
+from optnet.verification.audit import Audit, CoalitionFinder, Refuted, Verdict, mapping
 
 _CHECKS: dict[str, Callable[[Problem, Mapping[str, Any], Audit], None]] = {
     "allocate": allocation.check_allocation,
-    "simulate": allocation.check_simulation,
+    "simulate": lambda *arguments: _check_simulation(*arguments),
+    "design": routing.check_design,
     "anarchy": routing.check_anarchy,
     "equilibrium": routing.check_equilibrium,
     "optimum": routing.check_optimum,
 }
 
 
-def verify(problem: Problem, result: Result | Mapping[str, Any] | str | os.PathLike[str]) -> Verdict:
-    """Recheck a result, its dictionary or its JSON file, from the problem's data alone."""
+def verify(
+    problem: Problem,
+    result: Result | Mapping[str, Any] | str | os.PathLike[str],
+    find_coalition: CoalitionFinder | None = None,
+    equilibria: str | int | None = None,
+) -> Verdict:
+    """See `optnet.verify`, which supplies `find_coalition`."""
     if isinstance(result, Result):
         claim: Mapping[str, Any] = result.to_dict()
         if result.options.get("utility") == "python":
@@ -33,13 +39,21 @@ def verify(problem: Problem, result: Result | Mapping[str, Any] | str | os.PathL
         claim = _recognised(result, "the result")
     else:
         claim = read_result(Path(result))
-    audit = Audit()
-    if audit.require(claim.get("problem_hash") == problem.hash, "the result is for a different problem"):
+    if equilibria is not None and isinstance(claim.get("options"), Mapping):
+        claim = {**claim, "options": {**claim["options"], "equilibria": equilibria}}
+    audit = Audit(find_coalition)
+    hashes = claim.get("problem_hash"), claim.get("designed_hash") if claim["command"] == "design" else None
+    if audit.require(problem.hash in hashes, "the result is for a different problem"):
         try:
             _CHECKS[claim["command"]](problem, claim, audit)
         except Refuted as refusal:
             audit.reasons.append(str(refusal))
     return audit.verdict()
+
+
+def _check_simulation(problem: Problem, claim: Mapping[str, Any], audit: Audit) -> None:
+    in_a_game = "game" in mapping(claim.get("options"), "options")
+    (_CHECKS["equilibrium"] if in_a_game else allocation.check_simulation)(problem, claim, audit)
 
 
 def read_result(path: Path) -> Mapping[str, Any]:

@@ -12,7 +12,7 @@ OPTNET = [sys.executable, "-m", "optnet"]
 def test_the_first_command(cli):
     ran = cli("anarchy", "abilene")
     assert ran.code == 0
-    assert "Price of anarchy (PoA)    2.4\n" in ran.out
+    assert "Price of anarchy (PoA)    2.4  " in ran.out
 
 
 @pytest.mark.parametrize("command", [["anarchy"], ["equilibrium"], ["optimum"], ["optimum", "--sharing", "fair"]])

@@ -3,15 +3,11 @@
 import random
 from decimal import Decimal
 
-from optnet.io.assembly import assemble
-from optnet.io.schema import parse_problem
+import optnet
 from tests.reference.brute_force import BruteForce, network_of, strategies_of
 
+problem_from = optnet.from_dict
 _CAPACITIES = (["1"], ["1", "2"], ["0.1", "0.2", "0.3", "0.6"], ["0", "1", "1", "1.5", "3"], None)
-
-
-def problem_from(data, **options):
-    return assemble(parse_problem(data, lambda keys: "test"), "test", options)
 
 
 def random_game(seed, most_states=1500, players=(2, 5)):
@@ -75,3 +71,53 @@ def state_of(game, routes):
     """The brute-force state that a result's routes stand for."""
     pairs = zip(game.strategies, routes.values(), strict=True)
     return tuple(next(s for s in options if sorted(s) == sorted(route)) for options, route in pairs)
+
+
+def rich_game(seed, most_states=400):
+    """Games with matroids, single links, one commodity and, for every third seed, rate functions."""
+    rng = random.Random(f"rich {seed}")
+    while True:
+        scale = Decimal(10) ** (10 * (seed % 2))
+        data = _draw(rng, scale, rng.randint(2, 4))
+        style = rng.choice(["mixed", "matroids", "singletons", "one commodity"])
+        for flow in data["flows"]:
+            if style == "one commodity":
+                _replace_space(flow, {"from": "n0", "to": "n2"})
+            elif style != "mixed" or rng.random() < 0.4:
+                _replace_space(flow, _random_space(rng, data["links"], style == "singletons"))
+            if seed % 3 == 0 and rng.random() < 0.7:
+                flow |= _random_rate_function(rng, scale)
+            elif seed % 3 == 1:
+                flow.pop("weight", None)
+        if most_states / 40 <= (game := BruteForce(data)).size <= most_states:
+            return game
+
+
+def _replace_space(flow, space):
+    for key in "from", "to", "route", "strategies":
+        flow.pop(key, None)
+    flow |= space
+
+
+def _random_space(rng, links, singleton):
+    names = rng.sample([link["id"] for link in links], 4)
+    if singleton:
+        return {"one_of": names[: rng.randint(2, 4)]}
+    return {
+        "matroid": rng.choice(
+            [
+                {"links": names, "take": rng.randint(1, 3)},
+                {"partition": [{"links": names[:2], "take": 1}, {"links": names[2:], "take": 1}]},
+                {"spanning_tree": [link["id"] for link in links[: rng.randint(3, 7)] if "from" in link]},
+                {"links": names, "circuits": [names[:2], [names[0], *names[2:]], names[1:]]},
+            ]
+        )
+    }
+
+
+def _random_rate_function(rng, scale):
+    """Numbers that floats hold exactly, since a flat stretch makes ties matter."""
+    if rng.random() < 0.5:
+        return {"utility": {"points": [[0, 0], [str(scale / 4), rng.choice([1, 2])], [str(scale), 3]]}}
+    rates = sorted(rng.choices([0, 1, 2, 4], k=2))
+    return {"rate_function": {"points": [[0, 0], *([t + 1, str(scale * x / 8)] for t, x in enumerate([*rates, 9]))]}}

@@ -65,7 +65,7 @@ FLOW = "LOSAng->CHINng"
         (("worst", "proof"), "relaxation", "the relaxation gives less"),
         (("worst", "routes"), None, "has no witness"),
         (("optimum", "upper"), 45, "contradicts optimum: upper"),
-        (("best", "rates", FLOW), 0.5, "max-min sharing gives it"),
+        (("best", "rates", FLOW), 0.5, "the sharing rule gives it"),
         (("best", "rates", FLOW), "five", "not a finite number"),
         (("best", "rates", FLOW), float("nan"), "is nan"),
         (("best", "routes", FLOW), ["CHINng-NYCMng"], "not one of its strategies"),

@@ -21,6 +21,8 @@ class Outcome:
     routes: list[Route]
     rounds: int
     moves: int
+    cycle: list[list[Route]] | None = None
+    """The states that repeat, where a non-monotone rate function makes them."""
 
 
 def widest_routes(problem: Problem) -> list[Route]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from optnet.errors import InputError, quoted
+from optnet.games.routing.playing import widest_routes
 from optnet.io.document import read_document
 from optnet.problem.arrays import Route
 from optnet.problem.paths import PathFinder
@@ -23,14 +24,18 @@ def starting_routes(problem: Problem, start: Start, seed: int) -> tuple[list[Rou
     """The routes that `start` means, and its name for the result. None stands for the widest routes."""
     if isinstance(start, Mapping):
         return _checked(problem, start, "start"), "given"
-    if start == "widest":
+    if start == "auto" and problem.flows.start:
+        stated = problem.flows.start
+        widest = widest_routes(problem) if len(stated) < problem.flow_count else []
+        return [stated[j] if j in stated else widest[j] for j in range(problem.flow_count)], "stated"
+    if start in ("auto", "widest"):
         return None, "widest"
     if start == "shortest":
         return shortest_routes(problem), "shortest"
     if start == "random":
         return random_routes(problem, np.random.default_rng(seed)), "random"
     if not isinstance(start, str | os.PathLike) or not os.path.exists(start):
-        raise InputError(f"--start must be widest, shortest, random or a file of routes, not {quoted(start)}")
+        raise InputError(f"--start must be auto, widest, shortest, random or a file of routes, not {quoted(start)}")
     data = read_document(Path(start)).data
     if isinstance(data, Mapping) and isinstance(data.get("routes"), Mapping):
         data = data["routes"]
@@ -47,7 +52,9 @@ def shortest_routes(problem: Problem) -> list[Route]:
         if isinstance(space, ListedSpace):
             routes.append(min(space.strategies, key=lambda strategy: metric[list(strategy)].sum()))
             continue
-        assert isinstance(space, PathSpace)
+        if not isinstance(space, PathSpace):
+            routes.append(space.cheapest(Prices(network, metric))[1])
+            continue
         route = finder.shortest(space.source, space.target)
         routes.append(route if len(route) <= space.max_hops else space.find([True] * len(metric)) or route)
     return routes

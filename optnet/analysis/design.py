@@ -1,0 +1,103 @@
+"""`design`: the weights under which a good allocation is an equilibrium."""
+
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optnet.analysis.equilibrium import routing_equilibrium
+from optnet.analysis.optimum import optimum
+from optnet.analysis.settings import DEFAULT_TIME_LIMIT, seconds_allowed
+from optnet.errors import InputError, NotApplicableError, require_choice
+from optnet.heuristics.splittable import two_augmentations
+from optnet.io.document import read_document
+from optnet.io.numbers import parse_amount
+from optnet.io.writing import convert
+from optnet.problem.arrays import Floats, Route
+from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.variants import with_weights
+from optnet.results.common import Result
+from optnet.results.routing import DesignResult
+from optnet.solvers.linear import best_rates
+from optnet.solvers.packing.by_max_flow import is_single_commodity
+from optnet.verification.audit import Refuted, allowed_routes, in_order, loads_of, require_feasible
+
+Solution = Result | Mapping[str, Any] | str | os.PathLike[str]
+_NEGLIGIBLE = 1e-12
+
+
+def design(
+    problem: Problem,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    method: str = "optimum",
+    solution: Solution | None = None,
+    equilibria: str | int = "strong",
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+) -> DesignResult:
+    """Give each flow its rate in a solution as its weight. No flow then finishes before time 1, and no
+    move makes one finish earlier, so play from that solution ends with at least its total.
+
+    method: "optimum" solves MCAP; "three-player" is the 1.5-approximation for three flows between two nodes.
+    solution: use these `routes`, and `rates` if it has any: a result, a mapping or a JSON file.
+    out: write the designed problem there. Each flow's `start` is its route in the equilibrium.
+    """
+    require_choice("--method", method, ("optimum", "three-player"))
+    started, seconds = time.monotonic(), seconds_allowed(time_limit)
+    problem.require_rates(GAME_KEYS)
+    with_weights(problem, problem.weight).require_fair_sharing()
+    bound, proof = None, None
+    if solution is not None:
+        if method != "optimum":
+            raise InputError("give --solution or --method, not both")
+        method, (routes, rates) = "solution", _given(problem, solution)
+    elif method == "three-player":
+        if problem.flow_count != 3 or not is_single_commodity(problem) or np.isfinite(problem.peak_rate).any():
+            raise NotApplicableError(
+                f"{problem.name}: three-player needs three flows with no peak, each free to take any path between "
+                "the same two nodes; use --method optimum"
+            )
+        routes, rates = _given(problem, {"routes": problem.named_routes(two_augmentations(problem))})
+        bound, proof = 1.5 * float(rates.sum()), "approximation guarantee"
+    else:
+        best = optimum(problem, time_limit=0.7 * seconds, seed=seed)
+        (routes, rates), bound, proof = _given(problem, best), best.bound, best.proof
+    weight = np.where(rates > _NEGLIGIBLE * rates.max(), rates, 0.0)
+    left = max(seconds - (time.monotonic() - started), 0.3 * seconds)
+    # A coalition that gained would beat the optimum, so an optimum needs no search for one.
+    is_optimum = bound is not None and bound <= rates.sum() * (1 + 1e-7)
+    played = routing_equilibrium(
+        with_weights(problem, weight, routes), equilibria="nash" if is_optimum else equilibria, time_limit=left
+    )
+    designed = with_weights(problem, weight, allowed_routes(problem, played.routes, "routes"))
+    if out is not None:
+        convert(replace(designed, description=f"Weights designed for a total of {played.total:.6g}."), out)
+    options = {"method": method, "equilibria": str(equilibria), "seed": int(seed)}
+    fields = vars(played) | {"problem": problem, "options": options, "seconds": time.monotonic() - started}
+    return DesignResult(**fields, designed=designed, bound=bound, proof=proof)
+
+
+def _given(problem: Problem, solution: Solution) -> tuple[list[Route], Floats]:
+    place = os.fspath(solution) if isinstance(solution, str | os.PathLike) else "solution"
+    data: Any = solution.to_dict() if isinstance(solution, Result) else solution
+    data = read_document(Path(place)).data if isinstance(solution, str | os.PathLike) else data
+    if not isinstance(data, Mapping):
+        raise InputError(f"{place}: expected `routes`, and perhaps `rates`")
+    try:
+        routes = allowed_routes(problem, data.get("routes"), f"{place}: routes")
+        if data.get("rates") is None:
+            rates = best_rates(problem, routes)
+            assert rates is not None  # there are no minimum rates
+            return routes, rates
+        rates = np.array([parse_amount(rate) for rate in in_order(data["rates"], problem.flow_ids, f"{place}: rates")])
+        require_feasible(problem, rates, loads_of(problem, routes, rates), f"{place}: rates")
+    except Refuted as fault:
+        raise InputError(str(fault)) from None
+    except ValueError as fault:
+        raise InputError(f"{place}: rates: {fault}") from None
+    return routes, rates

@@ -1,0 +1,52 @@
+"""Strategy packing, and the uniform MCAP that it solves."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from optnet.analysis.settings import seconds_allowed
+from optnet.games.routing.dual_greedy import dual_greedy
+from optnet.problem.arrays import Route, frozen
+from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.results.common import Routes
+from optnet.results.routing import Extreme
+from optnet.solvers.packing import packing_oracle
+from optnet.verification.audit import loads_of
+from optnet.verification.relaxation import Relaxation
+
+
+def pack(problem: Problem, bounds: Any, *, oracle: str = "auto", time_limit: float | None = None) -> Routes | None:
+    """One strategy a flow with at most `bounds` flows on each link, or None if there is no such state.
+
+    bounds: one number, one for each link, or `{link id: number}`.
+    oracle: "max-flow", "matroid", "program", or "auto" for the first that applies.
+    Raises TimeoutError at the time limit.
+    """
+    problem.require_rates(GAME_KEYS)
+    packer = packing_oracle(problem, oracle, deadline=time.monotonic() + seconds_allowed(time_limit))
+    if not packer.fit(problem.per_link(bounds)):
+        return None
+    state = packer.state()
+    return problem.named_routes([state[player] for player in range(problem.flow_count)])
+
+
+def uniform_routes(problem: Problem, oracle: str, solver: str, deadline: float) -> tuple[list[Route], float, bool]:
+    """Routes for the highest common rate, that rate, and whether the oracle proved that none is higher."""
+    greedy = dual_greedy(
+        problem, packing_oracle(problem, oracle, solver=solver, deadline=deadline), stages=1, deadline=deadline
+    )
+    users = loads_of(problem, greedy.routes, np.ones(problem.flow_count))
+    rate = min((problem.capacity[users > 0] / users[users > 0]).min(initial=math.inf), problem.peak_rate.min())
+    return greedy.routes, float(rate), greedy.finished
+
+
+def uniform_optimum(problem: Problem, oracle: str, solver: str, deadline: float) -> Extreme:
+    routes, rate, proven = uniform_routes(problem, oracle, solver, deadline)
+    most = rate if proven else Relaxation(problem, fair=False, hurry=lambda: time.monotonic() > deadline + 1).most.min()
+    needed, players = problem.min_rate.max() * (1 - 1e-12), problem.flow_count
+    proof = "packing oracle" if proven else "relaxation"
+    if rate < needed:
+        return Extreme(0.0, players * most if most >= needed else -math.inf, None, None, proof)
+    return Extreme(players * rate, players * most, problem.named_routes(routes), frozen(np.full(players, rate)), proof)

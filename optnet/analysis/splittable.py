@@ -1,0 +1,86 @@
+"""k-splittable flow: each flow may use up to k of its strategies at once."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from optnet.analysis.anytime import Run, analyse
+from optnet.analysis.ledger import RELAXATION, Ledger
+from optnet.analysis.packing import uniform_routes
+from optnet.analysis.settings import Settings
+from optnet.errors import NotApplicableError
+from optnet.heuristics.splittable import guarantee, rounded_relaxation, two_augmentations
+from optnet.problem.arrays import Route
+from optnet.problem.problem import Problem
+from optnet.problem.variants import with_copies
+from optnet.results.allocation import Splits
+from optnet.solvers.goals import Goal
+
+METHODS = ("exact", "uniform", "augmenting", "rounding")
+
+
+def solve_splittable(
+    problem: Problem, paths: int, method: str, settings: Settings, progress: Callable[[Run], None] | None
+) -> Run:
+    """The run's ledger is on `with_copies(problem, paths)`, and its prices on the problem's own links."""
+    started, copies = time.monotonic(), with_copies(problem, paths)
+    deadline = started + settings.time_limit
+    if method in ("uniform", "augmenting") and problem.flow_count > 1:
+        raise NotApplicableError(
+            f"{problem.name}: --method {method} is for a single flow; use --method rounding or exact"
+        )
+    if method == "augmenting" and paths < 3:
+        raise NotApplicableError("--method augmenting needs --paths 3 or more; use --method uniform")
+    ledger = Ledger(copies, [Goal.FREE])
+    rounded, relaxation = rounded_relaxation(
+        problem, paths, started + settings.time_limit / (3 if method == "exact" else 1)
+    )
+    ledger.prove(Goal.FREE, relaxation.bound, RELAXATION)
+    if method in ("exact", "rounding"):
+        ledger.offer(_on_copies(problem, rounded))
+    proven = True
+    if method == "augmenting":
+        three = two_augmentations(problem)
+        ledger.offer(_on_copies(problem, [three + three[:1] * (paths - 3)]))
+    elif method == "uniform" or (method == "exact" and problem.flow_count == 1):
+        routes, _, proven = uniform_routes(
+            copies, "auto", settings.solver, deadline if method == "uniform" else (started + deadline) / 2
+        )
+        ledger.offer(routes)
+    if proven and (factor := guarantee(method, paths)) is not None:
+        ledger.prove(Goal.FREE, factor * ledger.score(Goal.FREE), "approximation guarantee")
+    ledger.prices = relaxation.prices
+    if method != "exact" or ledger.is_closed(Goal.FREE):
+        return Run(ledger, time.monotonic() - started, False)
+    used = time.monotonic() - started
+    run = analyse(ledger, replace(settings, time_limit=max(settings.time_limit - used, 0)), progress, pricing=False)
+    return replace(run, seconds=run.seconds + used)
+
+
+def _on_copies(problem: Problem, routes: list[list[Route]]) -> list[Route]:
+    """A flow with a peak also crosses the link that stands for it."""
+    peak_link = len(problem.capacity) + np.cumsum(np.isfinite(problem.peak_rate)) - 1
+    return [
+        (int(peak_link[flow]), *route) if math.isfinite(problem.peak_rate[flow]) else route
+        for flow, own in enumerate(routes)
+        for route in own
+    ]
+
+
+def splits_of(problem: Problem, ledger: Ledger) -> Splits | None:
+    """The best witness in the problem's own terms, heaviest path first. A flow that gets nothing keeps one path."""
+    if (witness := ledger.witness(Goal.FREE)) is None:
+        return None
+    paths, splits = len(witness.routes) // problem.flow_count, {}
+    for flow, name in enumerate(problem.flow_ids):
+        rates: dict[Route, float] = defaultdict(float)
+        for copy in range(flow * paths, (flow + 1) * paths):
+            rates[tuple(e for e in witness.routes[copy] if e < len(problem.capacity))] += float(witness.rates[copy])
+        ranked = sorted(rates.items(), key=lambda item: -item[1])
+        kept = [item for item in ranked if item[1]] or ranked[:1]
+        splits[name] = [{"route": [problem.link_ids[e] for e in route], "rate": rate} for route, rate in kept]
+    return splits

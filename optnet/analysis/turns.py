@@ -1,0 +1,49 @@
+"""Simulates the routing game's protocols."""
+
+import time
+
+from optnet.analysis.equilibrium import equilibrium_result
+from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
+from optnet.errors import require_count
+from optnet.games.routing.dynamics import Outcome
+from optnet.games.routing.playing import playable, widest_routes
+from optnet.games.routing.starts import Start, starting_routes
+from optnet.problem.problem import Problem
+from optnet.protocols.turns import RoutingSimulation
+from optnet.results.routing import EquilibriumResult, RoutingSimulationResult
+
+
+def simulate_turns(
+    problem: Problem,
+    *,
+    protocol: str = "token",
+    start: Start = "auto",
+    delay: float = 0.005,
+    duration: float | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    seed: int = 0,
+) -> EquilibriumResult:
+    """With the "token", one player moves at a time. "simultaneous" moves may cycle, and the result has the cycle."""
+    require_count("--seed", seed, 0)
+    problem.require_fair_sharing()
+    routes, start_name = starting_routes(problem, start, seed)
+    simulation = RoutingSimulation(
+        playable(problem), routes or widest_routes(problem), amount("--delay", delay, positive=True)
+    )
+    end = float("inf") if duration is None else amount("--duration", duration)
+    started, seconds = time.monotonic(), seconds_allowed(time_limit)
+    running = simulation.clock.process(simulation.with_token() if protocol == "token" else simulation.all_at_once())
+    while running.is_alive and simulation.clock.peek() <= end and time.monotonic() < started + seconds:
+        simulation.clock.step()
+    outcome = Outcome(simulation.routes, simulation.rounds, simulation.moves, simulation.cycle)
+    options = {
+        "game": "routing",
+        "protocol": protocol,
+        "start": start_name,
+        "delay": simulation.delay,
+        "seed": int(seed),
+    }
+    result = equilibrium_result(
+        problem, outcome, options, started, {"time": simulation.clock.now, "trace": simulation.trace}
+    )
+    return RoutingSimulationResult(**vars(result))

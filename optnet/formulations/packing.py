@@ -1,0 +1,24 @@
+"""Strategy packing: one strategy a flow, with at most so many flows on each link."""
+
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+
+from optnet.formulations.choices import Model, choice_model
+from optnet.problem.problem import Problem
+
+
+def strategy_packing(problem: Problem, bounds: ArrayLike) -> Model:
+    """`bound[link]` and `plays[flow]` are mutable parameters, so that a persistent solver re-solves warm.
+
+    Any solution will do. The objective, the number of links used, only guides the solver.
+    """
+    model = choice_model(problem, simple=False, optional=True)
+    ids, links = problem.flow_ids, problem.link_ids
+    model.bound = pyo.Param(
+        list(links), mutable=True, initialize=dict(zip(links, problem.per_link(bounds).tolist(), strict=True))
+    )
+    model.fits = pyo.Constraint(pyo.Any)
+    for link, flows in model.link_users.items():
+        model.fits[links[link]] = sum(model.uses[ids[flow], links[link]] for flow in flows) <= model.bound[links[link]]
+    model.objective = pyo.Objective(expr=sum(model.uses.values()))
+    return model

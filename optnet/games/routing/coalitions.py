@@ -1,0 +1,165 @@
+"""Finds a coalition whose members all gain by moving together, and follows such moves to their end."""
+
+import itertools
+import math
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optnet.errors import NotApplicableError, require_choice
+from optnet.games.routing.playing import Playable, playable, settle
+from optnet.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, explore
+from optnet.problem.arrays import Floats, Route
+from optnet.problem.problem import TIE, Problem
+from optnet.problem.variants import with_listed_matroids
+from optnet.solvers.tables import build_table, grown, list_strategies, new_guide, new_work, root_stack, state_on_top
+from optnet.verification.filling import state_of
+
+
+@dataclass(frozen=True)
+class Deviation:
+    members: list[int]
+    routes: list[Route]
+    """Everyone's routes after the move."""
+    rates: Floats
+
+
+class CoalitionSearch:
+    """Only players who change strategy count as members: one who stays adds nothing to a coalition.
+
+    engine: "mip" solves an integer program, and "native" runs the branch and bound. With rate functions,
+    neither applies, and moves are listed.
+    """
+
+    def __init__(self, problem: Problem, size: int | None = None, engine: str = "auto", solver: str = "highs") -> None:
+        require_choice("--engine", engine, ("auto", "native", "mip"))
+        if engine == "mip":
+            problem.require_weights_only("an integer program", "use --engine auto")
+        self._problem, self._engine, self._solver = problem, engine, solver
+        self.size = min(size or problem.flow_count, problem.flow_count)
+        self._lock = threading.Lock()
+
+    @cached_property
+    def _strategies(self) -> list[list[Route]] | None:
+        listed = with_listed_matroids(self._problem)
+        return None if listed is None else list_strategies(listed)
+
+    @cached_property
+    def _branching(self) -> tuple:
+        table = build_table(self._problem, self._strategies or [], selfish=False, sign=0.0)
+        return (
+            table._replace(most_movers=self.size, twin=np.full(len(table.twin), -1)),
+            new_guide(table),
+            new_work(table),
+        )
+
+    @property
+    def method(self) -> str:
+        if self._problem.has_rate_functions:
+            return "listing"
+        return "integer program" if self._engine == "mip" or self._strategies is None else "branch and bound"
+
+    def find(self, routes: Sequence[Route], deadline: float = math.inf, *, recheck: bool = True) -> Deviation | None:
+        """A deviation, or None if there is none. Raises TimeoutError at the deadline."""
+        search = {"listing": self._by_listing, "integer program": self._by_program}.get(self.method, self._by_branching)
+        with self._lock:
+            rates = self._game.rates if not recheck else lambda state: state_of(self._problem, state).rates
+            before = rates(routes)
+            for state in search(list(routes), deadline):
+                members = [j for j, (old, new) in enumerate(zip(routes, state, strict=True)) if set(old) != set(new)]
+                if members and ((after := rates(state))[members] > before[members] * (1 + TIE)).all():
+                    return Deviation(members, state, after)
+        return None
+
+    @cached_property
+    def _game(self) -> Playable:
+        return playable(with_listed_matroids(self._problem) or self._problem)
+
+    def _by_branching(self, routes: list[Route], deadline: float) -> Iterator[list[Route]]:
+        (table, guide, work), strategies = self._branching, self._strategies or []
+        table.anchor[:] = [
+            [set(s) for s in listed].index(set(route)) for listed, route in zip(strategies, routes, strict=True)
+        ]
+        table.anchor_level[:] = self._game.finishing_times(routes)
+        stack = root_stack(table)
+        while (outcome := explore(table, stack, *work, guide, -1.0, 2000)) != EXHAUSTED:
+            if outcome == FOUND:
+                yield state_on_top(stack, strategies)
+            stack = grown(stack) if outcome == STACK_FULL else stack
+            if time.monotonic() > deadline:
+                raise TimeoutError
+
+    def _by_program(self, routes: list[Route], deadline: float) -> Iterator[list[Route]]:
+        from optnet.formulations.choices import chosen_routes, exclude
+        from optnet.formulations.coalitions import coalition_deviation
+        from optnet.solvers.goals import Goal
+        from optnet.solvers.mip import solve
+        from optnet.solvers.programs import is_tractable
+
+        if time.monotonic() > deadline or (math.isfinite(deadline) and not is_tractable(self._problem, Goal.FAIR)):
+            raise TimeoutError
+        model = coalition_deviation(self._problem, routes, self.size)
+        while (
+            solved := solve(model, time_limit=deadline - time.monotonic(), solver=self._solver, any_will_do=True)
+        ).has_solution:
+            yield (state := chosen_routes(model))
+            exclude(model, state)
+        if not solved.finished:
+            raise TimeoutError
+
+    def _by_listing(self, routes: list[Route], deadline: float) -> Iterator[list[Route]]:
+        """A member's new strategy must at least be wider than its rate."""
+        if self._strategies is None:
+            raise NotApplicableError(
+                f"{self._problem.name}: with rate functions, coalitions are found by listing strategies, and "
+                "there are too many; add --candidates K"
+            )
+        capacity, before = self._problem.capacity, self._game.rates(routes)
+        to_beat = before * (1 + TIE)
+        options = [
+            [s for s in listed if set(s) != set(route) and capacity[list(s)].min(initial=np.inf) > least < peak]
+            for listed, route, least, peak in zip(
+                self._strategies, routes, to_beat, self._problem.peak_rate, strict=True
+            )
+        ]
+        able = [player for player, own in enumerate(options) if own]
+        for size in range(1, self.size + 1):
+            for members in map(list, itertools.combinations(able, size)):
+                for moves in itertools.product(*(options[player] for player in members)):
+                    state = [dict(zip(members, moves, strict=True)).get(j, route) for j, route in enumerate(routes)]
+                    if (self._game.rates(state)[members] > to_beat[members]).all():
+                        yield state
+                    if time.monotonic() > deadline:
+                        raise TimeoutError
+
+
+@dataclass(frozen=True)
+class CoalitionOutcome:
+    routes: list[Route]
+    finished: bool
+    rounds: int
+    moves: int
+    potentials: list[list[float]]
+    """The sorted finishing times, before any coalition moved and after each."""
+
+
+def coalition_dynamics(
+    problem: Problem, search: CoalitionSearch, start: list[Route] | None, deadline: float = math.inf
+) -> CoalitionOutcome:
+    """Single players move while they can, then a coalition, and so on. Each move raises the potential."""
+    game, potentials, rounds, moves = playable(problem), [], 0, 0
+    while True:
+        outcome = settle(problem, start, deadline=deadline)
+        rounds, moves = rounds + outcome.rounds, moves + outcome.moves
+        potentials.append(sorted(game.finishing_times(outcome.routes)))
+        try:
+            deviation = search.find(outcome.routes, deadline)
+        except TimeoutError:
+            return CoalitionOutcome(outcome.routes, False, rounds, moves, potentials)
+        if deviation is None:
+            return CoalitionOutcome(outcome.routes, True, rounds, moves, potentials)
+        start, moves = deviation.routes, moves + 1

@@ -1,0 +1,91 @@
+"""Rates, best responses and dynamics for any routing game: in the kernels where they apply, else in Python."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from optnet.games.routing import dynamics
+from optnet.games.routing.dynamics import Outcome
+from optnet.games.routing.general import GeneralGame
+from optnet.kernels.filling import fill, new_filling, place
+from optnet.kernels.game import game_of
+from optnet.kernels.response import new_scratch, play
+from optnet.problem.arrays import Floats, Route
+from optnet.problem.problem import Problem
+
+
+class Playable(Protocol):
+    def rates(self, routes: Sequence[Route]) -> Floats: ...
+
+    def finishing_times(self, routes: Sequence[Route]) -> list[float]:
+        """Sorted, they are the potential: it rises lexicographically with every improving move."""
+
+    def respond(self, routes: Sequence[Route], player: int) -> Route | None:
+        """The player's best response, or None if that is no gain."""
+
+
+class CompiledGame:
+    def __init__(self, problem: Problem) -> None:
+        self._game = game_of(problem)
+        self._filling = new_filling(self._game)
+        self._scratch = new_scratch(self._game, self._filling)
+
+    def finishing_times(self, routes: Sequence[Route]) -> list[float]:
+        place(self._game, self._filling, list(routes))
+        fill(self._game, self._filling)
+        return list(self._filling.level.tolist())
+
+    def rates(self, routes: Sequence[Route]) -> Floats:
+        return self._game.weight * self.finishing_times(routes)
+
+    def respond(self, routes: Sequence[Route], player: int) -> Route | None:
+        place(self._game, self._filling, list(routes))
+        if not play(self._game, self._filling, self._scratch, np.array([player]), False):
+            return None
+        return tuple(self._filling.route[player, : self._filling.length[player]].tolist())
+
+
+def is_compiled(problem: Problem) -> bool:
+    return not problem.has_rate_functions and not problem.flows.matroid
+
+
+def playable(problem: Problem) -> Playable:
+    return CompiledGame(problem) if is_compiled(problem) else GeneralGame(problem)
+
+
+def widest_routes(problem: Problem) -> list[Route]:
+    if is_compiled(problem):
+        return dynamics.widest_routes(problem)
+    capacity = problem.capacity
+    return [space.find((capacity >= space.widest(capacity.tolist())).tolist()) or () for space in problem.spaces]
+
+
+def settle(
+    problem: Problem,
+    start: list[Route] | None = None,
+    *,
+    order: str = "round-robin",
+    seed: int = 0,
+    max_rounds: int | None = None,
+    deadline: float = math.inf,
+) -> Outcome:
+    """Best-response dynamics. With a non-monotone rate function they may meet a state again, and stop there."""
+    if is_compiled(problem):
+        return dynamics.best_response_dynamics(
+            problem, start, order=order, seed=seed, max_rounds=max_rounds, deadline=deadline
+        )
+    game, routes = GeneralGame(problem), list(start or widest_routes(problem))
+    rng, visited = np.random.default_rng(seed), {tuple(routes): 0}
+    rounds, moves, before = 0, 0, -1
+    while moves > before and rounds != max_rounds and time.monotonic() < deadline:
+        rounds, before = rounds + 1, moves
+        turns = rng.permutation(len(routes)) if order == "random" else np.arange(len(routes))
+        for player in (np.argsort(game.finishing_times(routes)) if order == "lowest-first" else turns).tolist():
+            if time.monotonic() < deadline and (better := game.respond(routes, player)) is not None:
+                routes[player], moves = better, moves + 1
+                if (first := visited.setdefault(tuple(routes), moves)) < moves:
+                    return Outcome(routes, rounds, moves, [list(state) for state in list(visited)[first:]])
+    return Outcome(routes, rounds, moves)

@@ -1,0 +1,1 @@
+"""Fast methods with no proof of optimality: approximations, and baselines to compare with."""
