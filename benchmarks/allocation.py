@@ -32,7 +32,9 @@ def ours(matrix: Any, capacity: Any, weight: Any, fairness: Any, owner: Any = No
     return result.rates
 
 
-def by_hand(matrix: Any, capacity: Any, weight: Any, alpha: float, solver: str, owner: Any = None) -> Any:
+def by_hand(
+    matrix: Any, capacity: Any, weight: Any, alpha: float, solver: str, owner: Any = None, scs_seconds: float = 0
+) -> Any:
     """The model as people write it. None if the solver fails."""
     import cvxpy as cp
 
@@ -43,7 +45,7 @@ def by_hand(matrix: Any, capacity: Any, weight: Any, alpha: float, solver: str, 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            model.solve(solver=solver)
+            model.solve(solver=solver, **({"time_limit_secs": scs_seconds} if solver == "SCS" and scs_seconds else {}))
     except (cp.SolverError, ValueError):
         return None
     return rate.value
@@ -108,15 +110,19 @@ def robustness() -> None:
     from tests.reference.rates import exact_rates, hard_instance
 
     outcomes: dict[str, Counter[str]] = {name: Counter() for name in ("native", "cvxpy", "CLARABEL", "SCS")}
-    cases = [(alpha, unit) for alpha in (0.1, 0.25, 0.5, 1, 2, 4, 8, 16) for unit in (1e-3, 1, 1e3, 1e6, 1e12)] * 3
+    cases = [(alpha, unit) for alpha in (0.1, 0.25, 0.5, 1, 2, 4, 8, 16) for unit in (1e-3, 1, 1e3, 1e6, 1e12)] * 2
     worst = 0.0
     for seed, (alpha, unit) in enumerate(cases):
         matrix, capacity, weight = hard_instance(seed, unit, links=20, flows=60)
         problem = optnet.from_matrix(matrix, capacity, weight=weight)
-        results = {engine: optnet.allocate(problem, alpha, engine=engine) for engine in ("native", "cvxpy")}
+        results = {
+            engine: optnet.allocate(problem, alpha, engine=engine, time_limit=5) for engine in ("native", "cvxpy")
+        }
         truth = exact_rates(matrix, capacity, weight, alpha, results["native"].prices)
         answers = {engine: r.rates if r.status == "optimal" else None for engine, r in results.items()}
-        answers |= {solver: by_hand(matrix, capacity, weight, alpha, solver) for solver in ("CLARABEL", "SCS")}
+        answers |= {
+            solver: by_hand(matrix, capacity, weight, alpha, solver, scs_seconds=1) for solver in ("CLARABEL", "SCS")
+        }
         worst = max(worst, abs(results["native"].rates / truth - 1).max())
         for name, rates in answers.items():
             error = np.nan if rates is None else abs(rates / truth - 1).max()

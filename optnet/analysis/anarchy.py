@@ -13,10 +13,9 @@ from optnet.results.routing import AnarchyResult
 from optnet.solvers.goals import Goal
 
 
-def anarchy(
+def routing_anarchy(
     problem: Problem,
     *,
-    game: str = "routing",
     against: str = "fair",
     equilibria: str | int = "nash",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -36,7 +35,6 @@ def anarchy(
     solver: a Pyomo solver for the integer programs.
     progress: called a few times a second with the result so far.
     """
-    require_choice("--game", game, ("routing",))
     require_choice("--against", against, ("fair", "free"))
     size = coalition_size(equilibria, problem.flow_count)
     settings = Settings(seconds_allowed(time_limit), seed, engine, solver, threads)
@@ -50,7 +48,7 @@ def anarchy(
         closed = all(extreme.is_closed and extreme.routes is not None for extreme in extremes)
         return AnarchyResult(
             problem=problem,
-            options={"game": game, "against": against, "equilibria": str(equilibria), **settings.as_options()},
+            options={"game": "routing", "against": against, "equilibria": str(equilibria), **settings.as_options()},
             status="optimal" if closed else "bounded",
             seconds=run.seconds,
             optimum=optimum,

@@ -78,7 +78,11 @@ def design(
     if out is not None:
         convert(replace(designed, description=f"Weights designed for a total of {played.total:.6g}."), out)
     options = {"method": method, "equilibria": str(equilibria), "seed": int(seed)}
-    fields = vars(played) | {"problem": problem, "options": options, "seconds": time.monotonic() - started}
+    fields: dict[str, Any] = vars(played) | {
+        "problem": problem,
+        "options": options,
+        "seconds": time.monotonic() - started,
+    }
     return DesignResult(**fields, designed=designed, bound=bound, proof=proof)
 
 

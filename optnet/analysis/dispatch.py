@@ -4,8 +4,14 @@ import inspect
 from importlib import import_module
 from typing import Any
 
-from optnet.errors import InputError
+from optnet.errors import InputError, require_choice
 from optnet.problem.problem import Problem
+
+_GAMES = {
+    "routing": ("equilibrium.routing_equilibrium", "anarchy.routing_anarchy"),
+    "capacity": ("capacity.capacity_equilibrium", "capacity.capacity_anarchy"),
+    "virtual-path": ("virtual_path.reservation_equilibrium", "virtual_path.reservation_anarchy"),
+}
 
 
 def call(target: str, context: str, problem: Problem, options: dict[str, Any]) -> Any:
@@ -15,3 +21,15 @@ def call(target: str, context: str, problem: Problem, options: dict[str, Any]) -
     for option in sorted(options.keys() - inspect.signature(function).parameters.keys()):
         raise InputError(f"--{option.replace('_', '-')} does not apply to {context}")
     return function(problem, **options)
+
+
+def equilibrium(problem: Problem, *, game: str = "routing", **options: Any) -> Any:
+    """Where does selfish play end? `game` is "routing", "capacity" or "virtual-path", each with its own options."""
+    require_choice("--game", game, _GAMES)
+    return call(_GAMES[game][0], f"--game {game}", problem, options)
+
+
+def anarchy(problem: Problem, *, game: str = "routing", **options: Any) -> Any:
+    """How much does selfishness cost? The prices of anarchy and stability, each enclosed by proven bounds."""
+    require_choice("--game", game, _GAMES)
+    return call(_GAMES[game][1], f"--game {game}", problem, options)

@@ -121,9 +121,3 @@ def _by_dual_greedy(
     options["oracle"] = oracle.name
     extra |= {"oracle_calls": greedy.calls, "finished": greedy.finished}
     return Outcome(greedy.routes, greedy.stages, 0)
-
-
-def equilibrium(problem: Problem, *, game: str = "routing", **options: Any) -> Any:
-    """Where selfish play ends. The options are those of `routing_equilibrium`."""
-    require_choice("--game", game, ("routing",))
-    return routing_equilibrium(problem, **options)

@@ -4,14 +4,13 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from optnet.analysis.allocate import allocate, infeasible, room_for_minimums
 from optnet.analysis.engines import settle
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
-from optnet.errors import InputError, quoted, require_count, suggestion
+from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
+from optnet.errors import InputError, require_count
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.sharing import Sharing
@@ -135,7 +134,7 @@ def _timing(
     """By default a link waits until every source has answered its last price, and measures after that."""
     problem = sharing.problem
     if isinstance(delay, Mapping):
-        delays = _by_position("--delay", delay, problem.link_ids, _DEFAULT_DELAY)
+        delays = times_by_position("--delay", delay, problem.link_ids, _DEFAULT_DELAY)
     else:
         delays = np.full(len(problem.capacity), amount("--delay", delay))
     round_trip = 2 * float((sharing.allowed.matrix.T @ delays).max()) or _DEFAULT_DELAY
@@ -151,21 +150,12 @@ def _timing(
     if measurement > feedback:
         raise InputError("--measurement-interval must not be longer than --feedback-interval")
     joins, leaves = (
-        _by_position("--join", join, problem.flow_ids, 0.0),
-        _by_position("--leave", leave, problem.flow_ids, math.inf),
+        times_by_position("--join", join, problem.flow_ids, 0.0),
+        times_by_position("--leave", leave, problem.flow_ids, math.inf),
     )
     for flow in np.flatnonzero(leaves <= joins)[:1]:
         raise InputError(f"{problem.about(flow)} must leave later than it joins")
     return Timing(delays, rm_interval, feedback, measurement, joins, leaves)
-
-
-def _by_position(option: str, given: Mapping[str, Any], ids: Sequence[str], default: float) -> Floats:
-    values, position = np.full(len(ids), default), {name: k for k, name in enumerate(ids)}
-    for name, value in given.items():
-        if str(name) not in position:
-            raise InputError(f"{option}: unknown id {quoted(name)}{suggestion(str(name), position)}")
-        values[position[str(name)]] = amount(option, value)
-    return values
 
 
 def _named(problem: Problem, times: Floats) -> dict[str, float]:

@@ -2,11 +2,15 @@
 
 import math
 import numbers
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from optnet.errors import InputError, quoted, require_choice, require_count
+import numpy as np
+
+from optnet.errors import InputError, quoted, require_choice, require_count, suggestion
 from optnet.io.numbers import parse_amount
+from optnet.problem.arrays import Floats
 from optnet.results.routing import largest_coalition
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -36,6 +40,15 @@ def amount(option: str, value: object, *, positive: bool = False) -> float:
     if positive and not number:
         raise InputError(f"{option}: must be above 0")
     return number
+
+
+def times_by_position(option: str, given: Mapping[str, Any], ids: Sequence[str], default: float) -> Floats:
+    values, position = np.full(len(ids), default), {name: k for k, name in enumerate(ids)}
+    for name, value in given.items():
+        if str(name) not in position:
+            raise InputError(f"{option}: unknown id {quoted(name)}{suggestion(str(name), position)}")
+        values[position[str(name)]] = amount(option, value)
+    return values
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,20 @@ from optnet.problem.problem import Problem
 from optnet.results.common import Result
 
 # Each protocol's game, with a game's default first. Rate control belongs to no game.
-_GAME_OF = {"rate-control": None, "token": "routing", "simultaneous": "routing"}
-_RUNNERS = {None: "rate_control.simulate_rate_control", "routing": "turns.simulate_turns"}
+_GAME_OF = {
+    "rate-control": None,
+    "token": "routing",
+    "simultaneous": "routing",
+    "levels": "capacity",
+    "locking": "virtual-path",
+    "broadcast": "virtual-path",
+}
+_RUNNERS = {
+    None: "rate_control.simulate_rate_control",
+    "routing": "turns.simulate_turns",
+    "capacity": "capacity.simulate_levels",
+    "virtual-path": "reservation_protocols.simulate_reservations",
+}
 
 
 def simulate(problem: Problem, *, game: str | None = None, protocol: str | None = None, **options: Any) -> Result:

@@ -10,7 +10,7 @@ from optnet.games.routing.playing import playable, widest_routes
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.problem.problem import Problem
 from optnet.protocols.turns import RoutingSimulation
-from optnet.results.routing import EquilibriumResult, RoutingSimulationResult
+from optnet.results.routing import EquilibriumResult, SimulationResult
 
 
 def simulate_turns(
@@ -46,4 +46,4 @@ def simulate_turns(
     result = equilibrium_result(
         problem, outcome, options, started, {"time": simulation.clock.now, "trace": simulation.trace}
     )
-    return RoutingSimulationResult(**vars(result))
+    return SimulationResult(**vars(result))

@@ -14,7 +14,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="Stop then, with what is known.")]
 Seed = Annotated[int, typer.Option(help="Seed of every random choice.")]
-Solver = Annotated[str, typer.Option(help="An installed solver for the integer programs.")]
+Solver = Annotated[str | None, typer.Option(help="An installed solver for the integer programs.")]
 Threads = Annotated[int | None, typer.Option(help="Cores to use. Default: all, up to 8.")]
 Source = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A problem file, topohub:GROUP/NAME or a packaged model.")
@@ -36,6 +36,8 @@ def choice(values: str, text: str) -> Any:
 
 
 Equilibria = Annotated[str | None, choice("nash|strong|K", "Stable against one player, any coalition, or up to K.")]
+Alpha = Annotated[str | None, choice("ALPHA", "Capacity game: the utilities' exponent. Default: 1.")]
+Payoff = Annotated[str | None, choice("uniform|path-length", "Capacity game: how a link weighs its flows.")]
 Start = Annotated[str | None, choice("auto|widest|shortest|random|FILE", "The first routes.")]
 
 

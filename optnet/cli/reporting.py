@@ -13,14 +13,14 @@ _LOG_EVERY_SECONDS = 2.0
 
 
 @contextlib.contextmanager
-def progress_line(describe: Callable[[Any], str]) -> Iterator[Callable[[Any], None]]:
+def progress_line(describe: Callable[[Any], str], *, compiles: bool = True) -> Iterator[Callable[[Any], None]]:
     """A callback that shows the result so far on stderr: in place on a terminal, else as it changes."""
     from rich.console import Console
     from rich.text import Text
 
     from optnet.solvers.warmup import is_first_run
 
-    if is_first_run():
+    if compiles and is_first_run():
         print("First run: compiling the kernels. This does not count towards the time limit.", file=sys.stderr)
     if sys.stderr.isatty():
         with Console(stderr=True).status("Working. Ctrl-C prints what is known.") as status:
@@ -53,5 +53,5 @@ def finish(result: Any, as_json: bool, show: Callable[[Any], None]) -> None:
 def _remark(result: Any) -> str:
     if result.status != "bounded":
         return ""
-    cause = "interrupted" if getattr(result, "interrupted", False) else "a limit was reached"
+    cause = "interrupted" if getattr(result, "interrupted", False) else "a gap is still open"
     return f": {cause}, and every range shown holds"

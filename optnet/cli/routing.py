@@ -7,42 +7,63 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Equilibria, Json, Seed, Solver, Start, Threads, TimeLimit, choice, given, problem_command
+from optnet.cli.app import (
+    Alpha,
+    Equilibria,
+    Json,
+    Payoff,
+    Seed,
+    Solver,
+    Start,
+    Threads,
+    TimeLimit,
+    choice,
+    given,
+    problem_command,
+)
 from optnet.cli.printing import figure, print_table, printable, span
 from optnet.cli.reporting import finish, progress_line
 
-Game = Annotated[str, choice("routing", "The game.")]
-Engine = Annotated[str, choice("auto|native|mip", "Every method, only the native ones, or only integer programs.")]
+_METHODS = (
+    "Routing: best-response or dual-greedy. Capacity: iterated, one-step or best-response. "
+    "Virtual paths: direct, gauss-seidel or jacobi."
+)
+Game = Annotated[str, choice("routing|capacity|virtual-path", "The game.")]
+Engine = Annotated[
+    str | None, choice("auto|native|mip", "Every method, only the native ones, or only integer programs.")
+]
 
 
 @problem_command
 def anarchy(
     load: Callable[..., Any],
     game: Game = "routing",
-    against: Annotated[str, choice("fair|free", "The optimum under max-min sharing, or with any rates.")] = "fair",
-    equilibria: Equilibria = "nash",
+    against: Annotated[
+        str | None, choice("fair|free", "The optimum under the game's sharing, or with any rates.")
+    ] = None,
+    equilibria: Equilibria = None,
+    fairness: Alpha = None,
+    payoff: Payoff = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
-    engine: Engine = "auto",
-    solver: Solver = "highs",
+    engine: Engine = None,
+    solver: Solver = None,
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
     """How much does selfishness cost? The prices of anarchy and stability, proven."""
     problem = load()
-    with progress_line(lambda now: f"PoA {span(now.poa)}  PoS {span(now.pos)}") as progress:
-        result = optnet.anarchy(
-            problem,
-            game=game,
-            against=against,
-            equilibria=equilibria,
-            time_limit=time_limit,
-            seed=seed,
-            engine=engine,
-            solver=solver,
-            threads=threads,
-            progress=progress,
-        )
+    options = given(
+        against=against,
+        equilibria=equilibria,
+        fairness=fairness,
+        payoff=payoff,
+        engine=engine,
+        solver=solver,
+        threads=threads,
+    )
+    with progress_line(lambda now: f"PoA {span(now.poa)}  PoS {span(now.pos)}", compiles=game == "routing") as progress:
+        result = optnet.anarchy(problem, game=game, time_limit=time_limit, seed=seed, progress=progress, **options)
     finish(result, as_json, _show_anarchy)
 
 
@@ -50,7 +71,7 @@ def anarchy(
 def equilibrium(
     load: Callable[..., Any],
     game: Game = "routing",
-    method: Annotated[str | None, choice("best-response|dual-greedy", "How to reach it.")] = None,
+    method: Annotated[str | None, choice("METHOD", _METHODS)] = None,
     equilibria: Equilibria = None,
     order: Annotated[str | None, choice("auto|round-robin|random|lowest-first", "Who moves next.")] = None,
     start: Start = None,
@@ -59,6 +80,10 @@ def equilibrium(
     allow_non_monotone: Annotated[
         bool, typer.Option("--allow-non-monotone", help="Study a rate function that falls.")
     ] = False,
+    fairness: Alpha = None,
+    payoff: Payoff = None,
+    compare: Annotated[bool | None, typer.Option(help="Capacity game: add the Pareto check and the optimum.")] = None,
+    tolerance: Annotated[float | None, typer.Option(help="Virtual paths: stop at this relative change.")] = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
     as_json: Json = False,
@@ -71,6 +96,10 @@ def equilibrium(
         start=start,
         max_rounds=max_rounds,
         oracle=oracle,
+        fairness=fairness,
+        payoff=payoff,
+        compare=compare,
+        tolerance=tolerance,
         allow_non_monotone=allow_non_monotone or None,
     )
     finish(
@@ -138,19 +167,41 @@ def optimum(
 
 def _show_anarchy(result: Any) -> None:
     totals = (
-        (f"Optimum ({result.options['against']} sharing)", result.optimum),
+        (
+            f"Optimum ({result.options['against']} sharing)" if "against" in result.options else "Optimum",
+            result.optimum,
+        ),
         ("Best equilibrium", result.best),
         ("Worst equilibrium", result.worst),
     )
-    print_table(("", "Total rate", "Bound by"), [(name, span(end), end.proof) for name, end in totals])
+    print_table(("", result.measure.capitalize(), "Bound by"), [(name, span(end), end.proof) for name, end in totals])
     print()
     known = {t.ratio: f"at most {figure(t.bound)} by Theorem {t.number} ({t.applies_to})" for t in result.theorems}
     ratios = ("Price of anarchy (PoA)", result.poa, "poa"), ("Price of stability (PoS)", result.pos, "pos")
     print_table((), [(name, span(ratio), known.get(key, "")) for name, ratio, key in ratios])
+    if result.measure == "equivalent rate":
+        print("\nUtilities are negative at this alpha, so the ratios compare equivalent rates, not welfare.")
 
 
 def show_equilibrium(result: Any) -> None:
-    _show_routes(result)
+    extra = result.extra
+    if "blocking" in extra:
+        columns = result.rates, extra["blocking"].values(), extra["costs"].values()
+        rows = ((flow, *map(figure, values)) for flow, *values in zip(result.routes, *columns, strict=True))
+        print_table(("User", "Reserved", "Blocking", "Cost"), rows, len(result.rates))
+        print(
+            f"\nTotal cost {figure(extra['cost'])}, highest utilisation {figure(max(extra['utilisation'].values()))}",
+            end="",
+        )
+    else:
+        _show_routes(result)
+    if "pareto_optimal" in extra:
+        print(f"\nWelfare {figure(extra['welfare'])}, against an optimum of {figure(extra['optimum_welfare'])}", end="")
+        print(
+            f" (ratio of {extra['measure']} {figure(extra['ratio'])}); "
+            f"{'' if extra['pareto_optimal'] else 'not '}Pareto optimal",
+            end="",
+        )
     print(f"\nTotal {figure(result.total)}, regret {figure(result.regret)}, ", end="")
     print(f"after {result.rounds} rounds and {result.moves} moves")
     if "coalitions_checked_by" in result.extra and result.status == "equilibrium":

@@ -7,7 +7,7 @@ import typer
 
 import optnet
 from optnet.cli.allocation import show_allocation
-from optnet.cli.app import Json, Seed, Start, TimeLimit, choice, given, problem_command
+from optnet.cli.app import Alpha, Json, Payoff, Seed, Start, TimeLimit, choice, given, problem_command
 from optnet.cli.printing import figure, print_table
 from optnet.cli.reporting import finish
 from optnet.cli.routing import show_equilibrium
@@ -21,8 +21,12 @@ def _seconds(text: str) -> Any:
 @problem_command
 def simulate(
     load: Callable[..., Any],
-    game: Annotated[str | None, choice("routing", "Run this game's protocol. Default: rate control.")] = None,
-    protocol: Annotated[str | None, choice("rate-control|token|simultaneous", "The protocol.")] = None,
+    game: Annotated[
+        str | None, choice("routing|capacity|virtual-path", "Run this game's protocol. Default: rate control.")
+    ] = None,
+    protocol: Annotated[
+        str | None, choice("NAME", "rate-control, token, simultaneous, levels, locking or broadcast.")
+    ] = None,
     start: Start = None,
     step: Annotated[str | None, choice("auto|paper|scaled|NUMBER", "How far a price moves.")] = None,
     delay: Annotated[list[str] | None, choice("[LINK=]SECONDS", "One-way delay. Default: 0.005. Repeatable.")] = None,
@@ -31,6 +35,11 @@ def simulate(
     measurement_interval: Annotated[float | None, _seconds("A link measures its input this long.")] = None,
     join: Annotated[list[str] | None, choice("FLOW=SECONDS", "A flow starts then. Repeatable.")] = None,
     leave: Annotated[list[str] | None, choice("FLOW=SECONDS", "A flow stops then. Repeatable.")] = None,
+    die: Annotated[list[str] | None, choice("FLOW=SECONDS", "A user dies then, holding the lock. Repeatable.")] = None,
+    loss: Annotated[float | None, typer.Option(help="The share of datagrams that are lost.")] = None,
+    transport: Annotated[str | None, choice("simpy|udp", "Simulated, or real processes on loopback.")] = None,
+    fairness: Alpha = None,
+    payoff: Payoff = None,
     duration: Annotated[float | None, _seconds("Simulated time. Default: until it converges.")] = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
@@ -46,6 +55,11 @@ def simulate(
         measurement_interval=measurement_interval,
         join=_pairs("--join", join) if join else None,
         leave=_pairs("--leave", leave) if leave else None,
+        die=_pairs("--die", die) if die else None,
+        loss=loss,
+        transport=transport,
+        fairness=fairness,
+        payoff=payoff,
         start=start,
         duration=duration,
     )

@@ -61,14 +61,14 @@ def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None
                 sizes[-1] @ (ratio - 1) - cp.sum_squares(cp.multiply(np.sqrt(alpha / 2 * sizes[-1]), ratio - 1))
             )
         else:
-            terms.append(sizes[-1] @ _isoelastic(ratio, alpha))
+            terms.append(sizes[-1] @ isoelastic(ratio, alpha))
     positive = np.concatenate([size[size > 0] for size in sizes] or [np.zeros(0)])
     unit = float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
     limits = polytope.within(problem.min_rate, np.where(held, problem.min_rate, problem.peak_rate))
     return RateModel(cp.Maximize(sum(terms) / unit), polytope.constraints + limits, polytope, unit)
 
 
-def _isoelastic(x: Any, alpha: float) -> Any:
+def isoelastic(x: Any, alpha: float) -> Any:
     if alpha in (0, 1):
         return cp.log(x) if alpha else x
     return cp.power(x, 1 - alpha, approx=False) / (1 - alpha)

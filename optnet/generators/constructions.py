@@ -48,7 +48,7 @@ def long_flows(size: int = 6) -> Data:
     """Theorem 11: half the players cross every link of the others, shunning a thin direct link. PoS > size / 4."""
     half = _require_even(size)
     links = [*(_link(k, k + 1, 1) for k in range(half)), _link(0, half, 0.1 / size, "direct")]
-    flows = [{"id": f"short{k}", "from": str(k), "to": str(k + 1)} for k in range(half)]
+    flows: list[Data] = [{"id": f"short{k}", "from": str(k), "to": str(k + 1)} for k in range(half)]
     if half == 1:
         flows[0] = {"id": "short0", "route": ["0-1"]}
     return {"links": links, "flows": flows + [{"id": f"long{k}", "from": "0", "to": str(half)} for k in range(half)]}

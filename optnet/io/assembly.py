@@ -40,13 +40,15 @@ def assemble(file: ProblemFile, name: str, options: Mapping[str, Any]) -> Proble
     finder = PathFinder(network)
     for flow in flows:
         flow.limit_paths(finder, file.candidates, file.stretch)
-    problem = Problem(network, _columns(flows, reader), file.demand_as or "peak", name, file.description, given)
+    problem = Problem(
+        network, _columns(flows, reader), file.demand_as or "peak", name, file.description, given, file.cost()
+    )
     for position in np.flatnonzero(problem.min_rate > problem.peak_rate):
         low, high = problem.min_rate[position], problem.peak_rate[position]
         raise flows[position].entry.error(f"min_rate {low:g} is above its peak rate {high:g}", "min_rate")
-    for position, route in problem.flows.start.items():
-        if route not in problem.spaces[position]:
-            raise flows[position].entry.error("`start` is not one of its strategies", "start")
+    for flow_position, route in problem.flows.start.items():
+        if route not in problem.spaces[flow_position]:
+            raise flows[flow_position].entry.error("`start` is not one of its strategies", "start")
     return problem
 
 
@@ -230,6 +232,7 @@ def _columns(flows: list[_Flow], reader: RouteReader) -> Flows:
         first_entry=first_entry,
         entries=entries,
         rate_function={k: f.entry.rate_function for k, f in enumerate(flows) if f.entry.rate_function is not None},
+        caller={k: caller for k, flow in enumerate(flows) if (caller := flow.entry.caller()) is not None},
         matroid={k: flow.matroid for k, flow in enumerate(flows) if flow.matroid},
         start={k: flow.read_start(reader) for k, flow in enumerate(flows) if flow.entry.start is not None},
         utility={k: flow.entry.utility for k, flow in enumerate(flows) if flow.entry.utility is not None},

@@ -20,8 +20,10 @@ from optnet.errors import InputError, quoted, suggestion
 from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
 from optnet.io.numbers import kind_of, parse_amount, parse_number
+from optnet.problem.callers import Caller, ReservationCost
 
 FORMAT = "optnet/1"
+_NO_CALLER = Caller()
 Locate = Callable[[Keys], str]
 
 
@@ -40,6 +42,18 @@ def _positive(value: object) -> float:
     if (number := parse_amount(value)) == 0:
         raise ValueError("must be above 0")
     return number
+
+
+def _probability(value: object) -> float:
+    if not 0 < (number := parse_amount(value)) <= 1:
+        raise ValueError(f"must be above 0 and at most 1, but is {number:g}")
+    return number
+
+
+def _python_function(value: object) -> object:
+    if not callable(value):
+        raise ValueError("on a flow this is a Python function, given through `from_dict`")
+    return value
 
 
 def _coordinate(value: object) -> float:
@@ -122,6 +136,24 @@ class FlowEntry(Entry):
     one_of: list[Name] | None = None
     matroid: Any = None
     start: list[Name] | None = None
+    erlangs: Positive | None = None
+    max_blocking: Annotated[float, PlainValidator(_probability)] | None = None
+    call_rate: Positive | None = None
+    guaranteed: Positive | None = None
+    blocking_cost: Annotated[Any, PlainValidator(_python_function)] | None = None
+    reservation_cost: Annotated[Any, PlainValidator(_python_function)] | None = None
+
+    def caller(self) -> Caller | None:
+        stated = Caller(
+            self.erlangs, self.max_blocking, self.call_rate, self.guaranteed, self.blocking_cost, self.reservation_cost
+        )
+        return None if stated == _NO_CALLER else stated
+
+
+class CostEntry(_Strict):
+    fixed: Amount = 0.0
+    congestion: Positive
+    exponent: Positive = 1.0
 
 
 class Shaping(_Strict):
@@ -143,6 +175,10 @@ class ProblemFile(Shaping):
     nodes: list[NodeEntry] | None = None
     links: list[LinkEntry] | None = None
     flows: list[FlowEntry] | None = None
+    reservation_cost: CostEntry | None = None
+
+    def cost(self) -> ReservationCost | None:
+        return self.reservation_cost and ReservationCost(**self.reservation_cost.model_dump())
 
 
 _ENTRIES: dict[object, type[Entry]] = {"nodes": NodeEntry, "links": LinkEntry, "flows": FlowEntry}
@@ -186,6 +222,9 @@ def _explain(error: ValidationError, data: dict[str, Any], locate: Locate) -> In
         entry = section[int(keys[1])] if isinstance(section, list) else None
         parts.append(_label(keys, entry.get("id") if isinstance(entry, dict) else None))
         model, keys = _ENTRIES[keys[0]], keys[2:]
+    elif len(keys) > 1 and keys[0] == "reservation_cost":
+        parts.append("reservation_cost")
+        model, keys = CostEntry, keys[1:]
     if keys and fault["type"] not in ("extra_forbidden", "missing"):
         parts.append(str(keys[0]))
     return InputError(": ".join([*parts, _cause(fault, model)]))

@@ -34,6 +34,8 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         data["description"] = problem.description
     if problem.demand_as != "peak":
         data["demand_as"] = problem.demand_as
+    if problem.reservation_cost is not None:
+        data["reservation_cost"] = problem.reservation_cost._asdict()
     data["nodes"] = [{k: v for k, v in node._asdict().items() if v is not None} for node in network.nodes]
     data["links"] = []
     for link in network.links:
@@ -71,8 +73,10 @@ def _flow(problem: Problem, flow: int) -> dict[str, Any]:
     for key in GAME_KEYS:
         if flow in getattr(flows, key):
             entry[key] = getattr(flows, key)[flow].describe()
-            if "python" in entry[key]:
-                raise NotApplicableError(f"{problem.about(flow)} has a Python function, which a file cannot hold")
+    if flow in flows.caller:
+        entry |= flows.caller[flow].describe()
+    if "python" in entry or any("python" in entry.get(key, ()) for key in GAME_KEYS):
+        raise NotApplicableError(f"{problem.about(flow)} has a Python function, which a file cannot hold")
     if flow in flows.start:
         entry["start"] = [problem.link_ids[link] for link in flows.start[flow]]
     return entry

@@ -51,46 +51,60 @@ def normal_product(start: Ints, link: Ints, slope: Floats, vector: Floats, out: 
 
 @kernel
 def split_normal_matrix(
-    first_path: Ints, start: Ints, link: Ints, ease: Floats, slope: Floats, slots: Ints, work: Floats, out: Floats
+    first_path: Ints,
+    start: Ints,
+    link: Ints,
+    position: Ints,
+    ease: Floats,
+    slope: Floats,
+    slots: Ints,
+    work: Floats,
+    out: Floats,
 ) -> None:
     """Add to the upper triangle of `out` how fast each link's load falls with each link's price.
 
     A flow adds the covariance of its paths' columns, weighted by `ease`, with an empty path of weight
-    `slope`. Eases span many orders of magnitude, so no term is found by subtraction.
-    `slots` is [2, links] and starts at -1; `work` is [most paths + 2, links].
+    `slope`. Eases span many orders of magnitude, so no term is found by subtraction. Paths of ease 0
+    are left out, and so are links whose `position` in `out` is -1.
+    `slots` is [2, links] and starts at -1; `work` has three rows more than any flow has paths.
     """
+    line, weight = work[len(work) - 1], work[len(work) - 2]
     for flow in range(len(slope)):
-        first, paths, used = first_path[flow], first_path[flow + 1] - first_path[flow], 0
-        for k in range(start[first], start[first + paths]):
-            if slots[0, link[k]] < 0:
-                slots[0, link[k]], position = 0, used
-                while position and slots[1, position - 1] > link[k]:
-                    slots[1, position] = slots[1, position - 1]
-                    position -= 1
-                slots[1, position] = link[k]
-                used += 1
+        rows = used = 0
+        for path in range(first_path[flow], first_path[flow + 1]):
+            for k in range(start[path], start[path + 1] if ease[path] else start[path]):
+                e = position[link[k]]
+                if e >= 0 and slots[0, e] < 0:
+                    slots[0, e], slot = 0, used
+                    while slot and slots[1, slot - 1] > e:
+                        slots[1, slot] = slots[1, slot - 1]
+                        slot -= 1
+                    slots[1, slot] = e
+                    used += 1
         for u in range(used):
             slots[0, slots[1, u]] = u
-            for row in range(paths + 1):
-                work[row, u] = 0.0
         total = slope[flow]
-        for row in range(paths):
-            total += ease[first + row]
-            for k in range(start[first + row], start[first + row + 1]):
-                work[row, slots[0, link[k]]] = 1.0
+        for path in range(first_path[flow], first_path[flow + 1]):
+            if ease[path]:
+                for u in range(used):
+                    work[rows, u] = 0.0
+                for k in range(start[path], start[path + 1]):
+                    if position[link[k]] >= 0:
+                        work[rows, slots[0, position[link[k]]]] = 1.0
+                weight[rows], total, rows = ease[path], total + ease[path], rows + 1
+        weight[rows] = slope[flow]
         for u in range(used):
-            inside, outside = 0.0, slope[flow]
-            for row in range(paths):
-                inside += work[row, u] * ease[first + row]
-                outside += (1 - work[row, u]) * ease[first + row]
-            for row in range(paths + 1):
+            inside, outside, work[rows, u] = 0.0, slope[flow], 0.0
+            for row in range(rows):
+                inside += work[row, u] * weight[row]
+                outside += (1 - work[row, u]) * weight[row]
+            for row in range(rows + 1):
                 work[row, u] = outside / total if work[row, u] else -inside / total
-        line = work[paths + 1]
         for u in range(used):
             for v in range(u, used):
                 line[v] = 0.0
-            for row in range(paths + 1):
-                factor = work[row, u] * (ease[first + row] if row < paths else slope[flow])
+            for row in range(rows + 1):
+                factor = work[row, u] * weight[row]
                 for v in range(np.uint64(u), np.uint64(used)):
                     line[v] += factor * work[row, v]
             for v in range(u, used):

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
-from optnet.problem.arrays import Floats, Ints, Route, frozen
+from optnet.problem.arrays import Floats, Ints, Route, frozen, offsets, pack
+from optnet.problem.callers import Caller, ReservationCost
 from optnet.problem.curves import Curve, PythonCurve
 from optnet.problem.growth import Growth, from_rate_function, from_utility, linear
 from optnet.problem.matroids import Matroid
@@ -51,6 +52,7 @@ class Flows:
     utility: Mapping[int, Curve] = field(default_factory=dict)
     rate_function: Mapping[int, Curve] = field(default_factory=dict)
     matroid: Mapping[int, Matroid] = field(default_factory=dict)
+    caller: Mapping[int, Caller] = field(default_factory=dict)
     start: Mapping[int, Route] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -76,6 +78,7 @@ class Problem:
     description: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     """The options of `load` that shaped it. Results record them, so that `verify` needs no flags."""
+    reservation_cost: ReservationCost | None = None
 
     def __repr__(self) -> str:
         sizes = len(self.network.nodes), len(self.network.links), self.flow_count
@@ -187,7 +190,11 @@ class Problem:
             for column in columns:
                 digest.update(len(column).to_bytes(8, "little"))
                 digest.update(np.ascontiguousarray(column, dtype=layout).data)
-        for key in GAME_KEYS:
+        if self.reservation_cost is not None or self.demand_as == "erlangs":
+            digest.update(
+                json.dumps([self.reservation_cost, flows.demand.tolist() * (self.demand_as == "erlangs")]).encode()
+            )
+        for key in (*GAME_KEYS, "caller"):
             if stated := getattr(flows, key):
                 digest.update(json.dumps([key, [[flow, stated[flow].describe()] for flow in sorted(stated)]]).encode())
         return "sha256:" + digest.hexdigest()
@@ -211,6 +218,21 @@ class Problem:
             curves[position[str(name)]] = function if hasattr(function, "describe") else PythonCurve(function)
         return replace(self, flows=replace(self.flows, utility=curves))
 
+    def only(self, kept: Sequence[int]) -> "Problem":
+        """The problem with just these flows."""
+        flows, strategies = self.flows, [self.flows.strategies(flow) for flow in kept]
+        columns: dict[str, Any] = {
+            "ids": [flows.ids[flow] for flow in kept],
+            "first_strategy": offsets(list(map(len, strategies))),
+        }
+        columns["first_entry"], columns["entries"] = pack([route for own in strategies for route in own])
+        for name, column in vars(flows).items():
+            if isinstance(column, Mapping):
+                columns[name] = {new: column[old] for new, old in enumerate(kept) if old in column}
+            elif name not in columns:
+                columns[name] = column[list(kept)]
+        return replace(self, flows=Flows(**columns))
+
     def without(self, absent: np.ndarray) -> "Problem":
         """The same flows in the same order, with the `absent` ones held at rate 0."""
         least, peak = (np.where(absent, 0.0, rates) for rates in (self.flows.min_rate, self.flows.peak_rate))
@@ -221,8 +243,12 @@ class Problem:
         for key, methods in _HONOURED_BY.items():
             for flow in () if key in honours else getattr(self.flows, key):
                 raise NotApplicableError(f"{self.about(flow)} has `{key}`, which this method cannot honour; {methods}")
-        if not self.flow_count:
-            raise InputError(f"{self.name}: there is no traffic; list `flows`, or give --flows FILE")
+        self._require_traffic()
+        if self.flows.caller or self.reservation_cost:
+            who = self.about(min(self.flows.caller)) if self.flows.caller else self.name
+            raise NotApplicableError(
+                f"{who} has keys of the virtual path game, which this method cannot honour; use --game virtual-path"
+            )
         if self.demand_as == "erlangs" and not np.isnan(self.flows.demand).all():
             raise NotApplicableError(
                 f"{self.name}: this method has no use for demands in Erlangs; give --demand-as peak, weight or none"
@@ -231,6 +257,24 @@ class Problem:
         owners = np.searchsorted(self.flows.first_strategy, empty, side="right") - 1
         for flow in owners[np.isinf(self.peak_rate[owners])][:1]:
             raise InputError(f"{self.about(flow)} has an empty route and no peak_rate, so nothing limits its rate")
+
+    def require_callers(self) -> None:
+        """Refuse a problem with keys that the virtual path game cannot honour."""
+        self._require_traffic()
+        stated = {"min_rate": self.min_rate > 0, "weight": self.weight != 1, "peak": np.isfinite(self.peak_rate)}
+        flows = {key: np.flatnonzero(has).tolist() for key, has in stated.items()} | {
+            k: getattr(self.flows, k) for k in GAME_KEYS
+        }
+        for key, having in flows.items():
+            for flow in having:
+                raise NotApplicableError(
+                    f"{self.about(flow)} has a {key}, which the virtual path game cannot honour; "
+                    "remove it or, if it comes from a demand, give --demand-as erlangs"
+                )
+
+    def _require_traffic(self) -> None:
+        if not self.flow_count:
+            raise InputError(f"{self.name}: there is no traffic; list `flows`, or give --flows FILE")
 
     def require_weights_only(self, method: str, instead: str) -> None:
         if self.has_rate_functions:

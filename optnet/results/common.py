@@ -2,18 +2,40 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
+from optnet.problem.routing import Routing
 
 FORMAT = "optnet-result/1"
 OPTIMAL_GAP = 1e-6
 """A result is `optimal` when its gaps and residuals are within this, relative."""
 
-Routes = dict[str, list[str]]
+Routes = Mapping[str, list[str]]
+
+
+class NamedRoutes(Mapping[str, list[str]]):
+    """Fixed routes by flow id, spelt out only when somebody reads them."""
+
+    def __init__(self, problem: Problem, routing: Routing) -> None:
+        self._problem, self._routing = problem, routing
+
+    @cached_property
+    def _named(self) -> Routes:
+        return self._problem.named_routes([self._routing.path(flow) for flow in range(len(self))])
+
+    def __getitem__(self, flow: str) -> list[str]:
+        return self._named[flow]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._problem.flow_ids)
+
+    def __len__(self) -> int:
+        return self._problem.flow_count
 
 
 def is_closed(lower: float, upper: float) -> bool:
@@ -36,6 +58,8 @@ class Result:
     options: Mapping[str, Any]
     status: str
     seconds: float
+    asked_of: Problem | None = None
+    """The problem that was given, where the result is about a part of it."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.problem.name!r}: {self.status}>"
@@ -46,7 +70,7 @@ class Result:
             "format": FORMAT,
             "command": self.command,
             "options": {**self.problem.options, **self.options},
-            "problem_hash": self.problem.hash,
+            "problem_hash": (self.asked_of or self.problem).hash,
             "status": self.status,
             "seconds": round(self.seconds, 6),
             **self._answer(),

@@ -1,4 +1,4 @@
-"""Results of the routing game. Rates are arrays in the order of the problem's flows."""
+"""Results of the games. Rates are arrays in the order of the problem's flows."""
 
 import math
 from collections.abc import Mapping
@@ -35,10 +35,12 @@ class Extreme(Interval):
     rates: Floats | None
     proof: str
     """The method that gave the other end."""
+    splits: Splits | None = None
 
     def describe(self, problem: Problem) -> dict[str, Any]:
         rates = by_id(problem.flow_ids, self.rates)
-        return {**self.to_dict(), "routes": self.routes, "rates": rates, "proof": self.proof}
+        routes, splits = self.routes and dict(self.routes), {} if self.splits is None else {"splits": self.splits}
+        return {**self.to_dict(), "routes": routes, "rates": rates, **splits, "proof": self.proof}
 
 
 def largest_coalition(equilibria: object, players: int) -> int:
@@ -81,20 +83,25 @@ class AnarchyResult(Result):
     """Link prices from which `verify` recomputes an upper bound on the optimum."""
     interrupted: bool = False
     theorems: tuple[Theorem, ...] = ()
+    measure: str = "total rate"
+    """What the intervals enclose: also "welfare", "equivalent rate" or "cost"."""
+    extra: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def poa(self) -> Interval:
-        return ratio(self.optimum, self.worst)
+        return ratio(self.worst, self.optimum) if self.measure == "cost" else ratio(self.optimum, self.worst)
 
     @property
     def pos(self) -> Interval:
-        return ratio(self.optimum, self.best)
+        return ratio(self.best, self.optimum) if self.measure == "cost" else ratio(self.optimum, self.best)
 
     def _answer(self) -> dict[str, Any]:
         return {
             "interrupted": self.interrupted,
             "poa": self.poa.to_dict(),
             "pos": self.pos.to_dict(),
+            "measure": self.measure,
+            **self.extra,
             "theorems": [asdict(theorem) for theorem in self.theorems],
             **{name: getattr(self, name).describe(self.problem) for name in ("optimum", "best", "worst")},
             "prices": by_id(self.problem.link_ids, self.prices),
@@ -107,11 +114,17 @@ class EquilibriumResult(Result):
     routes: Routes
     rates: Floats
     regret: float
-    """The most rate that any player could gain alone. A tie counts as 0."""
+    """The most that any player could gain alone: in rate, payoff or cost, as its game has it."""
     rounds: int
     moves: int
     extra: Mapping[str, Any] = field(default_factory=dict)
-    """What the method adds: a `cycle`, the `potentials`, a `trace`."""
+    """What the method adds: a `cycle`, `blocking`, a `trace`. Each is also an attribute."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["extra"][name]
+        except KeyError:
+            raise AttributeError(name) from None
 
     @property
     def cycle(self) -> list[Routes] | None:
@@ -124,11 +137,11 @@ class EquilibriumResult(Result):
     def _answer(self) -> dict[str, Any]:
         return {
             "total": self.total,
-            "regret": self.regret,
+            "regret": finite(self.regret),
             "rounds": self.rounds,
             "moves": self.moves,
             **self.extra,
-            "routes": self.routes,
+            "routes": dict(self.routes),
             "rates": by_id(self.problem.flow_ids, self.rates),
         }
 
@@ -164,7 +177,7 @@ class OptimumResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RoutingSimulationResult(EquilibriumResult):
+class SimulationResult(EquilibriumResult):
     command = "simulate"
 
 

@@ -21,7 +21,6 @@ class RouteProgram:
         self.columns: dict[tuple[int, Route], None] = {}
         self._highs = highspy.Highs()
         self._highs.silent()
-        self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         lower = np.concatenate([np.full(self._links, -np.inf), least / self._unit])

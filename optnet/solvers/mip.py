@@ -47,7 +47,8 @@ def _solve_once(model: Any, time_limit: float, solver: str, warm: bool, gap: flo
     unknown = math.inf if maximising else -math.inf
     if solver not in SolverFactory:
         return _solve_by_older_interface(model, time_limit, solver, unknown)
-    settings: dict[str, Any] = {"rel_gap": gap, "abs_gap": 0.0, "threads": 1}
+    # The thread count is left alone: HiGHS fixes it at a process's first solve, and fails on any other.
+    settings: dict[str, Any] = {"rel_gap": gap, "abs_gap": 0.0}
     if solver == "highs":
         settings |= {"solver_options": _HIGHS_OPTIONS, "warmstart_discrete_vars": warm}
     if getattr(model, "solved_by", (None,))[0] != solver:

@@ -4,13 +4,17 @@ It starts a fresh interpreter and not `multiprocessing`, which would run the use
 """
 
 import contextlib
+import math
 import os
 import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
+
+import cloudpickle
 
 from optnet.errors import OptnetError, SolverError
 
@@ -29,14 +33,18 @@ class Child:
         self._stopped = False
 
     def start(self, function: Callable[..., Iterator[Any]], *args: Any, **keywords: Any) -> None:
+        """The arguments may hold users' lambdas, which plain pickle cannot send."""
         assert self._process.stdin is not None
         with contextlib.suppress(OSError):  # `results` reports a child that died
-            pickle.dump((function, args, keywords), self._process.stdin)
+            cloudpickle.dump((function, args, keywords), self._process.stdin)
             self._process.stdin.flush()
 
-    def results(self) -> Iterator[Any]:
-        """What the function yields, until it ends or `stop` is called."""
-        assert self._process.stdin is not None and self._process.stdout is not None
+    def results(self, deadline: float = math.inf) -> Generator[Any, None, None]:
+        """What the function yields, until it ends, `stop` is called, or the deadline passes."""
+        assert self._process.stdout is not None
+        timer = threading.Timer(min(deadline - time.monotonic(), 1e8), self.stop)
+        timer.daemon = True
+        timer.start()
         try:
             while (message := pickle.load(self._process.stdout)) is not None:
                 if isinstance(message, OptnetError):
@@ -44,17 +52,23 @@ class Child:
                 yield message
         except (EOFError, pickle.UnpicklingError):
             if not self._stopped:
-                raise SolverError(f"the solver's process ended with code {self._process.wait()}") from None
+                raise SolverError(f"a child process ended with code {self._process.wait()}") from None
         finally:
-            self.stop()
-            self._process.wait()
-            self._process.stdout.close()
-            with contextlib.suppress(OSError):
-                self._process.stdin.close()
+            timer.cancel()
+            self.close()
 
     def stop(self) -> None:
+        """Safe from any thread."""
         self._stopped = True
         self._process.kill()
+
+    def close(self) -> None:
+        self.stop()
+        self._process.wait()
+        for pipe in self._process.stdout, self._process.stdin:
+            with contextlib.suppress(OSError):
+                if pipe is not None:
+                    pipe.close()
 
 
 def serve() -> None:

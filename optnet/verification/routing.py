@@ -10,9 +10,9 @@ from optnet.errors import quoted
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_weights
-from optnet.results.common import is_closed
-from optnet.results.routing import Interval, largest_coalition, ratio
+from optnet.results.routing import Interval, largest_coalition
 from optnet.verification.allocation import read_splits
+from optnet.verification.anarchy import check_intervals, check_status, read_intervals
 from optnet.verification.audit import (
     TOLERANCE,
     Audit,
@@ -84,46 +84,29 @@ def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
             audit.require_equal(min(result["rates"].values()), max(result["rates"].values()), "the one rate")
     audit.require(at_most(total, bound), f"the bound {bound:.10g} is below the total {total:.10g}")
     bounds.check("optimum", bound, result.get("proof"))
-    _check_status(result, [Interval(total, bound)], audit)
+    check_status(result, [Interval(total, bound)], audit)
 
 
 def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     fair = _choice(result, "against", ("fair", "free")) == "fair"
     problem.require_fair_sharing()
     bounds = Bounds(problem, result, audit, "fair" if fair else "free", size=_size(problem, result))
-    ends: dict[str, Interval] = {}
-    totals: dict[str, float] = {}
-    for name in "optimum", "best", "worst":
-        claim = mapping(result.get(name), name)
-        ends[name] = interval = _interval(claim, name)
-        audit.require(at_most(interval.lower, interval.upper), f"{name}: lower is above upper")
-        if claim.get("routes") is None:
+    ends, totals = read_intervals(result, audit), {}
+    for name in ends:
+        if result[name].get("routes") is None:
             continue
         if name == "optimum":
-            totals[name] = _optimum_witness(problem, claim, "optimum: ", fair, audit)
+            totals[name] = _optimum_witness(problem, result[name], "optimum: ", fair, audit)
         else:
-            totals[name] = _equilibrium_witness(problem, claim, name, _size(problem, result), audit)
-        attained = "upper" if name == "worst" else "lower"
-        audit.require_equal(getattr(interval, attained), totals[name], f"{name}: {attained}")
+            totals[name] = _equilibrium_witness(problem, result[name], name, _size(problem, result), audit)
     optimum, best, worst = ends.values()
     # Without a witness, an end may only repeat what follows from the others.
     audit.require("optimum" in totals or optimum.lower <= 0, "optimum: lower has no witness")
     audit.require("best" in totals or at_most(best.lower, worst.lower), "best: lower has no witness")
     audit.require("worst" in totals or at_most(best.upper, worst.upper), "worst: upper has no witness")
-    for name, total in totals.items():
-        outside = f"the {name} witness, of total {total:.10g}, contradicts"
-        audit.require(at_most(total, optimum.upper), f"{outside} optimum: upper")
-        if name != "optimum":
-            audit.require(at_most(total, best.upper), f"{outside} best: upper")
-            audit.require(at_most(worst.lower, total), f"{outside} worst: lower")
     for name, bound in ("optimum", optimum.upper), ("best", best.upper), ("worst", worst.lower):
         bounds.check(name, bound, result[name].get("proof"))
-    for name, expected in ("poa", ratio(optimum, worst)), ("pos", ratio(optimum, best)):
-        claimed = _interval(mapping(result.get(name), name), name)
-        lower_holds = audit.require_equal(claimed.lower, expected.lower, f"{name}: lower")
-        if audit.require_equal(claimed.upper, expected.upper, f"{name}: upper") and lower_holds:
-            audit.recomputed.append(f"{name}: follows from the totals")
-    _check_status(result, list(ends.values()), audit)
+    check_intervals(result, ends, totals, audit)
 
 
 def _fair_witness(problem: Problem, claim: Claim, prefix: str, audit: Audit) -> FairState | FillingState:
@@ -207,19 +190,8 @@ def _gainer(problem: Problem, gain: float, player: int) -> str:
     return f"flow {quoted(problem.flow_ids[player])} gains {gain:.6g} by changing its route"
 
 
-def _interval(claim: Claim, name: str) -> Interval:
-    lower, upper = (number(claim.get(end), f"{name}: {end}", null=math.inf) for end in ("lower", "upper"))
-    return Interval(lower, upper)
-
-
 def _choice(result: Claim, option: str, choices: tuple[str, ...]) -> str:
     value = mapping(result.get("options"), "options").get(option, choices[0])
     if value not in choices:
         raise Refuted(f"options: {option} is {quoted(value)}, not one of {', '.join(choices)}")
     return str(value)
-
-
-def _check_status(result: Claim, intervals: list[Interval], audit: Audit) -> None:
-    require_status(result, {"optimal", "bounded"})
-    closed = all(is_closed(interval.lower, interval.upper) for interval in intervals)
-    audit.require(closed or result["status"] == "bounded", "the status is optimal, but a gap is open")

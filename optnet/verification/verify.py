@@ -11,17 +11,11 @@ from optnet.errors import InputError, quoted
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
 from optnet.results.common import FORMAT, Result
-from optnet.verification import allocation, routing
+from optnet.verification import allocation, capacity, routing, virtual_path
 from optnet.verification.audit import Audit, CoalitionFinder, Refuted, Verdict, mapping
 
-_CHECKS: dict[str, Callable[[Problem, Mapping[str, Any], Audit], None]] = {
-    "allocate": allocation.check_allocation,
-    "simulate": lambda *arguments: _check_simulation(*arguments),
-    "design": routing.check_design,
-    "anarchy": routing.check_anarchy,
-    "equilibrium": routing.check_equilibrium,
-    "optimum": routing.check_optimum,
-}
+_GAMES = {"routing": routing, "capacity": capacity, "virtual-path": virtual_path}
+_COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "optimum", "simulate")
 
 
 def verify(
@@ -45,15 +39,23 @@ def verify(
     hashes = claim.get("problem_hash"), claim.get("designed_hash") if claim["command"] == "design" else None
     if audit.require(problem.hash in hashes, "the result is for a different problem"):
         try:
-            _CHECKS[claim["command"]](problem, claim, audit)
+            _check_for(claim)(problem, claim, audit)
         except Refuted as refusal:
             audit.reasons.append(str(refusal))
     return audit.verdict()
 
 
-def _check_simulation(problem: Problem, claim: Mapping[str, Any], audit: Audit) -> None:
-    in_a_game = "game" in mapping(claim.get("options"), "options")
-    (_CHECKS["equilibrium"] if in_a_game else allocation.check_simulation)(problem, claim, audit)
+def _check_for(claim: Mapping[str, Any]) -> Callable[[Problem, Mapping[str, Any], Audit], None]:
+    options, command = mapping(claim.get("options"), "options"), claim["command"]
+    if command == "allocate":
+        return allocation.check_allocation
+    if command == "simulate" and "game" not in options:
+        return allocation.check_simulation
+    if command in ("optimum", "design"):
+        return routing.check_optimum if command == "optimum" else routing.check_design
+    if (game := _GAMES.get(str(options.get("game", "routing")))) is None:
+        raise Refuted(f"options: unknown game {quoted(options['game'])}")
+    return game.check_anarchy if command == "anarchy" else game.check_equilibrium
 
 
 def read_result(path: Path) -> Mapping[str, Any]:
@@ -70,6 +72,6 @@ def read_result(path: Path) -> Mapping[str, Any]:
 def _recognised(claim: object, place: str) -> Mapping[str, Any]:
     if not isinstance(claim, Mapping) or claim.get("format") != FORMAT:
         raise InputError(f"{place}: not an optnet result: its `format` must be {FORMAT}")
-    if not isinstance(claim.get("command"), str) or claim["command"] not in _CHECKS:
+    if not isinstance(claim.get("command"), str) or claim["command"] not in _COMMANDS:
         raise InputError(f"{place}: cannot verify the result of command {quoted(claim.get('command'))}")
     return claim

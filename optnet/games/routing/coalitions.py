@@ -80,13 +80,13 @@ class CoalitionSearch:
         return playable(with_listed_matroids(self._problem) or self._problem)
 
     def _by_branching(self, routes: list[Route], deadline: float) -> Iterator[list[Route]]:
-        (table, guide, work), strategies = self._branching, self._strategies or []
+        (table, guide, (work, market)), strategies = self._branching, self._strategies or []
         table.anchor[:] = [
             [set(s) for s in listed].index(set(route)) for listed, route in zip(strategies, routes, strict=True)
         ]
         table.anchor_level[:] = self._game.finishing_times(routes)
         stack = root_stack(table)
-        while (outcome := explore(table, stack, *work, guide, -1.0, 2000)) != EXHAUSTED:
+        while (outcome := explore(table, stack, work, market, guide, -1.0, 2000)) != EXHAUSTED:
             if outcome == FOUND:
                 yield state_on_top(stack, strategies)
             stack = grown(stack) if outcome == STACK_FULL else stack

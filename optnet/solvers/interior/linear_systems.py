@@ -1,4 +1,4 @@
-"""Solves the Newton system for the price step: by Cholesky when small, else by conjugate gradients."""
+"""Solves the Newton system for the price step: by Cholesky when small, else by preconditioned conjugate gradients."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,8 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from optnet.problem.arrays import Floats
 
-DENSE_UP_TO = 6000  # links
+EXACT_UP_TO = 200  # links
+DENSE_UP_TO = 6000
 
 
 def factorised(upper: Floats, extra: Floats) -> Callable[[Floats], Floats]:
@@ -25,22 +26,26 @@ def factorised(upper: Floats, extra: Floats) -> Callable[[Floats], Floats]:
 
 
 def conjugate_gradients(
-    product: Callable[[Floats], Floats], diagonal: Floats, right: Floats, start: Floats, allowed: Floats, limit: int
+    product: Callable[[Floats], Floats],
+    rough: Callable[[Floats], Floats],
+    right: Floats,
+    start: Floats,
+    allowed: Floats,
+    limit: int,
 ) -> tuple[Floats, bool]:
-    """Jacobi-preconditioned. It stops when each link's residual is within its own `allowed`, since a
+    """Preconditioned by `rough`. It stops when each link's residual is within its own `allowed`, since a
     norm would let the large links hide the small. Returns the solution, and whether it got there."""
     solution = start.copy()
     residual = right - product(solution) if solution.any() else right.copy()
-    direction = residual / diagonal
-    size = (residual * direction).sum()
+    direction, size = np.zeros(len(right)), 1.0
     for _ in range(limit):
         if not (np.abs(residual) > allowed).any():
             return solution, True
+        scaled = rough(residual)
+        size, previous = (residual * scaled).sum(), size
+        direction = scaled + size / previous * direction
         image = product(direction)
         step = size / (direction * image).sum()
         solution += step * direction
         residual -= step * image
-        scaled = residual / diagonal
-        size, previous = (residual * scaled).sum(), size
-        direction = scaled + size / previous * direction
     return solution, False

@@ -19,6 +19,7 @@ FIRST_BARRIER = 0.1
 _TOLERANCE = 1e-11
 _MAX_ITERATIONS = 400
 _MAX_CG_STEPS = 500
+_FACTORISED_CG_STEPS = 12
 _MAX_PRICE_GROWTH = 3.0
 _SWEEPS = 20
 
@@ -50,7 +51,7 @@ def centred_prices(traffic: SinglePaths, links: Links) -> Floats:
 class Method:
     def __init__(self, traffic: Traffic, links: Links, price: Floats) -> None:
         self._traffic, self._links, self._price = traffic, links, price
-        self._dense = traffic.prefers_dense
+        self._factorising = False
         self._barrier = FIRST_BARRIER
         self._slack = np.zeros(len(price))
         self.iterations = 0
@@ -104,17 +105,29 @@ class Method:
         traffic.accept(variables[count:], partners[count:], self._barrier)
 
     def _solver(self, extra: Floats, distance: float) -> Callable[[Floats, Floats, float], Floats]:
-        traffic, capacity = self._traffic, self._links.capacity
-        if self._dense:
-            direct = factorised(traffic.matrix(), extra)
+        """Conjugate gradients with the diagonal as preconditioner, until that needs too many steps. From then
+        on the links that may bind are factorised together; a link whose slack dominates keeps its diagonal."""
+        traffic, capacity, diagonal = self._traffic, self._links.capacity, self._traffic.diagonal + extra
+        if traffic.is_small:
+            direct = factorised(traffic.matrix(np.ones(len(extra), bool), exact=True), extra)
             return lambda right, start, accuracy: direct(right)
+        coupled = (extra < 10 * traffic.diagonal) & self._factorising
+        together = factorised(traffic.matrix(coupled, exact=False), extra[coupled]) if coupled.any() else None
+        can_factorise = len(extra) <= DENSE_UP_TO
+        limit = _FACTORISED_CG_STEPS if self._factorising else traffic.patience if can_factorise else _MAX_CG_STEPS
+
+        def rough(residual: Floats) -> Floats:
+            scaled = residual / diagonal
+            if together is not None:
+                scaled[coupled] = together(residual[coupled])
+            return scaled
 
         def iterative(right: Floats, start: Floats, accuracy: float) -> Floats:
             allowed = max(accuracy * distance, 1e-14) * capacity
             step, converged = conjugate_gradients(
-                lambda v: traffic.product(v) + extra * v, traffic.diagonal + extra, right, start, allowed, _MAX_CG_STEPS
+                lambda v: traffic.product(v) + extra * v, rough, right, start, allowed, limit
             )
-            self._dense |= not converged and len(extra) <= DENSE_UP_TO
+            self._factorising |= can_factorise and not converged
             return step
 
         return iterative

@@ -46,6 +46,15 @@ class Columns:
         sums = np.sum(halves, axis=0)
         return sums[:, 0].copy(), sums[:, 1].copy(), np.minimum(halves[0][:, 2], halves[-1][:, 2])
 
+    def summed_over(self, count: int, work: Callable[[slice], Floats]) -> Floats:
+        """The sum of `work` on the two halves of range(count)."""
+        if not self._middle:
+            return work(slice(0, count))
+        other = self._helper.submit(work, slice(count // 2, count))
+        total = work(slice(0, count // 2))
+        total += other.result()
+        return total
+
     def _summed(self, add: Callable[[Ints, slice, Floats], None]) -> Floats:
         def half(start: Ints, part: slice) -> Floats:
             add(start, part, out := np.zeros(self.links))

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from optnet.problem.arrays import Floats
 from optnet.solvers.interior.demand import Demand
+from optnet.solvers.interior.linear_systems import EXACT_UP_TO
 from optnet.solvers.interior.products import Columns
 
 
@@ -22,7 +23,9 @@ class Traffic(Protocol):
     """How far the flows' own equations are from holding, relative."""
     stiffness: float
     """The barrier waits for errors in rates this many times larger."""
-    prefers_dense: bool
+    is_small: bool
+    patience: int
+    """How many plain CG steps cost about as much as a factorisation."""
 
     def observe(self, price: Floats) -> float:
         """Set the attributes above. Returns how far the flows are from their own optimality conditions."""
@@ -36,8 +39,8 @@ class Traffic(Protocol):
     def product(self, price_step: Floats) -> Floats:
         """How far the loads fall for this change of prices."""
 
-    def matrix(self) -> Floats:
-        """The upper triangle of `product` as a dense matrix."""
+    def matrix(self, links: np.ndarray, *, exact: bool) -> Floats:
+        """The upper triangle of `product` on these links, as a dense matrix; or something near it."""
 
     def follow(self, target: Floats, price_step: Floats) -> tuple[Floats, float, Callable[[float], None]]:
         """The step of the variables, the longest share of it that is safe, and a function that takes a share."""
@@ -46,11 +49,11 @@ class Traffic(Protocol):
 
 
 class SinglePaths:
-    imbalance, stiffness = 0.0, 1.0
+    imbalance, stiffness, patience = 0.0, 1.0, 500
 
     def __init__(self, columns: Columns, demand: Demand) -> None:
         self.columns, self.demand = columns, demand
-        self.prefers_dense = columns.links <= 200 and len(columns.link) <= 20_000
+        self.is_small = columns.links <= EXACT_UP_TO and len(columns.link) <= 20_000
 
     def observe(self, price: Floats) -> float:
         demand = self.demand
@@ -67,11 +70,11 @@ class SinglePaths:
     def product(self, price_step: Floats) -> Floats:
         return self.columns.normal_product(self.demand.slope, price_step)
 
-    def matrix(self) -> Floats:
+    def matrix(self, links: np.ndarray, *, exact: bool) -> Floats:
         columns = self.columns
         start = columns.start.astype(np.int64)
         roots = np.repeat(np.sqrt(self.demand.slope), np.diff(start))
-        scaled = sp.csc_array((roots, columns.link, start), shape=(columns.links, columns.paths))
+        scaled = sp.csc_array((roots, columns.link, start), shape=(columns.links, columns.paths))[links]
         return np.ascontiguousarray((scaled @ scaled.T).toarray())
 
     def follow(self, target: Floats, price_step: Floats) -> tuple[Floats, float, Callable[[float], None]]:

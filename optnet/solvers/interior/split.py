@@ -12,7 +12,7 @@ import numpy as np
 from optnet.kernels.sparse import split_normal_matrix
 from optnet.problem.arrays import Floats, Ints
 from optnet.solvers.interior.demand import Demand
-from optnet.solvers.interior.linear_systems import DENSE_UP_TO
+from optnet.solvers.interior.linear_systems import EXACT_UP_TO
 from optnet.solvers.interior.products import Columns
 
 _ROUNDING = 1e-14
@@ -26,7 +26,7 @@ class SplitPaths:
         self, columns: Columns, demand: Demand, first_path: Ints, width: Floats, price: Floats, barrier: float
     ) -> None:
         self.columns, self.demand = columns, demand
-        self.prefers_dense = columns.links <= DENSE_UP_TO
+        self.is_small, self.patience = columns.links <= EXACT_UP_TO, 15
         self._first_path, self._width = first_path.astype(np.int64), width
         self._owner = np.repeat(np.arange(len(first_path) - 1), np.diff(first_path))
         # The choice among paths follows prices, and an error in a rate is alpha times as large in its price.
@@ -77,14 +77,23 @@ class SplitPaths:
     def product(self, price_step: Floats) -> Floats:
         return self.columns.onto(self._balance(self.columns.along(price_step), np.zeros(len(self._main)))[0])
 
-    def matrix(self) -> Floats:
-        columns, links = self.columns, self.columns.links
-        out, work = np.zeros((links, links)), np.zeros((int(np.diff(self._first_path).max()) + 2, links))
-        slots = np.full((2, links), -1)
-        split_normal_matrix(
-            self._first_path, columns.start, columns.link, self._ease, self.demand.slope, slots, work, out
-        )
-        return out
+    def matrix(self, links: np.ndarray, *, exact: bool) -> Floats:
+        columns, count, most = self.columns, int(links.sum()), int(np.diff(self._first_path).max()) + 1
+        # A path that hardly answers prices adds little, and the work grows with the cube of a flow's paths.
+        ease = np.where(self._ease > (0 if exact else 0.02) * self.demand.slope[self._owner], self._ease, 0.0)
+        ease[self._main] = self._ease[self._main]
+        position = np.where(links, np.cumsum(links) - 1, -1)
+
+        def half(flows: slice) -> Floats:
+            out, slots = np.zeros((count, count)), np.full((2, count), -1)
+            work = np.zeros((most + 3, max(count, most)))
+            paths = self._first_path[flows.start :]
+            split_normal_matrix(
+                paths, columns.start, columns.link, position, ease, self.demand.slope[flows], slots, work, out
+            )
+            return out
+
+        return columns.summed_over(len(self._main), half)
 
     def follow(self, target: Floats, price_step: Floats) -> tuple[Floats, float, Callable[[float], None]]:
         pull, unmet = self._pulls(target)

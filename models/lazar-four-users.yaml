@@ -1,0 +1,11 @@
+format: optnet/1
+description: "Virtual path game: four users on one link, as in Lazar et al."
+# The paper gives no blocking limit, so max_blocking keeps its default of 1.
+reservation_cost: {fixed: 0.01, congestion: 0.001, exponent: 1}
+links:
+  - {id: link, capacity: 100}
+flows:
+  - {id: user1, route: [link], erlangs: 10}
+  - {id: user2, route: [link], erlangs: 20}
+  - {id: user3, route: [link], erlangs: 20}
+  - {id: user4, route: [link], erlangs: 30}

@@ -1,0 +1,1 @@
+"""The virtual path game: users reserve capacity against blocking."""
