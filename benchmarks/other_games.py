@@ -67,7 +67,7 @@ def main() -> None:
     reserved, theirs = timed(partial(plain_gauss_seidel, loads, 1.25 * loads.sum()))
     assert np.allclose(reserved, result.rates, rtol=1e-2)
     print(
-        f"Gauss-Seidel on SciPy: {theirs:.1f} s, {theirs / seconds:.0f} times as long, target 50: {verdict(theirs / seconds >= 50)}"
+        f"SciPy: {theirs:.1f} s, {theirs / seconds:.0f} times, target 50: {verdict(theirs / seconds >= 50)}"
     )
 
 

@@ -22,6 +22,8 @@ _MAX_CG_STEPS = 500
 _FACTORISED_CG_STEPS = 12
 _MAX_PRICE_GROWTH = 3.0
 _SWEEPS = 20
+# Among very many paths, a few always block a long step. This share may overshoot, and is held back alone.
+_STRAGGLERS = 0.02
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,10 @@ def centred_prices(traffic: SinglePaths, links: Links) -> Floats:
             growth += np.log(load + slack) * (load + slack) / (load / alpha + slack)
         price *= np.exp(growth)
     return price
+
+
+def advanced(values: Floats, step: Floats) -> Floats:
+    return np.where(step > -0.995 * values, values + step, 0.05 * values)
 
 
 class Method:
@@ -76,7 +82,7 @@ class Method:
         variables, partners, unit = map(np.concatenate, zip((price, slack, link_unit), traffic.pairs(), strict=True))
         gap = (variables * partners / unit).mean()
         filled = traffic.load + slack
-        overload = max(np.abs(filled / capacity - 1).max(), traffic.imbalance) * traffic.stiffness
+        overload = max(np.abs(filled / capacity - 1).max(), traffic.imbalance)
         solve = self._solver(slack / price + 1e-14 * traffic.diagonal, min(max(gap, overload), 1))
 
         def newton(
@@ -87,18 +93,22 @@ class Method:
             own_step, safe, take = traffic.follow(target[count:], price_step)
             step = np.concatenate([price_step, own_step])
             partner_step = (target - partners * step) / variables - partners
-            to_boundary = 1 / max(1e-300, (-step / variables).max(), (-partner_step / partners).max())
+            falls = np.maximum(-step / variables, -partner_step / partners)
+            if stragglers := int(_STRAGGLERS * traffic.clippable):
+                falls[-traffic.clippable :].partition(-stragglers)
+                falls = falls[:-stragglers]
+            to_boundary = 1 / max(1e-300, falls.max())
             return step, partner_step, to_boundary, safe, take
 
         step, partner_step, share, _, _ = newton(np.zeros(len(unit)), np.zeros(count), 0.1)
         share = min(share, 1)
-        predicted = ((variables + share * step) * (partners + share * partner_step) / unit).mean()
-        barrier = max(min(self._barrier, max(gap * max((predicted / gap) ** 2, 0.01), min(overload, 1) ** 2)), 1e-26)
+        predicted = ((variables + share * step).clip(0) * (partners + share * partner_step).clip(0) / unit).mean()
+        barrier = max(min(self._barrier, max(gap * max((predicted / gap) ** 2, 0.01), min(overload, 1) ** 2 * traffic.caution)), 1e-26)
         # A large second-order term could cancel the step, and hold the method where it is.
         correction = np.minimum(-share * step * partner_step, 0.5 * variables * partners)
         step, partner_step, share, safe, take = newton(barrier * unit + correction, step[:count], 0.01)
         share = min(1, 0.99 * share, safe, _MAX_PRICE_GROWTH / np.abs(step[:count] / price).max(initial=1e-300))
-        variables, partners = variables + share * step, partners + share * partner_step
+        variables, partners = advanced(variables, share * step), advanced(partners, share * partner_step)
         self._price, self._slack = variables[:count], partners[:count]
         self._barrier += share * (barrier - self._barrier)
         take(share)

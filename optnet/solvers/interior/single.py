@@ -21,8 +21,10 @@ class Traffic(Protocol):
     """For each link the least marginal utility among its flows: the scale of its price."""
     imbalance: float
     """How far the flows' own equations are from holding, relative."""
-    stiffness: float
-    """The barrier waits for errors in rates this many times larger."""
+    caution: float
+    """The barrier stays above this times the square of the largest such error."""
+    clippable: int
+    """How many of the last pairs may be stepped out of line: their equations are mended later."""
     is_small: bool
     patience: int
     """How many plain CG steps cost about as much as a factorisation."""
@@ -49,7 +51,7 @@ class Traffic(Protocol):
 
 
 class SinglePaths:
-    imbalance, stiffness, patience = 0.0, 1.0, 500
+    imbalance, caution, patience, clippable = 0.0, 1.0, 500, 0
 
     def __init__(self, columns: Columns, demand: Demand) -> None:
         self.columns, self.demand = columns, demand

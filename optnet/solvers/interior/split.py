@@ -30,7 +30,8 @@ class SplitPaths:
         self._first_path, self._width = first_path.astype(np.int64), width
         self._owner = np.repeat(np.arange(len(first_path) - 1), np.diff(first_path))
         # The choice among paths follows prices, and an error in a rate is alpha times as large in its price.
-        self.stiffness = max(1.0, demand.alpha)
+        self.caution = (max(1.0, demand.alpha) / 4) ** 4
+        self.clippable = columns.paths
         self._limits = len(demand.unit)
         path_price = columns.along(price)
         self.flow_price = np.minimum.reduceat(path_price, first_path[:-1]) / (1 + barrier)
@@ -103,13 +104,16 @@ class SplitPaths:
 
         def take(share: float) -> None:
             self.flow_price = self.flow_price + share * own_step
+            self._planned = self._per_flow(self.path_rate + share * rate_step)
 
         return np.concatenate([self.demand.multiplier_step(target[: self._limits], own_step), rate_step]), longest, take
 
     def accept(self, variables: Floats, partners: Floats, barrier: float) -> None:
         limits, demand = self._limits, self.demand
         demand.smoothing = np.maximum((variables * partners)[:limits], demand.unit * barrier / 2)
-        self.path_rate, self.excess = variables[limits:], partners[limits:]
+        # Where a path's fall was held back, its flow's other paths must not rise by all of it.
+        kept = (self._planned / self._per_flow(variables[limits:])).clip(0.05, 1)
+        self.path_rate, self.excess = variables[limits:] * kept[self._owner], partners[limits:]
 
     def chosen_rates(self) -> Floats:
         """The paths' rates, without those that only the barrier keeps above 0."""
