@@ -66,9 +66,7 @@ def main() -> None:
         )
     reserved, theirs = timed(partial(plain_gauss_seidel, loads, 1.25 * loads.sum()))
     assert np.allclose(reserved, result.rates, rtol=1e-2)
-    print(
-        f"SciPy: {theirs:.1f} s, {theirs / seconds:.0f} times, target 50: {verdict(theirs / seconds >= 50)}"
-    )
+    print(f"SciPy: {theirs:.1f} s, {theirs / seconds:.0f} times, target 50: {verdict(theirs / seconds >= 50)}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import sys
 
 import optnet
 from benchmarks.common import sndlib, verdict
-from optnet.cli.printing import span
+from optnet.results.figures import span
 from optnet.results.routing import AnarchyResult
 
 CAPACITIES = {"equal": (10,), "mixed": (2.5, 10, 40)}

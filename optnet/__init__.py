@@ -21,6 +21,8 @@ _HOME = {
     "verify": "analysis.checking",
     "deviating_coalition": "analysis.checking",
     "erlang_b": "games.virtual_path.responses",
+    "info": "io.info",
+    "export": "analysis.export",
     "pack": "analysis.packing",
     "design": "analysis.design",
     "generate": "generators.families",

@@ -57,6 +57,7 @@ def routing_anarchy(
             prices=run.ledger.prices,
             interrupted=run.interrupted,
             theorems=theorems,
+            history=tuple(run.ledger.history),
         )
 
     return result(

@@ -38,6 +38,7 @@ def analyse(ledger: Ledger, settings: Settings, progress: Callable[[Run], None] 
         ledger.deadline = max(deadline, started + 0.2)
 
         def tick() -> None:
+            ledger.record(time.monotonic() - started)
             if progress is not None:
                 progress(Run(ledger, time.monotonic() - started, False))
 
@@ -48,11 +49,13 @@ def analyse(ledger: Ledger, settings: Settings, progress: Callable[[Run], None] 
         for task in tasks:
             for _ in range(task.opening_steps):
                 if task.is_wanted() and time.monotonic() < opening_ends:
+                    ledger.record(time.monotonic() - started)
                     task.step(deadline)
         if not all(map(ledger.is_closed, ledger.goals)):
             Scheduler(tasks, deadline).run(tick, settings.threads)
     except KeyboardInterrupt:
         interrupted = True
+    ledger.record(time.monotonic() - started, always=True)
     return Run(ledger, time.monotonic() - started, interrupted)
 
 

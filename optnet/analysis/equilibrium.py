@@ -93,6 +93,8 @@ def equilibrium_result(
     """Rates and regret are recomputed here, whatever produced the routes."""
     state = state_of(problem, outcome.routes)
     regret, _ = state.best_gain()
+    if outcome.totals:
+        extra = {**extra, "trace": [{"round": k, "total": total} for k, total in enumerate(outcome.totals)]}
     if outcome.cycle is not None:
         extra = {**extra, "cycle": [problem.named_routes(routes) for routes in outcome.cycle]}
     return EquilibriumResult(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from optnet.games.routing.coalitions import CoalitionSearch
 from optnet.problem.arrays import Floats, Route, frozen
 from optnet.problem.problem import Problem
+from optnet.results.common import finite
 from optnet.results.routing import Extreme
 from optnet.solvers.goals import Goal
 from optnet.solvers.linear import best_rates
@@ -37,6 +38,7 @@ class Ledger:
         self.problem = problem
         self.goals = tuple(goals)
         self.prices: Floats | None = None
+        self.history: list[dict[str, float | None]] = []
         self._lock = threading.Lock()
         self._witness: dict[Goal, Witness] = {}
         self._bounds: dict[Goal, dict[str, float]] = {goal: {RELAXATION: math.inf} for goal in Goal}
@@ -106,6 +108,15 @@ class Ledger:
         with self._lock:
             if witness.score > self.score(goal):
                 self._witness[goal] = witness
+
+    def record(self, seconds: float, *, always: bool = False) -> None:
+        """Add both ends of each total to the history, if any has moved."""
+        ends: dict[str, float | None] = {}
+        for goal in self.goals:
+            name = goal.value if goal.selfish else "optimum"
+            ends |= {f"{name} found": finite(abs(self.score(goal))), f"{name} bound": finite(abs(self.bound(goal)[0]))}
+        if always or not self.history or any(self.history[-1][name] != value for name, value in ends.items()):
+            self.history.append({"seconds": seconds, **ends})
 
     def extreme(self, goal: Goal) -> Extreme:
         """What is known now. With no witness, that end is what the other goals imply."""

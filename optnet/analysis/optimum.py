@@ -66,7 +66,9 @@ def optimum(
             rates = frozen([math.fsum(part["rate"] for part in parts) for parts in splits.values()])
             found = replace(found, routes={flow: parts[0]["route"] for flow, parts in splits.items()}, rates=rates)
         known = {"seconds": run.seconds, "prices": run.ledger.prices, "interrupted": run.interrupted, "splits": splits}
-        return _result(problem, options, found, guarantee=guarantee(method, paths or 1), **known)
+        return _result(
+            problem, options, found, guarantee=guarantee(method, paths or 1), history=tuple(run.ledger.history), **known
+        )
 
     report = None if progress is None else lambda run: progress(result(run))
     if splitting:

@@ -6,14 +6,15 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Json, Seed, choice, problem_command
-from optnet.cli.printing import figure, print_table
-from optnet.cli.reporting import finish
+from optnet.cli.app import Seed, choice, result_command
+from optnet.cli.printing import print_table
+from optnet.cli.reporting import Answer
+from optnet.results.figures import figure
 
 _RULES = "proportional, max-min, throughput, nash, a number alpha, min-max-utilisation or max-concurrent."
 
 
-@problem_command
+@result_command
 def allocate(
     load: Callable[..., Any],
     fairness: Annotated[str, choice("RULE", _RULES)] = "proportional",
@@ -23,13 +24,12 @@ def allocate(
     solver: Annotated[str | None, typer.Option(help="An installed CVXPY solver.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then, with a bound.")] = None,
     seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
+) -> Answer:
     """What are the best rates? With link prices and a certificate."""
     result = optnet.allocate(
         load(), fairness, split=split, engine=engine, tariff=tariff, solver=solver, time_limit=time_limit, seed=seed
     )
-    finish(result, as_json, show_allocation)
+    return Answer(result, show_allocation)
 
 
 def show_allocation(result: Any) -> None:

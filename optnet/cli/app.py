@@ -1,13 +1,14 @@
 """The Typer application, and the options that its commands share."""
 
-import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import optnet
+from optnet.cli.reporting import Answer, finish, require_folders
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -17,11 +18,12 @@ Seed = Annotated[int, typer.Option(help="Seed of every random choice.")]
 Solver = Annotated[str | None, typer.Option(help="An installed solver for the integer programs.")]
 Threads = Annotated[int | None, typer.Option(help="Cores to use. Default: all, up to 8.")]
 Source = Annotated[
-    str, typer.Argument(metavar="PROBLEM", help="A problem file, topohub:GROUP/NAME or a packaged model.")
+    str, typer.Argument(metavar="PROBLEM", help="A problem or network file, topohub:GROUP/NAME or a packaged model.")
 ]
 _SHAPING = {
     "capacity": (str, "RATE", "The capacity of links that have none."),
     "flows": (str, "FILE", "Take the traffic from this file."),
+    "traffic": (str, "gravity|uniform|random", "Make traffic up, for every pair of nodes."),
     "top": (int, "N", "Keep the N largest demands."),
     "candidates": (int, "K", "A flow may use only its K shortest paths."),
     "stretch": (int, "H", "A flow may use only paths at most H hops longer than its shortest."),
@@ -46,31 +48,65 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def problem_command(function: Callable[..., None]) -> Callable[..., None]:
-    """Register a command whose first parameter is a loader of the problem.
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page that shows the answer.")]
+Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE.csv", help="Also write the table.")]
+_BY_NAME = inspect.Parameter.KEYWORD_ONLY
 
-    The command line gets PROBLEM and the options that shape it. The loader takes defaults for those.
-    """
 
-    @functools.wraps(function)
-    def command(problem: str, **options: Any) -> None:
-        stated = {name: value for name in _SHAPING if (value := options.pop(name)) is not None}
+class Loader:
+    """PROBLEM and the options that shape it, as the user gave them."""
 
-        def load(defaults: dict[str, Any] | None = None) -> Any:
-            recorded = {name: value for name, value in (defaults or {}).items() if name in _SHAPING}
-            return optnet.load(problem, **recorded | stated)
+    def __init__(self, source: Any, options: dict[str, Any]) -> None:
+        """Takes the shaping options out of `options`."""
+        self.source = source
+        self.options = {name: value for name in _SHAPING if (value := options.pop(name)) is not None}
+        self.options |= {"seed": options["seed"]} if "seed" in options else {}
 
-        function(load, **options)
+    def __call__(self, recorded: dict[str, Any] | None = None) -> Any:
+        """`recorded` are a result's options, which fill in for those not given."""
+        defaults = {name: value for name, value in (recorded or {}).items() if name in _SHAPING}
+        seed = {"seed": recorded["traffic_seed"]} if recorded and "traffic_seed" in recorded else {}
+        return optnet.load(self.source, **defaults | self.options | seed)
 
-    by_name = inspect.Parameter.KEYWORD_ONLY
-    parameters = [inspect.Parameter("problem", by_name, annotation=Source)]
-    parameters += [p.replace(kind=by_name) for p in list(inspect.signature(function).parameters.values())[1:]]
+
+def _register(command: Callable[..., None], function: Callable[..., Any], source: Any, **more: tuple[Any, Any]) -> None:
+    """Give `command` the parameters of `function`, with PROBLEM for the first, `more`, and the shaping options."""
+    parameters = [inspect.Parameter("problem", _BY_NAME, annotation=source)]
+    parameters += [p.replace(kind=_BY_NAME) for p in list(inspect.signature(function).parameters.values())[1:]]
     for name, (kind, metavar, text) in _SHAPING.items():
-        option = typer.Option(metavar=metavar, help=text, rich_help_panel="Shaping the problem")
-        parameters.append(inspect.Parameter(name, by_name, default=None, annotation=Annotated[kind | None, option]))
+        option = typer.Option(
+            f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel="Shaping the problem"
+        )
+        more[name] = Annotated[kind | None, option], None
+    parameters += [
+        inspect.Parameter(name, _BY_NAME, annotation=kind, default=default) for name, (kind, default) in more.items()
+    ]
+    command.__name__, command.__doc__ = function.__name__, function.__doc__
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app.command()(command)
+
+
+def problem_command(function: Callable[..., None], source: Any = Source) -> Callable[..., None]:
+    """Register a command whose first parameter is a Loader."""
+
+    def command(problem: Any, **options: Any) -> None:
+        load = Loader(problem, options)
+        function(load, **options)
+
+    _register(command, function, source)
+    return function
+
+
+def result_command(function: Callable[..., Answer]) -> Callable[..., Answer]:
+    """The same for a command that returns a result, which is then printed and written as the options ask."""
+
+    def command(problem: str, as_json: bool, report: Path | None, csv: Path | None, **options: Any) -> None:
+        require_folders(report, csv)
+        load = Loader(problem, options)
+        finish(function(load, **options), as_json, report, csv)
+
+    _register(command, function, Source, as_json=(Json, False), report=(Report, None), csv=(Csv, None))
     return function
 
 

@@ -8,8 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Equilibria, Json, Seed, TimeLimit, app, given, problem_command
+from optnet.cli.app import Equilibria, Json, Loader, Seed, TimeLimit, app, choice, given, problem_command
 from optnet.cli.printing import print_table, printable
+
+_MODELS = (
+    "mcap, uniform, fair, best, worst, splittable, packing, throughput, max-min, max-concurrent or min-max-utilisation."
+)
 
 
 @problem_command
@@ -46,12 +50,50 @@ def verify(
 def convert(
     load: Callable[..., Any],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A .json or .yaml file to write.")],
+    seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """What did you read? Writes a self-contained problem file."""
     problem = load()
     optnet.convert(problem, out)
     _report_written("convert", problem, out, as_json)
+
+
+@problem_command
+def info(load: Loader, seed: Seed = 0, as_json: Json = False) -> None:
+    """What is in this file? What was read, assumed and dropped, and what is missing."""
+    from optnet.results.common import FORMAT
+
+    found = optnet.info(load.source, **load.options)
+    if as_json:
+        print(json.dumps({"format": FORMAT, "command": "info", "options": load.options, "status": "read", **found}))
+        return
+    rows = []
+    for name, value in found.items():
+        value = ", ".join(f"{count} {kind}" for kind, count in value.items()) if isinstance(value, dict) else value
+        rows += [
+            (name.replace("_", " ").capitalize(), f"{part:.12g}" if isinstance(part, float) else str(part))
+            for part in (value if isinstance(value, list) else [value])
+            if part is not None
+        ]
+    print_table((), rows)
+
+
+@problem_command
+def export(
+    load: Loader,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The .lp or .mps file to write.")],
+    model: Annotated[str, choice("NAME", _MODELS)] = "mcap",
+    paths: Annotated[int, typer.Option(help="For splittable: paths a flow.")] = 2,
+    bound: Annotated[int, typer.Option(help="For packing: flows a link.")] = 1,
+    split: Annotated[bool, typer.Option("--split", help="For the linear models: let flows spread.")] = False,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Write a linear or integer model for another solver."""
+    problem = load()
+    optnet.export(problem, out, model=model, paths=paths, bound=bound, split=split)
+    _report_written("export", problem, out, as_json)
 
 
 @app.command()

@@ -1,13 +1,16 @@
 """How a command shows its progress and ends."""
 
 import contextlib
+import shlex
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import typer
 
 from optnet.cli.printing import printable
+from optnet.errors import InputError
 
 _LOG_EVERY_SECONDS = 2.0
 
@@ -37,15 +40,37 @@ def progress_line(describe: Callable[[Any], str], *, compiles: bool = True) -> I
     yield log
 
 
-def finish(result: Any, as_json: bool, show: Callable[[Any], None]) -> None:
+class Answer(NamedTuple):
+    result: Any
+    show: Callable[[Any], None]
+
+
+def require_folders(*paths: Path | None) -> None:
+    """Fail before a long run, not after it."""
+    for path in paths:
+        if path is not None and (path.is_dir() or not path.parent.is_dir()):
+            raise InputError(
+                f"{path}: cannot write it: {'it is a folder' if path.is_dir() else 'there is no such folder'}"
+            )
+
+
+def command_line() -> str:
+    return shlex.join(["optnet", *sys.argv[1:]])
+
+
+def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None) -> None:
+    result, problem = answer.result, answer.result.problem
     if as_json:
         print(result.to_json())
     else:
-        problem = result.problem
-        sizes = f"{len(problem.network.links)} links, {problem.flow_count} flows"
-        print(f"{printable(problem.name)}: {sizes}\n")
-        show(result)
+        print(f"{printable(problem.name)}: {len(problem.network.links)} links, {problem.flow_count} flows")
+        print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in problem.notes))
+        answer.show(result)
         print(f"\nStatus: {result.status}{_remark(result)} ({result.seconds:.2f} s)")
+    if csv is not None:
+        result.to_csv(csv)
+    if report is not None:
+        result.report(report, command_line())
     if result.status in ("infeasible", "not-converged"):
         raise typer.Exit(1)
 

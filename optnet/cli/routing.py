@@ -10,7 +10,6 @@ import optnet
 from optnet.cli.app import (
     Alpha,
     Equilibria,
-    Json,
     Payoff,
     Seed,
     Solver,
@@ -19,10 +18,11 @@ from optnet.cli.app import (
     TimeLimit,
     choice,
     given,
-    problem_command,
+    result_command,
 )
-from optnet.cli.printing import figure, print_table, printable, span
-from optnet.cli.reporting import finish, progress_line
+from optnet.cli.printing import print_table, printable
+from optnet.cli.reporting import Answer, progress_line
+from optnet.results.figures import figure, span
 
 _METHODS = (
     "Routing: best-response or dual-greedy. Capacity: iterated, one-step or best-response. "
@@ -34,7 +34,7 @@ Engine = Annotated[
 ]
 
 
-@problem_command
+@result_command
 def anarchy(
     load: Callable[..., Any],
     game: Game = "routing",
@@ -49,8 +49,7 @@ def anarchy(
     engine: Engine = None,
     solver: Solver = None,
     threads: Threads = None,
-    as_json: Json = False,
-) -> None:
+) -> Answer:
     """How much does selfishness cost? The prices of anarchy and stability, proven."""
     problem = load()
     options = given(
@@ -64,10 +63,10 @@ def anarchy(
     )
     with progress_line(lambda now: f"PoA {span(now.poa)}  PoS {span(now.pos)}", compiles=game == "routing") as progress:
         result = optnet.anarchy(problem, game=game, time_limit=time_limit, seed=seed, progress=progress, **options)
-    finish(result, as_json, _show_anarchy)
+    return Answer(result, _show_anarchy)
 
 
-@problem_command
+@result_command
 def equilibrium(
     load: Callable[..., Any],
     game: Game = "routing",
@@ -86,8 +85,7 @@ def equilibrium(
     tolerance: Annotated[float | None, typer.Option(help="Virtual paths: stop at this relative change.")] = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
+) -> Answer:
     """Where does selfish play end? One equilibrium, checked against every deviation."""
     options = given(
         method=method,
@@ -102,12 +100,10 @@ def equilibrium(
         tolerance=tolerance,
         allow_non_monotone=allow_non_monotone or None,
     )
-    finish(
-        optnet.equilibrium(load(), game=game, time_limit=time_limit, seed=seed, **options), as_json, show_equilibrium
-    )
+    return Answer(optnet.equilibrium(load(), game=game, time_limit=time_limit, seed=seed, **options), show_equilibrium)
 
 
-@problem_command
+@result_command
 def design(
     load: Callable[..., Any],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The .json or .yaml problem file to write.")],
@@ -116,8 +112,7 @@ def design(
     equilibria: Equilibria = "strong",
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
+) -> Answer:
     """Which weights make a good allocation stable? Writes the designed problem."""
     result = optnet.design(
         load(), out, method=method, solution=solution, equilibria=equilibria, time_limit=time_limit, seed=seed
@@ -129,10 +124,10 @@ def design(
             print(f"No allocation has more than {figure(result.bound)}, by the {result.proof}")
         print(f"Wrote {printable(str(out))}, with these weights and routes")
 
-    finish(result, as_json, show)
+    return Answer(result, show)
 
 
-@problem_command
+@result_command
 def optimum(
     load: Callable[..., Any],
     sharing: Annotated[
@@ -145,8 +140,7 @@ def optimum(
     engine: Engine = "auto",
     solver: Solver = "highs",
     threads: Threads = None,
-    as_json: Json = False,
-) -> None:
+) -> Answer:
     """What are the best routes? The largest total rate, with a bound."""
     problem = load()
     with progress_line(lambda now: f"total {figure(now.objective)}, bound {figure(now.bound)}") as progress:
@@ -162,7 +156,7 @@ def optimum(
             threads=threads,
             progress=progress,
         )
-    finish(result, as_json, _show_optimum)
+    return Answer(result, _show_optimum)
 
 
 def _show_anarchy(result: Any) -> None:

@@ -7,18 +7,19 @@ import typer
 
 import optnet
 from optnet.cli.allocation import show_allocation
-from optnet.cli.app import Alpha, Json, Payoff, Seed, Start, TimeLimit, choice, given, problem_command
-from optnet.cli.printing import figure, print_table
-from optnet.cli.reporting import finish
+from optnet.cli.app import Alpha, Payoff, Seed, Start, TimeLimit, choice, given, result_command
+from optnet.cli.printing import print_table
+from optnet.cli.reporting import Answer
 from optnet.cli.routing import show_equilibrium
 from optnet.errors import InputError, quoted
+from optnet.results.figures import figure
 
 
 def _seconds(text: str) -> Any:
     return typer.Option(metavar="SECONDS", help=text)
 
 
-@problem_command
+@result_command
 def simulate(
     load: Callable[..., Any],
     game: Annotated[
@@ -43,8 +44,7 @@ def simulate(
     duration: Annotated[float | None, _seconds("Simulated time. Default: until it converges.")] = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
+) -> Answer:
     """Does the distributed protocol reach the model's answer?"""
     problem = load()
     options = given(
@@ -64,7 +64,7 @@ def simulate(
         duration=duration,
     )
     result = optnet.simulate(problem, game=game, protocol=protocol, time_limit=time_limit, seed=seed, **options)
-    finish(result, as_json, show_equilibrium if "game" in result.options else _show)
+    return Answer(result, show_equilibrium if "game" in result.options else _show)
 
 
 def _pairs(option: str, texts: list[str]) -> dict[str, str]:

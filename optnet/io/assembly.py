@@ -1,55 +1,95 @@
 """Builds a Problem from checked entries: resolves names, applies options and checks the whole."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from optnet.errors import InputError, quoted, suggestion
+from optnet.io.bulk import bulk_flows, is_plain
 from optnet.io.matroids import read_matroid
+from optnet.io.numbers import Rate
+from optnet.io.reading import Reading, Traffic
 from optnet.io.routes import RouteReader
 from optnet.io.schema import FlowEntry, LinkEntry, ProblemFile, parse_problem, parse_shaping
+from optnet.io.synthetic import MODELS, synthetic_traffic
+from optnet.io.units import in_one_unit
 from optnet.problem.arrays import Floats, Route, offsets, pack
 from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, NO_NODE, Link, Network, Node
 from optnet.problem.paths import PathFinder
-from optnet.problem.problem import Flows, Problem
+from optnet.problem.problem import Flows, Note, Problem
 from optnet.problem.spaces import PathSpace
 
 
-def assemble(file: ProblemFile, name: str, options: Mapping[str, Any]) -> Problem:
+def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem:
     """`options` are the caller's shaping options; None means "as the file says"."""
-    given = parse_shaping(dict(options)).model_dump(exclude_none=True)
-    file = file.model_copy(update=given)
+    given = {key: value for key, value in parse_shaping(dict(options)) if value is not None}
+    file, notes = reading.file.model_copy(update=given), list(reading.notes)
     if not file.links:
-        raise InputError(f"{name}: there are no links; list `links`, or name a `network`")
+        hint = (
+            "it holds only traffic: give a network, and this file as --flows"
+            if reading.traffic
+            else "list `links`, or name a `network`"
+        )
+        raise InputError(f"{name}: there are no links; {hint}")
+    file, traffic = in_one_unit(file, None if file.traffic else reading.traffic, notes)
     nodes = _nodes(file)
-    index = {node.id: position for position, node in enumerate(nodes)}
-    network = Network(nodes, _links(file, index, forced_duplex=given.get("duplex")))
-    entries = file.flows or []
+    network = Network(
+        nodes, _links(file, {node.id: k for k, node in enumerate(nodes)}, forced_duplex=given.get("duplex"))
+    )
+    notes = [note for note in notes if not ("duplex" in given and "--duplex" in note.text)]
+    if "capacity" in given and (filled := sum(link.capacity is None for link in file.links or ())):
+        notes.append(Note("assumed", f"links with no capacity have {file.capacity:g}, from --capacity: {filled}"))
+    if file.traffic:
+        traffic = synthetic_traffic(network, file.traffic, file.traffic_seed or 0, name)
+        notes.append(
+            Note("assumed", f"{file.traffic} traffic: demands {MODELS[file.traffic]}, summing to all capacity")
+        )
+    if isinstance(given.get("capacity"), Rate):
+        given["capacity"] = f"{given['capacity']!r} bit/s"
+    flows, error = _flows(file, traffic, network)
+    problem = Problem(
+        network, flows, file.demand_as or "peak", name, file.description, given, file.cost(), file.unit, tuple(notes)
+    )
+    for flow in np.flatnonzero(problem.min_rate > problem.peak_rate).tolist():
+        raise error(
+            flow, f"min_rate {problem.min_rate[flow]:g} is above its peak rate {problem.peak_rate[flow]:g}", "min_rate"
+        )
+    for flow, route in flows.start.items():
+        if route not in problem.spaces[flow]:
+            raise error(flow, "`start` is not one of its strategies", "start")
+    return problem
+
+
+def _flows(
+    file: ProblemFile, traffic: Traffic | None, network: Network
+) -> tuple[Flows, Callable[[int, str, str], InputError]]:
+    """The flows, and a function that makes an error about one. A flow may name a node by its label, if unique."""
+    labels = Counter(node.label for node in network.nodes)
+    index = {node.label: k for k, node in enumerate(network.nodes) if node.label and labels[node.label] == 1}
+    index |= {node.id: k for k, node in enumerate(network.nodes)}
+    if traffic is not None and is_plain(table := traffic):
+        bulk, rows = bulk_flows(traffic, network, index, file.top)
+        if file.candidates is None and file.stretch is None:
+            return bulk, lambda flow, cause, _: InputError(f"{table.place(rows[flow])}: {cause}")
+        traffic = traffic.keeping(rows)
+        traffic.texts["id"] = list(bulk.ids)
+    entries = (file.flows or []) if traffic is None else traffic.entries()
     flows = [
         _Flow(entry, flow_id, *_ends(entry, index)) for entry, flow_id in zip(entries, _ids(entries, "->"), strict=True)
     ]
-    reader = RouteReader(network)
+    reader, finder = RouteReader(network), PathFinder(network)
     for flow in flows:
         flow.read_strategies(reader)
     if file.top is not None:
         flows = _largest(flows, file.top)
-    finder = PathFinder(network)
     for flow in flows:
         flow.limit_paths(finder, file.candidates, file.stretch)
-    problem = Problem(
-        network, _columns(flows, reader), file.demand_as or "peak", name, file.description, given, file.cost()
-    )
-    for position in np.flatnonzero(problem.min_rate > problem.peak_rate):
-        low, high = problem.min_rate[position], problem.peak_rate[position]
-        raise flows[position].entry.error(f"min_rate {low:g} is above its peak rate {high:g}", "min_rate")
-    for flow_position, route in problem.flows.start.items():
-        if route not in problem.spaces[flow_position]:
-            raise flows[flow_position].entry.error("`start` is not one of its strategies", "start")
-    return problem
+    return _columns(flows, reader), lambda flow, cause, key: flows[flow].entry.error(cause, key)
 
 
 def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: Any) -> Problem:
@@ -60,7 +100,7 @@ def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: An
     file = parse_problem(dict(data), lambda _: name)
     if file.network is not None:
         raise InputError(f"{name}: `network` works only in a file; use `load`")
-    return assemble(file, name, options)
+    return assemble(Reading("problem file", file), name, options)
 
 
 def _nodes(file: ProblemFile) -> list[Node]:
@@ -125,7 +165,7 @@ def _links(file: ProblemFile, index: Mapping[str, int], forced_duplex: str | Non
             duplex = "directed"
         if duplex == "full" and link_id + BACK in known:
             raise entry.error(f"its way back is named {quoted(link_id + BACK)}, which is another link's id")
-        links.append(Link(link_id, capacity, source, target, duplex, entry.metric))
+        links.append(Link(link_id, float(capacity), source, target, duplex, float(entry.metric)))
     return links
 
 

@@ -35,7 +35,10 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    name, text = str(path), read_text(path)
+    return parse_document(str(path), read_text(path))
+
+
+def parse_document(name: str, text: str) -> Document:
     looks_like_json = re.match(r'\s*(\{\s*("|$)|\[)', text) is not None
     complaint = None
     if looks_like_json:

@@ -13,14 +13,28 @@ _QUANTITY = re.compile(
     re.ASCII,
 )
 _BITS = re.compile(r"(?:bits?|b)(?:/s|/sec|ps)?", re.IGNORECASE)
-_BYTES = re.compile(r"(?:(?i:bytes?)|B)(?:/s|/sec|ps)?")
+_BYTES = re.compile(r"(?:(?i:bytes?)|B)(?:/s|/sec|ps)?")  # GBPS, all in capitals, is bits
 _EXPONENT = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}
 _NOT_FINITE = re.compile(r"[+-]?\.?(?:nan|inf|infinity)", re.IGNORECASE)
 _PLAIN_SIGNS = str.maketrans("\u00a0\u202f\u2009\u2212\u2019", "   -'")
 
 
+class Rate(float):
+    """A number that was written with a unit or a prefix, and so is in bit/s."""
+
+
+def parse_unit(value: object) -> float:
+    """How many bit/s "Mbit/s" or the like stands for."""
+    unit = parse_amount(f"1 {value}" if isinstance(value, str) and value.strip()[:1].isalpha() else value)
+    if not unit:
+        raise ValueError("must be a unit such as Mbit/s")
+    return float(unit)
+
+
 def parse_number(value: object) -> float:
     """The value as a float, with rates in bit/s. Raises ValueError with the cause."""
+    if isinstance(value, Rate):
+        return value
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         try:
             return float(value)
@@ -45,7 +59,7 @@ def parse_number(value: object) -> float:
         digits = Decimal(_plain_digits(match["digits"].strip()))
     except ArithmeticError:
         raise ValueError(f"{quoted(value)} is not a number") from None
-    return float(digits.scaleb(_EXPONENT[prefix.lower()]) * (8 if in_bytes else 1))
+    return (Rate if prefix or unit else float)(digits.scaleb(_EXPONENT[prefix.lower()]) * (8 if in_bytes else 1))
 
 
 def _plain_digits(text: str) -> str:
@@ -70,7 +84,7 @@ def parse_amount(value: object, *, may_be_infinite: bool = False) -> float:
             raise ValueError("must be finite")
     elif number and not 1e-100 <= number <= 1e100:
         raise ValueError(f"must be 0 or between 1e-100 and 1e100, but is {number:g}")
-    return number + 0.0
+    return number or 0.0
 
 
 def kind_of(value: object) -> str:

@@ -19,7 +19,7 @@ from pydantic import (
 from optnet.errors import InputError, quoted, suggestion
 from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
-from optnet.io.numbers import kind_of, parse_amount, parse_number
+from optnet.io.numbers import kind_of, parse_amount, parse_number, parse_unit
 from optnet.problem.callers import Caller, ReservationCost
 
 FORMAT = "optnet/1"
@@ -165,6 +165,8 @@ class Shaping(_Strict):
     top: PositiveCount | None = None
     candidates: PositiveCount | None = None
     stretch: Count | None = None
+    traffic: Annotated[Literal["gravity", "uniform", "random"], BeforeValidator(_keyword)] | None = None
+    traffic_seed: Count | None = None
 
 
 class ProblemFile(Shaping):
@@ -172,6 +174,7 @@ class ProblemFile(Shaping):
     name: Name | None = None
     description: Name | None = None
     network: Name | None = None
+    unit: Annotated[float, PlainValidator(parse_unit)] | None = None
     nodes: list[NodeEntry] | None = None
     links: list[LinkEntry] | None = None
     flows: list[FlowEntry] | None = None

@@ -1,12 +1,15 @@
 """Files as text: any usual encoding in, whole files out."""
 
 import codecs
+import gzip
 import os
+import zlib
 from pathlib import Path
 
 from optnet.errors import InputError
 
-MAX_FILE_BYTES = 1 << 30
+MAX_PROBLEM_BYTES = 1 << 28
+MAX_RESULT_BYTES = 1 << 30
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,25 +18,37 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text with newlines as "\\n". UTF-8, UTF-16, UTF-32 and Windows-1252 are recognised."""
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The file's content, unpacked if it is gzip. Reading stops at the limit, so a bomb is never unpacked."""
     try:
         with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             data = bytearray()
-            while len(data) <= MAX_FILE_BYTES and (block := file.read(1 << 24)):
+            while len(data) <= limit and (block := stream.read(1 << 24)):
                 data += block
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: the gzip data is damaged; is the file cut off?") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: the file is larger than the limit of 1 GiB")
-    text = _decode(bytes(data), path).replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
-    text = text.removesuffix("\x1a")
+    if len(data) > limit:
+        raise InputError(f"{path}: the content is larger than the limit of {limit >> 20} MiB")
+    return bytes(data)
+
+
+def read_text(path: Path) -> str:
+    return as_text(read_bytes(path, MAX_RESULT_BYTES), str(path))
+
+
+def as_text(data: bytes, path: str) -> str:
+    """With newlines as "\\n". UTF-8, UTF-16, UTF-32 and Windows-1252 are recognised."""
+    text = _decode(data, path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return text
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _decode(data: bytes, path: str) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]

@@ -12,6 +12,7 @@ from optnet.errors import NotApplicableError
 from optnet.io.loading import load
 from optnet.io.schema import FORMAT
 from optnet.io.text import write_text
+from optnet.io.units import unit_name
 from optnet.problem.network import NO_NODE
 from optnet.problem.problem import GAME_KEYS, Problem
 
@@ -21,7 +22,9 @@ def convert(problem: Problem | str | os.PathLike[str], out: str | os.PathLike[st
     path = Path(out)
     data = problem_to_dict(problem if isinstance(problem, Problem) else load(problem))
     if path.suffix.lower() in (".yaml", ".yml"):
-        text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+        text = yaml.safe_dump(
+            json.loads(json.dumps(data)), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+        )
     else:
         text = _json_by_entry(data)
     write_text(path, text)
@@ -32,6 +35,8 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     data: dict[str, Any] = {"format": FORMAT}
     if problem.description:
         data["description"] = problem.description
+    if problem.unit is not None:
+        data["unit"] = unit_name(problem.unit)
     if problem.demand_as != "peak":
         data["demand_as"] = problem.demand_as
     if problem.reservation_cost is not None:

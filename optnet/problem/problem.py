@@ -5,7 +5,7 @@ import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,13 @@ _HONOURED_BY = {
     "rate_function": "`equilibrium` and `anarchy` can",
     "matroid": "`equilibrium`, `optimum` and `anarchy` can",
 }
+
+
+class Note(NamedTuple):
+    """Something that reading a file "assumed", "converted" or "dropped"."""
+
+    kind: str
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +86,9 @@ class Problem:
     options: Mapping[str, Any] = field(default_factory=dict)
     """The options of `load` that shaped it. Results record them, so that `verify` needs no flags."""
     reservation_cost: ReservationCost | None = None
+    unit: float | None = None
+    """How many bit/s its rates count in, where that is known."""
+    notes: tuple[Note, ...] = ()
 
     def __repr__(self) -> str:
         sizes = len(self.network.nodes), len(self.network.links), self.flow_count
@@ -274,7 +284,9 @@ class Problem:
 
     def _require_traffic(self) -> None:
         if not self.flow_count:
-            raise InputError(f"{self.name}: there is no traffic; list `flows`, or give --flows FILE")
+            raise InputError(
+                f"{self.name}: there is no traffic; give --flows FILE, or --traffic gravity, uniform or random"
+            )
 
     def require_weights_only(self, method: str, instead: str) -> None:
         if self.has_rate_functions:

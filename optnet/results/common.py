@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,11 +74,42 @@ class Result:
             "problem_hash": (self.asked_of or self.problem).hash,
             "status": self.status,
             "seconds": round(self.seconds, 6),
+            "notes": [f"{note.kind}: {note.text}" for note in self.problem.notes],
             **self._answer(),
         }
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
+
+    def to_frame(self, table: str = "flows") -> Any:
+        """A pandas data frame of the "flows", the "links" or the "summary"."""
+        import pandas as pd
+
+        from optnet.report.frames import columns_of
+
+        return pd.DataFrame(columns_of(self, table))
+
+    def to_csv(self, path: str | os.PathLike[str], table: str = "flows") -> None:
+        from optnet.report.frames import columns_of, write_csv
+
+        write_csv(path, columns_of(self, table))
+
+    def plot(self, kind: str | None = None) -> Any:
+        """A Matplotlib figure: the "network" coloured by load, the flows' "rates", or the "progress" over time."""
+        from optnet.report.plots import plot
+
+        return plot(self, kind)
+
+    def report(self, path: str | os.PathLike[str], command: str | None = None) -> None:
+        """Write one self-contained HTML page."""
+        from optnet.report.page import write_report
+
+        write_report(self, path, command)
+
+    def _repr_html_(self) -> str:
+        from optnet.report.frames import notebook_html
+
+        return notebook_html(self)
 
     def _answer(self) -> dict[str, Any]:
         raise NotImplementedError

@@ -82,6 +82,8 @@ class AnarchyResult(Result):
     prices: Floats | None
     """Link prices from which `verify` recomputes an upper bound on the optimum."""
     interrupted: bool = False
+    history: tuple[Mapping[str, float | None], ...] = ()
+    """The witnesses' values and the bounds over time."""
     theorems: tuple[Theorem, ...] = ()
     measure: str = "total rate"
     """What the intervals enclose: also "welfare", "equivalent rate" or "cost"."""
@@ -157,6 +159,8 @@ class OptimumResult(Result):
     proof: str
     prices: Floats | None
     interrupted: bool = False
+    history: tuple[Mapping[str, float | None], ...] = ()
+    """The witnesses' values and the bounds over time."""
     splits: Splits | None = None
     """With `paths`: each flow's routes and their rates. `routes` then holds the heaviest."""
     guarantee: float | None = None

@@ -16,6 +16,8 @@ _TIGHT: dict[str, dict[str, Any]] = {
 }
 # Clarabel's regularisation would swamp the curvature of a quadratic program's smallest terms.
 _UNREGULARISED = {
+    "tol_gap_abs": 1e-16,
+    "tol_gap_rel": 1e-16,
     "static_regularization_constant": 1e-12,
     "dynamic_regularization_enable": False,
     "iterative_refinement_abstol": 1e-16,

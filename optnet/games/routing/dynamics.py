@@ -1,7 +1,7 @@
 """Best-response dynamics: Yang's game-based algorithm (GBA)."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +23,8 @@ class Outcome:
     moves: int
     cycle: list[list[Route]] | None = None
     """The states that repeat, where a non-monotone rate function makes them."""
+    totals: Sequence[float] = ()
+    """The total rate at the start and after each round."""
 
 
 def widest_routes(problem: Problem) -> list[Route]:
@@ -64,6 +66,10 @@ def best_response_dynamics(
     scratch = new_scratch(game, filling)
     turns, rng = np.arange(problem.flow_count), np.random.default_rng(seed)
 
+    def total() -> float:
+        fill(game, filling)
+        return float((game.weight * filling.level).sum())
+
     def one_round() -> Iterator[int]:
         """The moves of each part of a round."""
         if order == "lowest-first":
@@ -80,14 +86,15 @@ def best_response_dynamics(
         for first in range(0, len(turns), _TURNS_BETWEEN_CLOCK_CHECKS):
             yield play(game, filling, scratch, turns[first : first + _TURNS_BETWEEN_CLOCK_CHECKS], False)
 
-    rounds, moves, before = 0, 0, -1
+    rounds, moves, before, totals = 0, 0, -1, [total()]
     while moves > before and rounds != max_rounds and time.monotonic() < deadline:
         rounds, before = rounds + 1, moves
         for count in one_round():
             moves += count
             if time.monotonic() >= deadline:
                 break
-    return Outcome(routes_in(filling.route, filling.length), rounds, moves)
+        totals.append(total())
+    return Outcome(routes_in(filling.route, filling.length), rounds, moves, totals=totals)
 
 
 def _started_on_widest(game: Game) -> Filling:

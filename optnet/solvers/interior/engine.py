@@ -84,7 +84,14 @@ def _on_split_paths(
     links, counts = Links(capacity, capacity * headroom), np.diff(first_path)
     # The first prices are those at which each path, as a flow of its own, would be centred.
     nothing, ones = np.zeros(columns.paths), np.ones(columns.paths)
-    alone = Demand(flows.alpha, np.repeat(flows.weight * counts ** -float(flows.alpha), counts), nothing, nothing, np.repeat(flows.most / counts, counts), ones)
+    alone = Demand(
+        flows.alpha,
+        np.repeat(flows.weight * counts ** -float(flows.alpha), counts),
+        nothing,
+        nothing,
+        np.repeat(flows.most / counts, counts),
+        ones,
+    )
     price = centred_prices(SinglePaths(columns, alone), Links(capacity, capacity))
     demand = Demand(
         flows.alpha, flows.weight, flows.offset, flows.least, flows.most, np.full(len(counts), headroom**0.5)

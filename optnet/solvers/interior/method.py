@@ -103,7 +103,10 @@ class Method:
         step, partner_step, share, _, _ = newton(np.zeros(len(unit)), np.zeros(count), 0.1)
         share = min(share, 1)
         predicted = ((variables + share * step).clip(0) * (partners + share * partner_step).clip(0) / unit).mean()
-        barrier = max(min(self._barrier, max(gap * max((predicted / gap) ** 2, 0.01), min(overload, 1) ** 2 * traffic.caution)), 1e-26)
+        barrier = max(
+            min(self._barrier, max(gap * max((predicted / gap) ** 2, 0.01), min(overload, 1) ** 2 * traffic.caution)),
+            1e-26,
+        )
         # A large second-order term could cancel the step, and hold the method where it is.
         correction = np.minimum(-share * step * partner_step, 0.5 * variables * partners)
         step, partner_step, share, safe, take = newton(barrier * unit + correction, step[:count], 0.01)

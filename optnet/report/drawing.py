@@ -1,0 +1,84 @@
+"""Where nodes and arcs go on a drawing, and their colours."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from optnet.problem.arrays import Floats
+from optnet.problem.network import Network
+
+WIDTH, MARGIN = 640.0, 40.0
+LABELS_UP_TO = 60  # nodes
+LOAD_COLOURS = ("#d5dae1", "#fed976", "#fd8d3c", "#e31a1c", "#67001f")
+"""From idle to full. They darken steadily, so they read in grey and to colour-blind eyes."""
+LINE_COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#000000", "#999999")
+_FORCES_UP_TO = 3000  # nodes
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """y grows downwards. Each arc is a quadratic curve, bent to its right so that ways back and parallel links part."""
+
+    height: float
+    nodes: Floats
+    curves: Floats  # [arc, start / control / end, x / y]
+    stroke: float
+
+
+def draw(network: Network) -> Drawing:
+    position = _positions(network) * (1, -1)
+    position -= position.min(axis=0)
+    scale = min((WIDTH - 2 * MARGIN) / max(position[:, 0].max(), 1e-12), 480 / max(position[:, 1].max(), 1e-12))
+    position *= scale
+    position += ((WIDTH - position[:, 0].max()) / 2, MARGIN * 0.7)
+    stroke = float(np.clip(45 / np.sqrt(len(network.arcs) + 1), 0.9, 4))
+    copies, bends = Counter[tuple[int, int]](), []
+    for tail, head, _ in network.arcs:
+        copies[tail, head] += 1
+        bends.append(2 * copies[tail, head] - 1)
+    start, end = position[network.tail], position[network.head]
+    along = end - start
+    length = np.maximum(np.hypot(*along.T), 1e-9)[:, None]
+    right = along[:, ::-1] * (-1, 1) / length
+    control = (start + end) / 2 + right * np.array(bends)[:, None] * (1.5 * stroke + 0.02 * length)
+    return Drawing(
+        float(position[:, 1].max() + MARGIN * 0.7), position, np.stack([start, control, end], axis=1), stroke
+    )
+
+
+def load_colour(utilisation: float) -> str:
+    stops = np.array([[int(colour[k : k + 2], 16) for k in (1, 3, 5)] for colour in LOAD_COLOURS])
+    return "#" + "".join(
+        f"{round(np.interp(utilisation, np.linspace(0, 1, len(stops)), channel)):02x}" for channel in stops.T
+    )
+
+
+def _positions(network: Network) -> Floats:
+    """The nodes' coordinates. One without any goes beside its neighbours; if most have none, springs place all."""
+    position = np.array([[node.x, node.y] for node in network.nodes], dtype=np.float64)
+    known, rng = ~np.isnan(position).any(axis=1), np.random.default_rng(0)
+    if len(np.unique(position[known], axis=0)) < max(2, len(known) / 3):
+        graph = nx.Graph([arc[:2] for arc in network.arcs])
+        graph.add_nodes_from(range(len(known)))
+        layout = nx.kamada_kawai_layout if len(known) <= 600 and nx.is_connected(graph) else nx.spectral_layout
+        placed = layout(graph) if len(known) <= _FORCES_UP_TO and nx.is_connected(graph) else nx.circular_layout(graph)
+        return np.array([placed[node] for node in range(len(known))], dtype=np.float64)
+    reach = 0.04 * np.ptp(position[known], axis=0).max()
+    for _ in range(20):
+        for node in np.flatnonzero(~known):
+            near = [
+                end
+                for arc in network.leaving[node] + network.entering[node]
+                for end in network.arcs[arc][:2]
+                if known[end]
+            ]
+            if near:
+                angle = rng.uniform(0, 2 * np.pi)
+                position[node], known[node] = (
+                    position[near].mean(axis=0) + reach * np.array([np.cos(angle), np.sin(angle)]),
+                    True,
+                )
+    position[~known] = position[known].min(axis=0) + rng.uniform(0, 2 * reach, (int((~known).sum()), 2))
+    return position

@@ -1,0 +1,73 @@
+"""Results as data frames, CSV files and notebook tables."""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from optnet.errors import require_choice
+from optnet.io.text import write_text
+from optnet.report.view import View
+from optnet.results.common import Result
+from optnet.results.figures import shown
+from optnet.results.routing import Interval
+
+_NOTEBOOK_ROWS = 30
+
+
+def columns_of(result: Result, table: str) -> dict[str, Any]:
+    require_choice("the table", table, ("flows", "links", "summary"))
+    view = View(result)
+    if table != "summary":
+        return view.flow_columns() if table == "flows" else view.link_columns()
+    columns: dict[str, Any] = {}
+    for name, value in view.summary.items():
+        columns |= (
+            {f"{name} lower": [value.lower], f"{name} upper": [value.upper]}
+            if isinstance(value, Interval)
+            else {name: [value]}
+        )
+    return columns
+
+
+def write_csv(path: str | os.PathLike[str], columns: dict[str, Any]) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return (
+                "'" + value
+                if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+                else value
+            )
+        return "" if value is None or (isinstance(value, float) and math.isnan(value)) else value
+
+    text = io.StringIO()
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
+        map(cell, row) for row in [list(columns), *zip(*columns.values(), strict=True)]
+    )
+    write_text(Path(path), text.getvalue())
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [("th", header), *(("td", row) for row in rows)]
+    body = "".join(
+        "<tr>" + "".join(f"<{tag}>{escape(shown(cell))}</{tag}>" for cell in row) + "</tr>" for tag, row in lines
+    )
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+
+
+def notebook_html(result: Result) -> str:
+    view = View(result)
+    columns = {name: values[:_NOTEBOOK_ROWS] for name, values in view.flow_columns().items()}
+    more = result.problem.flow_count - _NOTEBOOK_ROWS
+    tail = f"<p>and {more} more flows: see <code>to_frame()</code></p>" if more > 0 else ""
+    return (
+        html_table((result.problem.name, ""), view.summary.items())
+        + html_table(list(columns), zip(*columns.values(), strict=True))
+        + tail
+    )

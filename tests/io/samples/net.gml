@@ -1,0 +1,11 @@
+graph [
+  node [ id 0 label "A" Longitude 0 Latitude 0 ]
+  node [ id 1 label "B" Longitude 1 Latitude 1 ]
+  node [ id 2 label "C" Longitude 2 Latitude 0 ]
+  node [ id 3 label "D" Longitude 3 Latitude 1 ]
+  edge [ source 0 target 1 LinkSpeedRaw 10 ]
+  edge [ source 1 target 2 LinkSpeedRaw 2.5 ]
+  edge [ source 0 target 2 LinkSpeedRaw 1500 ]
+  edge [ source 2 target 3 LinkSpeedRaw 4 ]
+  edge [ source 3 target 3 ]
+]

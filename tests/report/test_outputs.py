@@ -1,0 +1,106 @@
+import csv
+import io
+import shutil
+
+import highspy
+import pytest
+
+import optnet
+
+SCRIPT, FORMULA = "<script>window.ran=1</script>", "=1+1"
+HOSTILE = {
+    "links": [{"id": f"{FORMULA}{k}", "from": SCRIPT, "to": "$\\broken$", "capacity": c} for k, c in enumerate((3, 1))],
+    "flows": [{"id": name, "from": SCRIPT, "to": "$\\broken$"} for name in (SCRIPT, FORMULA)],
+}
+
+
+@pytest.fixture(scope="module")
+def page():
+    if (chromium := shutil.which("chromium") or shutil.which("google-chrome")) is None:
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium).new_context(offline=True).new_page()
+
+
+def test_choosing_a_flow_highlights_its_routes(cli, page, tmp_path):
+    result = cli("anarchy", "abilene", "--report", tmp_path / "page.html", "--json").json()
+    errors = []
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", errors.append)
+    page.goto((tmp_path / "page.html").as_uri())
+    assert all(words in page.inner_text("body") for words in ("2.4", "Who gains", "optnet anarchy abilene", "highspy"))
+    row = page.locator("tr[data-flow]").first
+    row.click()
+    for panel, name in enumerate(["optimum", "worst"]):
+        lit = page.locator("svg.network").nth(panel).locator("path.on title").all_text_contents()
+        assert {title.rpartition(": ")[0] for title in lit} == set(
+            result[name]["routes"][row.locator("td").first.inner_text()]
+        )
+    assert errors == []
+
+
+def test_names_stay_text_in_the_page(page, tmp_path):
+    optnet.anarchy(optnet.from_dict(HOSTILE)).report(tmp_path / "page.html")
+    page.goto((tmp_path / "page.html").as_uri())
+    assert page.evaluate("window.ran") is None
+    assert SCRIPT in page.inner_text("body")
+
+
+def test_names_stay_text_in_csv_notebooks_and_figures(tmp_path):
+    result = optnet.anarchy(optnet.from_dict(HOSTILE))
+    result.to_csv(tmp_path / "out.csv")
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text())))
+    assert [row["flow"] for row in rows] == [SCRIPT, "'" + FORMULA]
+    assert rows[0]["worst route"] == "'=1+10"
+    assert "<script>" not in result._repr_html_()
+    assert result.to_frame()["flow"].tolist() == [SCRIPT, FORMULA]
+    assert result.to_frame("links")["worst load"].tolist() == [3, 0]
+    for kind in "network", "rates", "progress":
+        result.plot(kind).savefig(tmp_path / "figure.pdf")
+        assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "equilibrium abilene",
+        "optimum abilene --paths 2 --method rounding",
+        "allocate abilene --split",
+        "allocate bargaining --fairness nash",
+        "simulate parking-lot --step scaled",
+        "simulate two-links --game routing",
+        "anarchy gasior-two-links --game capacity",
+        "anarchy lazar-four-users --game virtual-path",
+        "equilibrium lazar-four-users --game virtual-path",
+    ],
+)
+def test_every_kind_of_result_has_a_page_and_a_csv(cli, tmp_path, arguments):
+    assert cli(*arguments.split(), "--report", tmp_path / "page.html", "--csv", tmp_path / "out.csv").code == 0
+    assert "Bottleneck links" in (tmp_path / "page.html").read_text()
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == optnet.load(arguments.split()[1]).flow_count + 1
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize(
+    ("model", "value"),
+    [
+        *[("mcap", 4), ("uniform", 3), ("fair", 4), ("best", 3), ("worst", 3), ("splittable", 4)],
+        *[("throughput", 4), ("max-min", 2), ("max-concurrent", 4e-10), ("min-max-utilisation", 0.25e-10)],
+    ],
+)
+def test_plain_highs_solves_an_exported_model_to_the_same_value(cli, write, tmp_path, model, value, suffix):
+    data = {
+        "links": [link | {"capacity": link["capacity"] * 1e10} for link in HOSTILE["links"]],
+        "flows": [flow | {"demand": 0.5e10} for flow in HOSTILE["flows"]],
+    }
+    split = ["--split"] * (model in ("throughput", "max-min", "max-concurrent", "min-max-utilisation"))
+    out = tmp_path / f"model.{suffix}"
+    assert cli("export", write(data), out, "--model", model, "--demand-as", "none", *split).code == 0
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(out))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(value * 1e10)
+    assert ("share_1_1" if split else "rate_1_1") in out.read_text()
