@@ -39,7 +39,7 @@ def bulk_flows(traffic: Traffic, network: Network, index: Mapping[str, int], top
     rows = np.arange(len(source))
     if top is not None:
         for row in np.flatnonzero(np.isnan(columns["demand"]))[:1]:
-            raise InputError(f"{traffic.place(row)}: --top picks the largest demands, but this flow has no `demand`")
+            raise InputError(f"{traffic.place(row)}: --top picks the largest demands, but this has no `demand`")
         rows = np.lexsort((target, source, -columns["demand"]))[:top]
     for row in rows[~reachable(network, source[rows], target[rows]) | (source == target)[rows]][:1]:
         raise InputError(

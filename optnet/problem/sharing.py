@@ -14,7 +14,7 @@ from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing, allowed_routing, cheapest_prices, rate_ceilings
 from optnet.problem.utilities import Utilities
 
-_SAFE_EXPONENT = 280
+_SAFE_EXPONENT = 295
 
 
 @dataclass(frozen=True, eq=False)

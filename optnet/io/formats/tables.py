@@ -92,8 +92,15 @@ def _column(header: str) -> tuple[str | None, float | None]:
 
 
 def _header_row(rows: list[list[str]]) -> int | None:
-    keys = ({_column(cell)[0] for cell in row[:200]} for row in rows[:HEADER_WITHIN])
-    return next((k for k, found in enumerate(keys) if {"from", "to"} <= found or {"id", "route"} <= found), None)
+    for position, row in enumerate(rows[:HEADER_WITHIN]):
+        keys = {_column(cell)[0]: cell.strip() for cell in row[:200]}
+        # Letters such as a and b may as well be nodes' names, so they need another known column beside them.
+        has_ends = {"from", "to"} <= keys.keys() and (
+            min(len(keys["from"]), len(keys["to"])) > 1 or bool(keys.keys() - {"from", "to", None})
+        )
+        if has_ends or {"id", "route"} <= keys.keys():
+            return position
+    return None
 
 
 def _trimmed(row: list[str]) -> list[str]:
@@ -105,13 +112,14 @@ def _trimmed(row: list[str]) -> list[str]:
 
 def _matrix_row(rows: list[list[str]]) -> int | None:
     """The row of names along the top: each row below starts with one of them."""
+    if _header_row(rows) is not None:
+        return None
     filled = [(k, cells) for k, row in enumerate(rows[:HEADER_WITHIN]) if (cells := _trimmed(row))]
     for position, (k, cells) in enumerate(filled):
         names = {cell for cell in cells if cell}
         below = [next(cell for cell in row if cell) for _, row in filled[position + 1 : position + max(3, len(names))]]
-        if len(names) > 1 and len(set(below)) == len(below) > 1 and set(below) <= names and cells[-1] in names:
-            if not {"capacity", "demand", "amount"} & {_column(cell)[0] for cell in cells[1:]}:
-                return k
+        if len(set(below)) == len(below) > 1 and set(below) <= names:
+            return k
     return None
 
 
