@@ -9,7 +9,7 @@ from optnet.errors import InputError, OptnetError
 
 
 def main() -> None:
-    from optnet.cli import allocation, problems, routing, simulation  # noqa: F401  (they register their commands)
+    from optnet.cli import allocation, benchmarking, problems, routing, simulation  # noqa: F401  (they register their commands)
 
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):

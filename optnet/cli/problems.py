@@ -1,5 +1,6 @@
 """The commands that look at problems and results."""
 
+import contextlib
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -102,10 +103,12 @@ def generate(
     out: Annotated[Path | None, typer.Argument(metavar="OUT", help="A .json or .yaml file. Default: print it.")] = None,
     size: Annotated[int | None, typer.Option(help="The family's size parameter.")] = None,
     k: Annotated[int | None, typer.Option("--k", help="For snakes: the coalition size.")] = None,
+    players: Annotated[int | None, typer.Option(help="For the random families.")] = None,
+    links_per_node: Annotated[int | None, typer.Option(help="For waxman.")] = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Write a problem from a family: the papers' constructions."""
+    """Write a problem from a family, or with suite:NAME a folder of real networks."""
     from optnet.generators.families import FAMILIES, describe
     from optnet.io.writing import problem_to_dict
 
@@ -113,11 +116,27 @@ def generate(
         described = {name: describe(name) for name in FAMILIES}
         print(json.dumps({"families": described})) if as_json else print_table(("Family", ""), described.items())
         return
-    problem = optnet.generate(family, out, seed=seed, **given(size=size, k=k))
+    if family.startswith("suite:"):
+        _write_suite(family.removeprefix("suite:"), out or Path(), given(top=players), as_json)
+        return
+    problem = optnet.generate(
+        family, out, seed=seed, **given(size=size, k=k, players=players, links_per_node=links_per_node)
+    )
     if out is None:
         print(json.dumps(problem_to_dict(problem)))
     else:
         _report_written("generate", problem, out, as_json)
+
+
+def _write_suite(name: str, folder: Path, shaping: dict[str, Any], as_json: bool) -> None:
+    from optnet.generators.suites import suite
+
+    files = {str(folder / f"{problem.name.rpartition('/')[2]}.json"): problem for problem in suite(name, **shaping)}
+    with contextlib.suppress(OSError):  # writing then fails, with the cause
+        folder.mkdir(parents=True, exist_ok=True)
+    for file, problem in files.items():
+        optnet.convert(problem, file)
+    print(json.dumps({"files": list(files)}) if as_json else f"Wrote {len(files)} problems to {printable(str(folder))}")
 
 
 def _report_written(command: str, problem: Any, out: Path, as_json: bool) -> None:

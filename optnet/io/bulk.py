@@ -43,7 +43,8 @@ def bulk_flows(traffic: Traffic, network: Network, index: Mapping[str, int], top
         rows = np.lexsort((target, source, -columns["demand"]))[:top]
     for row in rows[~reachable(network, source[rows], target[rows]) | (source == target)[rows]][:1]:
         raise InputError(
-            f"{traffic.place(row)}: there is no path from {quoted(traffic.source[row])} to {quoted(traffic.target[row])}"
+            f"{traffic.place(row)}: there is no path "
+            f"from {quoted(traffic.source[row])} to {quoted(traffic.target[row])}"
         )
     flows = Flows(
         ids=_Ids(traffic, rows),

@@ -243,6 +243,11 @@ class Problem:
                 columns[name] = column[list(kept)]
         return replace(self, flows=Flows(**columns))
 
+    def unweighted(self) -> "Problem":
+        """The same flows with equal weights and no functions of their own, so that throughput is the plain total."""
+        flows = replace(self.flows, weight=np.ones(self.flow_count), utility={}, rate_function={})
+        return replace(self, flows=flows)
+
     def without(self, absent: np.ndarray) -> "Problem":
         """The same flows in the same order, with the `absent` ones held at rate 0."""
         least, peak = (np.where(absent, 0.0, rates) for rates in (self.flows.min_rate, self.flows.peak_rate))

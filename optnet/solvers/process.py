@@ -30,7 +30,7 @@ class Child:
             stderr=subprocess.DEVNULL,
             start_new_session=True,  # Ctrl-C is for the parent, which then stops the child
         )
-        self._stopped = False
+        self.is_stopped = False
 
     def start(self, function: Callable[..., Iterator[Any]], *args: Any, **keywords: Any) -> None:
         """The arguments may hold users' lambdas, which plain pickle cannot send."""
@@ -39,27 +39,33 @@ class Child:
             cloudpickle.dump((function, args, keywords), self._process.stdin)
             self._process.stdin.flush()
 
-    def results(self, deadline: float = math.inf) -> Generator[Any, None, None]:
-        """What the function yields, until it ends, `stop` is called, or the deadline passes."""
+    def results(self, deadline: float = math.inf, *, reuse: bool = False) -> Generator[Any, None, None]:
+        """What the function yields, until it ends, `stop` is called, or the deadline passes.
+
+        With `reuse`, a process whose function ends well stays for another `start`.
+        """
         assert self._process.stdout is not None
         timer = threading.Timer(min(deadline - time.monotonic(), 1e8), self.stop)
         timer.daemon = True
         timer.start()
+        ended_well = False
         try:
             while (message := pickle.load(self._process.stdout)) is not None:
                 if isinstance(message, OptnetError):
                     raise message
                 yield message
+            ended_well = True
         except (EOFError, pickle.UnpicklingError):
-            if not self._stopped:
+            if not self.is_stopped:
                 raise SolverError(f"a child process ended with code {self._process.wait()}") from None
         finally:
             timer.cancel()
-            self.close()
+            if not (reuse and ended_well):
+                self.close()
 
     def stop(self) -> None:
         """Safe from any thread."""
-        self._stopped = True
+        self.is_stopped = True
         self._process.kill()
 
     def close(self) -> None:
@@ -72,22 +78,25 @@ class Child:
 
 
 def serve() -> None:
-    # Solvers print, so the messages get a descriptor of their own.
-    channel = os.fdopen(os.dup(1), "wb")
+    # Solvers and users' functions may print or read, so the messages get descriptors of their own.
+    requests, channel = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    function, args, keywords = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    last: OptnetError | None = None
-    try:
-        for message in function(*args, **keywords):
-            pickle.dump(message, channel)
-            channel.flush()
-    except Exception as error:
-        last = error if isinstance(error, OptnetError) else SolverError(f"{type(error).__name__}: {error}")
-    pickle.dump(last, channel)
-    channel.flush()
+    threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
+    while requests.peek(1):
+        last: OptnetError | None = None
+        try:
+            function, args, keywords = pickle.load(requests)
+            for message in function(*args, **keywords):
+                pickle.dump(message, channel)
+                channel.flush()
+        except Exception as error:
+            last = error if isinstance(error, OptnetError) else SolverError(f"{type(error).__name__}: {error}")
+        pickle.dump(last, channel)
+        channel.flush()
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
     os._exit(1)

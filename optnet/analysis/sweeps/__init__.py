@@ -1,0 +1,1 @@
+"""Runs heuristics on instances in processes that can be stopped, and checks their answers."""

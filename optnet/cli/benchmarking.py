@@ -1,0 +1,147 @@
+"""The commands that benchmark heuristics and rerun experiments."""
+
+import json
+import sys
+import time
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import optnet
+from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, app, choice, problem_command
+from optnet.cli.printing import MAX_ROWS, print_table, printable
+from optnet.cli.reporting import command_line, require_folders
+from optnet.results.figures import figure, span
+
+Sources = Annotated[
+    list[str], typer.Argument(metavar="PROBLEM...", help="Problems, suite:NAME, or waxman:size=40,players=20.")
+]
+Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one a core.")]
+_HEURISTIC = "NAME|FILE.py:FUNCTION"
+
+
+@partial(problem_command, source=Sources)
+def compare(
+    load: Loader,
+    heuristic: Annotated[
+        list[str] | None, choice(_HEURISTIC, "Repeatable. Default: the general built-in ones.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(help="How many seeds, counted from --seed.")] = 1,
+    seed: Seed = 0,
+    reference: Annotated[str, choice("optimum|bound|none", "What each total is compared with.")] = "optimum",
+    time_limit: TimeLimit = 60,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, choice("ADDRESS", "Run on this Dask cluster.")] = None,
+    store: Annotated[Path | None, choice("FILE", "Keep each row here as it finishes, and resume from it.")] = None,
+    as_json: Json = False,
+    report: Report = None,
+    csv: Csv = None,
+) -> None:
+    """How good is this heuristic? Every answer is checked, and compared with the proven optimum."""
+    require_folders(report, csv)
+    last = time.monotonic()
+
+    def progress(done: int, jobs: int) -> None:
+        nonlocal last
+        if time.monotonic() > last + 5:
+            print(f"{done} of {jobs} jobs", file=sys.stderr, flush=True)
+            last = time.monotonic()
+
+    running = {
+        "time_limit": time_limit,
+        "workers": workers,
+        "scheduler": scheduler,
+        "store": store,
+        "progress": progress,
+    }
+    result = optnet.compare(list(load.source), heuristic, seeds=seeds, reference=reference, **running, **load.options)
+    if as_json:
+        print(result.to_json())
+    else:
+        print_table(*result.table())
+        for row in [row for row in result.rows if row["status"] != "ok"][:MAX_ROWS]:
+            print(printable(f"{row['heuristic']} on {row['instance']}: {row['status']}: {row['message']}"))
+        print(
+            "\nMeans with 95 % confidence intervals."
+            + " Some gaps are to a bound, or missing." * (result.status != "optimal")
+        )
+    if csv is not None:
+        result.to_csv(csv)
+    if report is not None:
+        result.report(report, command_line())
+
+
+@problem_command
+def stress(
+    load: Loader,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The .json or .yaml problem file to write.")],
+    heuristic: Annotated[str | None, choice(_HEURISTIC, "Default: selfish play.")] = None,
+    ratio: Annotated[str, choice("poa|pos", "For selfish play: the ratio to raise.")] = "poa",
+    spread: Annotated[float, typer.Option(help="Capacities and demands range from 1 to this.")] = 100,
+    evaluations: Annotated[int, typer.Option(help="Instances to try.")] = 2000,
+    time_limit: TimeLimit = 60,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Where does it do worst? Searches the capacities and demands on this topology."""
+    require_folders(out)
+    load.options.setdefault("capacity", 1)  # they are all replaced
+    result = optnet.stress(
+        load(),
+        out,
+        heuristic=heuristic,
+        ratio=ratio,
+        spread=spread,
+        evaluations=evaluations,
+        time_limit=time_limit,
+        seed=seed,
+    )
+    found = f"Wrote {printable(str(out))}: its ratio is at least {figure(result.ratio)}, the worst of {result.evaluations} instances"
+    print(result.to_json() if as_json else found)
+
+
+@app.command()
+def reproduce(
+    papers: Annotated[
+        list[str] | None, typer.Argument(help="yang, yaiche, harks, gasior or lazar. Default: all.")
+    ] = None,
+    out: Annotated[Path, choice("FOLDER", "For the figures and the tables of claims.")] = Path("reproduced"),
+    quick: Annotated[bool, typer.Option("--quick", help="Few cases: seconds, not minutes.")] = False,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Rerun the papers' experiments, check their claims and draw their figures."""
+    from optnet.experiments.reproduce import PAPERS
+
+    claims = {}
+    for paper in papers or PAPERS:
+        claims[paper] = optnet.reproduce(paper, out, quick=quick, workers=workers).claims
+        if not as_json:
+            print_table(
+                (paper.capitalize(), "Holds", "Our figure"),
+                [(c.claim, "yes" if c.holds else "NO", c.ours) for c in claims[paper]],
+            )
+            print()
+    if as_json:
+        print(json.dumps({"claims": {paper: [claim._asdict() for claim in own] for paper, own in claims.items()}}))
+
+
+@app.command()
+def atlas(
+    out: Annotated[Path, typer.Argument(metavar="OUT.md", help="The page to write.")],
+    networks: Annotated[str, choice("sndlib|small|zoo", "The suite.")] = "sndlib",
+    top: Annotated[int, typer.Option(help="Players on each network.")] = 6,
+    time_limit: TimeLimit = 10,
+    as_json: Json = False,
+) -> None:
+    """The prices of anarchy and stability of each network in a suite."""
+    require_folders(out)
+    results = optnet.atlas(
+        out, networks=networks, top=top, time_limit=time_limit, progress=partial(print, file=sys.stderr)
+    )
+    if as_json:
+        print(json.dumps({"results": {result.problem.name: result.to_dict() for result in results}}))
+    else:
+        print_table(("Network", "PoA", "PoS"), [(r.problem.name, span(r.poa), span(r.pos)) for r in results])

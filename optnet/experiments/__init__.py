@@ -1,0 +1,1 @@
+"""The papers' experiments and the atlas, each rerun by one command."""

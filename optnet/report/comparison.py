@@ -1,0 +1,39 @@
+"""The page and the figure of a comparison."""
+
+import os
+from typing import Any
+
+from optnet.report.page import chart, render
+from optnet.report.view import Series
+from optnet.results.comparison import COLUMNS, Comparison
+
+_ROWS = 1000
+_AXES = "within this factor of the best total", "share of cases"
+
+
+def _profiles(comparison: Comparison) -> list[Series]:
+    end = max(points[-1][0] for points in comparison.profiles.values()) * 1.02
+    return [
+        Series(name, [*(x for x, _ in points), end], [*(y for _, y in points), points[-1][1]])
+        for name, points in comparison.profiles.items()
+    ]
+
+
+def profile_figure(comparison: Comparison) -> Any:
+    from optnet.report.plots import line_figure
+
+    return line_figure(*_AXES, _profiles(comparison), steps=True)
+
+
+def write_report(comparison: Comparison, path: str | os.PathLike[str], command: str | None) -> None:
+    worst_first = sorted(comparison.rows, key=lambda row: (row["status"] == "ok", -(row["gap"] or 0)))
+    render(
+        path,
+        "comparison.html",
+        title="compare",
+        command=command or f"optnet.compare with {dict(comparison.options)}",
+        comparison=comparison,
+        chart=chart(*_AXES, _profiles(comparison)),
+        header=COLUMNS,
+        rows=[[row[name] for name in COLUMNS] for row in worst_first[:_ROWS]],
+    )
