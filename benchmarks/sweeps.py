@@ -37,7 +37,8 @@ def workers() -> None:
     sweep = partial(optnet.compare, "waxman:size=120,players=100", ["gba", "ima", "sra"], seeds=400, reference="none")
     one, two = (timed(partial(sweep, workers=count))[1] for count in (1, 2))
     print(
-        f"1,200 rows: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times, target 1.8: {verdict(one / two >= 1.8)}",
+        f"1,200 rows: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times, "
+        f"target 1.8: {verdict(one / two >= 1.8)}",
         flush=True,
     )
 

@@ -97,7 +97,9 @@ def _seeds(seeds: int | Iterable[int], first: int) -> list[int]:
         require_count("--seed", first, 0)
         seeds = range(first, first + seeds)
     drawn = list(dict.fromkeys(seeds))
-    for seed in drawn or [None]:
+    if not drawn:
+        raise InputError("seeds is empty; give a count or at least one seed")
+    for seed in drawn:
         require_count("each seed", seed, 0)
     return list(map(int, drawn))
 

@@ -98,7 +98,8 @@ def stress(
         time_limit=time_limit,
         seed=seed,
     )
-    found = f"Wrote {printable(str(out))}: its ratio is at least {figure(result.ratio)}, the worst of {result.evaluations} instances"
+    found = f"Wrote {printable(str(out))}: its ratio is at least {figure(result.ratio)}"
+    found += f", the worst of {result.evaluations} instances"
     print(result.to_json() if as_json else found)
 
 

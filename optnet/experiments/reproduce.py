@@ -59,11 +59,13 @@ def atlas(
         )
     if out is not None:
         opening = (
-            f"# Atlas\n\nThe max-min routing game on the networks of the suite `{networks}`, as topohub ships them. SNDlib is by\n"
-            "S. Orlowski, M. Pióro, A. Tomaszewski and R. Wessäly. One number is exact; a range is proven, and is what\n"
-            f"{time_limit:g} s left open. Made by `optnet atlas --networks {networks} --top {top} --time-limit {time_limit:g} FILE.md`.\n\n"
-            f"topohub gives no capacities, so every link is assumed to carry {ASSUMED['capacity']} each way. The players are the {top} largest\n"
-            "demands, with equal weights and no peaks, and each may take any simple path.\n\n"
+            f"# Atlas\n\nThe max-min routing game on the networks of the suite `{networks}`, as topohub ships them.\n"
+            "SNDlib is by S. Orlowski, M. Pióro, A. Tomaszewski and R. Wessäly.\n"
+            f"One number is exact; a range is proven, and is what {time_limit:g} s left open. Made by\n"
+            f"`optnet atlas FILE.md --networks {networks} --top {top} --time-limit {time_limit:g}`.\n\n"
+            f"topohub gives no capacities, so every link is assumed to carry {ASSUMED['capacity']} each way.\n"
+            f"The players are the {top} largest demands, with equal weights and no peaks.\n"
+            "Each may take any simple path.\n\n"
         )
         write_text(
             Path(out), opening + markdown(("Network", "Nodes", "Links", "Optimum", "Best", "Worst", "PoA", "PoS"), rows)

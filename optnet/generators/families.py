@@ -78,7 +78,8 @@ def instances_of(sources: Sequence[Any], seeds: Sequence[int], shaping: dict[str
             pairs = [re.fullmatch(r"([\w-]+)=(\d+)", pair.strip()) for pair in stated.split(",") if pair]
             if not all(pairs) or shaping:
                 raise InputError(f"{source}: a family takes only parameters, as in waxman:size=40,players=20")
-            make = partial(generate, family, **{pair[1].replace("-", "_"): int(pair[2]) for pair in pairs if pair})
+            parameters: dict[str, Any] = {pair[1].replace("-", "_"): int(pair[2]) for pair in pairs if pair}
+            make = partial(generate, family, **parameters)
             make(seed=seeds[0])  # a fault should show now, not in a worker
             cases += [(Instance(source, f"{source}@{seed}", partial(make, seed=seed)), seed) for seed in seeds]
             continue

@@ -8,7 +8,7 @@ from optnet.io.loading import load
 from optnet.problem.problem import Problem
 
 PREFIX = "suite:"
-ASSUMED = {"capacity": 10, "top": 8, "demand_as": "none"}
+ASSUMED: dict[str, Any] = {"capacity": 10, "top": 8, "demand_as": "none"}
 _ZOO = ("Abilene", "Aarnet", "Arnes", "Geant2012", "Nsfnet", "Renater2010", "SwitchL3")
 
 

@@ -32,7 +32,8 @@ def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, 
             unknown = sum(link.capacity is None for link in reading.file.links or ())
         if unknown:
             missing.append(f"the capacity of {unknown} links: give --capacity")
-        problem, found = load(source, **options | ({"capacity": 0} if unknown else {})), reading.format
+            options = {**options, "capacity": 0}
+        problem, found = load(source, **options), reading.format
     if not problem.flow_count:
         missing.append("traffic: give --flows FILE, or --traffic gravity, uniform or random")
     links = problem.network.links

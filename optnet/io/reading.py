@@ -37,7 +37,8 @@ class Traffic:
         def picked(column: Sequence[Any]) -> list[Any]:
             return list(np.array([*column, None], dtype=object)[:-1][kept])
 
-        numbers, texts = {k: v[kept] for k, v in self.numbers.items()}, {k: picked(v) for k, v in self.texts.items()}
+        numbers = {k: v[kept] for k, v in self.numbers.items()}
+        texts: dict[str, Sequence[Any]] = {k: picked(v) for k, v in self.texts.items()}
         return Traffic(
             self.file, picked(self.lines), picked(self.source), picked(self.target), numbers, texts, self.unit
         )

@@ -181,7 +181,7 @@ class ProblemFile(Shaping):
     reservation_cost: CostEntry | None = None
 
     def cost(self) -> ReservationCost | None:
-        return self.reservation_cost and ReservationCost(**self.reservation_cost.model_dump())
+        return None if self.reservation_cost is None else ReservationCost(**self.reservation_cost.model_dump())
 
 
 _ENTRIES: dict[object, type[Entry]] = {"nodes": NodeEntry, "links": LinkEntry, "flows": FlowEntry}

@@ -25,7 +25,7 @@ def synthetic_traffic(network: Network, model: str, seed: int, name: str) -> Tra
             f"{name}: --traffic makes a flow for every pair of nodes, for up to {_MAX_NODES} nodes; give --flows FILE"
         )
     source, target = np.nonzero(~np.eye(nodes, dtype=bool))
-    demand = np.ones(len(source))
+    demand: np.ndarray = np.ones(len(source))
     if model == "gravity":
         demand = np.bincount(network.tail, capacity, nodes)[source] * np.bincount(network.head, capacity, nodes)[target]
     elif model == "random":

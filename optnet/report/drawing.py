@@ -58,7 +58,7 @@ def load_colour(utilisation: float) -> str:
 def _positions(network: Network) -> Floats:
     """The nodes' coordinates. One without any goes beside its neighbours; if most have none, springs place all."""
     position = np.array([[node.x, node.y] for node in network.nodes], dtype=np.float64)
-    known, rng = ~np.isnan(position).any(axis=1), np.random.default_rng(0)
+    known, rng = np.asarray(~np.isnan(position).any(axis=1)), np.random.default_rng(0)
     if len(np.unique(position[known], axis=0)) < max(2, len(known) / 3):
         graph = nx.Graph([arc[:2] for arc in network.arcs])
         graph.add_nodes_from(range(len(known)))

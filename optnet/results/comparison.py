@@ -62,8 +62,9 @@ class Comparison:
 
     @cached_property
     def profiles(self) -> dict[str, list[list[float]]]:
-        """For each heuristic, [factor, share]: on that share of cases its total is within that factor of the best one's."""
-        cases, factors = self._by("instance", "seed"), defaultdict(list)
+        """For each heuristic, [factor, share]: on that share of cases it is within that factor of the best total."""
+        cases = self._by("instance", "seed")
+        factors: dict[str, list[float]] = defaultdict(list)
         for rows in cases.values():
             best = max(row["total"] or 0 for row in rows)
             for row in rows:

@@ -100,7 +100,7 @@ def do_on_this_thread(job: Run | Reference) -> Row:
 
 
 def optimum_for(problem: Problem, kind: str, seconds: float, exact: bool = True) -> Row:
-    """The optimum that an answer of this kind is compared with; a proven bound on it if that is all that time allows."""
+    """The optimum that an answer of this kind is compared with, or a proven bound on it if time runs out."""
     found: Any
     if kind == "split":
         found = allocate(problem.unweighted(), "throughput", split=True)

@@ -20,7 +20,7 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
         self.outcomes: dict[str, Row] = {}
-        self._path, self._lock = path and Path(path), threading.Lock()
+        self._path, self._lock = Path(path) if path else None, threading.Lock()
         if not self._path:
             return
         try:

@@ -36,7 +36,7 @@ def read_repetita(file: str, text: str) -> Reading:
     traffic = Traffic(file, lines, source, target, {"demand": np.array(amounts)}, {**ids}, _KBIT) if amounts else None
     if len({link["id"] for _, link in links}) < len(links):
         links = [(line, {key: value for key, value in link.items() if key != "id"}) for line, link in links]
-    return network_reading("repetita", file, nodes, links, directed=True, unit=_KBIT, traffic=traffic)
+    return network_reading("repetita", file, nodes, [*links], directed=True, unit=_KBIT, traffic=traffic)
 
 
 def read_brite(file: str, text: str) -> Reading:
