@@ -197,7 +197,7 @@ def show_equilibrium(result: Any) -> None:
             end="",
         )
     print(f"\nTotal {figure(result.total)}, regret {figure(result.regret)}, ", end="")
-    print(f"after {result.rounds} rounds and {result.moves} moves")
+    print(f"after {result.rounds} round{'s' * (result.rounds != 1)} and {result.moves} move{'s' * (result.moves != 1)}")
     if "coalitions_checked_by" in result.extra and result.status == "equilibrium":
         print(f"No coalition gains ({result.options['equilibria']}), by {result.extra['coalitions_checked_by']}")
     if result.cycle:

@@ -52,7 +52,9 @@ def run(quick: bool, workers: int | None = None) -> Findings:
         "A small exponent gives high utilisation", f"reserved {listed(totals)} {where}", (np.diff(totals) < 0).all()
     )
     found.claim(
-        "A small exponent converges slowly", f"Gauss-Seidel rounds {listed(seidel, 5)}", seidel[0] > min(seidel)
+        "A small exponent converges slowly (over 1.5 times the fewest rounds)",
+        f"Gauss-Seidel rounds {listed(seidel, 5)}",
+        seidel[0] > 1.5 * min(seidel),
     )
     found.claim(
         "Past some exponent, convergence slows again",

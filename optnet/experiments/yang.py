@@ -80,11 +80,8 @@ def run(quick: bool, workers: int | None = None) -> Findings:
         "GBA's disparity does not depend on the nodes (within 20 %)", listed(flat), flat.max() < 1.2 * flat.min()
     )
     sparse, crowded = means("gba", "disparity", "links_per_node"), means("gba", "disparity", "players")
-    found.claim(
-        "Disparity falls as links are added and rises with players",
-        f"{listed(sparse)}; {listed(crowded)}",
-        sparse[-1] < sparse[0] and crowded[-1] > crowded[0],
-    )
+    found.claim("Disparity falls as links are added (by over 5 %)", listed(sparse), sparse[-1] < 0.95 * sparse[0])
+    found.claim("Disparity rises with players (by over 5 %)", listed(crowded), crowded[-1] > 1.05 * crowded[0])
     rounds = values("gba", "rounds")
     found.claim(
         "GBA takes at most 10 rounds",

@@ -12,7 +12,20 @@ from optnet.results.allocation import AllocationResult
 from optnet.results.common import Result
 from optnet.results.routing import AnarchyResult
 
-_HEADLINES = ("objective", "bound", "gap", "total", "cost", "welfare", "regret", "rounds", "moves", "revenue", "engine")
+_HEADLINES = (
+    "objective",
+    "bound",
+    "gap",
+    "total",
+    "cost",
+    "welfare",
+    "regret",
+    "rounds",
+    "moves",
+    "revenue",
+    "engine",
+    "ratio",
+)
 _FLOW_COLUMNS = {
     "route_prices": "route price",
     "charges": "charge",

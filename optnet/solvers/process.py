@@ -47,7 +47,8 @@ class Child:
         assert self._process.stdout is not None
         timer = threading.Timer(min(deadline - time.monotonic(), 1e8), self.stop)
         timer.daemon = True
-        timer.start()
+        if deadline < math.inf:  # a sweep makes thousands of calls, and a thread for each slows it
+            timer.start()
         ended_well = False
         try:
             while (message := pickle.load(self._process.stdout)) is not None:

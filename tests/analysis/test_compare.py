@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import optnet
-from optnet.analysis.sweeps.heuristics import BUILT_IN
+from optnet.analysis.sweeps.heuristics import BUILT_IN, Heuristic
 
 MINE = """
 import os, time
@@ -163,3 +163,15 @@ def test_the_same_seed_gives_the_same_instance(family, links, flows):
 def test_suites(cli, tmp_path, name, count):
     files = cli("generate", f"suite:{name}", tmp_path / "suite", "--json").json()["files"]
     assert [optnet.load(file).flow_count for file in files] == [8] * count
+
+
+def test_a_stress_result_shows_its_ratio_in_tables_and_notebooks():
+    found = optnet.stress(optnet.load("two-links"), evaluations=5)
+    assert found.to_frame("summary")["ratio"][0] == found.ratio >= 1
+    assert "ratio" in found._repr_html_()
+
+
+def test_an_edited_heuristic_file_is_read_again(write):
+    for answer in 1, 2:
+        file = write(f"def mine(problem): return {answer}", "edited.py")
+        assert Heuristic.of(f"{file}:mine").function()(None) == answer

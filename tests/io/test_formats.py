@@ -157,3 +157,9 @@ def test_real_files_give_their_known_values(tmp_path, name):
         optnet.convert(problem, tmp_path / "copy.json")
         assert optnet.load(tmp_path / "copy.json").hash == problem.hash
     assert found["unit"] == expected["unit"]
+
+
+def test_a_matrix_whose_header_is_in_another_case(write):
+    header, rows = (SAMPLES / "matrix.csv").read_text().split("\n", 1)
+    traffic = write(f"{header.lower()}\n{rows}", "matrix.csv")
+    assert facts(optnet.load(SAMPLES / "links.csv", flows=traffic)) == FACTS

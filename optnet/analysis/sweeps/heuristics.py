@@ -70,7 +70,9 @@ class Heuristic:
 
     def function(self) -> Callable[..., Any]:
         """Call it only in a worker process: it runs the user's file."""
-        return self.source if callable(self.source) else BUILT_IN.get(self.source) or _from_file(self.source)
+        return (
+            self.source if callable(self.source) else BUILT_IN.get(self.source) or _from_file(self.source, self.version)
+        )
 
     def __call__(self, problem: Problem, seed: int) -> Any:
         """The seed is passed if the function has such a parameter, and seeds `random` and NumPy in any case."""
@@ -85,7 +87,8 @@ def _digest(text: str) -> str:
 
 
 @cache
-def _from_file(source: str) -> Callable[..., Any]:
+def _from_file(source: str, version: str) -> Callable[..., Any]:
+    """`version` keys the cache: a Dask worker outlives a sweep, and the file may be edited before the next."""
     file, _, name = source.rpartition(":")
     sys.path.append(str(Path(file).parent))
     function: Callable[..., Any] = runpy.run_path(file)[name]

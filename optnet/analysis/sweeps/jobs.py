@@ -51,6 +51,7 @@ class Worker:
     def __init__(self) -> None:
         self._child: Child | None = None
         self._instance: str | None = None
+        self._prepared: set[tuple[str, str]] = set()
 
     def do(self, job: Run | Reference) -> Row:
         if self._instance != job.instance.key:
@@ -60,8 +61,11 @@ class Worker:
             return self._call(math.inf, _reference, job.kind, job.seconds, job.exact) or {}
         try:
             # Loading the user's file and compiling kernels is not the heuristic's time.
-            ran = self._call(job.seconds + 60, _prepare, job.heuristic)
-            ran = self._call(job.seconds, _answer, job.heuristic, job.seed) if ran == {} else ran
+            known = job.heuristic.name, job.heuristic.version
+            ran = {} if known in self._prepared else self._call(job.seconds + 60, _prepare, job.heuristic)
+            if ran == {}:
+                self._prepared.add(known)
+                ran = self._call(job.seconds, _answer, job.heuristic, job.seed)
             if ran is None:
                 return {"status": "timeout", "message": f"no answer within {job.seconds:g} s"}
             return ran if "status" in ran else ran | (self._call(math.inf, _check) or {})
@@ -84,6 +88,7 @@ class Worker:
         if self._child is not None:
             self._child.close()
         self._child = self._instance = None
+        self._prepared.clear()
 
     def stop(self) -> None:
         """Safe from any thread."""

@@ -118,7 +118,7 @@ def _matrix_row(rows: list[list[str]]) -> int | None:
     for position, (k, cells) in enumerate(filled):
         names = {cell for cell in cells if cell}
         below = [next(cell for cell in row if cell) for _, row in filled[position + 1 : position + max(3, len(names))]]
-        if len(set(below)) == len(below) > 1 and set(below) <= names:
+        if len(set(below)) == len(below) > 1 and set(map(str.casefold, below)) <= set(map(str.casefold, names)):
             return k
     return None
 
@@ -130,6 +130,10 @@ def _matrix(sheet: Sheet, top: int) -> Traffic:
     left = next(k for k, cell in enumerate(body[0][1]) if cell)
     # Aligned text has no empty corner cell.
     names = header if sheet.delimiter == " " and len(header) == len(body) else header[left + 1 :]
+    # A header may have been capitalised; the rows' spelling counts.
+    rows = {name: name for _, cells in body for name in cells[left : left + 1]}
+    spelling = {name.casefold(): name for name in rows}
+    names = [rows.get(name) or spelling.get(name.casefold(), name) for name in names]
     for line, cells in body:
         if cells[left:] and cells[left] not in names:
             raise fault(sheet.file, line, f"the row {quoted(cells[left])} is not among the matrix's columns")
