@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import os
+import re
 import zlib
 from pathlib import Path
 
@@ -43,6 +44,8 @@ def as_text(data: bytes, path: str) -> str:
     """With newlines as "\\n". UTF-8, UTF-16, UTF-32 and Windows-1252 are recognised."""
     text = _decode(data, path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.lstrip("\ufeff").removesuffix("\x1a")
+    if "\x1b" in text:  # saved from a terminal, whose colour codes would hide a header
+        text = re.sub(r"\x1b\[[0-9;]*m", "", text)
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return text

@@ -163,3 +163,8 @@ def test_a_matrix_whose_header_is_in_another_case(write):
     header, rows = (SAMPLES / "matrix.csv").read_text().split("\n", 1)
     traffic = write(f"{header.lower()}\n{rows}", "matrix.csv")
     assert facts(optnet.load(SAMPLES / "links.csv", flows=traffic)) == FACTS
+
+
+def test_colour_codes_from_a_terminal_do_not_hide_a_header(write):
+    text = (SAMPLES / "flows.demands").read_text().replace("label src dest bw", "\x1b[1;31mlabel src dest bw\x1b[0m")
+    assert facts(optnet.load(SAMPLES / "net.graph", flows=write(text, "flows.demands"))) == FACTS
