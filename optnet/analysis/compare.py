@@ -1,20 +1,20 @@
 """`compare`: how good is this heuristic?"""
 
 import hashlib
-import math
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from optnet.analysis.scheduling import available_cores
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 from optnet.analysis.sweeps.heuristics import DEFAULT, Heuristic
 from optnet.analysis.sweeps.jobs import Reference, Row, Run
 from optnet.analysis.sweeps.running import Job, Store, run_locally, run_on_cluster
 from optnet.errors import InputError, require_choice, require_count
 from optnet.generators.families import instances_of
+from optnet.results.common import finite
 from optnet.results.comparison import COLUMNS, Comparison
+from optnet.solvers.process import available_cores
 
 
 def compare(
@@ -77,7 +77,7 @@ def compare(
         for run, job in zip(runs, references, strict=True)
     ]
     options = {"heuristics": [one.name for one in chosen], "seeds": drawn, "reference": reference, **shaping}
-    options["time_limit"] = seconds if math.isfinite(seconds) else None
+    options["time_limit"] = finite(seconds)
     digest = hashlib.sha256(" ".join(instance.key for instance, _ in cases).encode()).hexdigest()
     return Comparison(rows, options, f"sha256:{digest}", time.monotonic() - started)
 

@@ -1,18 +1,14 @@
 """Shares the cores among tasks until every gap is closed or the deadline passes."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 
 from optnet.analysis.tasks import Task
+from optnet.solvers.process import available_cores
 
 _MAX_THREADS = 8
 _TICK_SECONDS = 0.1
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Scheduler:

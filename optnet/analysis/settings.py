@@ -11,6 +11,7 @@ import numpy as np
 from optnet.errors import InputError, quoted, require_choice, require_count, suggestion
 from optnet.io.numbers import parse_amount
 from optnet.problem.arrays import Floats
+from optnet.results.common import finite
 from optnet.results.routing import largest_coalition
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -70,5 +71,5 @@ class Settings:
             require_solver(self.solver)
 
     def as_options(self) -> dict[str, Any]:
-        limit = self.time_limit if math.isfinite(self.time_limit) else None
+        limit = finite(self.time_limit)
         return {"time_limit": limit, "seed": int(self.seed), "engine": self.engine, "solver": self.solver}

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.allocate import allocate
 from optnet.analysis.dispatch import anarchy, equilibrium
 from optnet.experiments.claims import Findings, listed
+from optnet.games.capacity.play import iterated
 from optnet.generators.families import generate
 from optnet.io.matrix import from_matrix
 from optnet.problem.capacity_game import CapacityGame
@@ -39,24 +39,15 @@ def run(quick: bool, workers: int | None = None) -> Findings:
             np.mean(levels) <= 1.2 * claimed,
         )
         found.plot(f"loss-{links}-links", "case", "welfare lost", seeds, losses)
-    gamma, weights, long, b = 0.5, np.array([1.0, 1.0, 1.0]), 3.0, 1 / 3
-    serial = from_matrix(np.c_[np.eye(3), np.ones(3)], 1, weight=[*weights, long])
-    ours = anarchy(serial, game="capacity", fairness=gamma, payoff="path-length").poa.upper
-    total, top = weights.sum(), (long ** (1 / gamma) + weights.sum() ** (1 / gamma)) ** gamma
-    second = top * (b * long ** (1 / gamma) + 1) ** (1 - gamma) / (b * long ** (1 / gamma) + total)
-    first = top / total
+    serial, first, second = _serial(long=3.0)
+    ours = serial.poa.upper
     found.claim(
         "Example 4: the PoA of a serial network is the larger of two terms",
         f"ours, then the terms: {listed([ours, first, second], 4)}",
         np.isclose(ours, max(first, second)),
     )
-    skewed = from_matrix(np.c_[np.eye(3), np.ones(3)], 1, weight=[1, 1, 1, 0.1])
-    ours = anarchy(skewed, game="capacity", fairness=gamma, payoff="path-length").pos.upper
-    second = (
-        (0.1 ** (1 / gamma) + 3 ** (1 / gamma)) ** gamma
-        * (b * 0.1 ** (1 / gamma) + 1) ** (1 - gamma)
-        / (b * 0.1 ** (1 / gamma) + 3)
-    )
+    skewed, _, second = _serial(long=0.1)
+    ours = skewed.pos.upper
     found.claim(
         "Example 4's second term is the ratio when the long flow gets its most",
         f"ours, then the term: {listed([ours, second], 7)}",
@@ -65,7 +56,19 @@ def run(quick: bool, workers: int | None = None) -> Findings:
     return found
 
 
+def _serial(long: float) -> tuple[Any, float, float]:
+    """Three unit links in a row, each with a flow of weight 1, and a flow of weight `long` over all of them.
+
+    Returns its `anarchy`, and the two terms of the paper's formula.
+    """
+    gamma, local, b = 0.5, 3.0, 1 / 3
+    problem = from_matrix(np.c_[np.eye(3), np.ones(3)], 1, weight=[1, 1, 1, long])
+    top, pull = (long ** (1 / gamma) + local ** (1 / gamma)) ** gamma, b * long ** (1 / gamma)
+    result = anarchy(problem, game="capacity", fairness=gamma, payoff="path-length")
+    return result, top / local, top * (pull + 1) ** (1 - gamma) / (pull + local)
+
+
 def _levels(problem: Any) -> int:
     """The iterated allocation fills one level an iteration."""
-    rates: Any = allocate(problem, "max-min").rates
-    return len(np.unique((rates / CapacityGame.of(problem, 0.5).speed).round(9)))
+    game = CapacityGame.of(problem, 0.5)
+    return len(np.unique((game.rates(iterated(game)) / game.speed).round(9)))

@@ -21,6 +21,10 @@ from optnet.errors import OptnetError, SolverError
 _START = "import sys; sys.path[:] = sys.argv[1:]; from optnet.solvers.process import serve; serve()"
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class Child:
     def __init__(self) -> None:
         self._process = subprocess.Popen(

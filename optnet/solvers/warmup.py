@@ -1,7 +1,6 @@
 """Compiles the routing kernels before a clock starts. Later runs load them from disk."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from functools import cache
 
@@ -15,7 +14,7 @@ from optnet.kernels.game import game_of
 from optnet.kernels.response import new_scratch, play, sweep
 from optnet.problem.problem import Problem
 from optnet.solvers.goals import Goal
-from optnet.solvers.process import Child
+from optnet.solvers.process import Child, available_cores
 from optnet.solvers.tree import Tree
 from optnet.solvers.walk import Walker
 
@@ -37,7 +36,7 @@ def compile_dynamics() -> None:
 @cache
 def compile_analysis() -> None:
     """The branch and bound takes as long as all the rest, so a second process compiles it meanwhile."""
-    helper = Child() if is_first_run() and can_cache() and (os.cpu_count() or 1) > 1 else None
+    helper = Child() if is_first_run() and can_cache() and available_cores() > 1 else None
     if helper is not None:
         helper.start(_compile_tree)
     compile_dynamics()

@@ -42,6 +42,10 @@ class Refuted(Exception):
     """A claim is false or malformed, so the checks that build on it cannot run."""
 
 
+class Overloaded(Refuted):
+    """The rates do not fit a link."""
+
+
 def agree(a: float, b: float) -> bool:
     return a == b or abs(a - b) <= TOLERANCE * min(abs(a), abs(b))
 
@@ -115,7 +119,7 @@ def require_feasible(problem: Problem, rates: Floats, loads: Floats, what: str) 
     slack = 1 + 1e-9
     for link in np.flatnonzero(loads > problem.capacity * slack)[:1]:
         name, capacity = quoted(problem.link_ids[link]), problem.capacity[link]
-        raise Refuted(f"{what}: link {name} carries {loads[link]:.10g}, above its capacity {capacity:.10g}")
+        raise Overloaded(f"{what}: link {name} carries {loads[link]:.10g}, above its capacity {capacity:.10g}")
     for flow in np.flatnonzero((rates > problem.peak_rate * slack) | (rates * slack < problem.min_rate))[:1]:
         name = quoted(problem.flow_ids[flow])
         raise Refuted(f"{what}: the rate {rates[flow]:.10g} of flow {name} is outside its minimum and peak")

@@ -10,7 +10,7 @@ from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
 from optnet.verification.allocation import read_splits
-from optnet.verification.audit import Refuted, allowed_routes, amounts, loads_of, require_feasible
+from optnet.verification.audit import Overloaded, Refuted, allowed_routes, amounts, loads_of, require_feasible
 from optnet.verification.filling import state_of
 
 
@@ -19,7 +19,7 @@ def score(problem: Problem, answer: Any) -> dict[str, Any]:
     try:
         return _checked(problem, answer)
     except Refuted as fault:
-        return {"status": "overloaded" if "above its capacity" in str(fault) else "invalid", "message": str(fault)}
+        return {"status": "overloaded" if isinstance(fault, Overloaded) else "invalid", "message": str(fault)}
 
 
 def _checked(problem: Problem, answer: Any) -> dict[str, Any]:
