@@ -35,6 +35,10 @@ class Note(NamedTuple):
     text: str
 
 
+class Correction(Note):
+    """A note on something that optnet 0.1.0 read as another problem. `verify` quotes it to that release's results."""
+
+
 @dataclass(frozen=True, eq=False)
 class Flows:
     """The flows as stated, one array entry each. NaN or -1 marks a key that a flow does not state.

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+from optnet import __version__
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
@@ -69,6 +70,7 @@ class Result:
         """The result as `--json` prints it."""
         return {
             "format": FORMAT,
+            "version": __version__,
             "command": self.command,
             "options": {**self.problem.options, **self.options},
             "problem_hash": (self.asked_of or self.problem).hash,
