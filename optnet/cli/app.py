@@ -9,6 +9,8 @@ import typer
 
 import optnet
 from optnet.cli.reporting import Answer, finish, require_folders
+from optnet.cli.shaping import SHAPING
+from optnet.cli.shaping import Loader as Loader
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -20,16 +22,6 @@ Threads = Annotated[int | None, typer.Option(help="Cores to use. Default: all, u
 Source = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A problem or network file, topohub:GROUP/NAME or a packaged model.")
 ]
-_SHAPING = {
-    "capacity": (str, "RATE", "The capacity of links that have none."),
-    "flows": (str, "FILE", "Take the traffic from this file."),
-    "traffic": (str, "gravity|uniform|random", "Make traffic up, for every pair of nodes."),
-    "top": (int, "N", "Keep the N largest demands."),
-    "candidates": (int, "K", "A flow may use only its K shortest paths."),
-    "stretch": (int, "H", "A flow may use only paths at most H hops longer than its shortest."),
-    "duplex": (str, "directed|full|shared", "Treat every link this way."),
-    "demand_as": (str, "peak|weight|erlangs|none", "What a demand means. Default: peak."),
-}
 
 
 def choice(values: str, text: str) -> Any:
@@ -53,27 +45,11 @@ Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE.csv", help="Als
 _BY_NAME = inspect.Parameter.KEYWORD_ONLY
 
 
-class Loader:
-    """PROBLEM and the options that shape it, as the user gave them."""
-
-    def __init__(self, source: Any, options: dict[str, Any]) -> None:
-        """Takes the shaping options out of `options`."""
-        self.source = source
-        self.options = {name: value for name in _SHAPING if (value := options.pop(name)) is not None}
-        self.options |= {"seed": options["seed"]} if "seed" in options else {}
-
-    def __call__(self, recorded: dict[str, Any] | None = None) -> Any:
-        """`recorded` are a result's options, which fill in for those not given."""
-        defaults = {name: value for name, value in (recorded or {}).items() if name in _SHAPING}
-        seed = {"seed": recorded["traffic_seed"]} if recorded and "traffic_seed" in recorded else {}
-        return optnet.load(self.source, **defaults | self.options | seed)
-
-
 def _register(command: Callable[..., None], function: Callable[..., Any], source: Any, **more: tuple[Any, Any]) -> None:
     """Give `command` the parameters of `function`, with PROBLEM for the first, `more`, and the shaping options."""
     parameters = [inspect.Parameter("problem", _BY_NAME, annotation=source)]
     parameters += [p.replace(kind=_BY_NAME) for p in list(inspect.signature(function).parameters.values())[1:]]
-    for name, (kind, metavar, text) in _SHAPING.items():
+    for name, (kind, metavar, text) in SHAPING.items():
         option = typer.Option(
             f"--{name.replace('_', '-')}", metavar=metavar, help=text, rich_help_panel="Shaping the problem"
         )
