@@ -1,6 +1,7 @@
 """`allocate`: what are the best rates?"""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from optnet.analysis.engines import choose_engine, run_engine
 from optnet.analysis.settings import amount, seconds_allowed
-from optnet.errors import InputError
+from optnet.errors import InputError, quoted, suggestion
 from optnet.problem.fairness import NASH, UTILISATION, Fairness
 from optnet.problem.problem import Problem
 from optnet.problem.sharing import Sharing
@@ -25,7 +26,7 @@ def allocate(
     split: bool = False,
     engine: str = "auto",
     utility: Any = None,
-    tariff: float = 0.0,
+    tariff: float | Mapping[str, float] = 0.0,
     solver: str | None = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -38,7 +39,8 @@ def allocate(
     engine: "native", "cvxpy", or "auto" for the native one where it applies.
     utility: a concave function of a CVXPY expression, or `{flow id: function}`. It replaces the
         rule's utility; in Nash bargaining it is the performance function.
-    tariff: in Nash bargaining, the fixed part of each flow's charge.
+    tariff: in Nash bargaining, the fixed part of each flow's charge: one number for all, or
+        `{flow id: number}`, where flows that are left out pay none.
     solver: an installed CVXPY solver.
     seed: accepted like everywhere else; nothing here is random.
     """
@@ -111,8 +113,15 @@ def infeasible(sharing: Sharing, room: Room, options: dict[str, Any], seconds: f
     )
 
 
-def _tariff_option(sharing: Sharing, tariff: float) -> dict[str, Any]:
-    tariff = amount("--tariff", tariff)
+def _tariff_option(sharing: Sharing, tariff: float | Mapping[str, float]) -> dict[str, Any]:
+    if isinstance(tariff, Mapping):
+        known = set(sharing.problem.flow_ids)
+        for flow in map(str, tariff):
+            if flow not in known:
+                raise InputError(f"--tariff: there is no flow {quoted(flow)}{suggestion(flow, known)}")
+        tariff = {str(flow): amount(f"--tariff of {quoted(flow)}", value) for flow, value in tariff.items()}
+    else:
+        tariff = amount("--tariff", tariff)
     if tariff and sharing.fairness.rule != NASH:
         raise InputError("--tariff applies only to --fairness nash")
     return {"tariff": tariff} if sharing.fairness.rule == NASH else {}

@@ -9,6 +9,7 @@ import optnet
 from optnet.cli.app import Seed, choice, result_command
 from optnet.cli.printing import print_table
 from optnet.cli.reporting import Answer
+from optnet.cli.tariffs import NO_TARIFF, Tariffs, tariff_from
 from optnet.results.figures import figure
 
 _RULES = "proportional, max-min, throughput, nash, a number alpha, min-max-utilisation or max-concurrent."
@@ -20,14 +21,15 @@ def allocate(
     fairness: Annotated[str, choice("RULE", _RULES)] = "proportional",
     split: Annotated[bool, typer.Option("--split", help="Let a flow spread over all paths that it may use.")] = False,
     engine: Annotated[str, choice("auto|native|cvxpy", "auto is native where that applies.")] = "auto",
-    tariff: Annotated[float, typer.Option(help="With nash: the fixed part of each charge.")] = 0.0,
+    tariff: Tariffs = NO_TARIFF,
     solver: Annotated[str | None, typer.Option(help="An installed CVXPY solver.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then, with a bound.")] = None,
     seed: Seed = 0,
 ) -> Answer:
     """What are the best rates? With link prices and a certificate."""
+    fixed = tariff_from(tariff)
     result = optnet.allocate(
-        load(), fairness, split=split, engine=engine, tariff=tariff, solver=solver, time_limit=time_limit, seed=seed
+        load(), fairness, split=split, engine=engine, tariff=fixed, solver=solver, time_limit=time_limit, seed=seed
     )
     return Answer(result, show_allocation)
 

@@ -172,7 +172,10 @@ class AllocationResult(Result):
 
     @property
     def charges(self) -> Floats | None:
-        return None if self.congestion_charges is None else self.congestion_charges + self.options.get("tariff", 0)
+        tariff = self.options.get("tariff", 0)
+        if isinstance(tariff, Mapping):
+            tariff = np.array([tariff.get(flow, 0.0) for flow in self.problem.flow_ids])
+        return None if self.congestion_charges is None else self.congestion_charges + tariff
 
     @property
     def revenue(self) -> float | None:
