@@ -12,6 +12,7 @@ from optnet.analysis.allocate import allocate
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, amount, seconds_allowed
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.games.capacity import play
+from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Floats
 from optnet.problem.capacity_game import CapacityGame
 from optnet.problem.problem import Problem
@@ -22,6 +23,7 @@ from optnet.solvers.process import Child
 from optnet.verification.capacity import equilibrium_welfare_bound, optimum_welfare_bound, regrets
 
 _COMPARED_UP_TO = 2000  # flows
+_TRACED_UP_TO = 10_000_000  # iterations times shares
 
 
 def capacity_equilibrium(
@@ -37,20 +39,44 @@ def capacity_equilibrium(
 ) -> EquilibriumResult:
     """method: "iterated", "one-step" (which need not be an equilibrium) or "best-response".
 
+    "iterated" is Algorithm 1 of Gasior and Drwal. Its `trace` has the total and the welfare of each round. Past 10
+    million shares in all, water-filling gives the same rates with no trace, and `rounds` counts the links that fill.
+
     compare: add the Pareto check and the optimum's welfare. By default, for up to 2,000 flows.
     """
     require_choice("--method", method, ("iterated", "one-step", "best-response"))
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
     game, started = CapacityGame.of(problem, fairness, payoff), time.monotonic()
-    if method == "best-response":
-        shares, rounds, moves = play.dynamics(game, max_rounds, started + seconds_allowed(time_limit))
+    deadline = deadline_after(seconds_allowed(time_limit))
+    if method == "iterated":
+        shares, rounds, moves, extra = _iterate(game, max_rounds, deadline)
     else:
-        shares, rounds, moves = play.iterated(game) if method == "iterated" else play.one_step(game), 1, 0
-    extra = {"shares": None if method == "iterated" else _by_link(game, shares)}
+        shares, rounds, moves = (
+            (play.one_step(game), 1, 0) if method == "one-step" else play.dynamics(game, max_rounds, deadline)
+        )
+        extra = {"shares": _by_link(game, shares)}
     if compare or (compare is None and problem.flow_count <= _COMPARED_UP_TO):
         extra |= _comparison(game, game.rates(shares))
     return _profile_result(game, shares, {"method": method}, started, rounds, moves, extra)
+
+
+def _iterate(game: CapacityGame, max_rounds: int | None, deadline: float) -> tuple[Floats, int, int, dict[str, Any]]:
+    """Shares, rounds, moves and what the result adds. A move is a link that changes its shares after round 1."""
+    if max_rounds is None:
+        shares, filled = play.water_filling(game)
+        if filled * len(shares) > _TRACED_UP_TO:
+            return shares, filled, 0, {"shares": None, "trace": []}
+    shares, moves, trace = np.zeros(len(game.flow_of)), 0, list[dict[str, Any]]()
+    for following in play.iterations(game):
+        # Without `max_rounds` the game is small here, and finishing takes a fraction of a second.
+        if max_rounds is not None and (len(trace) == max_rounds or expired(deadline)):
+            return shares, len(trace), moves, {"shares": _by_link(game, shares), "trace": trace}
+        if trace:
+            moves += len(np.unique(game.routing.entries[np.abs(following - shares) > 1e-12 * shares]))
+        shares, rates = following, game.rates(following)
+        trace.append({"round": len(trace) + 1, "total": float(rates.sum()), "welfare": finite(game.welfare(rates))})
+    return game.rates(shares)[game.flow_of], len(trace), moves, {"shares": None, "trace": trace}
 
 
 def simulate_levels(

@@ -1,15 +1,17 @@
 """The paper's two algorithms, best responses in closed form, and their dynamics."""
 
 import math
-import time
+from collections.abc import Iterator
 
 import numpy as np
 
+from optnet.limits import expired
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.capacity_game import CapacityGame
 from optnet.solvers.max_min import max_min_rates
 
 _SETTLED = 1e-10
+_SAME_LEVEL = 1e-12
 
 
 def one_step(game: CapacityGame) -> Floats:
@@ -19,12 +21,46 @@ def one_step(game: CapacityGame) -> Floats:
     return np.divide(game.problem.capacity[link] * speed, crowd, out=np.zeros(len(link)), where=crowd > 0)
 
 
+def iterations(game: CapacityGame) -> Iterator[Floats]:
+    """The profile of each iteration of the paper's Algorithm 1. The first is `one_step`.
+
+    Each link gives saturated flows their rates, and shares the rest among the others. Then the flows of
+    the first full link become saturated. The paper takes the first of all full links, which would be the same
+    one for ever; here it must still have an unsaturated flow. The paper has no peaks; a flow at its peak is
+    saturated too. The link of least level is full unless one of its flows is at its peak, so this ends.
+    """
+    problem, routing, speed, flow = game.problem, game.routing, game.speed, game.flow_of
+    rising, rates, level = (speed > 0) & (routing.lengths > 0), np.zeros(len(speed)), np.zeros(routing.links)
+    while True:
+        crowd, room = routing.matrix @ (speed * rising), problem.capacity - routing.matrix @ np.where(rising, 0, rates)
+        # Levels never fall. Saying so keeps rounding in `room` from starving a flow of tiny speed.
+        level = np.maximum(level, np.divide(room, crowd, out=np.zeros(len(room)), where=crowd > 0))
+        shares = np.where(rising[flow], speed[flow] * level[routing.entries], rates[flow])
+        yield shares
+        rates = game.rates(shares)
+        at_peak = rising & (rates >= problem.peak_rate)
+        falls_short = rising[flow] & (rates[flow] < shares * (1 - _SAME_LEVEL))
+        is_full = (crowd > 0) & (np.bincount(routing.entries[falls_short], minlength=routing.links) == 0)
+        rising &= ~at_peak
+        if is_full.any():
+            rising[flow[routing.entries == is_full.argmax()]] = False
+        if not rising.any():
+            return
+
+
 def iterated(game: CapacityGame) -> Floats:
-    """Links hand out again what saturated flows leave over. That is water-filling at the game's speeds."""
+    """Where `iterations` ends, with each share cut to its flow's rate."""
+    return water_filling(game)[0]
+
+
+def water_filling(game: CapacityGame) -> tuple[Floats, int]:
+    """The shares of `iterated`, and how many links saturate flows.
+
+    This is Algorithm 1 with the links numbered by the levels at which they fill, and with no profile written down.
+    """
     problem = game.problem
-    return max_min_rates(game.routing, problem.capacity, game.speed, problem.min_rate, problem.peak_rate)[0][
-        game.flow_of
-    ]
+    rates, bottlenecks = max_min_rates(game.routing, problem.capacity, game.speed, problem.min_rate, problem.peak_rate)
+    return rates[game.flow_of], int(np.count_nonzero(np.bincount(bottlenecks[bottlenecks >= 0])))
 
 
 def fill_level(capacity: float, speed: Floats, caps: Floats) -> float:
@@ -65,9 +101,11 @@ def dynamics(game: CapacityGame, max_rounds: int | None = None, deadline: float 
     """From the one-step profile, links respond in turn while that changes any rate. Returns shares, rounds, moves."""
     shares, links = one_step(game), [(link, own) for link, own in enumerate(entries_by_link(game)) if len(own)]
     rounds, moves, before = 0, 0, -1
-    while moves > before and rounds != max_rounds and time.monotonic() < deadline:
+    while moves > before and rounds != max_rounds and not expired(deadline):
         rounds, before = rounds + 1, moves
         for link, entries in links:
+            if expired(deadline):
+                break
             caps, response = caps_elsewhere(game, shares, entries), best_response(game, shares, link, entries)
             now, then = np.minimum(caps, shares[entries]), np.minimum(caps, response)
             if (then > now * (1 + _SETTLED)).any():
