@@ -12,6 +12,7 @@ from optnet.errors import NotApplicableError
 from optnet.games.routing.coalitions import coalition_dynamics
 from optnet.games.routing.playing import settle, widest_routes
 from optnet.games.routing.starts import starting_routes
+from optnet.limits import deadline_after, expired, interrupted, part_of
 from optnet.problem.arrays import Route
 from optnet.problem.variants import with_listed_matroids
 from optnet.solvers.goals import Goal
@@ -30,11 +31,11 @@ class Run:
 
 def analyse(ledger: Ledger, settings: Settings, progress: Callable[[Run], None] | None, *, pricing: bool = True) -> Run:
     """Close in on the ledger's goals. Ctrl-C ends the run early, like the time limit."""
-    started, interrupted = time.monotonic(), False
+    started, stopped = time.monotonic(), False
     try:
         compile_analysis()
         started = time.monotonic()
-        deadline = started + settings.time_limit
+        deadline = deadline_after(settings.time_limit)
         ledger.deadline = max(deadline, started + 0.2)
 
         def tick() -> None:
@@ -48,28 +49,28 @@ def analyse(ledger: Ledger, settings: Settings, progress: Callable[[Run], None] 
         opening_ends = min(deadline, time.monotonic() + 0.5)
         for task in tasks:
             for _ in range(task.opening_steps):
-                if task.is_wanted() and time.monotonic() < opening_ends:
+                if task.is_wanted() and not expired(opening_ends):
                     ledger.record(time.monotonic() - started)
                     task.step(deadline)
         if not all(map(ledger.is_closed, ledger.goals)):
             Scheduler(tasks, deadline).run(tick, settings.threads)
     except KeyboardInterrupt:
-        interrupted = True
+        stopped = True
     ledger.record(time.monotonic() - started, always=True)
-    return Run(ledger, time.monotonic() - started, interrupted)
+    return Run(ledger, time.monotonic() - started, stopped or interrupted())
 
 
 def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) -> list[Task]:
     """Enter the first witness and the bounds that need no search, and list the tasks that may help."""
     problem, goals = ledger.problem, ledger.goals
     top = Goal.FREE if Goal.FREE in goals else Goal.FAIR
-    start = _first_witness(ledger, time.monotonic() + 0.6 * (deadline - time.monotonic()))
-    hurry_at = time.monotonic() + 0.5 * (deadline - time.monotonic())
-    relaxation = Relaxation(problem, fair=top is Goal.FAIR, hurry=lambda: time.monotonic() > hurry_at)
+    start = _first_witness(ledger, part_of(deadline, 0.6))
+    hurry_at = part_of(deadline, 0.5)
+    relaxation = Relaxation(problem, fair=top is Goal.FAIR, hurry=lambda: expired(hurry_at))
     ledger.prove(top, relaxation.total_at_most(None), RELAXATION)
     if Goal.WORST in goals:
         ledger.prove(Goal.WORST, -relaxation.with_fair_sharing().least_equilibrium_total(), RELAXATION)
-    if time.monotonic() >= deadline or all(map(ledger.is_closed, goals)):
+    if expired(deadline) or all(map(ledger.is_closed, goals)):
         return []
     shared = [goal for goal in goals if goal is not Goal.FREE]
     tasks: list[Task] = [Pricing(ledger, top, relaxation)] if pricing and settings.engine != "mip" else []

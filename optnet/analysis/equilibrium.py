@@ -10,6 +10,7 @@ from optnet.games.routing.dual_greedy import dual_greedy
 from optnet.games.routing.dynamics import ORDERS, Outcome
 from optnet.games.routing.playing import is_compiled, settle
 from optnet.games.routing.starts import Start, starting_routes
+from optnet.limits import deadline_after
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import Problem
 from optnet.results.routing import EquilibriumResult
@@ -59,8 +60,8 @@ def routing_equilibrium(
     if method == "dual-greedy":
         if (order, start, max_rounds) != ("auto", "auto", None):
             raise InputError("--order, --start and --max-rounds apply only to --method best-response")
-        started = time.monotonic()
-        outcome = _by_dual_greedy(problem, oracle, started + seconds, options, extra)
+        started, deadline = time.monotonic(), deadline_after(seconds)
+        outcome = _by_dual_greedy(problem, oracle, deadline, options, extra)
     else:
         if oracle != "auto":
             raise InputError("--oracle applies only to --method dual-greedy")
@@ -70,12 +71,12 @@ def routing_equilibrium(
         options |= {"order": order, "start": start_name} | ({"allow_non_monotone": True} if allow_non_monotone else {})
         if is_compiled(problem):
             compile_dynamics()
-        started = time.monotonic()
-        outcome = settle(problem, routes, order=order, seed=seed, max_rounds=max_rounds, deadline=started + seconds)
+        started, deadline = time.monotonic(), deadline_after(seconds)
+        outcome = settle(problem, routes, order=order, seed=seed, max_rounds=max_rounds, deadline=deadline)
     finished = True
     if size > 1:
         search = CoalitionSearch(problem, size)
-        further = coalition_dynamics(problem, search, outcome.routes, started + seconds)
+        further = coalition_dynamics(problem, search, outcome.routes, deadline)
         outcome = Outcome(further.routes, outcome.rounds + further.rounds, outcome.moves + further.moves)
         finished = further.finished
         extra |= {"coalitions_checked_by": search.method, "potentials": further.potentials}

@@ -13,6 +13,7 @@ from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allow
 from optnet.analysis.splittable import METHODS, solve_splittable, splits_of
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.heuristics.splittable import guarantee
+from optnet.limits import deadline_after
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.results.routing import Extreme, OptimumResult
@@ -56,7 +57,7 @@ def optimum(
     if sharing == "uniform":
         started = time.monotonic()
         found = uniform_optimum(
-            problem, "program" if engine == "mip" else "auto", solver, started + settings.time_limit
+            problem, "program" if engine == "mip" else "auto", solver, deadline_after(settings.time_limit)
         )
         return _result(problem, options, found, seconds=time.monotonic() - started, prices=None)
 

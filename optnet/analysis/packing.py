@@ -1,13 +1,13 @@
 """Strategy packing, and the uniform MCAP that it solves."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
 
 from optnet.analysis.settings import seconds_allowed
 from optnet.games.routing.dual_greedy import dual_greedy
+from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Route, frozen
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.results.common import Routes
@@ -25,7 +25,7 @@ def pack(problem: Problem, bounds: Any, *, oracle: str = "auto", time_limit: flo
     Raises TimeoutError at the time limit.
     """
     problem.require_rates(GAME_KEYS)
-    packer = packing_oracle(problem, oracle, deadline=time.monotonic() + seconds_allowed(time_limit))
+    packer = packing_oracle(problem, oracle, deadline=deadline_after(seconds_allowed(time_limit)))
     if not packer.fit(problem.per_link(bounds)):
         return None
     state = packer.state()
@@ -44,7 +44,7 @@ def uniform_routes(problem: Problem, oracle: str, solver: str, deadline: float) 
 
 def uniform_optimum(problem: Problem, oracle: str, solver: str, deadline: float) -> Extreme:
     routes, rate, proven = uniform_routes(problem, oracle, solver, deadline)
-    most = rate if proven else Relaxation(problem, fair=False, hurry=lambda: time.monotonic() > deadline + 1).most.min()
+    most = rate if proven else Relaxation(problem, fair=False, hurry=lambda: expired(deadline + 0.2)).most.min()
     needed, players = problem.min_rate.max() * (1 - 1e-12), problem.flow_count
     proof = "packing oracle" if proven else "relaxation"
     if rate < needed:

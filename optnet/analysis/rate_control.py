@@ -11,6 +11,7 @@ from optnet.analysis.allocate import allocate, infeasible, room_for_minimums
 from optnet.analysis.engines import settle
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
 from optnet.errors import InputError, require_count
+from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.sharing import Sharing
@@ -52,7 +53,7 @@ def simulate_rate_control(
     join, leave: `{flow id: simulated seconds}`.
     """
     started = time.monotonic()
-    deadline = started + seconds_allowed(time_limit)
+    deadline = deadline_after(seconds_allowed(time_limit))
     require_count("--seed", seed, 0)
     model = DualGradient(problem)
     timing = _timing(
@@ -79,7 +80,7 @@ def simulate_rate_control(
         target = allocate(sharing.problem, "nash").rates
         assert target is not None
         error, settled_at = math.inf, None
-        while simulation.clock.now < stop and time.monotonic() < deadline:
+        while simulation.clock.now < stop and not expired(deadline):
             simulation.clock.run(min(stop, simulation.clock.now + timing.feedback_interval))
             error = float((np.abs(simulation.rates - target) / np.where(target > 0, target, target.max() or 1)).max())
             trace.append({"time": simulation.clock.now, "error": error, "total": float(simulation.rates.sum())})

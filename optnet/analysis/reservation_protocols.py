@@ -12,6 +12,7 @@ from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.analysis.virtual_path import reservation_result
 from optnet.errors import InputError, require_choice, require_count
 from optnet.games.virtual_path.solving import direct
+from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
 from optnet.problem.reservation_game import ReservationGame
 from optnet.protocols.reservation import Controller, Timers, User
@@ -66,7 +67,7 @@ def simulate_reservations(
     final, kept = ReservationGame(problem.only(staying)), np.isin(game.routing.owner, staying)
     *_, target = direct(final)
     locking, timers = protocol == "locking", Timers(4 * delay)
-    controller, deadline = Controller(game, locking, timers), started + seconds_allowed(time_limit)
+    controller, deadline = Controller(game, locking, timers), deadline_after(seconds_allowed(time_limit))
     users = [User(game, j, locking, *(float(own[j]) for own in times.values())) for j in range(problem.flow_count)]
     if transport == "udp":
         snapshots = over_udp(controller, users, timers, loss, seed, deadline)
@@ -84,7 +85,7 @@ def simulate_reservations(
             )
             trace.append({"time": last.time, "error": error, "total": float(last.state.sum())})
             settled = error < 1e-7 and last.heard_from == len(users) and last.members == set(staying)
-            if last.time >= end or time.monotonic() > deadline or (settled and duration is None):
+            if last.time >= end or expired(deadline) or (settled and duration is None):
                 break
     options = {"protocol": protocol, "transport": transport, "delay": delay, "loss": loss, "seed": int(seed)}
     options |= {

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from optnet.analysis.tasks import Task
+from optnet.limits import expired, seconds_left
 from optnet.solvers.process import available_cores
 
 _MAX_THREADS = 8
@@ -51,7 +52,7 @@ class Scheduler:
                 if task.running and task not in open_tasks:
                     task.stop()
             busy = any(task.running for task in open_tasks) or any(task.is_wanted() for task in self._tasks)
-            left = self._deadline - time.monotonic()
+            left = seconds_left(self._deadline)
             if self._over or not busy or left <= 0:
                 return False
             self._changed.wait(min(left, _TICK_SECONDS))
@@ -71,7 +72,7 @@ class Scheduler:
 
     def _take(self) -> Task | None:
         with self._changed:
-            while not self._over and time.monotonic() < self._deadline:
+            while not self._over and not expired(self._deadline):
                 ready = [t for t in self._tasks if (t.shares_threads or not t.running) and t.is_wanted()]
                 if ready:
                     task = min(ready, key=self._turn.__getitem__)

@@ -14,6 +14,7 @@ from optnet.analysis.packing import uniform_routes
 from optnet.analysis.settings import Settings
 from optnet.errors import NotApplicableError
 from optnet.heuristics.splittable import guarantee, rounded_relaxation, two_augmentations
+from optnet.limits import deadline_after, interrupted, part_of, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_copies
@@ -28,7 +29,7 @@ def solve_splittable(
 ) -> Run:
     """The run's ledger is on `with_copies(problem, paths)`, and its prices on the problem's own links."""
     started, copies = time.monotonic(), with_copies(problem, paths)
-    deadline = started + settings.time_limit
+    deadline = deadline_after(settings.time_limit)
     if method in ("uniform", "augmenting") and problem.flow_count > 1:
         raise NotApplicableError(
             f"{problem.name}: --method {method} is for a single flow; use --method rounding or exact"
@@ -36,9 +37,7 @@ def solve_splittable(
     if method == "augmenting" and paths < 3:
         raise NotApplicableError("--method augmenting needs --paths 3 or more; use --method uniform")
     ledger = Ledger(copies, [Goal.FREE])
-    rounded, relaxation = rounded_relaxation(
-        problem, paths, started + settings.time_limit / (3 if method == "exact" else 1)
-    )
+    rounded, relaxation = rounded_relaxation(problem, paths, part_of(deadline, 1 / 3 if method == "exact" else 1))
     ledger.prove(Goal.FREE, relaxation.bound, RELAXATION)
     if method in ("exact", "rounding"):
         ledger.offer(_on_copies(problem, rounded))
@@ -48,16 +47,16 @@ def solve_splittable(
         ledger.offer(_on_copies(problem, [three + three[:1] * (paths - 3)]))
     elif method == "uniform" or (method == "exact" and problem.flow_count == 1):
         routes, _, proven = uniform_routes(
-            copies, "auto", settings.solver, deadline if method == "uniform" else (started + deadline) / 2
+            copies, "auto", settings.solver, deadline if method == "uniform" else part_of(deadline, 0.5)
         )
         ledger.offer(routes)
     if proven and (factor := guarantee(method, paths)) is not None:
         ledger.prove(Goal.FREE, factor * ledger.score(Goal.FREE), "approximation guarantee")
     ledger.prices = relaxation.prices
     if method != "exact" or ledger.is_closed(Goal.FREE):
-        return Run(ledger, time.monotonic() - started, False)
+        return Run(ledger, time.monotonic() - started, interrupted())
     used = time.monotonic() - started
-    run = analyse(ledger, replace(settings, time_limit=max(settings.time_limit - used, 0)), progress, pricing=False)
+    run = analyse(ledger, replace(settings, time_limit=seconds_left(deadline)), progress, pricing=False)
     return replace(run, seconds=run.seconds + used)
 
 

@@ -10,6 +10,7 @@ from optnet.analysis.ledger import RELAXATION, Ledger
 from optnet.games.routing.listing import GAP, better_states
 from optnet.games.routing.playing import settle
 from optnet.games.routing.starts import random_routes
+from optnet.limits import expired, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.solvers.goals import Goal
@@ -126,7 +127,7 @@ class Listing(Task):
         for state in self._states:
             if state is not None:
                 self.ledger.offer(state)
-            if time.monotonic() > pause:
+            if expired(pause):
                 return
         self.finished, score = True, self.ledger.score(self.goal)
         if math.isfinite(score):
@@ -152,7 +153,7 @@ class Restarting(Task):
             routes = settle(
                 problem, routes, order="random", seed=int(self._rng.integers(2**31)), deadline=deadline
             ).routes
-        if time.monotonic() < deadline:
+        if not expired(deadline):
             self.ledger.offer(routes)
 
 
@@ -169,7 +170,7 @@ class Pricing(Task):
         return not self.finished and not all(self.ledger.is_closed(g) for g in self.ledger.goals if g.sign > 0)
 
     def step(self, deadline: float) -> None:
-        self.finished = not self._split.improve(min(2.0, deadline - time.monotonic()))
+        self.finished = not self._split.improve(min(2.0, seconds_left(deadline)))
         self.ledger.prices = self._split.prices
         self.ledger.prove(self.goal, self._split.bound, RELAXATION)
         if self.finished:
@@ -192,7 +193,7 @@ class Programming(Task):
         ledger, goal = self.ledger, self.goal
         witness, before = ledger.witness(goal), (ledger.score(goal), ledger.bound(goal)[0])
         # The margin is for starting Python, and for handing the bound over before the deadline.
-        left = (deadline - time.monotonic()) * 0.97 - 1.0
+        left = seconds_left(deadline) * 0.97 - 1.0
         seconds = left if left < 2 * self._seconds else self._seconds
         self.finished = seconds == left
         if seconds <= 0:

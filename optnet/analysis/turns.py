@@ -8,6 +8,7 @@ from optnet.errors import require_count
 from optnet.games.routing.dynamics import Outcome
 from optnet.games.routing.playing import playable, widest_routes
 from optnet.games.routing.starts import Start, starting_routes
+from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
 from optnet.protocols.turns import RoutingSimulation
 from optnet.results.routing import EquilibriumResult, SimulationResult
@@ -31,9 +32,9 @@ def simulate_turns(
         playable(problem), routes or widest_routes(problem), amount("--delay", delay, positive=True)
     )
     end = float("inf") if duration is None else amount("--duration", duration)
-    started, seconds = time.monotonic(), seconds_allowed(time_limit)
+    started, deadline = time.monotonic(), deadline_after(seconds_allowed(time_limit))
     running = simulation.clock.process(simulation.with_token() if protocol == "token" else simulation.all_at_once())
-    while running.is_alive and simulation.clock.peek() <= end and time.monotonic() < started + seconds:
+    while running.is_alive and simulation.clock.peek() <= end and not expired(deadline):
         simulation.clock.step()
     outcome = Outcome(simulation.routes, simulation.rounds, simulation.moves, simulation.cycle)
     options = {

@@ -10,6 +10,7 @@ import numpy as np
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.errors import NotApplicableError, SolverError, require_choice, require_count
 from optnet.games.virtual_path import solving
+from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.reservation_game import ReservationGame
@@ -37,7 +38,7 @@ def reservation_equilibrium(
         require_count("--max-rounds", max_rounds, 0)
     started, game = time.monotonic(), ReservationGame(problem)
     state, rounds = _play(
-        game, method, amount("--tolerance", tolerance), max_rounds, started + seconds_allowed(time_limit)
+        game, method, amount("--tolerance", tolerance), max_rounds, deadline_after(seconds_allowed(time_limit))
     )
     moves = 0 if method == "direct" else rounds * problem.flow_count
     return reservation_result(game, state, {"method": method}, started, rounds, moves)
@@ -52,7 +53,7 @@ def _play(
         if method == "direct"
         else (solving.jacobi if method == "jacobi" else solving.gauss_seidel)(game, state)
     )
-    while rounds != max_rounds and time.monotonic() < deadline and (following := next(states, None)) is not None:
+    while rounds != max_rounds and not expired(deadline) and (following := next(states, None)) is not None:
         change = (np.abs(following - state) / game.routing.per_flow(following)[game.routing.owner]).max()
         state, rounds = following, rounds + 1
         if method != "direct" and change <= tolerance:

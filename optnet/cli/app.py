@@ -1,6 +1,8 @@
 """The Typer application, and the options that its commands share."""
 
+import contextlib
 import inspect
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +13,7 @@ import optnet
 from optnet.cli.reporting import Answer, finish, require_folders
 from optnet.cli.shaping import SHAPING
 from optnet.cli.shaping import Loader as Loader
+from optnet.cli.stopping import TimedLoader, ctrl_c_ends_the_time
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -43,6 +46,8 @@ def given(**options: Any) -> dict[str, Any]:
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page that shows the answer.")]
 Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE.csv", help="Also write the table.")]
 _BY_NAME = inspect.Parameter.KEYWORD_ONLY
+_ALL_OR_NOTHING = ("convert", "export", "generate", "info", "models")
+"""These commands have no answer in part, so Ctrl-C just ends them."""
 
 
 def _register(command: Callable[..., None], function: Callable[..., Any], source: Any, **more: tuple[Any, Any]) -> None:
@@ -67,7 +72,7 @@ def problem_command(function: Callable[..., None], source: Any = Source) -> Call
     """Register a command whose first parameter is a Loader."""
 
     def command(problem: Any, **options: Any) -> None:
-        load = Loader(problem, options)
+        load = TimedLoader(problem, options)
         function(load, **options)
 
     _register(command, function, source)
@@ -79,8 +84,10 @@ def result_command(function: Callable[..., Answer]) -> Callable[..., Answer]:
 
     def command(problem: str, as_json: bool, report: Path | None, csv: Path | None, **options: Any) -> None:
         require_folders(report, csv)
-        load = Loader(problem, options)
-        finish(function(load, **options), as_json, report, csv)
+        load = TimedLoader(problem, options)
+        with contextlib.redirect_stdout(sys.stderr):  # what a solver prints is not the answer
+            answer = function(load, **options)
+        finish(answer, as_json, report, csv)
 
     _register(command, function, Source, as_json=(Json, False), report=(Report, None), csv=(Csv, None))
     return function
@@ -94,6 +101,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Optimal bandwidth sharing, selfish routing and the price of anarchy, each with its proof."""
+    if context.invoked_subcommand not in _ALL_OR_NOTHING:
+        context.with_resource(ctrl_c_ends_the_time())

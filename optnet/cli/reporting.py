@@ -11,6 +11,7 @@ import typer
 
 from optnet.cli.printing import printable
 from optnet.errors import InputError
+from optnet.limits import interrupted
 
 _LOG_EVERY_SECONDS = 2.0
 
@@ -77,6 +78,6 @@ def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None)
 
 def _remark(result: Any) -> str:
     if result.status != "bounded":
-        return ""
-    cause = "interrupted" if getattr(result, "interrupted", False) else "a gap is still open"
+        return ": interrupted" if interrupted() and result.status == "not-converged" else ""
+    cause = "interrupted" if interrupted() or getattr(result, "interrupted", False) else "a gap is still open"
     return f": {cause}, and every range shown holds"

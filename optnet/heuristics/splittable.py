@@ -2,10 +2,10 @@
 
 import heapq
 import math
-import time
 from collections import Counter
 
 from optnet.errors import NotApplicableError
+from optnet.limits import expired, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.decomposition import take_path
 from optnet.problem.problem import Problem
@@ -64,10 +64,8 @@ def rounded_relaxation(
     problem: Problem, paths: int, deadline: float = math.inf
 ) -> tuple[list[list[Route]], SplitRelaxation]:
     """LP rounding: let flows split freely, and keep the `paths` routes on which each sends most."""
-    relaxation = SplitRelaxation(
-        problem, Relaxation(problem, fair=False, paths=paths, hurry=lambda: time.monotonic() > deadline)
-    )
-    while relaxation.improve(deadline - time.monotonic()) and time.monotonic() < deadline:
+    relaxation = SplitRelaxation(problem, Relaxation(problem, fair=False, paths=paths, hurry=lambda: expired(deadline)))
+    while relaxation.improve(seconds_left(deadline)) and not expired(deadline):
         pass
     routes = [[route for route, _ in Counter(own).most_common(paths)] for own in relaxation.routes()]
     return [own + own[:1] * (paths - len(own)) for own in routes], relaxation

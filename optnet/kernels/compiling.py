@@ -1,5 +1,6 @@
 """How kernels are compiled and cached."""
 
+import contextlib
 import hashlib
 import os
 import tempfile
@@ -9,6 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from optnet.limits import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,8 +23,27 @@ _numba: Any = numba  # its type stubs leave out the options used here
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+class _OffTheClock(event.Listener):
+    """Takes each compilation off the time limits. Numba reports none when it loads a kernel from disk."""
+
+    def __init__(self) -> None:
+        self._open: list[contextlib.AbstractContextManager[None]] = []
+
+    def on_start(self, event: object) -> None:
+        self._open.append(compiling())
+        self._open[-1].__enter__()
+
+    def on_end(self, event: object) -> None:
+        self._open.pop().__exit__(None, None, None)
+
+
+event.register("numba:compile", _OffTheClock())
+
+
 def inner(function: Function) -> Function:
     """Compile a function that only other kernels call."""
+    if _numba.config.DISABLE_JIT:
+        return function
     compiled = _numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
     # Numba would compile it again for every constant that a caller passes.
     resolve = compiled.get_call_template

@@ -1,13 +1,13 @@
 """The one module that calls a solver on a CVXPY model."""
 
 import math
-import time
 import warnings
 from typing import Any
 
 import cvxpy as cp
 
 from optnet.errors import InputError, quoted
+from optnet.limits import seconds_left
 
 _TIGHT: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-14, "tol_gap_rel": 1e-14, "tol_feas": 1e-12, "tol_ktratio": 1e-10, "max_iter": 300},
@@ -43,7 +43,7 @@ def solve(model: cp.Problem, *, solver: str | None = None, deadline: float = mat
     if name == "CLARABEL" and model.is_qp():
         attempts.insert(0, attempts[0] | _UNREGULARISED)
     for settings in attempts:
-        left = deadline - time.monotonic()
+        left = seconds_left(deadline)
         if left <= 0:
             return False
         limit = {_TIME_OPTION[name]: left} if name in _TIME_OPTION and math.isfinite(left) else {}

@@ -1,10 +1,10 @@
 """Brings an alpha-fair or bargaining problem to the form that the interior-point engine takes."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.prices import Prices
 from optnet.problem.routing import Routing, shortest_routing
@@ -90,7 +90,7 @@ def _on_any_paths(sharing: Sharing, held: np.ndarray, room: Room, deadline: floa
             for flow, path in zip(free, offers(price), strict=True)
             if cheaper[flow] and path not in paths[flow]
         ]
-        if not new or time.monotonic() > deadline:
+        if not new or expired(deadline):
             break
         for flow, path in new:
             paths[flow][path] = None

@@ -7,6 +7,7 @@ import contextlib
 import math
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -17,8 +18,9 @@ from typing import Any
 import cloudpickle
 
 from optnet.errors import OptnetError, SolverError
+from optnet.limits import seconds_left, stopped_by_interrupt
 
-_START = "import sys; sys.path[:] = sys.argv[1:]; from optnet.solvers.process import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[2:]; from optnet.solvers.process import serve; serve(int(sys.argv[1]))"
 
 
 def available_cores() -> int:
@@ -28,13 +30,19 @@ def available_cores() -> int:
 class Child:
     def __init__(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, *sys.path],
+            [sys.executable, "-c", _START, str(os.getpid()), *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,  # Ctrl-C is for the parent, which then stops the child
+            # Ctrl-C is for the parent, which then stops the child. The first is for Windows, the second for the rest.
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            start_new_session=True,
         )
         self.is_stopped = False
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.poll() is None
 
     def start(self, function: Callable[..., Iterator[Any]], *args: Any, **keywords: Any) -> None:
         """The arguments may hold users' lambdas, which plain pickle cannot send."""
@@ -44,21 +52,22 @@ class Child:
             self._process.stdin.flush()
 
     def results(self, deadline: float = math.inf, *, reuse: bool = False) -> Generator[Any, None, None]:
-        """What the function yields, until it ends, `stop` is called, or the deadline passes.
+        """What the function yields, until it ends, `stop` is called, the deadline passes, or Ctrl-C.
 
         With `reuse`, a process whose function ends well stays for another `start`.
         """
         assert self._process.stdout is not None
-        timer = threading.Timer(min(deadline - time.monotonic(), 1e8), self.stop)
+        timer = threading.Timer(min(seconds_left(deadline), 1e6), self.stop)
         timer.daemon = True
         if deadline < math.inf:  # a sweep makes thousands of calls, and a thread for each slows it
             timer.start()
         ended_well = False
         try:
-            while (message := pickle.load(self._process.stdout)) is not None:
-                if isinstance(message, OptnetError):
-                    raise message
-                yield message
+            with stopped_by_interrupt(self.stop):
+                while (message := pickle.load(self._process.stdout)) is not None:
+                    if isinstance(message, OptnetError):
+                        raise message
+                    yield message
             ended_well = True
         except (EOFError, pickle.UnpicklingError):
             if not self.is_stopped:
@@ -69,8 +78,11 @@ class Child:
                 self.close()
 
     def stop(self) -> None:
-        """Safe from any thread."""
+        """Safe from any thread. It also ends the programs that the child started, such as CBC."""
         self.is_stopped = True
+        if hasattr(os, "killpg") and self._process.returncode is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
 
     def close(self) -> None:
@@ -82,12 +94,12 @@ class Child:
                     pipe.close()
 
 
-def serve() -> None:
+def serve(parent: int | None = None) -> None:
     # Solvers and users' functions may print or read, so the messages get descriptors of their own.
     requests, channel = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=[parent or os.getppid()], daemon=True).start()
     while requests.peek(1):
         last: OptnetError | None = None
         try:
@@ -102,6 +114,15 @@ def serve() -> None:
 
 
 def _end_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    if sys.platform == "win32":
+        # There `getppid` goes on naming a parent that has ended.
+        import _winapi
+
+        with contextlib.suppress(OSError):  # it has ended already
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        if os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)
     os._exit(1)

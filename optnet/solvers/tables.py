@@ -1,13 +1,12 @@
 """Lists a game's strategies as the bit masks that the branch and bound works on."""
 
-import time
-
 import numpy as np
 
 from optnet.kernels.branching import BOUND, Guide, Stack
 from optnet.kernels.game import game_of
 from optnet.kernels.pricing import Market
 from optnet.kernels.pruning import MAYBE, NO, Table, Work
+from optnet.limits import expired
 from optnet.problem.arrays import Route, offsets, pack
 from optnet.problem.problem import Problem
 
@@ -26,7 +25,7 @@ def list_strategies(problem: Problem, deadline: float = np.inf) -> list[list[Rou
     strategies, room = [], MAX_STRATEGIES
     for space in problem.spaces:
         listed = space.listed(room)
-        if listed is None or time.monotonic() > deadline:
+        if listed is None or expired(deadline):
             return None
         strategies.append(listed)
         room -= len(listed)

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from functools import cache
 
+import numba
 import numpy as np
 
 from optnet.errors import SolverError
@@ -12,6 +13,7 @@ from optnet.kernels.compiling import can_cache, is_cached
 from optnet.kernels.filling import fill, new_filling
 from optnet.kernels.game import game_of
 from optnet.kernels.response import new_scratch, play, sweep
+from optnet.limits import compiling
 from optnet.problem.problem import Problem
 from optnet.solvers.goals import Goal
 from optnet.solvers.process import Child, available_cores
@@ -20,7 +22,7 @@ from optnet.solvers.walk import Walker
 
 
 def is_first_run() -> bool:
-    return not is_cached("explore")
+    return not numba.config.DISABLE_JIT and not is_cached("explore")  # type: ignore[attr-defined]
 
 
 @cache
@@ -41,8 +43,9 @@ def compile_analysis() -> None:
         helper.start(_compile_tree)
     compile_dynamics()
     Walker(_tiny_game(), Goal.WORST, [(0,)], seed=0).step(0.0, 0)
-    with contextlib.suppress(SolverError):
-        list(helper.results() if helper is not None else ())
+    if helper is not None:
+        with contextlib.suppress(SolverError), compiling():
+            list(helper.results())
     list(_compile_tree())
 
 

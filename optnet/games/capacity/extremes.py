@@ -9,6 +9,7 @@ import numpy as np
 
 from optnet.formulations.capacity import best_capacity_equilibrium, concave_terms, worst_capacity_equilibrium
 from optnet.games.capacity.play import iterated
+from optnet.limits import seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.capacity_game import CapacityGame
 
@@ -50,7 +51,7 @@ def worst_equilibria(game: CapacityGame, seconds: float, solver: str) -> Iterato
     corners = {key: [0.0, 1.0] for key in terms}
     worst, bound = game.completed(np.zeros(game.problem.flow_count)), 0.0
     allowance = 2.0
-    while game.welfare(worst) > bound * (1 + _GAP) and (left := deadline - time.monotonic()) > 0:
+    while game.welfare(worst) > bound * (1 + _GAP) and (left := seconds_left(deadline)) > 0:
         model = worst_capacity_equilibrium(game, corners)
         solved, added = solve(model, time_limit=min(left, allowance), solver=solver), 0
         allowance *= 1 if solved.finished else 2

@@ -3,7 +3,6 @@
 import itertools
 import math
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +12,12 @@ import numpy as np
 from optnet.errors import NotApplicableError, require_choice
 from optnet.games.routing.playing import Playable, playable, settle
 from optnet.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, explore
+from optnet.limits import OutOfTime, expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
 from optnet.problem.variants import with_listed_matroids
+from optnet.solvers.apart import Apart, on_wall_clock
+from optnet.solvers.sessions import CoalitionSession
 from optnet.solvers.tables import build_table, grown, list_strategies, new_guide, new_work, root_stack, state_on_top
 from optnet.verification.filling import state_of
 
@@ -39,8 +41,9 @@ class CoalitionSearch:
         require_choice("--engine", engine, ("auto", "native", "mip"))
         if engine == "mip":
             problem.require_weights_only("an integer program", "use --engine auto")
-        self._problem, self._engine, self._solver = problem, engine, solver
+        self._problem, self._engine = problem, engine
         self.size = min(size or problem.flow_count, problem.flow_count)
+        self._program = Apart(CoalitionSession, problem, self.size, solver)
         self._lock = threading.Lock()
 
     @cached_property
@@ -90,26 +93,18 @@ class CoalitionSearch:
             if outcome == FOUND:
                 yield state_on_top(stack, strategies)
             stack = grown(stack) if outcome == STACK_FULL else stack
-            if time.monotonic() > deadline:
-                raise TimeoutError
+            if expired(deadline):
+                raise OutOfTime("the time limit ran out before every coalition was tried")
 
     def _by_program(self, routes: list[Route], deadline: float) -> Iterator[list[Route]]:
-        from optnet.formulations.choices import chosen_routes, exclude
-        from optnet.formulations.coalitions import coalition_deviation
         from optnet.solvers.goals import Goal
-        from optnet.solvers.mip import solve
         from optnet.solvers.programs import is_tractable
 
-        if time.monotonic() > deadline or (math.isfinite(deadline) and not is_tractable(self._problem, Goal.FAIR)):
-            raise TimeoutError
-        model = coalition_deviation(self._problem, routes, self.size)
-        while (
-            solved := solve(model, time_limit=deadline - time.monotonic(), solver=self._solver, any_will_do=True)
-        ).has_solution:
-            yield (state := chosen_routes(model))
-            exclude(model, state)
-        if not solved.finished:
-            raise TimeoutError
+        if math.isfinite(deadline) and not is_tractable(self._problem, Goal.FAIR):
+            raise OutOfTime(f"{self._problem.name}: the game is too large to search for coalitions within a time limit")
+        self._program.call("start_from", routes, deadline=deadline)
+        while (state := self._program.call("next_state", on_wall_clock(deadline), deadline=deadline)) is not None:
+            yield state
 
     def _by_listing(self, routes: list[Route], deadline: float) -> Iterator[list[Route]]:
         """A member's new strategy must at least be wider than its rate."""
@@ -133,8 +128,8 @@ class CoalitionSearch:
                     state = [dict(zip(members, moves, strict=True)).get(j, route) for j, route in enumerate(routes)]
                     if (self._game.rates(state)[members] > to_beat[members]).all():
                         yield state
-                    if time.monotonic() > deadline:
-                        raise TimeoutError
+                    if expired(deadline):
+                        raise OutOfTime("the time limit ran out before every coalition was tried")
 
 
 @dataclass(frozen=True)

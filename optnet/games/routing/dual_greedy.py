@@ -2,11 +2,11 @@
 
 import contextlib
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 from optnet.solvers.packing import PackingOracle
@@ -41,7 +41,7 @@ def dual_greedy(
     fixed: dict[int, Route] = {}
     calls = done = 0
     with contextlib.suppress(TimeoutError):
-        while len(fixed) < problem.flow_count and done < stages and time.monotonic() < deadline:
+        while len(fixed) < problem.flow_count and done < stages and not expired(deadline):
             shares = np.divide(room, oracle.load, out=np.full(len(room), np.inf), where=oracle.load > 0)
             link = int(shares.argmin())
             share = min(shares[link], waiting.min())

@@ -1,6 +1,5 @@
 """Best-response dynamics: Yang's game-based algorithm (GBA)."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import numpy as np
 from optnet.kernels.filling import Filling, fill, new_filling, place, restart, routes_in
 from optnet.kernels.game import Game, game_of
 from optnet.kernels.response import new_scratch, play, sweep
+from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 
@@ -87,11 +87,11 @@ def best_response_dynamics(
             yield play(game, filling, scratch, turns[first : first + _TURNS_BETWEEN_CLOCK_CHECKS], False)
 
     rounds, moves, before, totals = 0, 0, -1, [total()]
-    while moves > before and rounds != max_rounds and time.monotonic() < deadline:
+    while moves > before and rounds != max_rounds and not expired(deadline):
         rounds, before = rounds + 1, moves
         for count in one_round():
             moves += count
-            if time.monotonic() >= deadline:
+            if expired(deadline):
                 break
         totals.append(total())
     return Outcome(routes_in(filling.route, filling.length), rounds, moves, totals=totals)

@@ -1,7 +1,6 @@
 """Rates, best responses and dynamics for any routing game: in the kernels where they apply, else in Python."""
 
 import math
-import time
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -13,6 +12,7 @@ from optnet.games.routing.general import GeneralGame
 from optnet.kernels.filling import fill, new_filling, place
 from optnet.kernels.game import game_of
 from optnet.kernels.response import new_scratch, play
+from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 
@@ -80,11 +80,11 @@ def settle(
     game, routes = GeneralGame(problem), list(start or widest_routes(problem))
     rng, visited = np.random.default_rng(seed), {tuple(routes): 0}
     rounds, moves, before = 0, 0, -1
-    while moves > before and rounds != max_rounds and time.monotonic() < deadline:
+    while moves > before and rounds != max_rounds and not expired(deadline):
         rounds, before = rounds + 1, moves
         turns = rng.permutation(len(routes)) if order == "random" else np.arange(len(routes))
         for player in (np.argsort(game.finishing_times(routes)) if order == "lowest-first" else turns).tolist():
-            if time.monotonic() < deadline and (better := game.respond(routes, player)) is not None:
+            if not expired(deadline) and (better := game.respond(routes, player)) is not None:
                 routes[player], moves = better, moves + 1
                 if (first := visited.setdefault(tuple(routes), moves)) < moves:
                     return Outcome(routes, rounds, moves, [list(state) for state in list(visited)[first:]])

@@ -5,12 +5,12 @@
 One weight for all links fails when alpha is large, because prices then span dozens of orders of magnitude.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from optnet.limits import expired
 from optnet.problem.arrays import Floats
 from optnet.solvers.interior.linear_systems import DENSE_UP_TO, conjugate_gradients, factorised
 from optnet.solvers.interior.single import SinglePaths, Traffic
@@ -69,7 +69,7 @@ class Method:
             error = traffic.observe(self._price)
             spare, share = 1 - traffic.load / self._links.capacity, self._price / traffic.marginal
             error = max(error, -spare.min(), np.minimum(spare, share).max())
-            if not error >= _TOLERANCE or self.iterations == _MAX_ITERATIONS or time.monotonic() > deadline:
+            if not error >= _TOLERANCE or self.iterations == _MAX_ITERATIONS or expired(deadline):
                 return np.where((share < spare) & (share < 1e-9), 0.0, self._price)
             self._step()
             self.iterations += 1

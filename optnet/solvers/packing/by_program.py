@@ -1,20 +1,19 @@
 """Packing for any strategy spaces: a few quick reroutings first, then the integer program, re-solved warm."""
 
-import time
-from typing import Any
-
 import numpy as np
 
 from optnet.problem.arrays import Ints, Route
 from optnet.problem.problem import Problem
+from optnet.solvers.apart import Apart, on_wall_clock
+from optnet.solvers.sessions import PackingSession
 
 
 class ProgramPacking:
     name = "program"
 
     def __init__(self, problem: Problem, solver: str, deadline: float) -> None:
-        self._problem, self._solver, self._deadline = problem, solver, deadline
-        self._model: Any = None
+        self._problem, self._deadline = problem, deadline
+        self._program = Apart(PackingSession, problem, solver)
         everything = [True] * len(problem.capacity)
         self._routes = {player: space.find(everything) or () for player, space in enumerate(problem.spaces)}
         self._recount()
@@ -33,24 +32,12 @@ class ProgramPacking:
         self.load[list(self._routes[player])] += 1
 
     def _solve(self, bounds: Ints) -> bool:
-        from optnet.formulations.choices import chosen_route
-        from optnet.formulations.packing import strategy_packing
-        from optnet.solvers.mip import solve
-
-        if time.monotonic() >= self._deadline:
-            raise TimeoutError
-        if self._model is None:
-            self._model = strategy_packing(self._problem, bounds)
-        model = self._model
-        model.bound.store_values(dict(zip(self._problem.link_ids, bounds.tolist(), strict=True)))
-        model.plays.store_values({name: int(k in self._routes) for k, name in enumerate(self._problem.flow_ids)})
-        solved = solve(model, time_limit=self._deadline - time.monotonic(), solver=self._solver, any_will_do=True)
-        if solved.has_solution:
-            self._routes = {player: chosen_route(model, player) for player in self._routes}
+        until = on_wall_clock(self._deadline)
+        found = self._program.call("fit", bounds, list(self._routes), until, deadline=self._deadline)
+        if found is not None:
+            self._routes = found
             self._recount()
-        elif not solved.finished:
-            raise TimeoutError
-        return solved.has_solution
+        return found is not None
 
     def _recount(self) -> None:
         links = np.array([link for route in self._routes.values() for link in route], dtype=np.int64)

@@ -1,0 +1,102 @@
+"""How Ctrl-C and the time limit reach a command."""
+
+import _thread
+import contextlib
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import optnet
+from optnet import limits
+from optnet.cli.shaping import Loader
+
+_READING_OVERTIME = 0.5
+_LEAST_READING_SECONDS = 1.5  # even a small file may need a library that is not loaded yet
+
+_reading_is_late = threading.Event()
+
+
+@contextlib.contextmanager
+def ctrl_c_ends_the_time() -> Iterator[None]:
+    """The first Ctrl-C acts as the time limit does. A second one ends the command at once."""
+    previous = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread():
+        yield  # only the main thread gets signals
+        return
+
+    def handle(*_: object) -> None:
+        if _reading_is_late.is_set():
+            raise _Late
+        if previous is signal.SIG_IGN:  # as in a background job
+            return
+        if limits.interrupted():
+            raise KeyboardInterrupt
+        limits.interrupt()
+        with contextlib.suppress(OSError):  # not `print`, which the signal may have interrupted
+            os.write(2, b"\nStopping with what is known. Ctrl-C again quits at once.\n")
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        with limits.command():
+            yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+class _Late(BaseException):
+    """No `except Exception` in a reader or its libraries can swallow it."""
+
+
+class TimedLoader(Loader):
+    """Reading counts towards the command's time limit, and is given up at the limit or at Ctrl-C."""
+
+    def __init__(self, source: Any, options: dict[str, Any]) -> None:
+        super().__init__(source, options)
+        self._started, self._time_limit = time.monotonic(), options.get("time_limit")
+
+    def __call__(self, recorded: dict[str, Any] | None = None) -> Any:
+        with limits.stopped_by_interrupt(limits.abandon):
+            if self._time_limit is None or threading.current_thread() is not threading.main_thread():
+                return super().__call__(recorded)
+            from optnet.analysis.settings import seconds_allowed
+
+            optnet.load  # noqa: B018  (imports the readers, which is not to be cut short)
+            deadline = self._started + seconds_allowed(self._time_limit)
+            limits.end_command_at(deadline)
+            try:
+                with _given_up_after(max(deadline + _READING_OVERTIME - time.monotonic(), _LEAST_READING_SECONDS)):
+                    return super().__call__(recorded)
+            except _Late:
+                lists_paths = self.options.keys() & {"candidates", "stretch"}
+                raise limits.OutOfTime(
+                    f"{self.source}: the time limit of {self._time_limit:g} s ran out while "
+                    + ("listing its paths; lower --candidates or --stretch, or " if lists_paths else "reading it; ")
+                    + "raise --time-limit"
+                ) from None
+
+
+@contextlib.contextmanager
+def _given_up_after(seconds: float) -> Iterator[None]:
+    reader = threading.get_ident()
+
+    def give_up() -> None:
+        _reading_is_late.set()
+        if hasattr(signal, "pthread_kill"):
+            signal.pthread_kill(reader, signal.SIGINT)  # a real signal also ends a read that blocks
+        else:
+            _thread.interrupt_main()
+
+    timer = threading.Timer(min(seconds, 1e6), give_up)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        try:
+            timer.cancel()
+            timer.join()
+        finally:
+            _reading_is_late.clear()

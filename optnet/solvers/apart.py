@@ -1,0 +1,92 @@
+"""An object whose methods may run long without a look at the clock, such as building and solving a model.
+
+Where a time limit or Ctrl-C may have to stop them, the object lives in a child process. That process is kept
+for the next such object, since starting it and loading Pyomo or CVXPY takes about a second.
+"""
+
+import atexit
+import os
+import time
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from optnet.limits import OutOfTime, can_be_stopped, expired, seconds_left
+from optnet.solvers.process import Child
+
+_HANDOVER_SECONDS = 0.2
+"""A method that stops itself at the deadline gets this long to send its answer."""
+
+_idle: list[Child] = []
+_held: list[Any] = []  # in a child process: its one object
+
+
+class Apart:
+    def __init__(self, make: Callable[..., Any], *arguments: Any) -> None:
+        """`make(*arguments)` is called with the first method, and again after a call was stopped."""
+        self._recipe = make, arguments
+        self._here: Any = None
+        self._borrowed: list[Child] = []
+        weakref.finalize(self, _give_back, self._borrowed)
+
+    def call(self, method: str, *arguments: Any, deadline: float) -> Any:
+        """Raises OutOfTime if the deadline passes first."""
+        if expired(deadline):
+            raise OutOfTime("the time limit ran out")
+        if not self._borrowed and not can_be_stopped(deadline):
+            if self._here is None:
+                self._here = self._recipe[0](*self._recipe[1])
+            return getattr(self._here, method)(*arguments)
+        recipe = None if self._borrowed else self._recipe
+        child = self._borrowed.pop() if self._borrowed else _borrow()
+        try:
+            child.start(_serve, recipe, method, arguments)
+            answers = list(child.results(time.monotonic() + seconds_left(deadline) + _HANDOVER_SECONDS, reuse=True))
+        except BaseException:
+            child.close()
+            raise
+        if child.is_stopped:
+            child.close()
+        else:
+            self._borrowed.append(child)
+        if not answers:
+            raise OutOfTime("the time limit ran out")
+        return answers[0][0]
+
+
+def on_wall_clock(deadline: float) -> float:
+    """The deadline by `time.time`, for a method in another process, which may be slow to start."""
+    return time.time() + seconds_left(deadline)
+
+
+def _serve(recipe: Any, method: str, arguments: tuple[Any, ...]) -> Iterator[tuple[Any]]:
+    if recipe is not None:
+        _held[:] = [recipe[0](*recipe[1])]
+    yield (getattr(_held[0], method)(*arguments),)  # None alone would mean the end
+
+
+def _borrow() -> Child:
+    try:
+        child = _idle.pop()
+    except IndexError:
+        return Child()
+    if child.is_running:
+        return child
+    child.close()
+    return Child()
+
+
+def _give_back(borrowed: list[Child]) -> None:
+    while borrowed:
+        child = borrowed.pop()
+        child.close() if _idle else _idle.append(child)
+
+
+@atexit.register
+def _close_idle() -> None:
+    while _idle:
+        _idle.pop().close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)  # two processes must not talk to one child
