@@ -3,10 +3,13 @@
 from typing import Any
 
 import optnet
+from optnet.errors import InputError, quoted
 
 SHAPING: dict[str, tuple[Any, str, str]] = {
     "capacity": (str, "RATE", "The capacity of links that have none."),
-    "flows": (str, "FILE", "Take the traffic from this file."),
+    "flows": (list[str], "FILE", "Take the traffic from this file."),
+    "columns": (list[str], "NAMES", "A table's columns, as source,target,-,capacity or as capacity=HEADER."),
+    "flow_columns": (list[str], "NAMES", "The same for --flows."),
     "traffic": (str, "gravity|uniform|random", "Make traffic up, for every pair of nodes."),
     "top": (int, "N", "Keep the N largest demands."),
     "candidates": (int, "K", "A flow may use only its K shortest paths."),
@@ -14,7 +17,17 @@ SHAPING: dict[str, tuple[Any, str, str]] = {
     "duplex": (str, "directed|full|shared", "Treat every link this way."),
     "demand_as": (str, "peak|weight|erlangs|none", "What a demand means. Default: peak."),
 }
-"""Each keyword of `load`, with its type, its placeholder and its help."""
+"""Each keyword of `load`, with its type, its placeholder and its help. A list is there to notice a repeat."""
+
+
+def _once(name: str, value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    if len(value) > 1:
+        advice = "put all flows in one table" if name == "flows" else "join the names with commas"
+        given = " and ".join(map(quoted, value))
+        raise InputError(f"--{name.replace('_', '-')} is given more than once, as {given}; {advice}")
+    return value[0] if value else None
 
 
 class Loader:
@@ -23,7 +36,7 @@ class Loader:
     def __init__(self, source: Any, options: dict[str, Any]) -> None:
         """Takes the shaping options out of `options`."""
         self.source = source
-        self.options = {name: value for name in SHAPING if (value := options.pop(name)) is not None}
+        self.options = {name: value for name in SHAPING if (value := _once(name, options.pop(name, None))) is not None}
         self.options |= {"seed": options["seed"]} if "seed" in options else {}
 
     def __call__(self, recorded: dict[str, Any] | None = None) -> Any:

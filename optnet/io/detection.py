@@ -7,6 +7,7 @@ from pathlib import Path
 from optnet.errors import quoted
 from optnet.io.document import Document, parse_document
 from optnet.io.formats import counted, gml, graphml, node_link, sndlib, tables
+from optnet.io.formats.columns import Columns
 from optnet.io.formats.xml_tree import parse_xml
 from optnet.io.reading import Reading, fault
 from optnet.io.schema import parse_problem
@@ -19,24 +20,34 @@ _BY_OPENING = (
     (r"^(NODES|DEMANDS)[ \t]+\d+\s{1,100}label\b", counted.read_repetita),
     (r"^Topology:[ \t]*\(", counted.read_brite),
 )
-_DOCUMENT = r"""\A\s*[\[{]|^[ ]*["']?(format|links|flows|network|nodes|edges)["']?[ ]*:"""
+_TNTP = r"^<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>"
+_COMMENTED_JSON = r"\A\s*(//|/\*)(?s:.*?)(^|\*/)[ \t]*\{|"
+_DOCUMENT = _COMMENTED_JSON + r"""\A\s*[\[{]|^[ ]*["']?(format|links|flows|network|nodes|edges)["']?[ ]*:"""
 
 
-def read_file(path: Path, *, as_traffic: bool = False) -> tuple[Reading, Document | None]:
+def read_file(
+    path: Path, *, as_traffic: bool = False, columns: Columns | None = None
+) -> tuple[Reading, Document | None]:
     """The second value is set for a problem file. `as_traffic` settles what a table of ends and bandwidths is."""
     # The collector would scan a large table's rows again and again while they are made.
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return _read(str(path), read_bytes(path, MAX_PROBLEM_BYTES), as_traffic)
+        reading, document = _read(str(path), read_bytes(path, MAX_PROBLEM_BYTES), as_traffic, columns)
     finally:
         if collecting:
             gc.enable()
+    # A problem file hands the columns on to the network that it names.
+    if columns is not None and reading.format not in ("table", "excel", "edge-list") and reading.file.network is None:
+        raise fault(
+            str(path), None, f"{columns.option} names a table's columns, but this file's format is {reading.format}"
+        )
+    return reading, document
 
 
-def _read(file: str, data: bytes, as_traffic: bool) -> tuple[Reading, Document | None]:
+def _read(file: str, data: bytes, as_traffic: bool, columns: Columns | None) -> tuple[Reading, Document | None]:
     if data.startswith(b"PK\x03\x04"):
-        return tables.read_workbook(file, data, as_traffic), None
+        return tables.read_workbook(file, data, as_traffic, columns), None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise fault(file, None, "this is an old Excel (.xls) or an encrypted workbook; save it as .xlsx or CSV")
     text = as_text(data, file)
@@ -49,10 +60,13 @@ def _read(file: str, data: bytes, as_traffic: bool) -> tuple[Reading, Document |
     for opening, reader in _BY_OPENING:
         if re.search(opening, head, re.MULTILINE | re.IGNORECASE):
             return reader(file, text), None
+    # The link volumes of a TNTP solution would pass for demands.
+    if re.search(_TNTP, head, re.MULTILINE) or (columns is None and re.search(r"\.tntp(\.gz)?$", file, re.IGNORECASE)):
+        raise fault(file, None, "this is a TNTP file, which optnet does not read; save its links or its trips as CSV")
     # A broken problem file may show no sign of being one, and still deserves that reader's message.
     is_named_so = re.search(r"\.(ya?ml|json)(\.gz)?$", file, re.IGNORECASE) and re.search(r"\A\s*#|:(\s|$)", head)
     if not is_named_so and not re.search(_DOCUMENT, head, re.MULTILINE):
-        return tables.read_text_table(file, text, as_traffic), None
+        return tables.read_text_table(file, text, as_traffic, columns), None
     document = parse_document(file, text)
     if node_link.is_node_link(document.data):
         return node_link.read_node_link(file, document.data), None

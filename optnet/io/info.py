@@ -16,7 +16,7 @@ def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, 
     if isinstance(source, Problem):
         problem, found = source, None
     else:
-        reading = read_sources(source, options.get("flows"))
+        reading = read_sources(source, options.get("flows"), options.get("columns"), options.get("flow_columns"))
         if not reading.file.links and reading.traffic is not None:
             traffic = reading.traffic
             sizes = {"nodes": len({*traffic.source, *traffic.target}), "links": 0, "flows": len(traffic.source)}

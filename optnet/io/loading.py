@@ -1,16 +1,20 @@
 """`load`: from anything that names a problem to a Problem."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from optnet.errors import InputError, suggestion
 from optnet.io.assembly import assemble
 from optnet.io.detection import read_file
+from optnet.io.formats.columns import Columns, parse_columns
+from optnet.io.joining import notes_without_flows, with_flows_of, with_matched_nodes
+from optnet.io.numbers import kind_of
 from optnet.io.packaged import models
 from optnet.io.reading import Reading
 from optnet.io.topohub import PREFIX, read_topohub
-from optnet.io.units import with_flows_in_bits
 from optnet.problem.problem import Problem
 
 _MAX_NESTED_FILES = 16
@@ -28,6 +32,8 @@ def load(
     stretch: int | None = None,
     duplex: str | None = None,
     demand_as: str | None = None,
+    columns: str | Sequence[str | None] | None = None,
+    flow_columns: str | Sequence[str | None] | None = None,
 ) -> Problem:
     """Read a problem file, a network file in any supported format, `topohub:<group>/<name>` or a packaged model.
 
@@ -39,6 +45,8 @@ def load(
     stretch: or only paths at most this many hops longer than its shortest.
     duplex: "directed", "full" or "shared", for every link.
     demand_as: what a `demand` means: "peak" (the default), "weight", "erlangs" or "none".
+    columns: what a table's columns are, in order ("source,target,-,capacity") or by header ("capacity=Speed").
+    flow_columns: the same for the table of `flows`.
     """
     if flows is not None and traffic is not None:
         raise InputError("give --flows or --traffic, not both")
@@ -51,40 +59,55 @@ def load(
         "demand_as": demand_as,
     }
     shaping |= {"traffic": traffic, "traffic_seed": seed if traffic == "random" else None}
-    problem = assemble(read_sources(source, flows), os.fspath(source), shaping)
-    return problem if flows is None else replace(problem, options={**problem.options, "flows": os.fspath(flows)})
-
-
-def read_sources(source: str | os.PathLike[str], flows: str | os.PathLike[str] | None = None) -> Reading:
-    reading = _read(os.fspath(source), Path(), depth=0)
-    if flows is None:
-        return reading
-    other = _read(os.fspath(flows), Path(), depth=0, as_traffic=True)
-    if not other.file.flows and not (other.traffic and other.traffic.source):
-        raise InputError(f"{os.fspath(flows)}: --flows needs a file with flows, but this one has none")
-    stated = {
-        "flows": with_flows_in_bits(other.file),
-        "demand_as": other.file.demand_as or reading.file.demand_as,
-        "traffic": None,
+    reading = read_sources(source, flows, columns, flow_columns)
+    if reading.doubt and (not reading.file.links or (capacity is None and reading.file.capacity is None)):
+        raise InputError(reading.doubt)
+    problem = assemble(reading, os.fspath(source), shaping)
+    named = {
+        "columns": parse_columns("--columns", columns),
+        "flow_columns": parse_columns("--flow-columns", flow_columns),
     }
-    notes = [note for note in reading.notes if "demands" not in note.text] + [
-        note for note in other.notes if "links" not in note.text
-    ]
-    return Reading(reading.format, reading.file.model_copy(update=stated), other.traffic, notes)
+    recorded = {"flows": _one_file(flows)} | {name: own and own.recorded for name, own in named.items()}
+    recorded = {name: value for name, value in recorded.items() if value is not None}
+    return replace(problem, options={**problem.options, **recorded}) if recorded else problem
 
 
-def _read(source: str, folder: Path, depth: int, as_traffic: bool = False) -> Reading:
+def read_sources(
+    source: str | os.PathLike[str], flows: Any = None, columns: Any = None, flow_columns: Any = None
+) -> Reading:
+    flows, of_flows = _one_file(flows), parse_columns("--flow-columns", flow_columns)
+    if flows is None and of_flows is not None:
+        raise InputError("--flow-columns names the columns of --flows; for a table on its own, give --columns")
+    reading = _read(os.fspath(source), Path(), 0, parse_columns("--columns", columns))
+    if flows is not None:
+        reading = with_flows_of(reading, _read(flows, Path(), 0, of_flows, as_traffic=True), flows)
+    return with_matched_nodes(reading)
+
+
+def _one_file(flows: Any) -> str | None:
+    files = list(flows) if isinstance(flows, list | tuple) else [flows] * (flows is not None)
+    if not all(isinstance(file, str | os.PathLike) for file in files):
+        raise InputError(f"--flows: expected a file's name, found {kind_of(flows)}")
+    if len(files) > 1:
+        names = " and ".join(map(os.fspath, files))
+        raise InputError(f"--flows takes one file, but was given {names}; put all flows in one table")
+    return os.fspath(files[0]) if files else None
+
+
+def _read(source: str, folder: Path, depth: int, columns: Columns | None, as_traffic: bool = False) -> Reading:
     if source.startswith(PREFIX):
+        if columns is not None:
+            raise InputError(f"{source}: {columns.option} names a table's columns, but this is no table")
         return Reading("topohub", read_topohub(source))
     path = _find(source, folder)
-    reading, document = read_file(path, as_traffic=as_traffic)
+    reading, document = read_file(path, as_traffic=as_traffic, columns=columns)
     file = reading.file
     if document is None or file.network is None:
         return reading
     try:
         if depth == _MAX_NESTED_FILES:
             raise _Circular(f"{document.place(('network',))}: network: the files name each other in a circle")
-        base = _read(file.network, path.parent, depth + 1)
+        base = _read(file.network, path.parent, depth + 1, columns)
     except _Circular:
         raise
     except InputError as error:
@@ -97,9 +120,8 @@ def _read(source: str, folder: Path, depth: int, as_traffic: bool = False) -> Re
     if base.file.nodes is not None:
         own = {node.id for node in file.nodes or ()}
         stated["nodes"] = [*(file.nodes or ()), *(node for node in base.file.nodes if node.id not in own)]
-    return Reading(
-        reading.format, base.file.model_copy(update=stated), base.traffic if file.flows is None else None, base.notes
-    )
+    traffic, notes = (base.traffic, base.notes) if file.flows is None else (None, notes_without_flows(base))
+    return replace(base, format=reading.format, file=base.file.model_copy(update=stated), traffic=traffic, notes=notes)
 
 
 class _Circular(InputError):

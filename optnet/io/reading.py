@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,10 @@ class Traffic:
     texts: dict[str, Sequence[Any]] = field(default_factory=dict)
     unit: float | None = None
     """How many bit/s its rates count in."""
+    notes: list[Note] = field(default_factory=list)
+    """Those of the reading's notes that go when these flows are replaced."""
+    unnamed_nodes: int = 0
+    """The size of a matrix that has no names. Its flows' ends are then positions, from "0"."""
 
     def place(self, flow: int) -> str:
         return place(self.file, self.lines[flow])
@@ -39,9 +43,8 @@ class Traffic:
 
         numbers = {k: v[kept] for k, v in self.numbers.items()}
         texts: dict[str, Sequence[Any]] = {k: picked(v) for k, v in self.texts.items()}
-        return Traffic(
-            self.file, picked(self.lines), picked(self.source), picked(self.target), numbers, texts, self.unit
-        )
+        lines, source, target = map(picked, (self.lines, self.source, self.target))
+        return replace(self, lines=lines, source=source, target=target, numbers=numbers, texts=texts)
 
     def without_idle(self, notes: list[Note]) -> "Traffic":
         """Drop the zero demands, and those from a node to itself."""
@@ -71,6 +74,10 @@ class Reading:
     file: ProblemFile
     traffic: Traffic | None = None
     notes: list[Note] = field(default_factory=list)
+    link_notes: Sequence[Note] = ()
+    """Those of the notes that go when only the file's flows are wanted."""
+    doubt: str | None = None
+    """The message to give if links or capacities turn out to be missing, where a table may hold them unread."""
 
 
 def place(file: str, line: int | None) -> str:
@@ -91,20 +98,25 @@ def network_reading(
     unit: str | float | None = None,
     traffic: Traffic | None = None,
     notes: Sequence[Note] = (),
+    link_notes: Sequence[Note] = (),
 ) -> Reading:
-    """Drops self-loops. With `directed` None, links are directed if each is listed both ways, else full duplex."""
-    notes = list(notes)
+    """Drops self-loops. With `directed` None, links are directed if each is listed both ways, else full duplex.
+
+    The reading's notes are `notes`, `link_notes`, which are about the links alone, and the traffic's own.
+    """
+    link_notes = list(link_notes)
     kept = [
         record
         for record in links
         if record[1].get("from") is None or str(record[1]["from"]) != str(record[1].get("to"))
     ]
-    notes += [Note("dropped", f"self-loops: {len(links) - len(kept)}")] * (len(kept) < len(links))
+    link_notes += [Note("dropped", f"self-loops: {len(links) - len(kept)}")] * (len(kept) < len(links))
     if directed is None and any("duplex" not in link for _, link in kept):
         ways = Counter((str(link.get("from")), str(link.get("to"))) for _, link in kept)
         directed = all(ways[head, tail] == count for (tail, head), count in ways.items())
         how = "each is listed both ways, so they are directed" if directed else "each way has the link's capacity"
-        notes.append(Note("assumed", f"the file gives links no direction: {how} (--duplex overrides)"))
+        which = "some links" if any("duplex" in link for _, link in kept) else "links"
+        link_notes.append(Note("assumed", f"the file gives {which} no direction: {how} (--duplex overrides)"))
     sections = {"nodes": nodes, "links": kept}
 
     def locate(keys: Keys) -> str:
@@ -113,4 +125,5 @@ def network_reading(
 
     data = {name: [keys for _, keys in records] for name, records in sections.items() if records}
     problem = parse_problem({**data, "unit": unit, "duplex": "directed" if directed else "full"}, locate)
-    return Reading(format, problem, traffic and traffic.without_idle(notes), notes)
+    traffic = traffic and traffic.without_idle(traffic.notes)
+    return Reading(format, problem, traffic, [*notes, *link_notes, *(traffic.notes if traffic else ())], link_notes)

@@ -4,9 +4,11 @@ import csv
 import io
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,9 @@ from optnet.problem.arrays import Floats
 HEADER_WITHIN = 100  # lines
 _UNIT = re.compile(r"[(\[]?[kmgt]?(?:bit|b|byte)s?(?:/s|ps)[)\]]?|[KMGT]", re.IGNORECASE)
 _NOT_STATED = frozenset(["", "-", "–", "—", "n/a", "na", "#n/a", "null", "none"])  # noqa: RUF001
+_NUMBER = re.compile(
+    r"\s*[-+]?(?:\d[\d.,]{0,60}(?<!,)|\.\d{1,60})(?:e[-+]?\d+)?\s*(?:[kmgt]|[kmgt]?b[a-z/]{1,7})?\s*", re.IGNORECASE
+)
 _MAX_CELLS = 50_000_000
 
 
@@ -28,6 +33,28 @@ class Sheet:
     rows: list[list[str]]
     lines: Sequence[int]
     delimiter: str = ""
+    title: str = ""
+
+
+def trimmed(row: Sequence[str]) -> list[str]:
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_number(cell: str) -> bool:
+    """To judge by its looks, and perhaps with a unit."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _NOT_STATED
+
+
+def is_comment(row: Sequence[str]) -> bool:
+    """`#1` may be a name."""
+    return bool(row) and row[0][:1] in ("#", "%") and not row[0][1:2].isalnum()
 
 
 def split_text(file: str, text: str, is_table: Callable[[list[list[str]]], bool]) -> Sheet | None:
@@ -38,12 +65,7 @@ def split_text(file: str, text: str, is_table: Callable[[list[list[str]]], bool]
     try:
         for delimiter in [stated[1]] if stated else "\t;,|":
             if is_table(list(_delimited(head, delimiter))):
-                reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
-                rows = list(reader)
-                numbers = range(1, len(rows) + 1) if reader.line_num == len(rows) else _starts(text, delimiter)
-                if text.count('"') % 2 and "\n" in "".join(rows[-1]):
-                    raise fault(file, numbers[-1], "a quotation mark is never closed")
-                return Sheet(file, rows, numbers, delimiter)
+                return _delimited_sheet(file, text, delimiter)
     except csv.Error as error:
         raise fault(file, None, f"not a valid table: {error}") from None
     # Aligned columns: two spaces part cells that hold spaces themselves; else any space does.
@@ -53,6 +75,37 @@ def split_text(file: str, text: str, is_table: Callable[[list[list[str]]], bool]
         ):
             return Sheet(file, list(map(split, lines)), range(1, len(lines) + 1), " ")
     return None
+
+
+def split_plain(file: str, text: str, columns: int) -> Sheet:
+    """Splits text that has no known header, in the way that gives even rows of this many columns and some numbers."""
+    lines = text.split("\n")
+    head = [line for line in lines[:HEADER_WITHIN] if line.strip() and line[0] not in "#%"]
+
+    def merit(rows: list[list[str]]) -> tuple[bool, bool, bool, bool]:
+        width, count = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))
+        usual = [row for row in rows if len(row) == width]
+        numeric = any(all(is_number(row[k]) or is_missing(row[k]) for row in usual[1:] or usual) for k in range(width))
+        return width > 1, numeric, width >= columns, 2 * count >= len(rows)
+
+    try:
+        ways: dict[Any, list[list[str]]] = {delimiter: list(_delimited(head, delimiter)) for delimiter in "\t;,|"}
+        ways |= {split: list(map(split, head)) for split in (_on_spaces, _on_wide_gaps)}
+        best = max(ways, key=lambda way: merit(ways[way]))
+        if isinstance(best, str):
+            return _delimited_sheet(file, text, best)
+    except csv.Error as error:
+        raise fault(file, None, f"not a valid table: {error}") from None
+    return Sheet(file, list(map(best, lines)), range(1, len(lines) + 1), " ")
+
+
+def _delimited_sheet(file: str, text: str, delimiter: str) -> Sheet:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
+    rows = list(reader)
+    numbers = range(1, len(rows) + 1) if reader.line_num == len(rows) else _starts(text, delimiter)
+    if text.count('"') % 2 and "\n" in "".join(rows[-1]):
+        raise fault(file, numbers[-1], "a quotation mark is never closed")
+    return Sheet(file, rows, numbers, delimiter)
 
 
 def _delimited(lines: Iterable[str], delimiter: str) -> Iterable[list[str]]:
@@ -98,7 +151,7 @@ def read_sheets(file: str, data: bytes) -> list[Sheet]:
                 )
                 if (cells := cells + len(row)) > _MAX_CELLS:
                     raise fault(file, None, f"a sheet has more than the limit of {_MAX_CELLS:,} cells")
-            sheets.append(Sheet(f"{file}, sheet {quoted(sheet.title)}", rows, range(1, len(rows) + 1)))
+            sheets.append(Sheet(f"{file}, sheet {quoted(sheet.title)}", rows, range(1, len(rows) + 1), "", sheet.title))
     except InputError:
         raise
     except Exception as error:  # the zip and XML layers each have their own errors
@@ -113,6 +166,7 @@ def to_numbers(
     where: Callable[[int], tuple[int, str]],
     *,
     may_be_infinite: bool = False,
+    may_be_nan: bool = False,
 ) -> tuple[Floats, float | None]:
     """The column's numbers, NaN where none is stated, and their unit: the header's, or bit/s if cells have their own.
 
@@ -129,7 +183,7 @@ def to_numbers(
     respell = _respelling(list(distinct), sheet.delimiter)
     for cell in distinct:
         try:
-            if cell.strip().lower() not in _NOT_STATED:
+            if not is_missing(cell) and not (may_be_nan and cell.strip().lower() == "nan"):
                 distinct[cell] = parse_amount(respell(cell), may_be_infinite=may_be_infinite)
         except ValueError as error:
             line, name = where(cells.index(cell))

@@ -7,6 +7,7 @@ import numpy as np
 from optnet.errors import quoted
 from optnet.io.numbers import parse_amount
 from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
+from optnet.problem.problem import Note
 
 Rows = list[tuple[int, list[str]]]
 _KBIT = 1e3
@@ -36,7 +37,13 @@ def read_repetita(file: str, text: str) -> Reading:
     traffic = Traffic(file, lines, source, target, {"demand": np.array(amounts)}, {**ids}, _KBIT) if amounts else None
     if len({link["id"] for _, link in links}) < len(links):
         links = [(line, {key: value for key, value in link.items() if key != "id"}) for line, link in links]
-    return network_reading("repetita", file, nodes, [*links], directed=True, unit=_KBIT, traffic=traffic)
+    notes = [Note("dropped", "the links' delays")] * any(len(row) > 5 for _, row in found["edges"])
+    notes += [Note("dropped", "the links' labels, since some repeat")] * any("id" not in link for _, link in links)
+    if traffic is not None and not ids:
+        traffic.notes.append(Note("dropped", "the demands' labels, since some repeat"))
+    return network_reading(
+        "repetita", file, nodes, [*links], directed=True, unit=_KBIT, traffic=traffic, link_notes=notes
+    )
 
 
 def read_brite(file: str, text: str) -> Reading:
@@ -50,7 +57,8 @@ def read_brite(file: str, text: str) -> Reading:
     for line, row in found["edges"]:
         way = {"U": {"duplex": "full"}, "D": {"duplex": "directed"}}.get(row[-1].upper(), {})
         links.append((line, {"id": row[0], "from": row[1], "to": row[2], "capacity": row[5], **way}))
-    return network_reading("brite", file, nodes, links)
+    notes = [Note("dropped", "the links' lengths and delays; each link has a routing metric of 1")]
+    return network_reading("brite", file, nodes, links, link_notes=notes)
 
 
 def _sections(file: str, text: str, opening: str, widths: dict[str, int], header: str | None) -> dict[str, Rows]:

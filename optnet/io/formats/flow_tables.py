@@ -1,0 +1,66 @@
+"""A table of flows."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from optnet.io.formats.cells import is_number
+from optnet.io.formats.headers import squeezed
+from optnet.io.formats.table import Table
+from optnet.io.reading import Traffic, fault
+from optnet.problem.problem import Note
+
+_RATES = ("demand", "min_rate", "peak_rate", "call_rate", "guaranteed")
+_NUMBERS = (*_RATES, "weight", "erlangs", "max_blocking", "max_hops")
+_OF_FLOWS = ("demand", "route", "erlangs", "peak_rate", "min_rate")
+
+
+def holds_flows(table: Table) -> bool:
+    """Rather than links, to judge by its columns."""
+    signs = [table.sure(key) for key in _OF_FLOWS if key in table]
+    if "capacity" in table or "capacity_forward" in table:
+        return "given" in signs and not any(table.sure(key) == "given" for key in ("capacity",) if key in table)
+    return bool(set(signs) - {"likely"}) or (bool(signs) and "amount" not in table)
+
+
+def read_flows(table: Table) -> Traffic:
+    table.rename("amount", "demand")
+    if "demand" not in table and ("capacity" in table or "capacity_forward" in table):
+        cause = "this table has capacities and no demands, so it is a network, not traffic"
+        raise fault(table.file, None, f"{cause}; if a column holds demands, give {table.option} demand=HEADER")
+    if "demand" not in table:
+        _look_at_flow_column(table)
+    found = {key: table.numbers(key) for key in _NUMBERS if key in table}
+    unit = next((found[key][1] for key in _RATES if key in found and found[key][1]), None)
+    numbers = {
+        key: values * (own / unit if own and unit and key in _RATES else 1) for key, (values, own) in found.items()
+    }
+    if len(blank := np.flatnonzero(np.isnan(numbers.get("demand", np.zeros(0))))):
+        if numbers.keys() == {"demand"}:
+            raise fault(table.file, table.lines[blank[0]], "the demand is missing; write 0 for none")
+        table.notes.append(
+            Note("assumed", f"flows with no `{table.name('demand')}` are not limited by one: {len(blank)}")
+        )
+    texts: dict[str, Sequence[Any]] = {"id": ids} if (ids := table.ids()) else {}
+    if "route" in table:
+        texts["route"] = [re.split(r"[\s,;|]+", route) if route else None for route in table.texts("route")]
+    source, target = table.ends()
+    table.note_unread(None if numbers.keys() & {*_RATES, "erlangs"} else "demand")
+    return Traffic(table.file, table.lines, source, target, numbers, texts, unit, table.notes)
+
+
+def _look_at_flow_column(table: Table) -> None:
+    """A column called `flow` may hold the flows' numbers or their sizes. Numbers are whole and differ."""
+    for position in table.candidates("id"):
+        name, cells = table.header[position], table.cells(position)
+        if squeezed(name) != "flow" or table.sure("id") == "given" or not all(map(is_number, cells)):
+            continue
+        if len(set(cells)) == len(cells) and all(map(str.isdigit, cells)) and name.strip().lower() == "flow":
+            hint = f"if it holds demands, give {table.option} demand={name}"
+            table.notes.append(Note("assumed", f"the column `{name}` holds the flows' ids; {hint}"))
+        else:
+            table.forget("id")
+            table.choose("demand", position)
+            table.notes.append(table.correction("assumed", f"the column `{name}` is read as demand"))
