@@ -3,15 +3,25 @@
 import heapq
 import math
 from collections.abc import Collection, Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
+from optnet.errors import InputError
 from optnet.problem.arrays import Floats, Ints, Route
 from optnet.problem.network import Network
+from optnet.problem.reachability import groups_by
 
 _SAME_LENGTH = 1e-12
+_KEPT_NODES = 1 << 23  # over all the trees of one finder, at 12 bytes each
+_MAX_WAITING_LINKS = 50_000_000
+
+
+class TooManyPaths(InputError):
+    """Listing the paths would pass a limit, which the message states."""
 
 
 def distances_to(network: Network, targets: Ints | list[int], length: Floats) -> Floats:
@@ -35,19 +45,19 @@ def next_arcs(network: Network, distance: Floats, length: Floats) -> Ints:
     """For each node the earliest arc that starts a shortest path, or -1. Lengths must be positive."""
     here, there = distance[network.tail], distance[network.head]
     tight = np.flatnonzero((there < here) & (there + length <= here * (1 + _SAME_LENGTH)))
-    following = np.full(len(network.nodes), -1)
-    tails, first = np.unique(network.tail[tight], return_index=True)
-    following[tails] = tight[first]
+    following = np.full(len(network.nodes), len(length))
+    np.minimum.at(following, network.tail[tight], tight)
+    following[following == len(length)] = -1
     return following
 
 
 class PathFinder:
-    """Paths by the links' metrics. It keeps one shortest-path tree for each target that it has seen."""
+    """Paths by the links' metrics. It keeps the shortest-path trees of the latest targets, up to 100 MB of them."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self._metric: list[float] = network.metric.tolist()
-        self._trees: dict[int, tuple[list[float], list[int]]] = {}
+        self._trees: dict[int, tuple[Any, Any]] = {}
 
     def reaches(self, source: int, target: int) -> bool:
         return math.isfinite(self._tree(target)[0][source])
@@ -55,8 +65,16 @@ class PathFinder:
     def shortest(self, source: int, target: int) -> Route:
         return self._resources(self._follow(self._tree(target)[1], source))
 
-    def in_order(self, source: int, target: int) -> Iterator[Route]:
-        """Every simple path, shortest first.
+    def shortest_of(self, source: Ints, target: Ints) -> list[Route]:
+        """The shortest path of each pair. It makes each tree once, however many targets there are."""
+        routes: list[Route] = [()] * len(source)
+        for pairs in groups_by(target, np.arange(len(target))):
+            for pair in pairs.tolist():
+                routes[pair] = self.shortest(int(source[pair]), int(target[pair]))
+        return routes
+
+    def in_order(self, source: int, target: int, longest: float = math.inf) -> Iterator[Route]:
+        """Every simple path whose summed metric is at most `longest`, shortest first.
 
         The heap partitions the paths not yet given by their prefix. A prefix is keyed by its length
         plus the unrestricted distance that remains, and is completed only when it reaches the top.
@@ -64,8 +82,12 @@ class PathFinder:
         arcs, metric = self.network.arcs, self._metric
         distance, following = self._tree(target)
         heap: list[tuple[float, tuple[int, ...], int]] = [(0.0, (), -1)]
-        while heap:
+        waiting, longest = 0, longest * (1 + 1e-9)
+        while heap and heap[0][0] <= longest:
             _, path, prefix_length = heapq.heappop(heap)
+            waiting -= len(path)
+            if waiting > _MAX_WAITING_LINKS:
+                raise TooManyPaths(f"the search for its paths passes the limit of {_MAX_WAITING_LINKS:,} links held")
             nodes = [source, *(arcs[arc][1] for arc in path)]
             if prefix_length < 0:
                 rest = self._follow(following, nodes[-1])
@@ -74,6 +96,7 @@ class PathFinder:
                 if rest or nodes[-1] == target:
                     whole = path + rest
                     heapq.heappush(heap, (_rounded(sum(metric[arc] for arc in whole)), whole, len(path)))
+                    waiting += len(whole)
                 continue
             yield self._resources(path)
             travelled = sum(metric[arc] for arc in path[:prefix_length])
@@ -85,13 +108,21 @@ class PathFinder:
                     if arc != path[step] and head not in visited and distance[head] < math.inf:
                         key = _rounded(travelled + metric[arc] + distance[head])
                         heapq.heappush(heap, (key, (*path[:step], arc), -1))
+                        waiting += step + 1
                 travelled += metric[path[step]]
 
-    def _tree(self, target: int) -> tuple[list[float], list[int]]:
+    @cached_property
+    def _reversed(self) -> sp.csr_array:
+        return reversed_graph(self.network, self.network.metric)[0]
+
+    def _tree(self, target: int) -> tuple[Any, Any]:
+        """Each node's distance and next arc, as memory views: as small as arrays, and they give plain numbers."""
         if target not in self._trees:
-            distance = distances_to(self.network, [target], self.network.metric)[0]
+            if len(self._trees) * len(self.network.nodes) > _KEPT_NODES:
+                del self._trees[next(iter(self._trees))]
+            distance = dijkstra(self._reversed, indices=target)
             following = next_arcs(self.network, distance, self.network.metric)
-            self._trees[target] = distance.tolist(), following.tolist()
+            self._trees[target] = distance.data, following.astype(np.int32).data
         return self._trees[target]
 
     def _detour(self, start: int, target: int, avoided: Collection[int]) -> tuple[int, ...]:
@@ -112,7 +143,7 @@ class PathFinder:
                     heapq.heappush(heap, (_rounded(further + distance[head]), (*path, arc), head, further))
         return ()
 
-    def _follow(self, following: list[int], node: int) -> tuple[int, ...]:
+    def _follow(self, following: Any, node: int) -> tuple[int, ...]:
         path = []
         while (arc := following[node]) >= 0:
             path.append(arc)
