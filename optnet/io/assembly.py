@@ -1,34 +1,34 @@
 """Builds a Problem from checked entries: resolves names, applies options and checks the whole."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from itertools import islice
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from optnet.errors import InputError, quoted, suggestion
 from optnet.io.bulk import bulk_flows, is_plain
+from optnet.io.candidates import FlowError, limit_paths
 from optnet.io.matroids import read_matroid
+from optnet.io.node_names import node_positions, with_nodes_named
 from optnet.io.numbers import Rate
+from optnet.io.options import given_options, idle_options, with_options
 from optnet.io.reading import Reading, Traffic
 from optnet.io.routes import RouteReader
-from optnet.io.schema import FlowEntry, LinkEntry, ProblemFile, parse_problem, parse_shaping
+from optnet.io.schema import Entry, FlowEntry, LinkEntry, ProblemFile, parse_problem
 from optnet.io.synthetic import MODELS, synthetic_traffic
 from optnet.io.units import in_one_unit
 from optnet.problem.arrays import Floats, Route, offsets, pack
 from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, NO_NODE, Link, Network, Node
-from optnet.problem.paths import PathFinder
 from optnet.problem.problem import Flows, Note, Problem
-from optnet.problem.spaces import PathSpace
+from optnet.problem.reachability import connected, within_hops
 
 
 def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem:
     """`options` are the caller's shaping options; None means "as the file says"."""
-    given = {key: value for key, value in parse_shaping(dict(options)) if value is not None}
-    file, notes = reading.file.model_copy(update=given), list(reading.notes)
+    given = given_options(options)
+    file, notes = with_options(reading, given)
     if not file.links:
         hint = (
             "it holds only traffic: give a network, and this file as --flows"
@@ -37,13 +37,12 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
         )
         raise InputError(f"{name}: there are no links; {hint}")
     file, traffic = in_one_unit(file, None if file.traffic else reading.traffic, notes)
+    file, labels_first = with_nodes_named(file, traffic, notes)
     nodes = _nodes(file)
     network = Network(
         nodes, _links(file, {node.id: k for k, node in enumerate(nodes)}, forced_duplex=given.get("duplex"))
     )
-    notes = [note for note in notes if not ("duplex" in given and "--duplex" in note.text)]
-    if "capacity" in given and (filled := sum(link.capacity is None for link in file.links or ())):
-        notes.append(Note("assumed", f"links with no capacity have {file.capacity:g}, from --capacity: {filled}"))
+    notes += _notes_on(file.links, "links") + _notes_on(file.flows if traffic is None else None, "flows")
     if file.traffic:
         traffic = synthetic_traffic(network, file.traffic, file.traffic_seed or 0, name)
         notes.append(
@@ -51,7 +50,11 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
         )
     if isinstance(given.get("capacity"), Rate):
         given["capacity"] = f"{given['capacity']!r} bit/s"
-    flows, error = _flows(file, traffic, network)
+    unlimited, error = _flows(file, traffic, network, node_positions(nodes, labels_first))
+    flows = limit_paths(network, unlimited, file.candidates, file.stretch, error)
+    notes += idle_options(
+        given, reading, len(traffic.source if traffic else file.flows or ()), network, unlimited, flows
+    )
     problem = Problem(
         network, flows, file.demand_as or "peak", name, file.description, given, file.cost(), file.unit, tuple(notes)
     )
@@ -65,31 +68,43 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
     return problem
 
 
+def _notes_on(entries: Sequence[Entry] | None, section: str) -> list[Note]:
+    origins = dict.fromkeys(entry.origin for entry in entries or ())
+    return [note for origin in origins for note in origin.notes.get(section, ())]
+
+
 def _flows(
-    file: ProblemFile, traffic: Traffic | None, network: Network
-) -> tuple[Flows, Callable[[int, str, str], InputError]]:
-    """The flows, and a function that makes an error about one. A flow may name a node by its label, if unique."""
-    labels = Counter(node.label for node in network.nodes)
-    index = {node.label: k for k, node in enumerate(network.nodes) if node.label and labels[node.label] == 1}
-    index |= {node.id: k for k, node in enumerate(network.nodes)}
+    file: ProblemFile, traffic: Traffic | None, network: Network, index: Mapping[str, int]
+) -> tuple[Flows, FlowError]:
+    """The flows, before --candidates and --stretch, and a function that makes an error about one."""
     if traffic is not None and is_plain(table := traffic):
         bulk, rows = bulk_flows(traffic, network, index, file.top)
-        if file.candidates is None and file.stretch is None:
-            return bulk, lambda flow, cause, _: InputError(f"{table.place(rows[flow])}: {cause}")
-        traffic = traffic.keeping(rows)
-        traffic.texts["id"] = list(bulk.ids)
+        return bulk, lambda k, cause, _: InputError(f"{table.place(rows[k])}: flow {quoted(bulk.ids[k])}: {cause}")
     entries = (file.flows or []) if traffic is None else traffic.entries()
     flows = [
         _Flow(entry, flow_id, *_ends(entry, index)) for entry, flow_id in zip(entries, _ids(entries, "->"), strict=True)
     ]
-    reader, finder = RouteReader(network), PathFinder(network)
+    reader = RouteReader(network)
     for flow in flows:
         flow.read_strategies(reader)
     if file.top is not None:
         flows = _largest(flows, file.top)
-    for flow in flows:
-        flow.limit_paths(finder, file.candidates, file.stretch)
+    _require_paths([flow for flow in flows if not flow.strategies and not flow.matroid], network)
     return _columns(flows, reader), lambda flow, cause, key: flows[flow].entry.error(cause, key)
+
+
+def _require_paths(choosing: list["_Flow"], network: Network) -> None:
+    rows = [(flow.source, flow.target, flow.entry.max_hops or 0) for flow in choosing]
+    source, target, hops = np.array(rows, dtype=np.int64).reshape(-1, 3).T
+    joined = connected(network, source, target)
+    served, limited = joined & (source != target), joined & (hops > 0)
+    served[limited] &= within_hops(network, source[limited], target[limited], hops[limited])
+    for k in np.flatnonzero(~served)[:1]:
+        entry = choosing[k].entry
+        if source[k] == target[k]:
+            raise entry.error(f"it starts and ends at node {quoted(entry.source)}", "to")
+        no_path = f"there is no path from {quoted(entry.source)} to {quoted(entry.target)}"
+        raise entry.error(f"{no_path} within max_hops = {hops[k]}", "max_hops") if joined[k] else entry.error(no_path)
 
 
 def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: Any) -> Problem:
@@ -174,7 +189,6 @@ class _Flow:
 
     def __init__(self, entry: FlowEntry, flow_id: str, source: int, target: int) -> None:
         self.entry, self.id, self.source, self.target = entry, flow_id, source, target
-        self.max_hops = entry.max_hops
         self.strategies: list[Route] = []
         self.matroid: Matroid | None = None
 
@@ -221,30 +235,6 @@ class _Flow:
         except ValueError as error:
             raise self.entry.error(f"start: {error}", "start") from None
 
-    def limit_paths(self, finder: PathFinder, candidates: int | None, stretch: int | None) -> None:
-        """Check that a flow which chooses its path has one, and apply --stretch and --candidates."""
-        if self.strategies or self.matroid:
-            return
-        entry, network, ends = self.entry, finder.network, (self.source, self.target)
-        if self.source == self.target:
-            raise entry.error(f"it starts and ends at node {quoted(entry.source)}", "to")
-        no_path = f"there is no path from {quoted(entry.source)} to {quoted(entry.target)}"
-        if not finder.reaches(*ends):
-            raise entry.error(no_path)
-        if stretch is not None:
-            allowed = len(finder.shortest(*ends)) + stretch
-            self.max_hops = min(allowed, self.max_hops or allowed)
-        if entry.max_hops is not None:
-            everything = [True] * len(network.resource_ids)
-            if PathSpace(network, *ends, entry.max_hops).find(everything) is None:
-                raise entry.error(f"{no_path} within max_hops = {entry.max_hops}", "max_hops")
-        if candidates is not None:
-            shortest = islice(finder.in_order(*ends), candidates)
-            self.strategies = [path for path in shortest if len(path) <= (self.max_hops or len(path))]
-            if not self.strategies:
-                raise entry.error(f"none of its {candidates} shortest paths is within max_hops", "max_hops")
-            self.max_hops = None
-
 
 def _largest(flows: list[_Flow], count: int) -> list[_Flow]:
     for flow in flows:
@@ -263,7 +253,7 @@ def _columns(flows: list[_Flow], reader: RouteReader) -> Flows:
         ids=tuple(flow.id for flow in flows),
         source=np.array([flow.source for flow in flows], dtype=np.int64),
         target=np.array([flow.target for flow in flows], dtype=np.int64),
-        max_hops=np.array([flow.max_hops or -1 for flow in flows], dtype=np.int64),
+        max_hops=np.array([flow.entry.max_hops or -1 for flow in flows], dtype=np.int64),
         weight=column("weight", math.nan),
         min_rate=column("min_rate", 0.0),
         peak_rate=column("peak_rate", math.inf),

@@ -11,11 +11,10 @@ from optnet.errors import InputError, quoted, suggestion
 from optnet.io.reading import Traffic
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.network import Network
-from optnet.problem.paths import distances_to
 from optnet.problem.problem import Flows
+from optnet.problem.reachability import connected
 
 _KEYS = {"demand": np.nan, "weight": np.nan, "min_rate": 0.0, "peak_rate": np.inf}
-_TARGETS_AT_ONCE = 256
 
 
 def is_plain(traffic: Traffic) -> bool:
@@ -63,12 +62,7 @@ def bulk_flows(traffic: Traffic, network: Network, index: Mapping[str, int], top
 
 
 def reachable(network: Network, source: Ints, target: Ints) -> np.ndarray:
-    found, (targets, tree) = np.zeros(len(source), bool), np.unique(target, return_inverse=True)
-    for first in range(0, len(targets), _TARGETS_AT_ONCE):
-        distance = distances_to(network, targets[first:][:_TARGETS_AT_ONCE], network.metric)
-        here = (tree >= first) & (tree < first + _TARGETS_AT_ONCE)
-        found[here] = np.isfinite(distance[tree[here] - first, source[here]])
-    return found
+    return connected(network, source, target)
 
 
 def _positions(traffic: Traffic, names: Sequence[str], index: Mapping[str, int]) -> Ints:

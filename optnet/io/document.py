@@ -16,6 +16,16 @@ MAX_DEPTH = 32
 MAX_ALIASED_VALUES = 2_000_000
 Keys = tuple[str | int, ...]
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_JSON_OPENING = re.compile(r'\s*(\{\s*("|$|/[/*])|\[|/[/*])')
+_JSON_PART = re.compile(
+    r"""
+    "(?:[^"\\\n]|\\.)*+"?                      # a string, which may hold anything
+    | (?<!\S)\#.*                              # YAML's own comment
+    | (?P<comment>(?<![A-Za-z]:)(?<!/)/[/*])   # but not the // of an address
+    | (?P<comma>,(?=\s*[]}]))
+    """,
+    re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
@@ -39,21 +49,45 @@ def read_document(path: Path) -> Document:
 
 
 def parse_document(name: str, text: str) -> Document:
-    looks_like_json = re.match(r'\s*(\{\s*("|$)|\[)', text) is not None
     complaint = None
-    if looks_like_json:
+    if _JSON_OPENING.match(text):
         try:
             return Document(name, text, json.loads(text, object_pairs_hook=_without_repeats))
         except json.JSONDecodeError as error:
-            cut_off = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
-            cause = "the file ends too early; is it cut off?" if cut_off else f"not valid JSON: {error.msg}"
-            complaint = f"{name}, line {error.lineno}, column {error.colno}: {cause}"
+            # YAML would take such a comment as part of the next key, and so lose that key.
+            for comment in (part for part in _JSON_PART.finditer(text) if part["comment"]):
+                cause = "JSON has no comments; remove this one, or write the file as YAML, where # starts one"
+                raise InputError(f"{_place(name, text, comment.start())}: {cause}") from None
+            complaint = _describe_json(name, text, error)
         except (ValueError, RecursionError):
             pass  # the YAML reader finds the same fault, and knows its line
     try:
         return Document(name, text, _YamlReader(name, text).read())
     except yaml.YAMLError as error:
         raise InputError(complaint or _describe(name, text, error)) from None
+
+
+def _place(name: str, text: str, position: int) -> str:
+    line, column = text.count("\n", 0, position) + 1, position - text.rfind("\n", 0, position)
+    return f"{name}, line {line}, column {column}"
+
+
+def _describe_json(name: str, text: str, error: json.JSONDecodeError) -> str:
+    """Trailing commas and # comments are valid YAML. If that fails too, say what is wrong apart from them."""
+    cleaned = _JSON_PART.sub(lambda part: " " * len(part[0]) if part[0][0] in ",#" else part[0], text)
+    try:
+        json.loads(cleaned)
+    except json.JSONDecodeError as remaining:
+        error = remaining
+    except (ValueError, RecursionError):
+        pass
+    else:
+        stray = next(part for part in _JSON_PART.finditer(text) if part[0][0] in ",#")
+        cause = "a comma before a closing bracket" if stray["comma"] else "a comment"
+        return f"{_place(name, text, stray.start())}: not valid JSON: {cause}; remove it"
+    cut_off = error.pos >= len(cleaned.rstrip()) or error.msg.startswith("Unterminated")
+    cause = "the file ends too early; is it cut off?" if cut_off else f"not valid JSON: {error.msg}"
+    return f"{_place(name, text, error.pos)}: {cause}"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -71,6 +105,9 @@ def _describe(name: str, text: str, error: yaml.YAMLError) -> str:
     if (mark.line, mark.column) >= (len(lines) - 1, len(lines[-1])):
         return f"{name}, line {len(lines)}: the file ends too early; is it cut off?"
     cause = getattr(error, "problem", "")
+    for near in getattr(error, "context_mark", None) or mark, mark:
+        if lines[near.line].lstrip().startswith(("//", "/*")):
+            return f"{name}, line {near.line + 1}, column {near.column + 1}: not valid YAML: a comment starts with #"
     if "\t" in lines[mark.line][: mark.column + 1]:
         cause = "YAML is indented with spaces, not tabs"
     return f"{name}, line {mark.line + 1}, column {mark.column + 1}: not valid YAML: {cause}"

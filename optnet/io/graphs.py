@@ -1,19 +1,23 @@
 """Problems from NetworkX graphs."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from optnet.errors import InputError, quoted
 from optnet.io.assembly import from_dict
+from optnet.io.formats.graph_attributes import bears_on_the_answer, unused
 from optnet.problem.problem import Problem
 
 _NAME = "from_networkx"
+_EDGE_KEYS = ("id", "capacity", "metric", "duplex")
 
 
 def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Any) -> Problem:
     """A problem on a NetworkX graph, directed or not, with parallel edges or not.
 
     Edges give `capacity`, and may give `id`, `metric` and `duplex`; an undirected edge is full duplex.
+    Their other attributes, `weight` among them, are not used, and the problem's notes name them.
     A flow is `(source, target)`, `(source, target, demand)`, `(source, target, {keys})` or a mapping
     with the keys of a problem file. `options` are those of `load`, except `flows`.
     """
@@ -23,8 +27,7 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Any) -> Prob
         x, y = position if hasattr(position, "__len__") and len(position) == 2 else (None, None)
         nodes.append({"id": str(node), "x": x, "y": y})
     links = [
-        {"from": str(tail), "to": str(head)}
-        | {key: attributes[key] for key in ("id", "capacity", "metric", "duplex") if key in attributes}
+        {"from": str(tail), "to": str(head)} | {key: attributes[key] for key in _EDGE_KEYS if key in attributes}
         for tail, head, attributes in graph.edges(data=True)
     ]
     data = {
@@ -33,7 +36,14 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Any) -> Prob
         "links": links,
         "flows": [_flow_entry(flow, position) for position, flow in enumerate(flows)],
     }
-    return from_dict(data, name=_NAME, **options)
+    problem = from_dict(data, name=_NAME, **options)
+    of_nodes = dict.fromkeys(key for _, own in graph.nodes(data=True) for key in own)
+    notes = [
+        *unused("the links'", (key for *_, own in graph.edges(data=True) for key in own if key not in _EDGE_KEYS)),
+        *unused("the nodes'", filter(bears_on_the_answer, of_nodes)),
+        *unused("the graph's", filter(bears_on_the_answer, graph.graph)),
+    ]
+    return replace(problem, notes=(*problem.notes, *notes))
 
 
 def _flow_entry(flow: Any, position: int) -> dict[str, Any]:

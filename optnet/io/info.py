@@ -3,11 +3,16 @@
 import math
 import os
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
-from optnet.io.loading import load, read_sources
+from optnet.errors import InputError
+from optnet.io.assembly import assemble
+from optnet.io.loading import read_sources
+from optnet.io.options import given_options
+from optnet.io.reading import Reading
 from optnet.io.units import unit_name
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 
 
 def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, Any]:
@@ -16,7 +21,11 @@ def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, 
     if isinstance(source, Problem):
         problem, found = source, None
     else:
-        reading = read_sources(source, options.get("flows"), options.get("columns"), options.get("flow_columns"))
+        if options.get("flows") is not None and options.get("traffic") is not None:
+            raise InputError("give --flows or --traffic, not both")
+        reading = read_sources(source, *(options.pop(key, None) for key in ("flows", "columns", "flow_columns")))
+        if reading.doubt and not reading.file.links and reading.traffic is None:
+            raise InputError(reading.doubt)
         if not reading.file.links and reading.traffic is not None:
             traffic = reading.traffic
             sizes = {"nodes": len({*traffic.source, *traffic.target}), "links": 0, "flows": len(traffic.source)}
@@ -27,13 +36,20 @@ def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, 
                 **sizes,
                 "demand_sum": None if math.isnan(total) else total,
             }
-            return known | _notes(reading.notes) | {"missing": ["links: give a network, and this file as --flows"]}
+            idle = [name.replace("_", "-") for name in given_options(options) if name != "traffic_seed"]
+            notes = [Note("dropped", f"--{name}, which has no effect: there is no network") for name in idle]
+            return (
+                known
+                | _notes([*reading.notes, *notes])
+                | {"missing": ["links: give a network, and this file as --flows"]}
+            )
         if options.get("capacity") is None and reading.file.capacity is None:
             unknown = sum(link.capacity is None for link in reading.file.links or ())
         if unknown:
             missing.append(f"the capacity of {unknown} links: give --capacity")
-            options = {**options, "capacity": 0}
-        problem, found = load(source, **options), reading.format
+            missing += [reading.doubt] if reading.doubt else []
+            reading = _with_zero_capacities(reading)
+        problem, found = assemble(reading, os.fspath(source), options), reading.format
     if not problem.flow_count:
         missing.append("traffic: give --flows FILE, or --traffic gravity, uniform or random")
     links = problem.network.links
@@ -42,7 +58,6 @@ def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, 
         for k in links
         if k.source >= 0
     )
-    notes = [note for note in problem.notes if not (unknown and "--capacity" in note.text)]
     return {
         "file_format": found,
         "problem_hash": None if unknown else problem.hash,
@@ -57,9 +72,15 @@ def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, 
         "flows": problem.flow_count,
         "demand_sum": math.fsum(problem.flows.demand[problem.flows.demand >= 0]),
         "demand_as": problem.demand_as,
-        **_notes(notes),
+        **_notes(problem.notes),
         "missing": missing,
     }
+
+
+def _with_zero_capacities(reading: Reading) -> Reading:
+    """0 for each that is missing. As an option, it would also replace the capacities that are assumed."""
+    links = [k if k.capacity is not None else k.model_copy(update={"capacity": 0.0}) for k in reading.file.links or ()]
+    return replace(reading, file=reading.file.model_copy(update={"links": links}))
 
 
 def _notes(notes: Any) -> dict[str, list[str]]:

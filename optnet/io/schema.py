@@ -2,7 +2,9 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -21,10 +23,33 @@ from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
 from optnet.io.numbers import kind_of, parse_amount, parse_number, parse_unit
 from optnet.problem.callers import Caller, ReservationCost
+from optnet.problem.problem import Note
 
 FORMAT = "optnet/1"
 _NO_CALLER = Caller()
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,12}(\.[0-9]{1,16})?")
 Locate = Callable[[Keys], str]
+
+
+class AssumedCapacity(float):
+    """A capacity that a reader chose and the file does not state, so the user's own outranks it."""
+
+
+@dataclass(eq=False)
+class Origin:
+    """What the entries of one file share. It stays with them when files are combined."""
+
+    locate: Locate
+    notes: dict[str, list[Note]] = field(default_factory=dict)
+    """On its "links" and its "flows". A problem that uses them takes the notes."""
+    graph_file: str | None = None
+    """Set for a graph format, whose writers number the nodes and keep their names as labels."""
+
+
+def _amount(value: object) -> float:
+    if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value):  # most are, and need none of the slow checks
+        return float(value)
+    return value if isinstance(value, AssumedCapacity) else parse_amount(value)
 
 
 def _name(value: object) -> str:
@@ -39,7 +64,7 @@ def _name(value: object) -> str:
 
 
 def _positive(value: object) -> float:
-    if (number := parse_amount(value)) == 0:
+    if (number := _amount(value)) == 0:
         raise ValueError("must be above 0")
     return number
 
@@ -73,7 +98,7 @@ def _keyword(value: object) -> object:
 
 
 Name = Annotated[str, PlainValidator(_name)]
-Amount = Annotated[float, PlainValidator(parse_amount)]
+Amount = Annotated[float, PlainValidator(_amount)]
 Limit = Annotated[float, PlainValidator(lambda value: parse_amount(value, may_be_infinite=True))]
 Positive = Annotated[float, PlainValidator(_positive)]
 Coordinate = Annotated[float, PlainValidator(_coordinate)]
@@ -91,12 +116,16 @@ class _Strict(BaseModel):
 class Entry(_Strict):
     """A node, link or flow. It remembers where it came from, for messages."""
 
-    _origin: tuple[Locate, Keys] = PrivateAttr()
+    _origin: tuple[Origin, Keys] = PrivateAttr()
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin[0]
 
     def error(self, cause: str, *keys: str | int) -> InputError:
-        locate, own = self._origin
+        origin, own = self._origin
         label = _label(own, getattr(self, "id", None))
-        return InputError(f"{locate((*own, *keys))}: {label}: {cause}")
+        return InputError(f"{origin.locate((*own, *keys))}: {label}: {cause}")
 
 
 class NodeEntry(Entry):
@@ -199,9 +228,10 @@ def parse_problem(data: object, locate: Locate) -> ProblemFile:
         file = ProblemFile.model_validate(data)
     except ValidationError as error:
         raise _explain(error, data, locate) from None
+    origin = Origin(locate)
     for section in "nodes", "links", "flows":
         for position, entry in enumerate(getattr(file, section) or ()):
-            entry._origin = locate, (section, position)
+            entry._origin = origin, (section, position)
     return file
 
 
@@ -237,7 +267,7 @@ def _cause(fault: Any, model: type[BaseModel]) -> str:
     key, found = str(fault["loc"][-1]), kind_of(fault["input"])
     match fault["type"]:
         case "extra_forbidden":
-            known = [field.alias or name for name, field in model.model_fields.items()]
+            known = [own.alias or name for name, own in model.model_fields.items()]
             hint = suggestion(key.lower(), known) or f"; the keys here are {', '.join(known)}"
             return f"unknown key {quoted(key)}{hint}"
         case "missing":

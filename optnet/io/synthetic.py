@@ -22,7 +22,8 @@ def synthetic_traffic(network: Network, model: str, seed: int, name: str) -> Tra
     nodes, capacity = len(network.nodes), network.capacity[network.resource]
     if nodes > _MAX_NODES:
         raise InputError(
-            f"{name}: --traffic makes a flow for every pair of nodes, for up to {_MAX_NODES} nodes; give --flows FILE"
+            f"{name}: --traffic makes a flow for every pair of nodes, and the limit is {_MAX_NODES} nodes, "
+            f"but there are {nodes}; give --flows FILE"
         )
     source, target = np.nonzero(~np.eye(nodes, dtype=bool))
     demand: np.ndarray = np.ones(len(source))

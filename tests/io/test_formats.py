@@ -109,7 +109,12 @@ def test_units_are_brought_to_the_networks(cli, write):
 
 def test_info_shows_what_was_assumed_dropped_and_is_missing(cli, write):
     found = cli("info", SAMPLES / "net.txt", "--json").json()
-    assert found["dropped"] == ["zero demands: 1", "demands from a node to itself: 1"]
+    assert found["dropped"] == [
+        "the modules of links that have installed capacity: 1",
+        "the links' costs of modules",
+        "zero demands: 1",
+        "demands from a node to itself: 1",
+    ]
     assert "largest module: 1" in found["assumed"][0]
     shown = cli(
         "info",

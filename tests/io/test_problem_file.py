@@ -165,3 +165,62 @@ def test_from_networkx_keeps_parallel_edges_and_direction():
     assert sorted(optnet.equilibrium(optnet.from_networkx(graph, [((0, 0), 1)] * 2)).rates) == [2, 3]
     with pytest.raises(optnet.InputError, match="no path"):
         optnet.from_networkx(graph, [(1, (0, 0))])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('// ours\n{"links": []}', "line 1, column 1: JSON has no comments"),
+        ('{\n  // ours\n  "links": []}', "line 2, column 3: JSON has no comments"),
+        ('{"links": [], /* "flows": [] */\n}', "line 1, column 15: JSON has no comments"),
+        (
+            '{"edges": [{"source": 0, "target": 1,},\n{"source": 1, // fast "capacity": 5\n}]}',
+            "line 2, column 15: JSON",
+        ),
+        ('{"links": [{"id": "http://a"},],\n"flows": [{"id": 1} {"id": 2}]}', "line 2, column 21: not valid JSON: Exp"),
+        ('{"name": "\\ud83d\\ude00",\n"links": [],}', "line 2, column 12: not valid JSON: a comma before a closing"),
+        ("links:\n  - {id: a}\n  // ours\n  - {id: b}\n", "line 3, column 3: not valid YAML: a comment starts with #"),
+    ],
+)
+def test_a_comment_or_a_stray_comma_is_named(write, text, message):
+    with pytest.raises(optnet.InputError) as error:
+        optnet.load(write(text, "problem.json"))
+    assert message in str(error.value)
+
+
+def test_json_that_is_valid_yaml_is_read(write):
+    text = '{"description": https://a.example/b, # ours // really\n "links": [{"id": "a//b", "capacity": 1,},],}'
+    assert list(optnet.load(write(text, "problem.json")).link_ids) == ["a//b"]
+
+
+@pytest.mark.parametrize("text", ["0", "007", "1.000", "12.50", "0.1", "123456789012.1234567890123456", "999.999"])
+def test_plain_numbers_are_read_as_all_others(text):
+    assert optnet.from_dict({"links": [{"capacity": text}]}).capacity[0] == parse_number(text)
+
+
+@pytest.mark.parametrize(
+    ("flow", "message"),
+    [
+        ({"from": 0, "to": 3, "max_hops": 2}, "flow number 2: there is no path from '0' to '3' within max_hops = 2"),
+        ({"from": 3, "to": 0, "max_hops": 2}, "flow number 2: there is no path from '3' to '0'$"),
+    ],
+)
+def test_a_flow_without_a_path_is_named(flow, message):
+    with pytest.raises(optnet.InputError, match=message):
+        optnet.from_networkx(nx.path_graph(4, nx.DiGraph), [(0, 3, {"max_hops": 3}), flow], capacity=1)
+
+
+@pytest.mark.parametrize("name", ["out.json", "out.yaml"])
+def test_a_failed_convert_leaves_the_old_file(cli, tmp_path, name):
+    resource, out = pytest.importorskip("resource"), tmp_path / name
+    missing = cli("convert", "abilene", tmp_path / "nowhere" / name)
+    assert (missing.code, "cannot write it" in missing.err) == (2, True)
+    optnet.convert("two-links", out)
+    good, large, limits = out.read_bytes(), optnet.load("abilene"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))  # as a disk that fills after 100 bytes
+    try:
+        with pytest.raises(optnet.InputError, match="cannot write it"):
+            optnet.convert(large, out)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (out.read_bytes(), list(tmp_path.iterdir())) == (good, [out])

@@ -1,4 +1,7 @@
-"""GML, as the Topology Zoo writes it. NetworkX refuses its parallel links, and loses their order."""
+"""GML, as the Topology Zoo, NetworkX, igraph, yEd and Gephi write it.
+
+NetworkX's own reader refuses the Zoo's parallel links, and loses their order.
+"""
 
 import html
 import re
@@ -6,10 +9,13 @@ from typing import Any
 
 from optnet.errors import quoted
 from optnet.io.document import MAX_DEPTH
-from optnet.io.formats.graph_attributes import graph_reading
+from optnet.io.formats.graph_attributes import graph_reading, lowered
+from optnet.io.formats.graph_directions import direction
 from optnet.io.reading import Reading, Record, fault
+from optnet.problem.problem import Correction
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+_LISTS = ("pos", "capacity", "bandwidth", "metric", "weight", "cost")
 Items = list[tuple[str, int, Any]]
 
 
@@ -21,12 +27,26 @@ def read_gml(file: str, text: str) -> Reading:
     def records(kind: str) -> list[Record]:
         return [(line, _attributes(value)) for key, line, value in graphs[0] if key == kind and isinstance(value, list)]
 
-    directed = next((value == "1" for key, _, value in graphs[0] if key == "directed"), None)
-    return graph_reading("gml", file, records("node"), records("edge"), directed)
+    own = [item for item in graphs[0] if item[0] not in ("node", "edge")]
+    graph, notes = lowered(_attributes(own)), []
+    line = next((line for key, line, _ in own if key == "directed"), None)
+    name, directed = direction(file, line, graph) or (None, None)
+    if name is not None and graph.get("directed") not in ("0", "1"):
+        text = f"links are {'un' * (not directed)}directed, as the graph's `{name}` says (--duplex overrides)"
+        notes.append(Correction("assumed", text))
+    return graph_reading("gml", file, records("node"), records("edge"), directed, graph=graph, notes=notes)
 
 
 def _attributes(items: Items) -> dict[str, Any]:
-    return {key: _attributes(value) if isinstance(value, list) else value for key, _, value in items}
+    """NetworkX writes a list as a repeated key. Where one number is needed, its last must not pass for it."""
+    found: dict[str, list[Any]] = {}
+    for key, _, value in items:
+        found.setdefault(key, []).append(_attributes(value) if isinstance(value, list) else value)
+    return {key: values if key in _LISTS and _is_list(key, values) else values[-1] for key, values in found.items()}
+
+
+def _is_list(key: str, values: list[Any]) -> bool:
+    return len(values) > 1 and (key == "pos" or any(value != values[0] for value in values))
 
 
 def _parse(file: str, text: str) -> Items:
@@ -37,7 +57,7 @@ def _parse(file: str, text: str) -> Items:
             pass
         elif key is None and token == "]" and len(stack) > 1:
             stack.pop()
-        elif key is None and token[0].isalpha():
+        elif key is None and (token[0].isalpha() or token[0] == "_"):
             key = token.lower()
         elif key is None or token == "]":
             raise fault(file, line, f"not valid GML: expected a {'value' if key else 'key'}, found {quoted(token)}")

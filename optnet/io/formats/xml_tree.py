@@ -1,5 +1,6 @@
 """XML as a tree with line numbers and without namespaces. Entities are refused, so nothing expands or is fetched."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
@@ -21,6 +22,11 @@ class Element:
             found = [child for parent in found for child in parent.children if child.tag == tag]
         return found
 
+    def descendants(self) -> Iterator["Element"]:
+        for child in self.children:
+            yield child
+            yield from child.descendants()
+
     def value(self, path: str) -> str | None:
         return next((element.text.strip() for element in self.all(path)), None)
 
@@ -29,33 +35,36 @@ def parse_xml(file: str, text: str) -> Element:
     parser, stack = expat.ParserCreate("utf-8", namespace_separator=" "), [Element("", {}, 0)]
     parser.buffer_text = True
     pieces: list[str] = []
+    stripped = text.lstrip()  # nothing may come before the declaration
+    skipped = text.count("\n", 0, len(text) - len(stripped))
+    starts = [0]  # where each open element's pieces of text begin
 
     def start(tag: str, attributes: dict[str, str]) -> None:
+        line = parser.CurrentLineNumber + skipped
         if len(stack) > MAX_DEPTH:
-            raise fault(file, parser.CurrentLineNumber, f"elements are nested more than {MAX_DEPTH} deep")
-        stack[-1].children.append(element := Element(tag.rpartition(" ")[2], attributes, parser.CurrentLineNumber))
+            raise fault(file, line, f"elements are nested more than {MAX_DEPTH} deep")
+        stack[-1].children.append(element := Element(tag.rpartition(" ")[2], attributes, line))
         stack.append(element)
-        pieces.clear()
+        starts.append(len(pieces))
 
     def end(_: str) -> None:
-        stack.pop().text = "".join(pieces)
-        pieces.clear()
+        first = starts.pop()
+        stack.pop().text = "".join(pieces[first:])
+        del pieces[first:]
 
     def refuse(*_: object) -> None:
-        raise fault(
-            file, parser.CurrentLineNumber, "XML entity declarations are refused: they can expand without limit"
-        )
+        cause = "XML entity declarations are refused: they can expand without limit"
+        raise fault(file, parser.CurrentLineNumber + skipped, cause)
 
     parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, pieces.append
     parser.EntityDeclHandler = refuse
-    stripped = text.lstrip()
     try:
         parser.Parse(stripped.encode(), True)
     except expat.ExpatError as error:
         cut_off = error.code in (3, 5)  # no element found, unclosed token
         raise fault(
             file,
-            error.lineno,
+            error.lineno + skipped,
             "the file ends too early; is it cut off?" if cut_off else f"not valid XML: {expat.ErrorString(error.code)}",
         ) from None
     return stack[0].children[0]

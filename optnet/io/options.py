@@ -1,0 +1,89 @@
+"""The caller's shaping options: what they override, and which of them change nothing."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optnet.io.candidates import choosing
+from optnet.io.joining import notes_without_flows
+from optnet.io.numbers import Rate
+from optnet.io.reading import Reading
+from optnet.io.schema import AssumedCapacity, ProblemFile, parse_shaping
+from optnet.problem.network import NO_NODE, Network
+from optnet.problem.problem import Correction, Flows, Note
+
+
+def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are set, checked. `seed` is `load`'s name for the seed of random traffic."""
+    shaping = dict(options)
+    if (seed := shaping.pop("seed", None)) is not None and shaping.get("traffic") == "random":
+        shaping["traffic_seed"] = seed
+    return {key: value for key, value in parse_shaping(shaping) if value is not None}
+
+
+def with_options(reading: Reading, given: Mapping[str, Any]) -> tuple[ProblemFile, list[Note]]:
+    """The file as the options change it, and its notes without the assumptions that they override."""
+    file, notes = reading.file.model_copy(update=given), list(reading.notes)
+    if file.traffic:
+        notes = notes_without_flows(reading)
+    links = file.links or []
+    capacity = f"{file.capacity or 0:g}{' bit/s' * isinstance(file.capacity, Rate)}"
+    if "duplex" in given:
+        notes = [note for note in notes if "--duplex" not in note.text]
+    if "capacity" in given and (filled := sum(link.capacity is None for link in links)):
+        notes.append(Note("assumed", f"links with no capacity have {capacity}, from --capacity: {filled}"))
+    assumed = [k for k, link in enumerate(links) if isinstance(link.capacity, AssumedCapacity)]
+    if assumed and file.capacity is not None:
+        file.links = links = list(links)
+        for k in assumed:
+            links[k] = links[k].model_copy(update={"capacity": None})
+        word = "--capacity" if "capacity" in given else "`capacity`"
+        text = f"links with no installed capacity have {capacity}, from {word}, and not a module's"
+        notes = [note for note in notes if "--capacity overrides" not in note.text]
+        notes.append(Correction("assumed", f"{text}: {len(assumed)}"))
+    if file.traffic:
+        if own := len(reading.traffic.source if reading.traffic else file.flows or ()):
+            notes.append(Note("dropped", f"the file's own flows, which {file.traffic} traffic replaces: {own}"))
+        file.flows = None
+    if file.traffic_seed is not None and reading.file.traffic_seed is not None and file.traffic != "random":
+        notes.append(Note("dropped", "`traffic_seed`, which has no effect: the traffic is not random"))
+    return file, notes
+
+
+def idle_options(
+    given: Mapping[str, Any], reading: Reading, offered: int, network: Network, before: Flows, after: Flows
+) -> list[Note]:
+    """A note for each option that has no effect.
+
+    `offered` counts the flows before --top. `before` and `after` are the flows around --candidates and --stretch.
+    """
+    file, links, free = reading.file, reading.file.links or [], choosing(before)
+    why: dict[str, str] = {}
+    if not any(link.capacity is None or isinstance(link.capacity, AssumedCapacity) for link in links):
+        why["capacity"] = "every link states its own"
+    if "duplex" in given and not any("--duplex" in note.text for note in reading.notes):
+        joining = (entry for entry, link in zip(links, network.links, strict=True) if link.source != NO_NODE)
+        if not (stated := {entry.duplex or file.duplex or "directed" for entry in joining}):
+            why["duplex"] = "no link has ends"
+        elif stated == {given["duplex"]}:
+            why["duplex"] = "every link is so already"
+    if offered <= given.get("top", -1):
+        why["top"] = f"there are only {offered} flows" if offered != 1 else "there is only one flow"
+    if np.isnan(before.demand).all():
+        why["demand_as"] = "no flow has a demand"
+    if not len(free):
+        why["candidates"] = why["stretch"] = "no flow chooses its own path"
+    elif (after.first_strategy[-1] == before.first_strategy[-1]) and _same_hop_limits(network, before, after):
+        why["stretch"] = "it rules out no path"
+    return [
+        Note("dropped", f"--{option.replace('_', '-')}, which has no effect: {why[option]}")
+        for option in given
+        if option in why
+    ]
+
+
+def _same_hop_limits(network: Network, before: Flows, after: Flows) -> bool:
+    longest = len(network.nodes) - 1
+    old, new = (np.where(f.max_hops < 0, longest, np.minimum(f.max_hops, longest)) for f in (before, after))
+    return bool((old == new).all())
