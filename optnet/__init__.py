@@ -36,6 +36,7 @@ _HOME = {
     "InputError": "errors",
     "NotApplicableError": "errors",
     "SolverError": "errors",
+    "OutOfTime": "limits",
 }
 __all__ = list(_HOME)
 

@@ -1,6 +1,7 @@
 """The errors that optnet raises, and the checks that several layers share."""
 
 import difflib
+import os
 from collections.abc import Collection, Iterable
 
 
@@ -40,3 +41,17 @@ def require_choice(option: str, value: object, choices: Collection[str]) -> None
 def require_count(option: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise InputError(f"{option} must be a whole number of at least {least}, not {quoted(value)}")
+
+
+def require_destination(path: str | os.PathLike[str]) -> None:
+    """Fail before a long run, not after it."""
+    folder = os.path.dirname(path) or "."
+    if os.path.isdir(path):
+        cause = "it is a folder"
+    elif not os.path.isdir(folder):
+        cause = "there is no such folder"
+    elif not os.access(path if os.path.exists(path) else folder, os.W_OK):
+        cause = "permission denied"
+    else:
+        return
+    raise InputError(f"{os.fspath(path)}: cannot write it: {cause}")

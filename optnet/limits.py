@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 from optnet.errors import OptnetError
 
-_LEAST_SECONDS = 0.3
+_LEAST_SECONDS = 0.5
 """However long a command took to start and to read, it may still solve for this long."""
 
 

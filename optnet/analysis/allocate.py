@@ -1,5 +1,6 @@
 """`allocate`: what are the best rates?"""
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.engines import choose_engine, run_engine
+from optnet.analysis.engines import SOLVING_SHARE, choose_engine, room_when_split, run_engine
 from optnet.analysis.settings import amount, seconds_allowed
-from optnet.errors import InputError, quoted, suggestion
+from optnet.errors import InputError, quoted, require_count, suggestion
+from optnet.io.sources import ProblemSource, as_problem
+from optnet.limits import deadline_after, expired, part_of
 from optnet.problem.fairness import NASH, UTILISATION, Fairness
-from optnet.problem.problem import Problem
 from optnet.problem.sharing import Sharing
 from optnet.results.allocation import AllocationResult, InfeasibleResult
 from optnet.solvers.feasibility import Room, room_on_fixed_routes
@@ -20,7 +22,7 @@ _SECOND_TRY_UP_TO = 2000  # flows
 
 
 def allocate(
-    problem: Problem,
+    problem: ProblemSource,
     fairness: str | float = "proportional",
     *,
     split: bool = False,
@@ -44,8 +46,10 @@ def allocate(
     solver: an installed CVXPY solver.
     seed: accepted like everywhere else; nothing here is random.
     """
-    started = time.monotonic()
-    deadline = started + seconds_allowed(time_limit)
+    problem, started = as_problem(problem), time.monotonic()
+    require_count("--seed", seed, 0)
+    deadline = deadline_after(seconds_allowed(time_limit))
+    solving_ends = part_of(deadline, SOLVING_SHARE)
     if utility is not None:
         problem = problem.with_utility(utility)
     sharing = Sharing(problem, Fairness.parse(fairness), bool(split))
@@ -54,12 +58,13 @@ def allocate(
     engine = choose_engine(sharing, engine, solver)
     unit = sharing.safe_unit()
     scaled = sharing.in_units_of(unit)
-    room = room_for_minimums(scaled)
+    room = room_for_minimums(scaled, deadline)
     if room.overloaded is not None:
         return infeasible(sharing, room, options, time.monotonic() - started)
     allocation, certificate = run_engine(scaled, engine, room, solver, deadline)
     if (
         not certificate.is_optimal
+        and not expired(deadline)
         and (options["engine"], engine) == ("auto", "native")
         and problem.flow_count <= _SECOND_TRY_UP_TO
     ):
@@ -69,7 +74,7 @@ def allocate(
             (allocation, certificate), engine = second, "cvxpy"
     if unit != 1:
         allocation = replace(allocation, path_rates=allocation.path_rates * unit)
-    status = "optimal" if certificate.is_optimal else "bounded" if time.monotonic() > deadline else "not-converged"
+    status = "optimal" if certificate.is_optimal else "bounded" if expired(solving_ends) else "not-converged"
     return AllocationResult(
         problem=problem,
         options=options,
@@ -82,7 +87,7 @@ def allocate(
     )
 
 
-def room_for_minimums(sharing: Sharing) -> Room:
+def room_for_minimums(sharing: Sharing, deadline: float = math.inf) -> Room:
     problem, rule = sharing.problem, sharing.fairness.rule
     needed = sharing.demands if rule == UTILISATION else problem.min_rate
     if sharing.allowed.is_single and rule != UTILISATION:
@@ -94,9 +99,7 @@ def room_for_minimums(sharing: Sharing) -> Room:
         return Room(overloaded=closed)
     if not problem.min_rate.any():
         return Room()
-    from optnet.solvers.levels import room_when_split
-
-    return room_when_split(sharing)
+    return room_when_split(sharing, deadline)
 
 
 def infeasible(sharing: Sharing, room: Room, options: dict[str, Any], seconds: float) -> InfeasibleResult:

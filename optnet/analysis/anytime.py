@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from optnet.analysis.ledger import RELAXATION, Ledger
 from optnet.analysis.scheduling import Scheduler
 from optnet.analysis.settings import Settings
-from optnet.analysis.tasks import Branching, Listing, Pricing, Programming, Restarting, Searching, Task
+from optnet.analysis.tasks import Branching, Enumerating, Listing, Pricing, Programming, Restarting, Searching, Task
 from optnet.errors import NotApplicableError
 from optnet.games.routing.coalitions import coalition_dynamics
 from optnet.games.routing.playing import settle, widest_routes
 from optnet.games.routing.starts import starting_routes
 from optnet.limits import deadline_after, expired, interrupted, part_of
 from optnet.problem.arrays import Route
+from optnet.problem.problem import Problem
 from optnet.problem.variants import with_listed_matroids
 from optnet.solvers.goals import Goal
 from optnet.solvers.programs import is_tractable, is_well_scaled
@@ -83,6 +84,8 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
         tasks += [Restarting(ledger, goal, settings.seed) for goal in shared]
     if strategies is not None:
         tasks += [(Listing if problem.has_rate_functions else Branching)(ledger, goal, strategies) for goal in shared]
+    if Goal.FREE in goals and listed is not None and (few := _few_states(listed)) is not None:
+        tasks.append(Enumerating(ledger, few))
     for goal in goals:
         if goal is not Goal.FREE and (settings.engine == "native" or problem.has_rate_functions):
             if settings.engine == "mip":
@@ -99,6 +102,17 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
             rivalled = strategies is not None and goal is not Goal.FREE
             tasks.append(Programming(ledger, goal, settings.solver, alone=alone, rivalled=rivalled))
     return tasks
+
+
+def _few_states(problem: Problem) -> list[list[Route]] | None:
+    """Every player's strategies, if they make few enough states to try each."""
+    strategies, room = [], Enumerating.MAX_STATES
+    for space in problem.spaces:
+        if (own := space.listed(room)) is None or problem.flow_count > Enumerating.MAX_STATES:
+            return None
+        strategies.append(own)
+        room //= len(own)
+    return strategies
 
 
 def _first_witness(ledger: Ledger, deadline: float) -> list[Route]:

@@ -12,10 +12,11 @@ from optnet.analysis.allocate import allocate
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, amount, seconds_allowed
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.games.capacity import play
-from optnet.limits import deadline_after, expired
+from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.capacity_game import CapacityGame
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
+from optnet.problem.routing import fixed_routes_note
 from optnet.results.allocation import AllocationResult
 from optnet.results.common import NamedRoutes, by_id, finite
 from optnet.results.routing import AnarchyResult, EquilibriumResult, Extreme, SimulationResult
@@ -23,6 +24,8 @@ from optnet.solvers.process import Child
 from optnet.verification.capacity import equilibrium_welfare_bound, optimum_welfare_bound, regrets
 
 _COMPARED_UP_TO = 2000  # flows
+_LEAST_SECONDS = 0.3  # enough for a small game, whatever the limit
+_NAME = "capacity game"
 _TRACED_UP_TO = 10_000_000  # iterations times shares
 
 
@@ -45,6 +48,7 @@ def capacity_equilibrium(
     compare: add the Pareto check and the optimum's welfare. By default, for up to 2,000 flows.
     """
     require_choice("--method", method, ("iterated", "one-step", "best-response"))
+    require_count("--seed", seed, 0)
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
     game, started = CapacityGame.of(problem, fairness, payoff), time.monotonic()
@@ -56,9 +60,16 @@ def capacity_equilibrium(
             (play.one_step(game), 1, 0) if method == "one-step" else play.dynamics(game, max_rounds, deadline)
         )
         extra = {"shares": _by_link(game, shares)}
+    remarks = []
+    if method == "one-step" and max_rounds is not None:
+        remarks.append(Note("dropped", "--max-rounds, as one-step has one round"))
     if compare or (compare is None and problem.flow_count <= _COMPARED_UP_TO):
-        extra |= _comparison(game, game.rates(shares))
-    return _profile_result(game, shares, {"method": method}, started, rounds, moves, extra)
+        try:
+            extra |= _comparison(game, game.rates(shares), deadline)
+        except OutOfTime:
+            remarks.append(Note("dropped", "the Pareto check and the optimum's welfare, for lack of time"))
+    result = _profile_result(game, shares, {"method": method}, started, rounds, moves, extra)
+    return replace(result, remarks=(*result.remarks, *remarks))
 
 
 def _iterate(game: CapacityGame, max_rounds: int | None, deadline: float) -> tuple[Floats, int, int, dict[str, Any]]:
@@ -91,6 +102,7 @@ def simulate_levels(
     seed: int = 0,
 ) -> EquilibriumResult:
     """Runs until the rates are those of the iterated allocation, or for `duration`."""
+    from optnet.protocols.clock import run_until
     from optnet.protocols.link_levels import LevelSimulation
 
     require_count("--seed", seed, 0)
@@ -102,11 +114,11 @@ def simulate_levels(
     simulation, target = LevelSimulation(game, delay, seed), game.rates(play.iterated(game))
     end, deadline = (
         math.inf if duration is None else amount("--duration", duration),
-        started + seconds_allowed(time_limit),
+        deadline_after(seconds_allowed(time_limit)),
     )
     trace: list[dict[str, float]] = []
-    while simulation.clock.now < end and time.monotonic() < deadline:
-        simulation.clock.run(min(end, simulation.clock.now + 4 * delay))
+    while simulation.clock.now < end and not expired(deadline):
+        run_until(simulation.clock, min(end, simulation.clock.now + 4 * delay), deadline)
         error = float((np.abs(simulation.rates() - target) / np.where(target > 0, target, 1)).max())
         trace.append({"time": simulation.clock.now, "error": error})
         if duration is None and error < 1e-10:
@@ -133,13 +145,13 @@ def capacity_anarchy(
     from optnet.games.capacity.extremes import best_equilibrium, worst_equilibria
 
     game, started = CapacityGame.of(problem, fairness, payoff), time.monotonic()
-    deadline = started + Settings(seconds_allowed(time_limit), seed, solver=solver).time_limit
+    deadline = deadline_after(Settings(seconds_allowed(time_limit), seed, solver=solver).time_limit)
     for flow in np.flatnonzero(np.isfinite(problem.peak_rate))[:1]:
         raise NotApplicableError(
             f"{problem.about(flow)} has a peak, under which the equilibria form no polytope; "
             "give --demand-as weight or none, or use `equilibrium`"
         )
-    optimum = _optimum(game)
+    optimum = _optimum(game, deadline)
     ceiling = optimum_welfare_bound(game, optimum.rates, optimum.prices)
     best, stable, extra = game.completed(optimum.rates), ceiling, dict[str, Any]()
     if not game.is_long.any():
@@ -153,8 +165,9 @@ def capacity_anarchy(
                 "hold": _by_link(game, multipliers[1]),
             }
     routes, options = NamedRoutes(problem, game.routing), {"game": "capacity", "fairness": game.gamma, "payoff": payoff}
+    remarks = fixed_routes_note(problem, game.routing, _NAME)
 
-    def result(worst: Floats, floor: float, proof: str, interrupted: bool = False) -> AnarchyResult:
+    def result(worst: Floats, floor: float, proof: str, stopped: bool = False) -> AnarchyResult:
         top = max(optimum.rates, best, key=game.welfare)
         attained = [game.measured(game.welfare(rates)) for rates in (top, best, worst)]
         ends = (
@@ -173,7 +186,8 @@ def capacity_anarchy(
             prices=optimum.prices,
             measure=game.measure,
             extra=extra,
-            interrupted=interrupted,
+            interrupted=stopped or interrupted(),
+            remarks=remarks,
         )
 
     starved = game.completed(np.zeros(problem.flow_count))
@@ -184,18 +198,18 @@ def capacity_anarchy(
         return result(worst, floor, "starvation")
     child = Child()
     try:
-        child.start(worst_equilibria, game, (deadline - time.monotonic()) * 0.97 - 1, solver)
+        child.start(worst_equilibria, game, seconds_left(deadline) * 0.97 - 1, solver)
         for worst, floor in child.results(deadline):
             if progress is not None:
                 progress(result(worst, floor, "integer program"))
     except KeyboardInterrupt:
         child.stop()
-        return result(worst, floor, "integer program", interrupted=True)
+        return result(worst, floor, "integer program", stopped=True)
     return result(worst, floor, "integer program")
 
 
-def _optimum(game: CapacityGame) -> AllocationResult:
-    optimum = allocate(game.problem, game.gamma)
+def _optimum(game: CapacityGame, deadline: float) -> AllocationResult:
+    optimum = allocate(game.problem, game.gamma, time_limit=max(seconds_left(deadline), _LEAST_SECONDS))
     assert isinstance(optimum, AllocationResult)  # there are no minimum rates
     if optimum.unit != 1:
         raise NotApplicableError(
@@ -204,10 +218,14 @@ def _optimum(game: CapacityGame) -> AllocationResult:
     return optimum
 
 
-def _comparison(game: CapacityGame, rates: Floats) -> dict[str, Any]:
+def _comparison(game: CapacityGame, rates: Floats, deadline: float) -> dict[str, Any]:
     from optnet.games.capacity.pareto import pareto_improvement
 
-    best, better = game.welfare(_optimum(game).rates), pareto_improvement(game, rates)
+    optimum = _optimum(game, deadline)
+    if optimum.status == "bounded":
+        raise OutOfTime
+    best = game.welfare(optimum.rates)
+    better = pareto_improvement(game, rates, max(deadline, deadline_after(_LEAST_SECONDS)))
     ours = game.measured(game.welfare(rates))
     return {
         "optimum_welfare": finite(best),
@@ -239,6 +257,7 @@ def _profile_result(
         rounds=rounds,
         moves=moves,
         extra={"welfare": finite(game.welfare(rates)), **extra},
+        remarks=fixed_routes_note(game.problem, game.routing, _NAME),
     )
     return replace(result, seconds=time.monotonic() - started)
 

@@ -11,14 +11,16 @@ import numpy as np
 
 from optnet.analysis.equilibrium import routing_equilibrium
 from optnet.analysis.optimum import optimum
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, seconds_allowed
-from optnet.errors import InputError, NotApplicableError, require_choice
+from optnet.analysis.settings import DEFAULT_TIME_LIMIT, coalition_size, seconds_allowed
+from optnet.errors import InputError, NotApplicableError, quoted, require_choice, require_count, require_destination
 from optnet.heuristics.splittable import two_augmentations
 from optnet.io.document import read_document
 from optnet.io.numbers import parse_amount
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.io.writing import convert
+from optnet.limits import deadline_after, seconds_left
 from optnet.problem.arrays import Floats, Route
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import GAME_KEYS, Note, Problem
 from optnet.problem.variants import with_weights
 from optnet.results.common import Result
 from optnet.results.routing import DesignResult
@@ -28,10 +30,11 @@ from optnet.verification.audit import Refuted, allowed_routes, in_order, loads_o
 
 Solution = Result | Mapping[str, Any] | str | os.PathLike[str]
 _NEGLIGIBLE = 1e-12
+_LEAST_SECONDS = 0.1
 
 
 def design(
-    problem: Problem,
+    problem: ProblemSource,
     out: str | os.PathLike[str] | None = None,
     *,
     method: str = "optimum",
@@ -41,14 +44,20 @@ def design(
     seed: int = 0,
 ) -> DesignResult:
     """Give each flow its rate in a solution as its weight. No flow then finishes before time 1, and no
-    move makes one finish earlier, so play from that solution ends with at least its total.
+    move makes one finish earlier, so play from that solution ends with at least its total. That is all: the
+    worst equilibrium may get worse, and a flow with no rate in the solution gets none in any equilibrium.
 
     method: "optimum" solves MCAP; "three-player" is the 1.5-approximation for three flows between two nodes.
     solution: use these `routes`, and `rates` if it has any: a result, a mapping or a JSON file.
     out: write the designed problem there. Each flow's `start` is its route in the equilibrium.
     """
     require_choice("--method", method, ("optimum", "three-player"))
-    started, seconds = time.monotonic(), seconds_allowed(time_limit)
+    require_count("--seed", seed, 0)
+    problem, seconds = as_problem(problem), seconds_allowed(time_limit)
+    coalition_size(equilibria, problem.flow_count)
+    if out is not None:
+        require_destination(out)
+    started, deadline = time.monotonic(), deadline_after(seconds)
     problem.require_rates(GAME_KEYS)
     with_weights(problem, problem.weight).require_fair_sharing()
     bound, proof = None, None
@@ -65,10 +74,10 @@ def design(
         routes, rates = _given(problem, {"routes": problem.named_routes(two_augmentations(problem))})
         bound, proof = 1.5 * float(rates.sum()), "approximation guarantee"
     else:
-        best = optimum(problem, time_limit=0.7 * seconds, seed=seed)
+        best = optimum(problem, time_limit=0.7 * seconds_left(deadline), seed=seed)
         (routes, rates), bound, proof = _given(problem, best), best.bound, best.proof
     weight = np.where(rates > _NEGLIGIBLE * rates.max(), rates, 0.0)
-    left = max(seconds - (time.monotonic() - started), 0.3 * seconds)
+    left = max(seconds_left(deadline), min(seconds, _LEAST_SECONDS))
     # A coalition that gained would beat the optimum, so an optimum needs no search for one.
     is_optimum = bound is not None and bound <= rates.sum() * (1 + 1e-7)
     played = routing_equilibrium(
@@ -82,8 +91,20 @@ def design(
         "problem": problem,
         "options": options,
         "seconds": time.monotonic() - started,
+        "remarks": _cautions(problem, played.rates),
     }
     return DesignResult(**fields, designed=designed, bound=bound, proof=proof)
+
+
+def _cautions(problem: Problem, rates: Floats) -> tuple[Note, ...]:
+    texts = [
+        "the weights make this one solution stable, and no more. Other equilibria may be worse than before, so "
+        "the price of anarchy may rise; run `anarchy` on the designed problem"
+    ]
+    if starved := [problem.flow_ids[flow] for flow in np.flatnonzero(rates == 0).tolist()]:
+        names = ", ".join(map(quoted, starved[:5])) + ", ..." * (len(starved) > 5)
+        texts.append(f"{len(starved)} of {problem.flow_count} flows get nothing: {names}")
+    return tuple(Note("caution", text) for text in texts)
 
 
 def _given(problem: Problem, solution: Solution) -> tuple[list[Route], Floats]:

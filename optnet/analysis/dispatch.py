@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from optnet.errors import InputError, require_choice
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.problem import Problem
 
 _GAMES = {
@@ -23,13 +24,13 @@ def call(target: str, context: str, problem: Problem, options: dict[str, Any]) -
     return function(problem, **options)
 
 
-def equilibrium(problem: Problem, *, game: str = "routing", **options: Any) -> Any:
+def equilibrium(problem: ProblemSource, *, game: str = "routing", **options: Any) -> Any:
     """Where does selfish play end? `game` is "routing", "capacity" or "virtual-path", each with its own options."""
     require_choice("--game", game, _GAMES)
-    return call(_GAMES[game][0], f"--game {game}", problem, options)
+    return call(_GAMES[game][0], f"--game {game}", as_problem(problem), options)
 
 
-def anarchy(problem: Problem, *, game: str = "routing", **options: Any) -> Any:
+def anarchy(problem: ProblemSource, *, game: str = "routing", **options: Any) -> Any:
     """How much does selfishness cost? The prices of anarchy and stability, each enclosed by proven bounds."""
     require_choice("--game", game, _GAMES)
-    return call(_GAMES[game][1], f"--game {game}", problem, options)
+    return call(_GAMES[game][1], f"--game {game}", as_problem(problem), options)

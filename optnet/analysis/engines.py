@@ -1,20 +1,27 @@
 """Picks an engine for an allocation, runs it, makes its answer feasible and certifies it."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from optnet.errors import NotApplicableError, require_choice
-from optnet.problem.fairness import MAX_MIN, UTILISATION
+from optnet.limits import OutOfTime, can_be_stopped, deadline_after, part_of
+from optnet.problem.fairness import MAX_MIN, UTILISATION, Fairness
 from optnet.problem.routing import shortest_routing
 from optnet.problem.sharing import Sharing
 from optnet.results.allocation import Allocation, Certificate
+from optnet.solvers.apart import on_wall_clock, until, within
 from optnet.solvers.feasibility import Room, carrying, made_feasible
 from optnet.verification.optimality import certify, held_flows
 
+SOLVING_SHARE = 0.95
+"""A solver in another process stops after this share of the time, so that it can still send what it has."""
 _REFINEMENTS = 12
 _PRECISE = 1e-9
+_NEARLY_LINEAR = 0.002
+_LARGE_MODEL = 10_000  # coefficients
 
 
 def choose_engine(sharing: Sharing, engine: str, solver: str | None) -> str:
@@ -38,24 +45,66 @@ def run_engine(
     sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float
 ) -> tuple[Allocation, Certificate]:
     """The best certified allocation among those that the engine offers; the minimum rates if it offers none."""
-    if sharing.fairness.rule == MAX_MIN:
-        answers = _max_min(sharing, engine, solver, deadline)
-    elif sharing.fairness.scales_demands:
-        answers = _scaled_demands(sharing, engine, solver, deadline)
-    else:
-        answers = _utility(sharing, engine, room, solver, deadline)
     best: tuple[Allocation, Certificate] | None = None
-    for answer in answers:
-        latest = settle(sharing, answer, room)
-        if best is None or _error(latest[1]) < _error(best[1]):
-            best = latest
-        if _error(best[1]) < _PRECISE:
-            break
+    with np.errstate(over="ignore"):  # at an extreme alpha; the certificate then says so
+        for answer in _stoppable_answers(sharing, engine, room, solver, deadline):
+            latest = settle(sharing, answer, room)
+            if best is None or _error(latest[1]) < _error(best[1]):
+                best = latest
+            if _error(best[1]) < _PRECISE:
+                break
     if best is not None:
         return best
     problem = sharing.problem
     idle = room.fitting or Allocation(shortest_routing(problem), problem.min_rate, problem.capacity)
     return settle(sharing, replace(idle, prices=np.zeros(len(problem.capacity))), room)
+
+
+def _answers(sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float) -> Iterator[Allocation]:
+    if sharing.fairness.rule == MAX_MIN:
+        return _max_min(sharing, engine, solver, deadline)
+    if sharing.fairness.scales_demands:
+        return _scaled_demands(sharing, engine, solver, deadline)
+    return _utility(sharing, engine, room, solver, deadline)
+
+
+def _is_large(sharing: Sharing) -> bool:
+    """Whether CVXPY may take over a moment to build or solve its model, neither of which can be cut short."""
+    allowed = sharing.allowed
+    return len(allowed.entries) + int((allowed.counts == 0).sum()) * allowed.links > _LARGE_MODEL
+
+
+def _stoppable_answers(
+    sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float
+) -> Iterator[Allocation]:
+    if engine == "native" or not _is_large(sharing) or not can_be_stopped(deadline):
+        yield from _answers(sharing, engine, room, solver, deadline)
+        return
+    yield from until(deadline, _cvxpy_answers, sharing, room, solver, on_wall_clock(part_of(deadline, SOLVING_SHARE)))
+
+
+def _cvxpy_answers(sharing: Sharing, room: Room, solver: str | None, wall_deadline: float) -> Iterator[Allocation]:
+    return _answers(sharing, "cvxpy", room, solver, deadline_after(wall_deadline - time.time()))
+
+
+def room_when_split(sharing: Sharing, deadline: float) -> Room:
+    """Raises OutOfTime if the deadline passes first: until then no rates are known to fit."""
+    if not _is_large(sharing):
+        return _room_by_program(sharing)
+    try:
+        room: Room = within(deadline, _room_by_program, sharing)
+    except OutOfTime:
+        raise OutOfTime(
+            f"{sharing.problem.name}: the time ran out before it was known whether the minimum rates fit; "
+            "raise --time-limit, or add --candidates K"
+        ) from None
+    return room
+
+
+def _room_by_program(sharing: Sharing) -> Room:
+    from optnet.solvers import levels
+
+    return levels.room_when_split(sharing)
 
 
 def settle(sharing: Sharing, answer: Allocation, room: Room) -> tuple[Allocation, Certificate]:
@@ -76,6 +125,9 @@ def _error(certificate: Certificate) -> float:
 
 def _utility(sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float) -> Iterator[Allocation]:
     held = held_flows(sharing, room.filled)
+    if 0 < sharing.fairness.alpha < _NEARLY_LINEAR and not sharing.problem.flows.utility:
+        # Both engines stall on a utility this flat. The linear program's answer is close, and is certified like any.
+        yield from _stoppable_answers(replace(sharing, fairness=Fairness.parse(0)), "cvxpy", room, solver, deadline)
     if engine == "native":
         from optnet.solvers.native_rates import solve_natively
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from optnet.games.routing.coalitions import CoalitionSearch
+from optnet.limits import seconds_left
 from optnet.problem.arrays import Floats, Route, frozen
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
@@ -15,6 +16,7 @@ from optnet.solvers.linear import best_rates
 from optnet.verification.filling import state_of
 
 RELAXATION = "relaxation"
+_LEAST_SECONDS = 0.2
 _CLOSED = 3e-7  # so that a ratio of two closed totals is still within the gap of `optimal`
 # A bound on the first goal holds for these, whose states are among its own.
 _ALSO_BOUNDS = {Goal.FREE: (Goal.FAIR, Goal.BEST), Goal.FAIR: (Goal.BEST,), Goal.BEST: (), Goal.WORST: ()}
@@ -74,7 +76,8 @@ class Ledger:
 
     def offer(self, routes: list[Route]) -> None:
         """Count a state for every goal that it improves."""
-        if Goal.FREE in self.goals and (rates := best_rates(self.problem, routes)) is not None:
+        seconds = max(seconds_left(self.deadline), _LEAST_SECONDS)
+        if Goal.FREE in self.goals and (rates := best_rates(self.problem, routes, seconds)) is not None:
             self._keep(Goal.FREE, Witness(routes, rates, math.fsum(rates)))
         if self.goals == (Goal.FREE,):
             return

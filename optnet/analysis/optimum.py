@@ -13,7 +13,8 @@ from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allow
 from optnet.analysis.splittable import METHODS, solve_splittable, splits_of
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.heuristics.splittable import guarantee
-from optnet.limits import deadline_after
+from optnet.io.sources import ProblemSource, as_problem
+from optnet.limits import deadline_after, interrupted
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.results.routing import Extreme, OptimumResult
@@ -21,7 +22,7 @@ from optnet.solvers.goals import Goal
 
 
 def optimum(
-    problem: Problem,
+    problem: ProblemSource,
     *,
     sharing: str = "free",
     paths: int | None = None,
@@ -41,6 +42,7 @@ def optimum(
     method: "exact", or an approximation: "uniform" and "augmenting" for one flow, "rounding" for any.
     The other options are those of `anarchy`.
     """
+    problem = as_problem(problem)
     require_choice("--sharing", sharing, ("free", "uniform", "fair"))
     require_choice("--method", method, METHODS)
     if paths is not None:
@@ -59,7 +61,9 @@ def optimum(
         found = uniform_optimum(
             problem, "program" if engine == "mip" else "auto", solver, deadline_after(settings.time_limit)
         )
-        return _result(problem, options, found, seconds=time.monotonic() - started, prices=None)
+        return _result(
+            problem, options, found, seconds=time.monotonic() - started, prices=None, interrupted=interrupted()
+        )
 
     def result(run: Run) -> OptimumResult:
         found, splits = run.ledger.extreme(Goal(sharing)), None

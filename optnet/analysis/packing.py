@@ -7,6 +7,7 @@ import numpy as np
 
 from optnet.analysis.settings import seconds_allowed
 from optnet.games.routing.dual_greedy import dual_greedy
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Route, frozen
 from optnet.problem.problem import GAME_KEYS, Problem
@@ -17,13 +18,16 @@ from optnet.verification.audit import loads_of
 from optnet.verification.relaxation import Relaxation
 
 
-def pack(problem: Problem, bounds: Any, *, oracle: str = "auto", time_limit: float | None = None) -> Routes | None:
+def pack(
+    problem: ProblemSource, bounds: Any, *, oracle: str = "auto", time_limit: float | None = None
+) -> Routes | None:
     """One strategy a flow with at most `bounds` flows on each link, or None if there is no such state.
 
     bounds: one number, one for each link, or `{link id: number}`.
     oracle: "max-flow", "matroid", "program", or "auto" for the first that applies.
     Raises TimeoutError at the time limit.
     """
+    problem = as_problem(problem)
     problem.require_rates(GAME_KEYS)
     packer = packing_oracle(problem, oracle, deadline=deadline_after(seconds_allowed(time_limit)))
     if not packer.fit(problem.per_link(bounds)):

@@ -11,10 +11,11 @@ from optnet.analysis.allocate import allocate, infeasible, room_for_minimums
 from optnet.analysis.engines import settle
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
 from optnet.errors import InputError, require_count
-from optnet.limits import deadline_after, expired
+from optnet.limits import deadline_after, expired, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.sharing import Sharing
+from optnet.protocols.clock import run_until
 from optnet.protocols.dual_gradient import DualGradient
 from optnet.protocols.rate_simulation import RateSimulation, Timing
 from optnet.results.allocation import Allocation, AllocationResult, InfeasibleResult
@@ -64,7 +65,7 @@ def simulate_rate_control(
     if changes[-1] >= end:
         raise InputError(f"--duration must be later than the last join or departure, at {changes[-1]:g}")
     phases = [problem.without((timing.joins > at) | (timing.leaves <= at)) for at in changes]
-    gain = _step(model, phases, step)
+    gain = _step(model, phases, step, deadline)
     options = {"protocol": "rate-control", "fairness": "nash", "split": False, "step": step, "seed": int(seed)}
     options |= {name: getattr(timing, name) for name in ("rm_interval", "feedback_interval", "measurement_interval")}
     options |= {"delay": delay, "join": _named(problem, timing.joins), "leave": _named(problem, timing.leaves)}
@@ -77,11 +78,11 @@ def simulate_rate_control(
     simulation = RateSimulation(model, timing, gain, seed)
     trace, summaries = [], []
     for sharing, room, start, stop in zip(sharings, rooms, changes, [*changes[1:], end], strict=True):
-        target = allocate(sharing.problem, "nash").rates
+        target = allocate(sharing.problem, "nash", time_limit=seconds_left(deadline)).rates
         assert target is not None
         error, settled_at = math.inf, None
         while simulation.clock.now < stop and not expired(deadline):
-            simulation.clock.run(min(stop, simulation.clock.now + timing.feedback_interval))
+            run_until(simulation.clock, min(stop, simulation.clock.now + timing.feedback_interval), deadline)
             error = float((np.abs(simulation.rates - target) / np.where(target > 0, target, target.max() or 1)).max())
             trace.append({"time": simulation.clock.now, "error": error, "total": float(simulation.rates.sum())})
             settled_at = None if error > 1e-3 else settled_at or simulation.clock.now
@@ -113,10 +114,10 @@ def _state(model: DualGradient, simulation: RateSimulation) -> Allocation:
     )
 
 
-def _step(model: DualGradient, phases: Sequence[Problem], step: str | float) -> float | None:
+def _step(model: DualGradient, phases: Sequence[Problem], step: str | float, deadline: float) -> float | None:
     paper = 0.99 * model.step_bound
     if step == "auto":
-        quick = all(DualGradient(phase).run(paper, _PAPER_STEP_ROUNDS).converged for phase in phases)
+        quick = all(DualGradient(phase).run(paper, _PAPER_STEP_ROUNDS, deadline=deadline).converged for phase in phases)
         return paper if quick else None
     if step in ("paper", "scaled"):
         return paper if step == "paper" else None

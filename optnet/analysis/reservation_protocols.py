@@ -5,11 +5,12 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
-from optnet.analysis.virtual_path import reservation_result
+from optnet.analysis.virtual_path import in_time, reservation_result
 from optnet.errors import InputError, require_choice, require_count
 from optnet.games.virtual_path.solving import direct
 from optnet.limits import deadline_after, expired
@@ -44,6 +45,7 @@ def simulate_reservations(
     """
     require_choice("--transport", transport, ("simpy", "udp"))
     require_count("--seed", seed, 0)
+    deadline = deadline_after(seconds_allowed(time_limit))
     started, game, delay, loss = (
         time.monotonic(),
         ReservationGame(problem),
@@ -65,14 +67,15 @@ def simulate_reservations(
     if not staying:
         raise InputError("at least one user must neither leave nor die")
     final, kept = ReservationGame(problem.only(staying)), np.isin(game.routing.owner, staying)
-    *_, target = direct(final)
+    *_, target = final.start, *in_time(final, deadline, direct, final)
     locking, timers = protocol == "locking", Timers(4 * delay)
-    controller, deadline = Controller(game, locking, timers), deadline_after(seconds_allowed(time_limit))
-    users = [User(game, j, locking, *(float(own[j]) for own in times.values())) for j in range(problem.flow_count)]
+    controller = Controller(game, locking, timers)
+    in_time_only = takewhile(lambda _: not expired(deadline), range(problem.flow_count))
+    users = [User(game, j, locking, *(float(own[j]) for own in times.values())) for j in in_time_only]
     if transport == "udp":
         snapshots = over_udp(controller, users, timers, loss, seed, deadline)
     else:
-        snapshots = simulated(controller, users, timers, delay, loss, seed)
+        snapshots = simulated(controller, users, timers, delay, loss, seed, deadline)
     last, trace, end = (
         Snapshot.of(controller, 0.0),
         [],
@@ -84,7 +87,7 @@ def simulate_reservations(
                 (np.abs(last.state[kept] - target) / final.routing.per_flow(target)[final.routing.owner]).max()
             )
             trace.append({"time": last.time, "error": error, "total": float(last.state.sum())})
-            settled = error < 1e-7 and last.heard_from == len(users) and last.members == set(staying)
+            settled = error < 1e-7 and last.heard_from == problem.flow_count and last.members == set(staying)
             if last.time >= end or expired(deadline) or (settled and duration is None):
                 break
     options = {"protocol": protocol, "transport": transport, "delay": delay, "loss": loss, "seed": int(seed)}

@@ -4,7 +4,7 @@ from typing import Any
 
 from optnet.analysis.dispatch import call
 from optnet.errors import InputError, require_choice
-from optnet.problem.problem import Problem
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.results.common import Result
 
 # Each protocol's game, with a game's default first. Rate control belongs to no game.
@@ -24,7 +24,7 @@ _RUNNERS = {
 }
 
 
-def simulate(problem: Problem, *, game: str | None = None, protocol: str | None = None, **options: Any) -> Result:
+def simulate(problem: ProblemSource, *, game: str | None = None, protocol: str | None = None, **options: Any) -> Result:
     """With neither `game` nor `protocol`, it runs "rate-control". See the commands page for the options of each."""
     if game is not None:
         require_choice("--game", game, [name for name in _RUNNERS if name])
@@ -33,4 +33,4 @@ def simulate(problem: Problem, *, game: str | None = None, protocol: str | None 
     if game not in (None, _GAME_OF[protocol]):
         raise InputError(f"--protocol {protocol} does not belong to --game {game}")
     named = {} if _GAME_OF[protocol] is None else {"protocol": protocol}
-    return call(_RUNNERS[_GAME_OF[protocol]], f"--protocol {protocol}", problem, named | options)
+    return call(_RUNNERS[_GAME_OF[protocol]], f"--protocol {protocol}", as_problem(problem), named | options)

@@ -14,7 +14,7 @@ from optnet.analysis.packing import uniform_routes
 from optnet.analysis.settings import Settings
 from optnet.errors import NotApplicableError
 from optnet.heuristics.splittable import guarantee, rounded_relaxation, two_augmentations
-from optnet.limits import deadline_after, interrupted, part_of, seconds_left
+from optnet.limits import deadline_after, expired, interrupted, part_of, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_copies
@@ -37,6 +37,7 @@ def solve_splittable(
     if method == "augmenting" and paths < 3:
         raise NotApplicableError("--method augmenting needs --paths 3 or more; use --method uniform")
     ledger = Ledger(copies, [Goal.FREE])
+    ledger.deadline = deadline
     rounded, relaxation = rounded_relaxation(problem, paths, part_of(deadline, 1 / 3 if method == "exact" else 1))
     ledger.prove(Goal.FREE, relaxation.bound, RELAXATION)
     if method in ("exact", "rounding"):
@@ -53,7 +54,7 @@ def solve_splittable(
     if proven and (factor := guarantee(method, paths)) is not None:
         ledger.prove(Goal.FREE, factor * ledger.score(Goal.FREE), "approximation guarantee")
     ledger.prices = relaxation.prices
-    if method != "exact" or ledger.is_closed(Goal.FREE):
+    if method != "exact" or ledger.is_closed(Goal.FREE) or expired(deadline):
         return Run(ledger, time.monotonic() - started, interrupted())
     used = time.monotonic() - started
     run = analyse(ledger, replace(settings, time_limit=seconds_left(deadline)), progress, pricing=False)

@@ -1,5 +1,6 @@
 """The methods of the anytime analysis, each cut into short steps that report to the ledger."""
 
+import itertools
 import math
 import time
 from functools import partial
@@ -15,6 +16,7 @@ from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.solvers.goals import Goal
 from optnet.solvers.linear import SplitRelaxation
+from optnet.solvers.one_state import total_bound
 from optnet.solvers.process import Child
 from optnet.solvers.programs import solve_goal
 from optnet.solvers.tree import Tree
@@ -132,6 +134,29 @@ class Listing(Task):
         self.finished, score = True, self.ledger.score(self.goal)
         if math.isfinite(score):
             self.ledger.prove(self.goal, score + GAP * abs(score), "branch and bound")
+
+
+class Enumerating(Task):
+    """Free rates on every state of a tiny game, which takes less time than starting an integer program."""
+
+    opening_steps = 8
+    MAX_STATES = 256
+
+    def __init__(self, ledger: Ledger, strategies: list[list[Route]]) -> None:
+        super().__init__(ledger, Goal.FREE, 4.0)
+        self._states = itertools.product(*strategies)
+        self._bound = -math.inf
+
+    def step(self, deadline: float) -> None:
+        ledger, pause = self.ledger, min(deadline, time.monotonic() + _STEP_SECONDS)
+        for state in map(list, self._states):
+            if (bound := total_bound(ledger.problem, state)) > ledger.score(self.goal):
+                ledger.offer(state)
+            self._bound = max(self._bound, bound)
+            if expired(pause):
+                return
+        self.finished = True
+        ledger.prove(self.goal, self._bound, "listing")
 
 
 class Restarting(Task):

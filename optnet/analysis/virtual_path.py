@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,29 @@ import numpy as np
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.errors import NotApplicableError, SolverError, require_choice, require_count
 from optnet.games.virtual_path import solving
-from optnet.limits import deadline_after, expired
+from optnet.games.virtual_path.responses import erlang_b
+from optnet.limits import OutOfTime, deadline_after, expired, interrupted
 from optnet.problem.arrays import Floats
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 from optnet.problem.reservation_game import ReservationGame
+from optnet.problem.routing import fixed_routes_note
 from optnet.results.allocation import Splits
 from optnet.results.common import Routes, by_id, finite
 from optnet.results.routing import AnarchyResult, EquilibriumResult, Extreme
+from optnet.solvers.apart import until
 from optnet.verification.virtual_path import is_equilibrium, least_total_cost, regrets
+
+_TOLERANCE = 1e-10
+_LEAST_SECONDS = 0.5  # without an equilibrium there is nothing to show
+_LARGE_GAME = 200  # paths
+_NAME = "virtual path game"
 
 
 def reservation_equilibrium(
     problem: Problem,
     *,
     method: str = "direct",
-    tolerance: float = 1e-10,
+    tolerance: float = _TOLERANCE,
     max_rounds: int | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
@@ -34,6 +43,7 @@ def reservation_equilibrium(
     tolerance: the last two stop when no reservation changes by more than this share in a round.
     """
     require_choice("--method", method, ("direct", "gauss-seidel", "best-response", "jacobi"))
+    require_count("--seed", seed, 0)
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
     started, game = time.monotonic(), ReservationGame(problem)
@@ -41,24 +51,41 @@ def reservation_equilibrium(
         game, method, amount("--tolerance", tolerance), max_rounds, deadline_after(seconds_allowed(time_limit))
     )
     moves = 0 if method == "direct" else rounds * problem.flow_count
-    return reservation_result(game, state, {"method": method}, started, rounds, moves)
+    result = reservation_result(game, state, {"method": method}, started, rounds, moves)
+    if method == "direct" and tolerance != _TOLERANCE:
+        unused = Note("dropped", "--tolerance, as the direct method always solves to full precision")
+        return replace(result, remarks=(*result.remarks, unused))
+    return result
 
 
 def _play(
     game: ReservationGame, method: str, tolerance: float, max_rounds: int | None, deadline: float
 ) -> tuple[Floats, int]:
     state, rounds = game.start, 0
-    states = (
-        solving.direct(game)
-        if method == "direct"
-        else (solving.jacobi if method == "jacobi" else solving.gauss_seidel)(game, state)
-    )
+    states = in_time(game, deadline, _states, game, method)
     while rounds != max_rounds and not expired(deadline) and (following := next(states, None)) is not None:
         change = (np.abs(following - state) / game.routing.per_flow(following)[game.routing.owner]).max()
         state, rounds = following, rounds + 1
         if method != "direct" and change <= tolerance:
             break
     return state, rounds
+
+
+def _states(game: ReservationGame, method: str) -> Iterator[Floats]:
+    if method == "direct":
+        return solving.direct(game)
+    return (solving.jacobi if method == "jacobi" else solving.gauss_seidel)(game, game.start)
+
+
+def in_time(
+    game: ReservationGame, deadline: float, function: Callable[..., Any], *arguments: Any
+) -> Generator[Any, None, None]:
+    """What the function yields. In a large game one round can outlast the limit, so it runs where it can be stopped."""
+    if len(game.routing.owner) <= _LARGE_GAME:
+        yield from function(*arguments)
+        return
+    erlang_b(1, 1)  # compiles here, off the clock, and not in the child
+    yield from until(deadline, function, *arguments)
 
 
 def reservation_result(
@@ -87,6 +114,7 @@ def reservation_result(
         regret=float(gains.max()),
         rounds=rounds,
         moves=moves,
+        remarks=fixed_routes_note(problem, game.routing, _NAME),
         extra=extra | ({} if game.routing.is_single else {"splits": _splits(game, state)}),
     )
 
@@ -104,19 +132,22 @@ def reservation_anarchy(
         raise NotApplicableError(
             f"{problem.name}: with your own reservation_cost the social optimum has no bound; use `equilibrium`"
         )
-    deadline = started + max(seconds_allowed(time_limit), 5)
+    require_count("--seed", seed, 0)
+    deadline = deadline_after(max(seconds_allowed(time_limit), _LEAST_SECONDS))
     state, _ = _play(game, "direct", 0, 200, deadline)
     if not is_equilibrium(game, state, regrets(game, state)):
-        raise SolverError(f"{problem.name}: no equilibrium was found in time; try `equilibrium --method gauss-seidel`")
+        if expired(deadline):
+            raise OutOfTime(f"{problem.name}: the time ran out before an equilibrium was found; raise --time-limit")
+        raise SolverError(f"{problem.name}: no equilibrium was found; try `equilibrium --method gauss-seidel`")
     cost = float(game.costs(state).sum())
-    cheapest, prices = solving.social_optimum(game, state)
+    cheapest, prices = solving.social_optimum(game, state, deadline)
     cheapest = cheapest if game.costs(cheapest).sum() <= cost else state
     least = float(game.costs(cheapest).sum())
     floor = min(least_total_cost(game, prices), least)
     low, high, proof = floor, math.inf, "prices"
     if (game.routing.lengths == 1).all():
         low, high, proof = cost, cost, "uniqueness"
-    elif (box := solving.enclosure(game)) is not None:
+    elif (box := solving.enclosure(game, deadline=deadline)) is not None:
         ends = [
             game.link_costs(s[game.path_of], game.free(s)[game.link]).sum() + game.blocking_cost(t).sum()
             for s, t in (box, box[::-1])
@@ -142,6 +173,8 @@ def reservation_anarchy(
         worst=found[2],
         prices=prices,
         measure="cost",
+        interrupted=interrupted(),
+        remarks=fixed_routes_note(problem, game.routing, _NAME),
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import typer
 
 from optnet.cli.printing import printable
-from optnet.errors import InputError
+from optnet.errors import require_destination
 from optnet.limits import interrupted
 
 _LOG_EVERY_SECONDS = 2.0
@@ -47,12 +47,9 @@ class Answer(NamedTuple):
 
 
 def require_folders(*paths: Path | None) -> None:
-    """Fail before a long run, not after it."""
     for path in paths:
-        if path is not None and (path.is_dir() or not path.parent.is_dir()):
-            raise InputError(
-                f"{path}: cannot write it: {'it is a folder' if path.is_dir() else 'there is no such folder'}"
-            )
+        if path is not None:
+            require_destination(path)
 
 
 def command_line() -> str:
@@ -65,7 +62,7 @@ def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None)
         print(result.to_json())
     else:
         print(f"{printable(problem.name)}: {len(problem.network.links)} links, {problem.flow_count} flows")
-        print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in problem.notes))
+        print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in result.notes))
         answer.show(result)
         print(f"\nStatus: {result.status}{_remark(result)} ({result.seconds:.2f} s)")
     if csv is not None:

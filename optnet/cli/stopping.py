@@ -7,13 +7,15 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
-import optnet
 from optnet import limits
 from optnet.cli.shaping import Loader
 
-_READING_OVERTIME = 0.5
+_SECONDS_TO_START = 0.25
+_SECONDS_TO_CHECK_A_FLOW = 5e-5
+"""Checking and printing the answer cannot be cut short, so the search leaves time for them."""
 _LEAST_READING_SECONDS = 1.5  # even a small file may need a library that is not loaded yet
 
 _reading_is_late = threading.Event()
@@ -63,19 +65,24 @@ class TimedLoader(Loader):
                 return super().__call__(recorded)
             from optnet.analysis.settings import seconds_allowed
 
-            optnet.load  # noqa: B018  (imports the readers, which is not to be cut short)
-            deadline = self._started + seconds_allowed(self._time_limit)
-            limits.end_command_at(deadline)
-            try:
-                with _given_up_after(max(deadline + _READING_OVERTIME - time.monotonic(), _LEAST_READING_SECONDS)):
-                    return super().__call__(recorded)
-            except _Late:
-                lists_paths = self.options.keys() & {"candidates", "stretch"}
-                raise limits.OutOfTime(
-                    f"{self.source}: the time limit of {self._time_limit:g} s ran out while "
-                    + ("listing its paths; lower --candidates or --stretch, or " if lists_paths else "reading it; ")
-                    + "raise --time-limit"
-                ) from None
+            seconds = seconds_allowed(self._time_limit)
+            deadline = self._started + seconds + _SECONDS_TO_START
+            problem = self._read_by(deadline, recorded)
+        limits.end_command_at(deadline - min(_SECONDS_TO_CHECK_A_FLOW * problem.flow_count, seconds / 3))
+        return problem
+
+    def _read_by(self, deadline: float, recorded: dict[str, Any] | None) -> Any:
+        import_module("optnet.io.loading")  # an import is not to be cut short
+        try:
+            with _given_up_after(max(deadline - time.monotonic(), _LEAST_READING_SECONDS)):
+                return super().__call__(recorded)
+        except _Late:
+            lists_paths = self.options.keys() & {"candidates", "stretch"}
+            raise limits.OutOfTime(
+                f"{self.source}: the time limit of {self._time_limit:g} s ran out while "
+                + ("listing its paths; lower --candidates or --stretch, or " if lists_paths else "reading it; ")
+                + "raise --time-limit"
+            ) from None
 
 
 @contextlib.contextmanager

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import scipy.sparse as sp
 
-from optnet.errors import NotApplicableError
+from optnet.errors import NotApplicableError, quoted
 from optnet.problem.arrays import Floats, Ints, Route, offsets, pack, take_rows
 from optnet.problem.paths import distances_to, next_arcs
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 
 _MAX_LISTED_PATHS = 5000
 _TARGETS_AT_ONCE = 256
@@ -126,33 +127,52 @@ def allowed_routing(problem: Problem, split: bool) -> Routing:
 
 
 def shortest_routing(problem: Problem) -> Routing:
-    """One path a flow: its shortest by the links' metrics, or the first such among those that it lists."""
+    """One path a flow: its shortest by the links' metrics, or the first such among those that it lists.
+
+    A link of capacity 0 is down. Only a flow that has no way round such links is sent over them.
+    """
     network, routing = problem.network, listed_routing(problem)
     if routing.is_single:
         return routing
     metric = np.ones(routing.links)
     metric[network.resource] = network.metric
+    shortest = _shortest_by(problem, metric)
+    is_down = problem.capacity == 0
+    if not is_down.any() or not (stuck := shortest.least_along(problem.capacity) == 0).any():
+        return shortest
+    # Longer than any path, so that the path with the fewest such links is the shortest.
+    around = _shortest_by(problem, np.where(is_down, 2 * metric.sum(), metric))
+    freed = stuck & (around.least_along(problem.capacity) > 0)
+    return shortest.keeping(~freed).joined(around.keeping(freed))[0]
+
+
+def _shortest_by(problem: Problem, metric: Floats) -> Routing:
+    routing = listed_routing(problem)
     length = routing.matrix.T @ metric
     tied = np.flatnonzero(length <= routing.least_per_flow(length)[routing.owner] * (1 + 1e-12))
     kept = np.zeros(len(length), bool)
     kept[tied[np.unique(routing.owner[tied], return_index=True)[1]]] = True
-    routing = routing.keeping(kept).joined(_shortest_paths(problem, routing.counts == 0))[0]
+    routing = routing.keeping(kept).joined(_shortest_paths(problem, routing.counts == 0, metric))[0]
     too_long = (routing.lengths > problem.hop_limit) & (problem.flows.max_hops >= 0)
     if not too_long.any():
         return routing
-    everything = [True] * routing.links
-    fewest = [[problem.spaces[flow].find(everything) or ()] if long else [] for flow, long in enumerate(too_long)]
+    working, everything = (problem.capacity > 0).tolist(), [True] * routing.links
+    fewest = [
+        [space.find(working) or space.find(everything) or ()] if long else []
+        for space, long in zip(problem.spaces, too_long, strict=True)
+    ]
     return routing.keeping(~too_long).joined(Routing.of(routing.links, fewest))[0]
 
 
-def _shortest_paths(problem: Problem, wanted: np.ndarray) -> Routing:
+def _shortest_paths(problem: Problem, wanted: np.ndarray, metric: Floats) -> Routing:
     """All wanted flows follow their targets' shortest-path trees together, one hop at a time."""
     network = problem.network
+    length = metric[network.resource]
     node, (targets, tree) = problem.flows.source[wanted], np.unique(problem.flows.target[wanted], return_inverse=True)
     following = np.empty((len(targets), len(network.nodes)), np.int32)
     for first in range(0, len(targets), _TARGETS_AT_ONCE):
-        for row, distance in enumerate(distances_to(network, targets[first:][:_TARGETS_AT_ONCE], network.metric)):
-            following[first + row] = next_arcs(network, distance, network.metric)
+        for row, distance in enumerate(distances_to(network, targets[first:][:_TARGETS_AT_ONCE], length)):
+            following[first + row] = next_arcs(network, distance, length)
     hops, lengths, walking = [], np.zeros(len(node), np.int64), np.arange(len(node), dtype=np.int32)
     while len(walking):
         arc = following[tree[walking], node]
@@ -165,6 +185,24 @@ def _shortest_paths(problem: Problem, wanted: np.ndarray) -> Routing:
     for hop, (walking, arc) in enumerate(hops):
         entries[start[walking] + hop] = network.resource[arc]
     return Routing(len(problem.capacity), offsets(wanted), start, entries)
+
+
+def fixed_routes_note(problem: Problem, routing: Routing, game: str) -> tuple[Note, ...]:
+    """Says so if `routing` leaves out a path that some flow may take."""
+    listed = listed_routing(problem).counts
+    free = np.flatnonzero(listed == 0).tolist()
+    pinned = chain(
+        np.flatnonzero(listed > routing.counts).tolist(),
+        (flow for flow in free if problem.spaces[flow].listed(int(routing.counts[flow])) is None),
+    )
+    if (first := next(pinned, None)) is None:
+        return ()
+    text = (
+        f"routes were fixed: in the {game} each flow keeps to its shortest path, though "
+        f"{quoted(problem.flow_ids[first])} has others. Every figure is for these routes; to try another, state "
+        "it as the flow's `route`"
+    )
+    return (Note("assumed", text),)
 
 
 def cheapest_prices(problem: Problem, allowed: Routing, price: Floats) -> Floats:

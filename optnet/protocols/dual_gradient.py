@@ -1,10 +1,12 @@
 """Yaiche's dual gradient projection for Nash bargaining, with all links in step."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from optnet.limits import expired
 from optnet.problem.arrays import Floats
 from optnet.problem.fairness import NASH, Fairness
 from optnet.problem.problem import Problem
@@ -51,7 +53,14 @@ class DualGradient:
             prices[route[problem.capacity[route].argmin()]] += max(wish, 0)
         return prices
 
-    def run(self, step: float | None = None, max_iterations: int = 1_000_000, tolerance: float = 1e-7) -> Iterate:
+    def run(
+        self,
+        step: float | None = None,
+        max_iterations: int = 1_000_000,
+        tolerance: float = 1e-7,
+        *,
+        deadline: float = math.inf,
+    ) -> Iterate:
         """Start from prices of 0, and stop when each link is full or has no price, to `tolerance`."""
         problem, matrix = self.sharing.problem, self.sharing.allowed.matrix
         transposed, step = matrix.T, 0.99 * self.step_bound if step is None else step
@@ -63,4 +72,6 @@ class DualGradient:
             if (np.where(prices > 0, np.abs(excess), excess) <= tolerance * problem.capacity).all():
                 return Iterate(rates, self.full_prices(rates, prices), iteration, True)
             prices = np.maximum(prices + step * excess, 0)
+            if iteration % 64 == 63 and expired(deadline):
+                return Iterate(rates, prices, iteration, False)
         return Iterate(rates, prices, max_iterations, False)

@@ -1,6 +1,7 @@
 """Runs the reservation protocols: on a SimPy clock, or as real processes over UDP on loopback."""
 
 import contextlib
+import math
 import select
 import socket
 import time
@@ -12,6 +13,7 @@ import numpy as np
 import simpy
 
 from optnet.problem.arrays import Floats
+from optnet.protocols.clock import run_until
 from optnet.protocols.reservation import MAX_DATAGRAM, Controller, Timers, User
 from optnet.solvers.process import Child
 
@@ -38,7 +40,13 @@ class Snapshot:
 
 
 def simulated(
-    controller: Controller, users: list[User], timers: Timers, delay: float, loss: float, seed: int
+    controller: Controller,
+    users: list[User],
+    timers: Timers,
+    delay: float,
+    loss: float,
+    seed: int,
+    deadline: float = math.inf,
 ) -> Generator[Snapshot, None, None]:
     """Each datagram is lost with probability `loss`, and else takes between half and one and a half `delay`."""
     clock, rng = simpy.Environment(), np.random.default_rng(seed)
@@ -65,7 +73,7 @@ def simulated(
     for user in users:
         clock.process(every(timers.period, lambda user=user: to_controller(user.tick(clock.now))))  # type: ignore[misc]
     while True:
-        clock.run(clock.now + _PERIODS_PER_SNAPSHOT * timers.period)
+        run_until(clock, clock.now + _PERIODS_PER_SNAPSHOT * timers.period, deadline)
         yield Snapshot.of(controller, clock.now)
 
 

@@ -58,7 +58,10 @@ class RoutingSimulation:
         visited: dict[tuple[Route, ...], int] = {}
         while (first := visited.setdefault(tuple(self.routes), self.rounds)) == self.rounds:
             self._record()
-            answers = [self.game.respond(self.routes, player) for player in range(len(self.routes))]
+            answers = []
+            for player in range(len(self.routes)):
+                answers.append(self.game.respond(self.routes, player))
+                yield self.clock.timeout(0)  # lets the caller stop at its time limit
             yield self.clock.timeout(self.delay)
             self.rounds += 1
             if all(answer is None for answer in answers):

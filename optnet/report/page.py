@@ -49,6 +49,7 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         title=f"{result.command}: {problem.name}",
         command=command or f"optnet.{result.command} on {problem.name}, with {options}",
         problem=problem,
+        notes=result.notes,
         unit=unit_name(problem.unit),
         view=view,
         panels=_panels(view),

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from optnet import __version__
 from optnet.problem.arrays import Floats
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import Routing
 
 FORMAT = "optnet-result/1"
@@ -62,6 +62,12 @@ class Result:
     seconds: float
     asked_of: Problem | None = None
     """The problem that was given, where the result is about a part of it."""
+    remarks: tuple[Note, ...] = ()
+    """What the method assumed, or what its answer does not mean."""
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return (*self.problem.notes, *self.remarks)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.problem.name!r}: {self.status}>"
@@ -76,7 +82,7 @@ class Result:
             "problem_hash": (self.asked_of or self.problem).hash,
             "status": self.status,
             "seconds": round(self.seconds, 6),
-            "notes": [f"{note.kind}: {note.text}" for note in self.problem.notes],
+            "notes": [f"{note.kind}: {note.text}" for note in self.notes],
             **self._answer(),
         }
 

@@ -5,10 +5,13 @@ for the next such object, since starting it and loading Pyomo or CVXPY takes abo
 """
 
 import atexit
+import contextlib
 import os
 import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from functools import partial
+from itertools import islice
 from typing import Any
 
 from optnet.limits import OutOfTime, can_be_stopped, expired, seconds_left
@@ -52,6 +55,27 @@ class Apart:
         if not answers:
             raise OutOfTime("the time limit ran out")
         return answers[0][0]
+
+
+def until(deadline: float, function: Callable[..., Iterable[Any]], *arguments: Any) -> Generator[Any, None, None]:
+    """What `function(*arguments)` yields before the deadline, however long it takes from one item to the next."""
+    items = Apart(_Items, function, arguments)
+    with contextlib.suppress(OutOfTime):
+        while following := items.call("following", deadline=deadline):
+            yield following[0]
+
+
+def within(deadline: float, function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function(*arguments)`. Raises OutOfTime if the deadline passes first."""
+    return Apart(partial, function, *arguments).call("__call__", deadline=deadline)
+
+
+class _Items:
+    def __init__(self, function: Callable[..., Iterable[Any]], arguments: tuple[Any, ...]) -> None:
+        self._items = iter(function(*arguments))
+
+    def following(self) -> list[Any]:
+        return list(islice(self._items, 1))
 
 
 def on_wall_clock(deadline: float) -> float:

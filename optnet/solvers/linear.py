@@ -96,7 +96,10 @@ class SplitRelaxation:
 
 
 def best_rates(problem: Problem, routes: list[Route], seconds: float = math.inf) -> Floats | None:
-    """The rates of largest total on these routes, feasible as returned. None if the minimums do not fit."""
+    """The rates of largest total on these routes, feasible as returned. None if the minimums do not fit.
+
+    If the time runs out they still fit, but their total may be less.
+    """
     least, capacity = problem.min_rate, problem.capacity
     room = capacity - loads_of(problem, routes, least)
     if (room < -1e-12 * capacity).any():
@@ -105,9 +108,9 @@ def best_rates(problem: Problem, routes: list[Route], seconds: float = math.inf)
     program = RouteProgram(problem, least, np.maximum(most, least))
     program.add(list(enumerate(routes)))
     solved = program.solve(seconds)
-    if solved is None:
+    if solved is None and not program.ran_out_of_time():
         return np.array(least)
-    extra = np.maximum(np.minimum(solved[0], most) - least, 0.0)
+    extra = np.maximum((most if solved is None else np.minimum(solved[0], most)) - least, 0.0)
     wanted = loads_of(problem, routes, extra)
     fits = np.divide(np.maximum(room, 0), wanted, out=np.ones_like(room), where=wanted > np.maximum(room, 0))
     return np.asarray(least + extra * [fits[list(route)].min(initial=1.0) for route in routes])

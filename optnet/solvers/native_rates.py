@@ -82,7 +82,7 @@ def _on_any_paths(sharing: Sharing, held: np.ndarray, room: Room, deadline: floa
     for _ in range(_MAX_PRICING_ROUNDS):
         routing = Routing.of(allowed.links, [list(own) for own in paths])
         found = _on_listed_paths(sharing, routing, held, room, deadline)
-        price = np.nan_to_num(found.prices)
+        price = np.nan_to_num(found.prices, posinf=0.0)
         paying = routing.least_per_flow(routing.matrix.T @ np.where(closed, np.inf, price))
         cheaper = sharing.cheapest(price) < paying * (1 - 1e-10)
         new = [

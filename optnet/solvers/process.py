@@ -21,6 +21,7 @@ from optnet.errors import OptnetError, SolverError
 from optnet.limits import seconds_left, stopped_by_interrupt
 
 _START = "import sys; sys.path[:] = sys.argv[2:]; from optnet.solvers.process import serve; serve(int(sys.argv[1]))"
+_FITS_A_PIPE = 4096  # bytes
 
 
 def available_cores() -> int:
@@ -46,9 +47,16 @@ class Child:
 
     def start(self, function: Callable[..., Iterator[Any]], *args: Any, **keywords: Any) -> None:
         """The arguments may hold users' lambdas, which plain pickle cannot send."""
+        request = cloudpickle.dumps((function, args, keywords))
+        if len(request) <= _FITS_A_PIPE:
+            self._send(request)
+        else:  # writing would wait, with no look at the clock, until the child has started and reads
+            threading.Thread(target=self._send, args=[request], daemon=True).start()
+
+    def _send(self, request: bytes) -> None:
         assert self._process.stdin is not None
-        with contextlib.suppress(OSError):  # `results` reports a child that died
-            cloudpickle.dump((function, args, keywords), self._process.stdin)
+        with contextlib.suppress(OSError, ValueError):  # `results` reports a child that died or was closed
+            self._process.stdin.write(request)
             self._process.stdin.flush()
 
     def results(self, deadline: float = math.inf, *, reuse: bool = False) -> Generator[Any, None, None]:

@@ -1,17 +1,22 @@
 """Whether some profile gives one link more and none less."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from optnet.errors import SolverError
+from optnet.limits import OutOfTime, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.capacity_game import CapacityGame
 from optnet.verification.capacity import dominates
 
+_AT_ITS_LIMIT = 1
 
-def pareto_improvement(game: CapacityGame, rates: Floats) -> Floats | None:
-    """Rates that dominate these, or None.
+
+def pareto_improvement(game: CapacityGame, rates: Floats, deadline: float = math.inf) -> Floats | None:
+    """Rates that dominate these, or None. Raises OutOfTime at the deadline.
 
     Payoffs are strictly concave, so a change improves on the rates exactly when it raises, to first
     order, every link whose flows it touches. A linear program finds the links that can rise while none
@@ -32,8 +37,14 @@ def pareto_improvement(game: CapacityGame, rates: Floats) -> Floats | None:
             touched
         )
         solved = linprog(
-            np.r_[np.zeros(len(flows)), -np.ones(len(touched))], rows, np.zeros(rows.shape[0]), bounds=limits
+            np.r_[np.zeros(len(flows)), -np.ones(len(touched))],
+            rows,
+            np.zeros(rows.shape[0]),
+            bounds=limits,
+            options={"time_limit": seconds_left(deadline)},
         )
+        if solved.status == _AT_ITS_LIMIT:
+            raise OutOfTime("the time limit ran out in the Pareto check")
         if solved.x is None:
             raise SolverError(f"the Pareto check's linear program failed: {solved.message}")
         stuck = touched[solved.x[len(flows) :] < 0.5]

@@ -13,7 +13,7 @@ from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 
 ORDERS = ("round-robin", "random", "lowest-first")
-_TURNS_BETWEEN_CLOCK_CHECKS = 256
+_TURNS_TIMES_PLAYERS_BETWEEN_CLOCK_CHECKS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ def best_response_dynamics(
         place(game, filling, start)
     scratch = new_scratch(game, filling)
     turns, rng = np.arange(problem.flow_count), np.random.default_rng(seed)
+    batch = min(max(_TURNS_TIMES_PLAYERS_BETWEEN_CLOCK_CHECKS // problem.flow_count, 8), 256)
 
     def total() -> float:
         fill(game, filling)
@@ -75,7 +76,7 @@ def best_response_dynamics(
         if order == "lowest-first":
             restart(game, filling)
             moved = False
-            while count := sweep(game, filling, scratch, 16 * _TURNS_BETWEEN_CLOCK_CHECKS):
+            while count := sweep(game, filling, scratch, 4 * batch):
                 moved = True
                 yield count
             if moved:
@@ -83,8 +84,8 @@ def best_response_dynamics(
             # A sweep passes over gains of barely more than a tie, so best responses have the last word.
         elif order == "random":
             rng.shuffle(turns)
-        for first in range(0, len(turns), _TURNS_BETWEEN_CLOCK_CHECKS):
-            yield play(game, filling, scratch, turns[first : first + _TURNS_BETWEEN_CLOCK_CHECKS], False)
+        for first in range(0, len(turns), batch):
+            yield play(game, filling, scratch, turns[first : first + batch], False)
 
     rounds, moves, before, totals = 0, 0, -1, [total()]
     while moves > before and rounds != max_rounds and not expired(deadline):

@@ -10,10 +10,10 @@ from optnet.errors import InputError, quoted
 from optnet.games.routing.playing import widest_routes
 from optnet.io.document import read_document
 from optnet.problem.arrays import Route
-from optnet.problem.paths import PathFinder
 from optnet.problem.prices import Prices
 from optnet.problem.problem import Problem
-from optnet.problem.spaces import ListedSpace, PathSpace
+from optnet.problem.routing import shortest_routing
+from optnet.problem.spaces import ListedSpace
 from optnet.verification.audit import Refuted, allowed_routes
 
 Start = str | os.PathLike[str] | Mapping[str, Sequence[str]]
@@ -43,21 +43,16 @@ def starting_routes(problem: Problem, start: Start, seed: int) -> tuple[list[Rou
 
 
 def shortest_routes(problem: Problem) -> list[Route]:
-    """Shortest paths by the links' metrics; for listed strategies, the first of least summed metric."""
-    network, finder = problem.network, PathFinder(problem.network)
+    """The routes of `shortest_routing`, and for a matroid its basis of least summed metric."""
+    matroids = problem.flows.matroid
+    others = [flow for flow in range(problem.flow_count) if flow not in matroids]
+    routing = shortest_routing(problem.only(others) if matroids else problem) if others else None
+    routes = {flow: routing.path(k) for k, flow in enumerate(others)} if routing else {}
     metric = np.ones(len(problem.capacity))
-    metric[network.resource] = network.metric
-    routes = []
-    for space in problem.spaces:
-        if isinstance(space, ListedSpace):
-            routes.append(min(space.strategies, key=lambda strategy: metric[list(strategy)].sum()))
-            continue
-        if not isinstance(space, PathSpace):
-            routes.append(space.cheapest(Prices(network, metric))[1])
-            continue
-        route = finder.shortest(space.source, space.target)
-        routes.append(route if len(route) <= space.max_hops else space.find([True] * len(metric)) or route)
-    return routes
+    metric[problem.network.resource] = problem.network.metric
+    prices = Prices(problem.network, np.where(problem.capacity > 0, metric, 2 * metric.sum()))
+    routes |= {flow: problem.spaces[flow].cheapest(prices)[1] for flow in matroids}
+    return [routes[flow] for flow in range(problem.flow_count)]
 
 
 def random_routes(problem: Problem, rng: np.random.Generator) -> list[Route]:

@@ -1,5 +1,6 @@
 """The equilibrium by three methods, the social optimum, and bounds that hold for every equilibrium."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from optnet.games.virtual_path.responses import balance, best_responses, log_benefit, marginal_costs, one_user
+from optnet.limits import expired
 from optnet.problem.arrays import Floats
 from optnet.problem.reservation_game import ReservationGame
 
@@ -95,7 +97,7 @@ def _blocking_curvature(game: ReservationGame, state: Floats) -> sp.csr_array:
     return sp.csr_array(owns.T @ sp.diags_array(np.nan_to_num(curvature).clip(0)) @ owns)
 
 
-def social_optimum(game: ReservationGame, state: Floats) -> tuple[Floats, Floats]:
+def social_optimum(game: ReservationGame, state: Floats, deadline: float = math.inf) -> tuple[Floats, Floats]:
     """The least total cost where no guarantee binds, and the links' marginal costs there, from a state that fits.
 
     That is a convex problem. Newton's method solves it, with a barrier that keeps split reservations positive.
@@ -124,6 +126,8 @@ def social_optimum(game: ReservationGame, state: Floats) -> tuple[Floats, Floats
     with np.errstate(all="ignore"):
         for barrier in 10.0 ** -np.arange(3, 13) if splits.any() else [0.0]:
             for _ in range(200):
+                if expired(deadline):
+                    break
                 gradient = slope(state, barrier)
                 own = _blocking_curvature(game, state) + sp.diags_array(
                     barrier * splits / state**2 + 1e-12 * np.abs(gradient) / state
@@ -146,7 +150,7 @@ def social_optimum(game: ReservationGame, state: Floats) -> tuple[Floats, Floats
         return state, np.where(capacity > 0, prices(state)[0], 0.0)
 
 
-def enclosure(game: ReservationGame, rounds: int = 60) -> tuple[Floats, Floats] | None:
+def enclosure(game: ReservationGame, rounds: int = 60, deadline: float = math.inf) -> tuple[Floats, Floats] | None:
     """Least and greatest reservations over all equilibria on fixed routes, or None if that shows nothing.
 
     In an equilibrium each user has what it wants at the free capacities, and wants more when more is free.
@@ -158,6 +162,6 @@ def enclosure(game: ReservationGame, rounds: int = 60) -> tuple[Floats, Floats] 
         tight = game.free(high)
         open_paths = game.routing.least_along(tight) > 0
         low = np.maximum(low, np.where(open_paths, wanted(game, np.where(tight > 0, tight, 1)) * (1 - 1e-11), 0))
-        if (before - high <= 1e-10 * high).all():
+        if (before - high <= 1e-10 * high).all() or expired(deadline):
             break
     return (low, high) if game.routing.is_single and (game.free(high)[game.link] > 0).all() else None

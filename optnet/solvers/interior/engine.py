@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optnet.errors import NotApplicableError
 from optnet.problem.arrays import Floats, take_rows
 from optnet.problem.routing import Routing
 from optnet.solvers.interior.demand import Demand
@@ -63,7 +64,13 @@ def solve_alpha_fair(
             rates, price = _on_split_paths(
                 columns, first_path, capacity[used] / rate_unit, scaled, headroom or 1.0, deadline
             )
-    prices[used] = price * weight_unit * rate_unit**-flows.alpha
+    try:
+        prices[used] = price * weight_unit * rate_unit**-flows.alpha
+    except OverflowError:
+        raise NotApplicableError(
+            f"at alpha {flows.alpha:g} the prices are beyond the range of a float; use --fairness max-min, "
+            "the limit of large alpha"
+        ) from None
     return rates * rate_unit, prices
 
 
@@ -74,7 +81,7 @@ def _on_single_paths(columns: Columns, capacity: Floats, flows: Flows, deadline:
         tightness = _least_along(columns, links.room / capacity)
     demand = Demand(flows.alpha, flows.weight, flows.offset, flows.least, flows.most, tightness)
     traffic = SinglePaths(columns, demand)
-    price = Method(traffic, links, centred_prices(traffic, links)).run(deadline)
+    price = Method(traffic, links, centred_prices(traffic, links, deadline)).run(deadline)
     return flows.offset + demand.exact(demand.price), price
 
 
@@ -92,7 +99,7 @@ def _on_split_paths(
         np.repeat(flows.most / counts, counts),
         ones,
     )
-    price = centred_prices(SinglePaths(columns, alone), Links(capacity, capacity))
+    price = centred_prices(SinglePaths(columns, alone), Links(capacity, capacity), deadline)
     demand = Demand(
         flows.alpha, flows.weight, flows.offset, flows.least, flows.most, np.full(len(counts), headroom**0.5)
     )

@@ -5,6 +5,7 @@
 One weight for all links fails when alpha is large, because prices then span dozens of orders of magnitude.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ _MAX_CG_STEPS = 500
 _FACTORISED_CG_STEPS = 12
 _MAX_PRICE_GROWTH = 3.0
 _SWEEPS = 20
+_MAX_SWEEPS = 20_000
 # Among very many paths, a few always block a long step. This share may overshoot, and is held back alone.
 _STRAGGLERS = 0.02
 
@@ -33,13 +35,15 @@ class Links:
     """Capacity less the minimum rates that must cross the link."""
 
 
-def centred_prices(traffic: SinglePaths, links: Links) -> Floats:
+def centred_prices(traffic: SinglePaths, links: Links, deadline: float = math.inf) -> Floats:
     """Price every link as if it were alone, then move all prices by factors towards the central path."""
     demand, capacity = traffic.demand, links.capacity
     alpha = demand.alpha
     price = (traffic.columns.onto(demand.weight ** (1 / alpha)) / links.room) ** alpha
     demand.smoothing = demand.unit * FIRST_BARRIER
-    for _ in range(int(_SWEEPS / min(alpha, 1))):
+    for _ in range(int(min(_SWEEPS / min(alpha, 1), _MAX_SWEEPS))):
+        if expired(deadline):
+            break
         traffic.observe(price)
         used, spare = traffic.load / capacity, FIRST_BARRIER * links.room / capacity * traffic.marginal / price
         growth = np.zeros(len(price))
