@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from optnet.errors import InputError, require_choice, require_count
+from optnet.errors import InputError, quoted, require_choice, require_count, suggestion
 from optnet.generators import constructions, random_networks, suites
+from optnet.generators.sizes import require_within_limits
 from optnet.generators.waxman import waxman
 from optnet.io.assembly import from_dict
 from optnet.io.loading import load
@@ -32,6 +33,20 @@ FAMILIES: dict[str, Callable[..., Any]] = {
         random_networks.fat_tree,
     )
 }
+_FIRST_SAMPLES = {
+    "ring": "10d0f7e3",
+    "no-equilibrium": "d264cc8e",
+    "long-flows": "0fb9be44",
+    "parallel": "37be1b8a",
+    "snakes": "03b51e53",
+    "many-potentials": "f94d0d1d",
+    "heavy-singleton": "8bc26241",
+    "heavy-snake": "63c024b7",
+    "waxman": "e63020b4",
+    "random-routes": "2a16a5ff",
+    "fat-tree": "5ce267f0",
+}
+"""How the hash of each family's default member began in optnet 0.1.0, whose stores did not record it."""
 
 
 def describe(family: str) -> str:
@@ -42,15 +57,24 @@ def generate(family: str, out: str | os.PathLike[str] | None = None, *, seed: in
     """A member of a family, written to `out` if given. The same parameters and seed give the same problem."""
     require_choice("the family", family, FAMILIES)
     require_count("--seed", seed, 0)
-    known = inspect.signature(FAMILIES[family]).parameters
-    for name in sorted(parameters.keys() - known.keys()):
-        options = ", ".join(f"--{option.replace('_', '-')}" for option in known)
-        raise InputError(f"--{name.replace('_', '-')} does not apply to {family}, which takes {options}")
-    made = FAMILIES[family](**parameters, **({"seed": seed} if "seed" in known else {}))
+    require_within_limits(family, _with_defaults(family, parameters), out)
+    made = FAMILIES[family](**parameters, **({"seed": seed} if _is_random(family) else {}))
     problem = replace(made if isinstance(made, Problem) else from_dict(made), name=family, description=describe(family))
     if out is not None:
         convert(problem, out)
     return problem
+
+
+def _is_random(family: str) -> bool:
+    return "seed" in inspect.signature(FAMILIES[family]).parameters
+
+
+def _with_defaults(family: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    known = {name: one.default for name, one in inspect.signature(FAMILIES[family]).parameters.items()}
+    for name in sorted(parameters.keys() - known.keys()):
+        options = ", ".join(f"--{option.replace('_', '-')}" for option in known)
+        raise InputError(f"--{name.replace('_', '-')} does not apply to {family}, which takes {options}")
+    return {name: value for name, value in (known | parameters).items() if name != "seed"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +83,12 @@ class Instance:
 
     name: str
     key: str
-    source: Problem | Callable[[], Problem]
+    source: Problem | Callable[..., Problem]
+    details: str = ""
+    """Identifies what a heuristic can read, but which changes no optimum."""
+    meaning: str = ""
+    """For a family, the hash of one member: two spellings of its parameters share it."""
+    is_random: bool = False
 
     @classmethod
     def of(cls, problem: Problem, name: str | None = None) -> "Instance":
@@ -68,29 +97,63 @@ class Instance:
     def problem(self) -> Problem:
         return self.source if isinstance(self.source, Problem) else self.source()
 
+    def for_seed(self, seed: int) -> "Instance":
+        """A family's member, or a fixed problem itself."""
+        if isinstance(self.source, Problem):
+            return self
+        return replace(self, key=f"{self.key}@{seed}", source=partial(self.source, seed=seed))
+
 
 def instances_of(sources: Sequence[Any], seeds: Sequence[int], shaping: dict[str, Any]) -> list[tuple[Instance, int]]:
     """Each instance with each seed. A family, written "name:key=number,...", is drawn anew for each seed."""
-    cases, names = list[tuple[Instance, int]](), set[str]()
+    return [(one.for_seed(seed), seed) for one in listed_instances(sources, seeds[0], shaping) for seed in seeds]
+
+
+def listed_instances(sources: Sequence[Any], seed: int, shaping: dict[str, Any]) -> list[Instance]:
+    """One for each problem or family. `seed` is for made-up traffic."""
+    for name in sorted(shaping.keys() - inspect.signature(load).parameters.keys()):
+        raise InputError(f"unknown option {quoted(name)}{suggestion(name, inspect.signature(load).parameters)}")
+    shaping = {name: value for name, value in shaping.items() if value is not None}
+    listed, names = list[Instance](), set[str]()
     for source in sources:
         family, colon, stated = source.partition(":") if isinstance(source, str) else ("", "", "")
         if colon and family in FAMILIES:
-            pairs = [re.fullmatch(r"([\w-]+)=(\d+)", pair.strip()) for pair in stated.split(",") if pair]
-            if not all(pairs) or shaping:
-                raise InputError(f"{source}: a family takes only parameters, as in waxman:size=40,players=20")
-            parameters: dict[str, Any] = {pair[1].replace("-", "_"): int(pair[2]) for pair in pairs if pair}
-            make = partial(generate, family, **parameters)
-            make(seed=seeds[0])  # a fault should show now, not in a worker
-            cases += [(Instance(source, f"{source}@{seed}", partial(make, seed=seed)), seed) for seed in seeds]
+            listed.append(_family(family, stated, seed, shaping))
             continue
+        if isinstance(source, Problem) and shaping:
+            raise InputError(f"{min(shaping)} shapes a problem as it is read; give it to `load` for {source.name}")
         if family + colon == suites.PREFIX:
-            problems = suites.suite(stated, **shaping)
+            problems = suites.suite(stated, seed=seed, **shaping)
         else:
-            problems = [source if isinstance(source, Problem) else load(source, seed=seeds[0], **shaping)]
+            problems = [load(source, seed=seed, **shaping) if isinstance(source, str | os.PathLike) else source]
         for problem in problems:
+            if not isinstance(problem, Problem):
+                raise InputError(f"expected a Problem, a path or a name to compare on, not {quoted(problem)}")
             problem.require_rates(GAME_KEYS)
             names.add(name := problem.name if problem.name not in names else f"{problem.name}#{len(names) + 1}")
-            cases += [(Instance.of(problem, name), seed) for seed in seeds]
-    if not cases:
+            listed.append(Instance.of(problem, name))
+    if not listed:
         raise InputError("there are no problems to compare on")
-    return cases
+    return listed
+
+
+def _family(family: str, stated: str, seed: int, shaping: dict[str, Any]) -> Instance:
+    source = f"{family}:{stated}"
+    pairs = [re.fullmatch(r"([\w-]+)=(\d{1,400})", pair.strip()) for pair in stated.split(",") if pair]
+    if not all(pairs) or shaping:
+        raise InputError(f"{source}: a family takes only parameters, as in waxman:size=40,players=20")
+    parameters: dict[str, Any] = {pair[1].replace("-", "_"): int(pair[2]) for pair in pairs if pair}
+    if len(parameters) < len(pairs):
+        raise InputError(f"{source}: a parameter is given twice")
+    if "seed" in parameters:
+        raise InputError(f"{source}: a family is drawn for each seed; choose them with --seed and --seeds")
+    try:
+        _with_defaults(family, parameters)
+        make = partial(generate, family, **parameters)
+        member = make(seed=seed)  # a fault should show now, not in a worker
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    # A stored row names its draw by the seed. Another NumPy, or another generator, may draw otherwise from it.
+    sample = generate(family).hash.removeprefix("sha256:")[:8]
+    key = source if sample == _FIRST_SAMPLES.get(family) else f"{source}/{sample}"
+    return Instance(source, key, make, meaning=member.hash, is_random=_is_random(family))
