@@ -12,7 +12,7 @@ _AXES = "within this factor of the best total", "share of cases"
 
 
 def _profiles(comparison: Comparison) -> list[Series]:
-    end = max(points[-1][0] for points in comparison.profiles.values()) * 1.02
+    end = max((points[-1][0] for points in comparison.profiles.values()), default=1) * 1.02
     return [
         Series(name, [*(x for x, _ in points), end], [*(y for _, y in points), points[-1][1]])
         for name, points in comparison.profiles.items()
@@ -33,7 +33,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], command: 
         title="compare",
         command=command or f"optnet.compare with {dict(comparison.options)}",
         comparison=comparison,
-        chart=chart(*_AXES, _profiles(comparison)),
+        chart=chart(*_AXES, _profiles(comparison)) if comparison.rows else None,
         header=COLUMNS,
-        rows=[[row[name] for name in COLUMNS] for row in worst_first[:_ROWS]],
+        rows=[[row.get(name) for name in COLUMNS] for row in worst_first[:_ROWS]],
     )

@@ -1,21 +1,29 @@
 """The result of `compare`: one row for each instance, heuristic and seed."""
 
 import json
-import math
 import os
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from html import escape
 from typing import Any
 
-import numpy as np
-
-from optnet.results.common import FORMAT, is_closed
+from optnet import __version__
+from optnet.results.common import FORMAT
+from optnet.results.sampling import Sampling, grouped
 
 Row = dict[str, Any]
 METRICS = ("total", "gap", "least_rate", "disparity", "jain", "regret", "rounds", "path_changes", "seconds")
-COLUMNS = ("instance", "heuristic", "seed", "status", *METRICS, "reference", "optimum", "optimum_status", "message")
+COLUMNS = (
+    *("instance", "heuristic", "seed", "status", *METRICS),
+    *("reference", "optimum", "optimum_status", "message", "gap_to"),
+)
+
+
+def reference_label(rows: Sequence[Row]) -> str:
+    """What the gaps of these rows, which have one kind of reference, are measured to."""
+    found = {"optimum" if row["optimum_status"] == "optimal" else "bound" for row in rows}
+    return f"{rows[0]['reference'].replace(' paths', '-path')} {' or '.join(sorted(found, reverse=True))}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,75 +32,93 @@ class Comparison:
     options: Mapping[str, Any]
     problem_hash: str
     seconds: float
+    sampling: Sampling = field(default_factory=Sampling)
+    interrupted: bool = False
+    """Ctrl-C ended it, so rows or their gaps are missing."""
+    missing: int = 0
+    """How many rows were not run."""
+    notes: tuple[str, ...] = ()
 
     @property
     def status(self) -> str:
-        """`bounded` if some gap is to a bound, and so may overstate."""
-        return (
-            "optimal"
-            if all(row["optimum_status"] == "optimal" for row in self.rows if row["status"] == "ok")
-            else "bounded"
-        )
+        """`incomplete` after Ctrl-C. `bounded` if some gap is to a bound, and so may overstate."""
+        if self.interrupted:
+            return "incomplete"
+        is_proven = all(row["optimum_status"] == "optimal" for row in self.rows if row["status"] == "ok")
+        return "optimal" if is_proven else "bounded"
+
+    @cached_property
+    def intervals_over(self) -> str:
+        """What one sample is: one of the listed "problems", the "draws" of one seed, or one of the "seeds"."""
+        return self.sampling.over(self.rows)
 
     @cached_property
     def summary(self) -> list[Row]:
-        """For each heuristic: each metric's mean over its valid rows, with a 95 % t interval, and its worst case."""
-        from scipy.special import stdtrit
+        """For each heuristic: each metric's mean over its valid rows, with a 95 % t interval, and its worst case.
 
+        `gaps` holds the gap to each kind of reference; `gap` mixes them, where a heuristic has several.
+        """
         summaries = []
-        for name, rows in self._by("heuristic").items():
+        for name, rows in grouped(self.rows, lambda row: row["heuristic"]).items():
             gaps = [row for row in rows if row["gap"] is not None]
             worst = max(gaps, key=lambda row: row["gap"], default=None)
             entry = {"heuristic": name, "runs": len(rows), "failed": sum(row["status"] != "ok" for row in rows)}
             entry["worst"] = worst and {key: worst[key] for key in ("instance", "seed", "gap")}
-            for metric in METRICS:
-                values = np.array([row[metric] for row in rows if row[metric] is not None], dtype=np.float64)
-                half = (
-                    stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
-                    if len(values) > 1
-                    else None
-                )
-                entry[metric] = (
-                    {"mean": float(values.mean()), "half_width": half and float(half), "count": len(values)}
-                    if len(values)
-                    else None
-                )
-            summaries.append(entry)
+            entry |= {metric: self.sampling.estimate(rows, metric, self.intervals_over) for metric in METRICS}
+            entry["gaps"] = {
+                reference_label(own): self.sampling.estimate(own, "gap", self.intervals_over)
+                for own in grouped(gaps, lambda row: row["reference"]).values()
+            }
+            summaries.append(entry | {"gap_to": ", ".join(entry["gaps"]) or None})
         return summaries
 
     @cached_property
     def profiles(self) -> dict[str, list[list[float]]]:
         """For each heuristic, [factor, share]: on that share of cases it is within that factor of the best total."""
-        cases = self._by("instance", "seed")
-        factors: dict[str, list[float]] = defaultdict(list)
-        for rows in cases.values():
-            best = max(row["total"] or 0 for row in rows)
-            for row in rows:
-                total = row["total"]
-                factors[row["heuristic"]] += (
-                    [] if total is None or (best and not total) else [1.0 if is_closed(total, best) else best / total]
-                )
-        return {
-            name: [[1.0, 0.0], *([f, (k + 1) / len(cases)] for k, f in enumerate(sorted(own)))]
-            for name, own in factors.items()
-        }
+        return self.sampling.profiles(self.rows, list(dict.fromkeys(row["heuristic"] for row in self.rows)))
 
-    def _by(self, *keys: str) -> dict[Any, list[Row]]:
-        groups = defaultdict(list)
-        for row in self.rows:
-            groups[tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]]].append(row)
-        return groups
+    def caption(self) -> list[str]:
+        """The sentences without which the table would mislead."""
+        said, valid = [], [row for row in self.rows if row["status"] == "ok"]
+        if self.interrupted:
+            said.append(f"Incomplete: stopped after {len(self.rows):,} of {len(self.rows) + self.missing:,} rows.")
+        if self.rows:
+            said.append(self._about_intervals())
+        if len({row["reference"] for row in valid}) > 1:
+            said.append(
+                "The answers are of different kinds, each with its own optimum: compare gaps only to the same one."
+            )
+        if any(row["gap"] is not None and row["optimum_status"] != "optimal" for row in valid):
+            said.append("A gap to a bound may overstate.")
+        if self.options.get("reference") != "none" and (lacking := sum(row["gap"] is None for row in valid)):
+            said.append(f"No optimum or bound was found for {lacking:,} of the valid rows, so they have no gap.")
+        return [*said, *self.notes]
+
+    def _about_intervals(self) -> str:
+        problems, seeds = len(set(map(self.sampling.problem_of, self.rows))), len({row["seed"] for row in self.rows})
+        opening = "Means with 95 % confidence intervals over"
+        if self.intervals_over == "problems":
+            families = ", and so are the draws of each family" * bool(self.sampling.drawn)
+            return f"{opening} the {problems:,} problems. The seeds on each are averaged first{families}."
+        if seeds == 1:
+            return "One seed gives no confidence interval."
+        if self.intervals_over == "seeds":
+            return f"{opening} {seeds:,} seeds on one instance, where they differ. They say nothing of other instances."
+        return f"{opening} {seeds:,} random draws." + " The families are averaged for each seed." * (problems > 1)
 
     def to_dict(self) -> dict[str, Any]:
-        common = {
+        return {
             "format": FORMAT,
+            "version": __version__,
             "command": "compare",
             "options": dict(self.options),
             "problem_hash": self.problem_hash,
-        }
-        return common | {
             "status": self.status,
             "seconds": self.seconds,
+            "notes": self.caption(),
+            "interrupted": self.interrupted,
+            "missing": self.missing,
+            "intervals_over": self.intervals_over,
             "rows": self.rows,
             "summary": self.summary,
             "profiles": self.profiles,
@@ -109,7 +135,7 @@ class Comparison:
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         from optnet.report.frames import write_csv
 
-        write_csv(path, {name: [row[name] for row in self.rows] for name in COLUMNS})
+        write_csv(path, {name: [row.get(name) for row in self.rows] for name in COLUMNS})
 
     def plot(self) -> Any:
         """The performance profiles, as a Matplotlib figure."""
@@ -123,7 +149,7 @@ class Comparison:
         write_report(self, path, command)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """The summary as text: a header and rows."""
+        """The summary as text: a header and rows. A heuristic has a line for each kind of reference."""
 
         def mean(cell: Row | None) -> str:
             return (
@@ -132,19 +158,16 @@ class Comparison:
                 else f"{cell['mean']:.4g}" + (f" ± {cell['half_width']:.2g}" if cell["half_width"] else "")
             )
 
-        shown = "total", "gap", "least_rate", "jain", "seconds"
-        rows = [
-            [
-                s["heuristic"],
-                f"{s['runs'] - s['failed']}/{s['runs']}",
-                *(mean(s[m]) for m in shown),
-                s["worst"]["instance"] if s["worst"] else "-",
-            ]
-            for s in self.summary
-        ]
-        return ["Heuristic", "Valid", "Total", "Gap", "Least rate", "Jain", "Seconds", "Worst on"], rows
+        rows = []
+        for own in self.summary:
+            (label, gap), *others = own["gaps"].items() or [("-", None)]
+            valid, worst = f"{own['runs'] - own['failed']}/{own['runs']}", own["worst"]
+            rest = [*(mean(own[m]) for m in ("least_rate", "jain", "seconds")), worst["instance"] if worst else "-"]
+            rows.append([own["heuristic"], valid, mean(own["total"]), mean(gap), label, *rest])
+            rows += [["", "", "", mean(gap), label, *[""] * len(rest)] for label, gap in others]
+        return ["Heuristic", "Valid", "Total", "Gap", "Gap to", "Least rate", "Jain", "Seconds", "Worst on"], rows
 
     def _repr_html_(self) -> str:
         from optnet.report.frames import html_table
 
-        return html_table(*self.table())
+        return f"{html_table(*self.table())}<p>{escape(' '.join(self.caption()))}</p>"
