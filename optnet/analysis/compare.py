@@ -1,20 +1,32 @@
 """`compare`: how good is this heuristic?"""
 
 import hashlib
+import numbers
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any
 
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, seconds_allowed
+from optnet.analysis.sweeps.cluster import DEFAULT_WAIT, run_on_cluster
 from optnet.analysis.sweeps.heuristics import DEFAULT, Heuristic
+from optnet.analysis.sweeps.instances import identified
 from optnet.analysis.sweeps.jobs import Reference, Row, Run
-from optnet.analysis.sweeps.running import Job, Store, run_locally, run_on_cluster
-from optnet.errors import InputError, require_choice, require_count
-from optnet.generators.families import instances_of
+from optnet.analysis.sweeps.running import run_locally
+from optnet.analysis.sweeps.store import Job, Store
+from optnet.errors import InputError, quoted, require_choice, require_count
+from optnet.generators.families import Instance, listed_instances
+from optnet.limits import abandon, stopped_by_interrupt
 from optnet.results.common import finite
-from optnet.results.comparison import COLUMNS, Comparison
+from optnet.results.comparison import COLUMNS, Comparison, reference_label
+from optnet.results.sampling import Sampling
 from optnet.solvers.process import available_cores
+
+MAX_ROWS = 1_000_000
+_MAX_WORKERS = 64
+Runner = Callable[..., None]
 
 
 def compare(
@@ -30,6 +42,7 @@ def compare(
     scheduler: str | None = None,
     store: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    wait: float | None = None,
     **shaping: Any,
 ) -> Comparison:
     """Run every heuristic on every instance with every seed, check each answer, and compare it with the optimum.
@@ -39,74 +52,139 @@ def compare(
     heuristics (or heuristic): functions, built-in names, "FILE.py:FUNCTION", or a mapping from names to those.
     seeds: how many, counted from `seed`, or a list.
     reference: the "optimum", only a quick "bound" on it, or "none".
-    time_limit: for each run of a heuristic, and for each optimum.
+    time_limit: for each run of a heuristic, and for each optimum; not for the whole sweep.
     scheduler: the address of a Dask scheduler. Without one, `workers` local processes are used: one a core.
-    store: a file that keeps each outcome. Run again with it, only what is missing is done.
+    wait: for how many seconds that cluster may have no worker. The default is 20.
+    store: a file that keeps each outcome. Run again with it, only what is missing or has changed is done.
+
+    Ctrl-C ends it with the rows so far, and the status `incomplete`.
     """
     require_choice("--reference", reference, ("optimum", "bound", "none"))
-    require_count("--workers", available_cores() if workers is None else workers, 1)
-    started, seconds = time.monotonic(), seconds_allowed(time_limit)
+    if heuristics is not None and heuristic is not None:
+        raise InputError("give heuristics or heuristic, not both")
+    started, seconds, run_all = time.monotonic(), seconds_allowed(time_limit), _runner(workers, scheduler, wait)
     chosen, drawn = _heuristics(heuristics or heuristic or DEFAULT), _seeds(seeds, seed)
-    sources = problems if isinstance(problems, list | tuple) else [problems]
-    cases = instances_of(sources, drawn, shaping)
-    runs, kept = [Run(instance, one, own, seconds) for instance, own in cases for one in chosen], Store(store)
+    with stopped_by_interrupt(abandon):
+        cases = _cases(problems, drawn, shaping, len(chosen))
+    runs = [Run(instance, one, own, seconds) for instance, own in cases for one in chosen]
+    sweep = _Sweep(Store(store), run_all, progress)
 
-    def finish(jobs: Sequence[Job]) -> None:
-        missing = list({job.key: job for job in jobs if job.key not in kept.outcomes}.values())
-        before = len(kept.outcomes)
+    def reference_of(run: Run) -> Reference | None:
+        kind = reference != "none" and sweep.outcomes[run.key].get("reference")
+        return Reference(run.instance, kind, seconds, reference == "optimum") if kind else None
 
-        def keep(job: Job, outcome: Row) -> None:
-            kept.keep(job, outcome)
-            if progress is not None:
-                progress(len(kept.outcomes) - before, len(missing))
-
-        if missing and scheduler:
-            run_on_cluster(missing, scheduler, keep)
-        elif missing:
-            run_locally(missing, workers or available_cores(), keep)
-
-    finish(runs)
-    kinds = [None if reference == "none" else kept.outcomes[run.key].get("reference") for run in runs]
-    references = [
-        kind and Reference(run.instance, kind, seconds, reference == "optimum")
-        for run, kind in zip(runs, kinds, strict=True)
-    ]
-    finish([job for job in references if job])
-    rows = [
-        _row(run, kept.outcomes[run.key], kept.outcomes[job.key] if job else {})
-        for run, job in zip(runs, references, strict=True)
-    ]
-    options = {"heuristics": [one.name for one in chosen], "seeds": drawn, "reference": reference, **shaping}
+    sweep.finish(runs)
+    done = [(run, reference_of(run)) for run in runs if run.key in sweep.outcomes]
+    sweep.finish([job for _, job in done if job])
+    rows = [_row(run, sweep.outcomes[run.key], sweep.outcomes.get(job.key, {}) if job else {}) for run, job in done]
+    options = {"heuristics": [one.name for one in chosen], "seeds": drawn, "reference": reference}
+    options |= {name: os.fspath(value) if isinstance(value, os.PathLike) else value for name, value in shaping.items()}
     options["time_limit"] = finite(seconds)
     digest = hashlib.sha256(" ".join(instance.key for instance, _ in cases).encode()).hexdigest()
-    return Comparison(rows, options, f"sha256:{digest}", time.monotonic() - started)
+    notes = tuple(
+        f"The state of {one.name} cannot be read, so its stored rows are never reused."
+        for one in chosen
+        if store and not one.is_recognisable
+    )
+    took, missing = time.monotonic() - started, len(runs) - len(rows)
+    return Comparison(rows, options, f"sha256:{digest}", took, _sampling(cases), sweep.is_cut_short, missing, notes)
+
+
+class _Sweep:
+    """The outcomes so far, from the store or from running."""
+
+    def __init__(self, store: Store, run_all: Runner, progress: Callable[[int, int], None] | None) -> None:
+        self._store, self._run_all, self._progress = store, run_all, progress
+        self.outcomes: dict[str, Row] = {}
+        self.is_cut_short = False
+
+    def finish(self, jobs: Sequence[Job]) -> None:
+        distinct = {job.key: job for job in jobs}
+        self.outcomes |= {key: found for key, job in distinct.items() if (found := self._store.find(job))}
+        missing, before = [job for key, job in distinct.items() if key not in self.outcomes], len(self.outcomes)
+
+        def keep(job: Job, outcome: Row) -> None:
+            self._store.keep(job, outcome)
+            self.outcomes[job.key] = outcome
+            if self._progress is not None:
+                self._progress(len(self.outcomes) - before, len(missing))
+
+        try:
+            if missing and not self.is_cut_short:
+                self._run_all(missing, keep=keep)
+        except KeyboardInterrupt:
+            self.is_cut_short = True
+        self.is_cut_short |= len(self.outcomes) < before + len(missing)
+
+
+def _runner(workers: int | None, scheduler: str | None, wait: float | None) -> Runner:
+    if scheduler is None:
+        if wait is not None:
+            raise InputError("--wait is for a cluster's workers; give --scheduler too")
+        require_count("--workers", workers := available_cores() if workers is None else workers, 1)
+        if workers > (most := max(_MAX_WORKERS, 4 * available_cores())):
+            raise InputError(f"--workers is at most {most} here, since each is a process with its own memory")
+        return partial(run_locally, workers=workers)
+    if workers is not None:
+        raise InputError("--workers counts local processes, and a cluster has its own; give it or --scheduler")
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise InputError(f"--scheduler must be an address, such as tcp://HOST:8786, not {quoted(scheduler)}")
+    if wait is not None and not (isinstance(wait, numbers.Real) and wait >= 0):
+        raise InputError(f"--wait must be a number of seconds, 0 or more, not {quoted(wait)}")
+    return partial(run_on_cluster, address=scheduler, wait=DEFAULT_WAIT if wait is None else wait)
 
 
 def _heuristics(given: Any) -> list[Heuristic]:
     if isinstance(given, Mapping):
-        return [Heuristic.of(one, str(name)) for name, one in given.items()]
-    chosen = [Heuristic.of(one) for one in (given if isinstance(given, list | tuple) else [given])]
+        chosen = [Heuristic.of(one, str(name)) for name, one in given.items()]
+    else:
+        chosen = [Heuristic.of(one) for one in (given if isinstance(given, list | tuple) else [given])]
     if len({one.name for one in chosen}) < len(chosen):
         raise InputError("--heuristic: two have the same name; list each once, or name them in a mapping")
     return chosen
 
 
 def _seeds(seeds: int | Iterable[int], first: int) -> list[int]:
+    require_count("--seed", first, 0)
     if not isinstance(seeds, Iterable):
         require_count("--seeds", seeds, 1)
-        require_count("--seed", first, 0)
         seeds = range(first, first + seeds)
-    drawn = list(dict.fromkeys(seeds))
+    elif first:
+        raise InputError("seed is where a count of seeds starts; give it or a list of seeds, not both")
+    _require_room(len(drawn := list(islice(seeds, MAX_ROWS + 1))))
     if not drawn:
         raise InputError("seeds is empty; give a count or at least one seed")
     for seed in drawn:
         require_count("each seed", seed, 0)
-    return list(map(int, drawn))
+    return list(dict.fromkeys(map(int, drawn)))
+
+
+def _require_room(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"a sweep has at most {MAX_ROWS:,} rows, one for each problem, heuristic and seed; "
+            "lower --seeds, and go on from a later --seed in another sweep"
+        )
+
+
+def _cases(problems: Any, seeds: list[int], shaping: dict[str, Any], heuristics: int) -> list[tuple[Instance, int]]:
+    sources = problems if isinstance(problems, list | tuple) else [problems]
+    _require_room(len(sources) * len(seeds) * heuristics)
+    listed = listed_instances(sources, seeds[0], shaping)
+    _require_room(len(listed) * len(seeds) * heuristics)
+    return [(one.for_seed(seed), seed) for one in map(identified, listed) for seed in seeds]
+
+
+def _sampling(cases: Sequence[tuple[Instance, int]]) -> Sampling:
+    listed = {instance.name: instance for instance, _ in cases}
+    first = {instance.meaning or instance.key: name for name, instance in reversed(listed.items())}
+    drawn = {name for name, instance in listed.items() if instance.is_random}
+    return Sampling(drawn, {name: first[instance.meaning or instance.key] for name, instance in listed.items()})
 
 
 def _row(run: Run, outcome: Row, optimum: Row) -> Row:
     known = {"instance": run.instance.name, "heuristic": run.heuristic.name, "seed": run.seed, **outcome, **optimum}
     if outcome["status"] == "ok" and optimum.get("optimum") is not None:
         gap = 1 - outcome["total"] / optimum["optimum"] if optimum["optimum"] else 0.0
-        known["gap"] = 0.0 if abs(gap) < 1e-9 else gap
+        known |= {"gap": 0.0 if abs(gap) < 1e-9 else gap, "gap_to": reference_label([known])}
     return {name: known.get(name) for name in COLUMNS}

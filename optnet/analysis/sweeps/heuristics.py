@@ -2,19 +2,21 @@
 
 import hashlib
 import inspect
+import os
 import random
-import runpy
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from optnet import __version__
 from optnet.analysis.equilibrium import routing_equilibrium
 from optnet.analysis.optimum import optimum
+from optnet.analysis.sweeps.loading import Loaded
+from optnet.analysis.sweeps.snapshot import Snapshot
 from optnet.errors import InputError, quoted, suggestion
 from optnet.heuristics import baselines
 from optnet.io.text import read_text
@@ -48,48 +50,62 @@ DEFAULT = ("shortest-path", "ecmp", "ima", "sra", "gba", "lp-rounding")
 class Heuristic:
     name: str
     version: str
-    """Changes with its code, so that a stored row of an older one is not reused."""
+    """Changes with whatever can change its answers, so that a stored row of another is not reused."""
     source: str | Callable[..., Any]
+    snapshot: Snapshot | None = None
+    """The code of a heuristic that is not built in."""
+    former_version: str | None = None
+    """What optnet 0.1.0 called this version, where that name settles its answers too."""
 
     @classmethod
     def of(cls, given: Any, name: str | None = None) -> "Heuristic":
         if callable(given):
-            code = getattr(given, "__code__", None)
-            constants = [c for c in code.co_consts if not inspect.iscode(c)] if code else ()
-            text = repr((code.co_code, code.co_names, constants)) if code else ""
-            return cls(name or getattr(given, "__name__", type(given).__name__), _digest(text), given)
+            name = name or getattr(given, "__name__", type(given).__name__)
+            snapshot = Snapshot.of_callable(given, str(name))
+            return cls(str(name), snapshot.version or snapshot.token, given, snapshot)
+        if not isinstance(given, str | os.PathLike):
+            raise InputError(f"--heuristic: expected a function or a name, not {quoted(given)}")
+        given = os.fspath(given)
+        is_renamed = name not in (None, given)  # then 0.1.0 kept no record of which function it was
         if given in BUILT_IN:
-            return cls(name or given, "", given)
-        file, _, function = str(given).rpartition(":")
+            return cls(name or given, f"{given}-{__version__}", given, None, None if is_renamed else "")
+        file, _, function = given.rpartition(":")
         if not file:
-            hint = suggestion(str(given), BUILT_IN) or f"; the built-in ones are {', '.join(BUILT_IN)}"
+            hint = suggestion(given, BUILT_IN) or f"; the built-in ones are {', '.join(BUILT_IN)}"
             raise InputError(f"--heuristic: {quoted(given)} is not built in, nor FILE.py:FUNCTION{hint}")
         if function not in (text := read_text(Path(file))):
             raise InputError(f"{file}: there is no function {quoted(function)}")
-        return cls(name or given, _digest(text), f"{Path(file).resolve()}:{function}")
+        snapshot = Snapshot.of_file(path := Path(file).resolve(), function)
+        former = hashlib.sha256(text.encode()).hexdigest()[:16] if snapshot.is_self_contained else None
+        return cls(name or given, str(snapshot.version), f"{path}:{function}", snapshot, None if is_renamed else former)
+
+    @property
+    def is_recognisable(self) -> bool:
+        """Whether a later sweep can tell that it has the same heuristic."""
+        return self.snapshot is None or self.snapshot.version is not None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A callable travels inside its snapshot: it can be unpacked only where its modules are loaded."""
+        source = self.name if self.snapshot and callable(self.source) else self.source
+        return Heuristic, (self.name, self.version, source, self.snapshot, self.former_version)
+
+    def load(self) -> Callable[[], Callable[..., Any]]:
+        """Run the user's modules, and return what gives each job its function."""
+        if self.snapshot is not None:
+            return Loaded(self.snapshot).function
+        function = self.source if callable(self.source) else BUILT_IN.get(self.source)
+        return Heuristic.of(self.source).load() if function is None else lambda: function
 
     def function(self) -> Callable[..., Any]:
         """Call it only in a worker process: it runs the user's file."""
-        return (
-            self.source if callable(self.source) else BUILT_IN.get(self.source) or _from_file(self.source, self.version)
-        )
+        return self.load()()
 
     def __call__(self, problem: Problem, seed: int) -> Any:
-        """The seed is passed if the function has such a parameter, and seeds `random` and NumPy in any case."""
-        function = self.function()
-        random.seed(seed)
-        np.random.seed(seed)
-        return function(problem, **({"seed": seed} if "seed" in inspect.signature(function).parameters else {}))
+        return seeded(self.function(), seed)(problem)
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-@cache
-def _from_file(source: str, version: str) -> Callable[..., Any]:
-    """`version` keys the cache: a Dask worker outlives a sweep, and the file may be edited before the next."""
-    file, _, name = source.rpartition(":")
-    sys.path.append(str(Path(file).parent))
-    function: Callable[..., Any] = runpy.run_path(file)[name]
-    return function
+def seeded(function: Callable[..., Any], seed: int) -> Callable[[Problem], Any]:
+    """The seed is passed if the function has such a parameter, and seeds `random` and NumPy in any case."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    return partial(function, seed=seed) if "seed" in inspect.signature(function).parameters else function

@@ -3,23 +3,32 @@
 import math
 import threading
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from optnet.analysis.allocate import allocate
 from optnet.analysis.optimum import optimum
-from optnet.analysis.sweeps.heuristics import Heuristic
+from optnet.analysis.sweeps.heuristics import Heuristic, seeded
+from optnet.analysis.sweeps.inputs import Inputs
+from optnet.analysis.sweeps.loading import Loaded
 from optnet.analysis.sweeps.scoring import score
 from optnet.errors import InputError, SolverError
-from optnet.generators.families import Instance
+from optnet.generators.families import Instance, generate
 from optnet.heuristics.splittable import rounded_relaxation
+from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.problem import Problem
+from optnet.results.common import finite
 from optnet.solvers.process import Child
 from optnet.solvers.warmup import compile_dynamics
 
 Row = dict[str, Any]
+PASSING = {"is_passing": True}
+"""Marks an outcome that tells of this machine or this moment, and not of the job. No store keeps it."""
+_EXTRA_SECONDS = 60.0
+"""Loading the user's file and checking an answer are not the heuristic's time, but they may hang too."""
 _held: dict[str, Any] = {}  # in a worker process: its current instance, and the answer that awaits its check
+_loaded: dict[str, tuple[Callable[[], Callable[..., Any]], Inputs]] = {}  # and its heuristics
 _local = threading.local()
 
 
@@ -32,7 +41,17 @@ class Run:
 
     @property
     def key(self) -> str:
-        return f"{self.instance.key} {self.heuristic.name} {self.heuristic.version} {self.seed} {self.seconds}"
+        return self._key(self.instance.key + self.instance.details, self.heuristic.version)
+
+    @property
+    def former_key(self) -> str | None:
+        """Its key in a store of optnet 0.1.0, where that key can mean no other job."""
+        version, source = self.heuristic.former_version, self.instance.source
+        has_starts = isinstance(source, Problem) and bool(source.flows.start)
+        return None if version is None or has_starts else self._key(self.instance.key, version)
+
+    def _key(self, instance: str, version: str) -> str:
+        return f"{instance} {self.heuristic.name} {version} {self.seed} {self.seconds}"
 
 
 @dataclass(frozen=True)
@@ -44,37 +63,113 @@ class Reference:
 
     @property
     def key(self) -> str:
-        return f"{self.instance.key} optimum {self.kind} {self.seconds if self.exact else 'bound'}"
+        return f"{self.instance.key} optimum {self.kind} {self.seconds}" + " bound" * (not self.exact)
+
+    @property
+    def former_key(self) -> str | None:
+        return None if self.exact else f"{self.instance.key} optimum {self.kind} bound"
+
+
+def failed(job: Run | Reference, status: str, message: str) -> Row:
+    if isinstance(job, Run):
+        return {"status": status, "message": message}
+    return {"optimum": None, "optimum_status": f"{status}: {message}"}
 
 
 class Worker:
     def __init__(self) -> None:
         self._child: Child | None = None
-        self._instance: str | None = None
-        self._prepared: set[tuple[str, str]] = set()
+        self._instance: tuple[str, str] | None = None
+        self._prepared: set[object] = set()
+        self._unloadable: dict[str, Row] = {}
+        self._is_retired, self._busy = False, threading.Lock()
 
-    def do(self, job: Run | Reference) -> Row:
-        if self._instance != job.instance.key:
-            self._call(math.inf, _hold, job.instance)
-            self._instance = job.instance.key
-        if isinstance(job, Reference):
-            return self._call(math.inf, _reference, job.kind, job.seconds, job.exact) or {}
+    def do(self, job: Run | Reference, deadline: float = math.inf) -> Row:
+        """Its outcome. One that Ctrl-C, `retire` or `deadline` may have cut short is marked as passing."""
+        with self._busy:
+            outcome = self._do(job, deadline)
+        if self._is_retired:
+            self.retire()
+        return outcome | PASSING if self._is_retired or expired(deadline) else outcome
+
+    def retire(self) -> None:
+        """End its job and its process, for good. Safe from any thread."""
+        self._is_retired = True
+        self.stop()
+        if self._busy.acquire(blocking=False):
+            self.close()
+            self._busy.release()
+
+    def _do(self, job: Run | Reference, deadline: float) -> Row:
         try:
-            # Loading the user's file and compiling kernels is not the heuristic's time.
-            known = job.heuristic.name, job.heuristic.version
-            ran = {} if known in self._prepared else self._call(job.seconds + 60, _prepare, job.heuristic)
-            if ran == {}:
-                self._prepared.add(known)
-                ran = self._call(job.seconds, _answer, job.heuristic, job.seed)
-            if ran is None:
-                return {"status": "timeout", "message": f"no answer within {job.seconds:g} s"}
-            return ran if "status" in ran else ran | (self._call(math.inf, _check) or {})
+            if self._instance != (instance := (job.instance.key, job.instance.details)):
+                if self._call(seconds_left(deadline), _hold, job.instance) is None:
+                    return failed(job, "timeout", "it was stopped") | PASSING
+                self._instance = instance
+            return self._refer(job) if isinstance(job, Reference) else self._run(job, deadline)
         except SolverError as error:
-            return {"status": "crashed", "message": str(error)}
+            return failed(job, "crashed", str(error)) | PASSING
+
+    def warm_up(self) -> None:
+        """Start the process and compile its kernels, which counts towards no limit."""
+        self._once("kernels", math.inf, _compile)
+
+    def completed(self, heuristic: Heuristic) -> Heuristic:
+        """With the modules that only loading it reveals, such as those in a folder that it adds to `sys.path`."""
+        if (snapshot := heuristic.snapshot) is None or not snapshot.may_read:
+            return heuristic
+        try:
+            found = self._call(_EXTRA_SECONDS, _late_modules, heuristic) or {}
+        except SolverError:  # it may need what only the cluster has
+            return heuristic
+        modules = {**snapshot.modules, **found.get("modules", {})}
+        return replace(heuristic, snapshot=replace(snapshot, modules=modules, inputs=found.get("inputs", {})))
+
+    def _run(self, job: Run, deadline: float) -> Row:
+        def within(seconds: float) -> float:
+            return min(seconds, seconds_left(deadline))
+
+        token, loading = _token(job.heuristic), job.seconds + _EXTRA_SECONDS
+        if token in self._unloadable:
+            return self._unloadable[token]
+        if self._once("kernels", within(math.inf), _compile) is None:
+            return failed(job, "timeout", "it was stopped") | PASSING
+        if (fault := self._once(token, within(loading), _prepare, job.heuristic)) is None:
+            self._unloadable[token] = failed(job, "timeout", f"it did not load within {loading:g} s") | PASSING
+        if fault != {}:
+            return (fault or self._unloadable[token]) | PASSING
+        try:
+            ran = self._call(within(job.seconds), _answer, token, job.seed)
+            if ran is not None and "status" not in ran:
+                checked = self._call(within(loading), _check)
+                ran |= checked or failed(job, "timeout", f"its answer was not checked within {loading:g} s")
+        except SolverError as error:
+            return failed(job, "crashed", str(error)) | self._inputs_unknown(job)
+        return ran or failed(job, "timeout", f"no answer within {job.seconds:g} s") | self._inputs_unknown(job)
+
+    def _inputs_unknown(self, job: Run) -> Row:
+        """A process that ended has not said which files it read, so an edit to one of them would go unseen."""
+        return PASSING if job.heuristic.snapshot and job.heuristic.snapshot.may_read else {}
+
+    def _refer(self, job: Reference) -> Row:
+        found = None
+        if self._once((job.kind, job.exact), math.inf, _rehearse, job.kind, job.exact) is not None:
+            found = self._call(job.seconds + max(1, job.seconds / 10), _reference, job.kind, job.seconds, job.exact)
+        return found or failed(job, "timeout", f"no bound within {job.seconds:g} s") | PASSING
+
+    def _once(self, step: object, seconds: float, function: Any, *arguments: Any) -> Row | None:
+        """A step that each process needs once. Empty if it went well."""
+        if (found := {} if step in self._prepared else self._call(seconds, function, *arguments)) == {}:
+            self._prepared.add(step)
+        return found
 
     def _call(self, seconds: float, function: Any, *arguments: Any) -> Row | None:
         """None if the time ran out. After that, or an error, the next call starts a new process."""
+        if interrupted() or self._is_retired:
+            return None
         child = self._child = self._child or Child()
+        if self._is_retired:  # meanwhile, when there was no process to stop
+            child.stop()
         found: list[Row] = []
         try:
             child.start(function, *arguments)
@@ -97,7 +192,7 @@ class Worker:
 
 
 def do_on_this_thread(job: Run | Reference) -> Row:
-    """What a Dask worker runs. Each of its threads keeps one process."""
+    """For a pool of one's own. Each of its threads keeps one process."""
     if not hasattr(_local, "worker"):
         _local.worker = Worker()
     worker: Worker = _local.worker
@@ -108,19 +203,23 @@ def optimum_for(problem: Problem, kind: str, seconds: float, exact: bool = True)
     """The optimum that an answer of this kind is compared with, or a proven bound on it if time runs out."""
     found: Any
     if kind == "split":
-        found = allocate(problem.unweighted(), "throughput", split=True)
+        found = allocate(problem.unweighted(), "throughput", split=True, time_limit=seconds)
     elif not exact:
-        return {
-            "optimum": rounded_relaxation(problem, int(kind.split()[0]) if "paths" in kind else 1)[1].bound,
-            "attained": None,
-            "optimum_status": "bounded",
-        }
+        paths = int(kind.split()[0]) if "paths" in kind else 1
+        bound = rounded_relaxation(problem, paths, deadline_after(seconds))[1].bound
+        return {"optimum": finite(bound), "attained": None, "optimum_status": "bounded"}
     else:
         options: dict[str, Any] = {"paths": int(kind.split()[0])} if "paths" in kind else {"sharing": kind}
         found = optimum(problem, time_limit=seconds, threads=1, **options)
-    value = found.objective if found.status == "optimal" else found.bound
+        if found.interrupted and not interrupted():
+            raise KeyboardInterrupt  # `optimum` caught it, but it was meant for the caller
+    value = finite(found.objective if found.status == "optimal" else found.bound)
     # Witnesses that tie can differ in their last digits from run to run.
     return {"optimum": value and float(f"{value:.12g}"), "attained": found.objective, "optimum_status": found.status}
+
+
+def _token(heuristic: Heuristic) -> str:
+    return heuristic.snapshot.token if heuristic.snapshot else f"{heuristic.name} {heuristic.version}"
 
 
 def _hold(instance: Instance) -> Iterator[Row]:
@@ -131,27 +230,44 @@ def _hold(instance: Instance) -> Iterator[Row]:
 def _failure(error: BaseException) -> Row:
     if isinstance(error, InputError):
         return {"status": "not-applicable", "message": str(error)}
-    return {"status": "crashed", "message": f"{type(error).__name__}: {error}"}
+    is_about_machine = isinstance(error, ImportError | MemoryError | OSError)
+    return {"status": "crashed", "message": f"{type(error).__name__}: {error}", **(PASSING if is_about_machine else {})}
+
+
+def _compile() -> Iterator[Row]:
+    compile_dynamics()
+    yield {}
 
 
 def _prepare(heuristic: Heuristic) -> Iterator[Row]:
+    inputs = Inputs(heuristic.snapshot.inputs if heuristic.snapshot else None)
     try:
-        compile_dynamics()
-        heuristic.function()
+        with inputs.watched():
+            (function_for_job := heuristic.load())()
     except (Exception, SystemExit) as error:
-        yield _failure(error)
+        yield _failure(error) | {"status": "crashed"}
     else:
+        _loaded[_token(heuristic)] = function_for_job, inputs
         yield {}
 
 
-def _answer(heuristic: Heuristic, seed: int) -> Iterator[Row]:
-    started = time.perf_counter()
+def _late_modules(heuristic: Heuristic) -> Iterator[Row]:
+    assert heuristic.snapshot is not None
+    with (inputs := Inputs({})).watched():
+        (loaded := Loaded(heuristic.snapshot)).function()
+    yield {"modules": loaded.found_late, "inputs": inputs.digests()}
+
+
+def _answer(token: str, seed: int) -> Iterator[Row]:
+    function_for_job, inputs = _loaded[token]
     try:
-        _held["answer"] = heuristic(_held["problem"], seed)
+        with inputs.watched():
+            function, started = seeded(function_for_job(), seed), time.perf_counter()
+            _held["answer"] = function(_held["problem"])
+        outcome = {"seconds": time.perf_counter() - started}
     except (Exception, SystemExit) as error:
-        yield _failure(error)
-    else:
-        yield {"seconds": time.perf_counter() - started}
+        outcome = _failure(error)
+    yield outcome | ({"inputs": read} if (read := inputs.digests()) else {})
 
 
 def _check() -> Iterator[Row]:
@@ -161,8 +277,16 @@ def _check() -> Iterator[Row]:
         yield _failure(error)
 
 
+def _rehearse(kind: str, exact: bool) -> Iterator[Row]:
+    """Solve a tiny problem, so that loading libraries and compiling kernels is over before the clock starts."""
+    optimum_for(generate("parallel", size=2), kind, math.inf, exact)
+    yield {}
+
+
 def _reference(kind: str, seconds: float, exact: bool) -> Iterator[Row]:
     try:
         yield optimum_for(_held["problem"], kind, seconds, exact)
     except InputError as error:
         yield {"optimum": None, "optimum_status": str(error)}
+    except OutOfTime:
+        yield {}
