@@ -1,9 +1,12 @@
 """`stress`: the capacities and demands, on a given topology, on which a heuristic or selfish play does worst."""
 
+import contextlib
 import math
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,13 +18,16 @@ from optnet.analysis.sweeps.jobs import Run, Worker, optimum_for
 from optnet.errors import InputError, require_choice, require_count
 from optnet.generators.families import Instance
 from optnet.io.writing import convert
+from optnet.limits import OutOfTime, compiling, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, finite
-from optnet.solvers.warmup import compile_analysis
+from optnet.solvers.warmup import compile_analysis, is_first_run
 
 _SECONDS_AN_INSTANCE = 2.0
+_FIRST_SECONDS = 0.5
+_SECONDS_AN_ENTRY = 2e-4
 _TRIES_A_VALUE = 20  # without progress, before a new random start
 
 
@@ -32,9 +38,11 @@ class StressResult(Result):
     ratio: float
     """Proven: the instance's own ratio is at least this. Nothing is claimed about instances that were not tried."""
     evaluations: int
+    interrupted: bool = False
 
     def _answer(self) -> dict[str, Any]:
-        return {"ratio": finite(self.ratio), "evaluations": self.evaluations, "instance_hash": self.instance.hash}
+        found = {"ratio": finite(self.ratio), "evaluations": self.evaluations, "instance_hash": self.instance.hash}
+        return found | {"interrupted": self.interrupted}
 
 
 def stress(
@@ -51,46 +59,41 @@ def stress(
     """Hill climbing from random starts, on optimum / the heuristic's total or, without one, on "poa" or "pos".
 
     Capacities, and the demands of flows that have one, each range from 1 to `spread`.
+    The time limit or Ctrl-C ends it with the worst instance so far.
     """
     require_choice("--ratio", ratio, ("poa", "pos"))
     require_count("--evaluations", evaluations, 1)
     require_count("--seed", seed, 0)
     if (reach := math.log(amount("--spread", spread, positive=True))) <= 0:
         raise InputError("--spread must be above 1")
+    if heuristic is not None and ratio != "poa":
+        raise InputError("--ratio is for selfish play; with --heuristic the ratio is optimum / its total")
     problem.require_fair_sharing()
-    compile_analysis()
-    started, rng, worker = time.monotonic(), np.random.default_rng(seed), Worker()
-    deadline, tested = started + seconds_allowed(time_limit), None if heuristic is None else Heuristic.of(heuristic)
+    started, rng = time.monotonic(), np.random.default_rng(seed)
+    deadline = deadline_after(max(seconds_allowed(time_limit) - _seconds_to_write(problem, out), 0))
+    tested = None if heuristic is None else Heuristic.of(heuristic)
+    judge = _Judge(tested, ratio, seed, out)
     varied = np.flatnonzero(~np.isnan(problem.flows.demand) & (problem.demand_as != "none"))
     size = len(problem.network.links) + len(varied)
-
-    def badness(point: Floats) -> float:
-        instance = _instance(problem, np.exp(point), varied)
-        if tested is None:
-            return float(getattr(routing_anarchy(instance, time_limit=_SECONDS_AN_INSTANCE, seed=seed), ratio).lower)
-        row = worker.do(Run(Instance.of(instance), tested, seed, 5 * _SECONDS_AN_INSTANCE))
-        if row["status"] != "ok":
-            if out is not None:
-                convert(instance, out)
-            raise InputError(
-                f"{tested.name} failed on an instance{f', written to {out}' if out else ''}: {row['message']}"
-            )
-        attained = optimum_for(instance, row["reference"], _SECONDS_AN_INSTANCE)["attained"] or 0.0
-        return max(1.0, attained / row["total"]) if row["total"] else math.inf
-
-    best, record, done = np.zeros(size), 0.0, 0
-    point, value, idle = best, 0.0, math.inf
+    best = trial = rng.uniform(0, reach, size)
+    record, done, point, value, idle, stopped = 1.0, 0, best, 0.0, math.inf, False
     try:
-        while not done or (done < evaluations and time.monotonic() < deadline and record < math.inf):
+        judge.warm_up()
+        # However short the time, a small instance should be judged.
+        until = deadline if seconds_left(deadline) > _FIRST_SECONDS else time.monotonic() + _FIRST_SECONDS
+        while (found := judge.badness(_instance(problem, np.exp(trial), varied), until)) is not None:
+            idle = 0 if found > value * (1 + 1e-3) and found > 1 + 1e-6 else idle + 1
+            point, value = (trial, found) if found >= value else (point, value)
+            best, record, done = (trial, found, done + 1) if found > record else (best, record, done + 1)
+            if done == evaluations or expired(until := deadline) or record == math.inf:
+                break
             if restarting := idle > (_TRIES_A_VALUE * size if value > 1 + 1e-6 else 0):
                 value = 0.0
             trial = rng.uniform(0, reach, size) if restarting else _neighbour(point, rng).clip(0, reach)
-            found, done = badness(trial), done + 1
-            idle = 0 if found > value * (1 + 1e-3) and found > 1 + 1e-6 else idle + 1
-            point, value = (trial, found) if found >= value else (point, value)
-            best, record = (trial, found) if found > record else (best, record)
+    except KeyboardInterrupt:
+        stopped = True
     finally:
-        worker.close()
+        judge.close()
     subject = ratio if tested is None else f"optimum / {tested.name}"
     worst = replace(
         _instance(problem, np.exp(best), varied), description=f"Found by stress: {subject} is at least {record:.6g}."
@@ -106,7 +109,64 @@ def stress(
         instance=worst,
         ratio=record,
         evaluations=done,
+        interrupted=stopped or interrupted(),
     )
+
+
+class _Judge:
+    """Proves a lower bound on the ratio of one instance after another."""
+
+    def __init__(self, tested: Heuristic | None, ratio: str, seed: int, out: str | os.PathLike[str] | None) -> None:
+        self._tested, self._ratio, self._seed, self._out, self._worker = tested, ratio, seed, out, Worker()
+
+    def warm_up(self) -> None:
+        """Compiling counts towards no limit. Starting a process and loading compiled kernels does."""
+        if self._tested is None:
+            compile_analysis()
+            return
+        with compiling() if is_first_run() else contextlib.nullcontext(), ThreadPoolExecutor(1) as thread:
+            try:
+                starting = thread.submit(self._worker.warm_up)
+                compile_analysis()
+                starting.result()
+            except BaseException:
+                self.close()
+                raise
+
+    def badness(self, instance: Problem, deadline: float) -> float | None:
+        """None if the deadline came before the heuristic's answer."""
+        if self._tested is None:
+            found = routing_anarchy(instance, time_limit=_share_of(deadline), seed=self._seed)
+            if found.interrupted and not interrupted():
+                raise KeyboardInterrupt  # `anarchy` caught it, but it was meant for the whole search
+            return float(getattr(found, self._ratio).lower)
+        row = self._worker.do(Run(Instance.of(instance), self._tested, self._seed, 5 * _SECONDS_AN_INSTANCE), deadline)
+        if row["status"] == "timeout" and expired(deadline):
+            return None
+        if row["status"] != "ok":
+            if self._out is not None:
+                convert(instance, self._out)
+            written = f", written to {self._out}" if self._out else ""
+            raise InputError(f"{self._tested.name} failed on an instance{written}: {row['message']}")
+        try:
+            attained = optimum_for(instance, row["reference"], _share_of(deadline))["attained"] or 0.0
+        except OutOfTime:
+            attained = 0.0
+        return 1.0 if attained <= row["total"] else attained / row["total"] if row["total"] else math.inf
+
+    def close(self) -> None:
+        self._worker.retire()
+
+
+def _share_of(deadline: float) -> float:
+    return min(_SECONDS_AN_INSTANCE, seconds_left(deadline))
+
+
+def _seconds_to_write(problem: Problem, out: str | os.PathLike[str] | None) -> float:
+    """A large YAML file takes seconds, and they are part of the time limit."""
+    if out is None or Path(out).suffix.lower() not in (".yaml", ".yml"):
+        return 0.0
+    return _SECONDS_AN_ENTRY * (len(problem.network.nodes) + len(problem.network.links) + problem.flow_count)
 
 
 def _neighbour(point: Floats, rng: np.random.Generator) -> Floats:

@@ -13,6 +13,7 @@ import optnet
 from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, app, choice, problem_command
 from optnet.cli.printing import MAX_ROWS, print_table, printable
 from optnet.cli.reporting import command_line, require_folders
+from optnet.errors import InputError
 from optnet.results.figures import figure, span
 
 Sources = Annotated[
@@ -31,16 +32,25 @@ def compare(
     seeds: Annotated[int, typer.Option(help="How many seeds, counted from --seed.")] = 1,
     seed: Seed = 0,
     reference: Annotated[str, choice("optimum|bound|none", "What each total is compared with.")] = "optimum",
-    time_limit: TimeLimit = 60,
+    time_limit: Annotated[
+        float, choice("SECONDS", "For each run of a heuristic and for each optimum, not for the whole sweep.")
+    ] = 60,
     workers: Workers = None,
-    scheduler: Annotated[str | None, choice("ADDRESS", "Run on this Dask cluster.")] = None,
+    scheduler: Annotated[str | None, choice("ADDRESS", "Run on this Dask cluster, and not locally.")] = None,
+    wait: Annotated[float | None, choice("SECONDS", "How long the cluster may have no worker. Default: 20.")] = None,
     store: Annotated[Path | None, choice("FILE", "Keep each row here as it finishes, and resume from it.")] = None,
     as_json: Json = False,
     report: Report = None,
     csv: Csv = None,
 ) -> None:
-    """How good is this heuristic? Every answer is checked, and compared with the proven optimum."""
+    """How good is this heuristic? Every answer is checked, and compared with the proven optimum.
+
+    Ctrl-C ends it with the rows so far.
+    """
     require_folders(report, csv)
+    written = [path.resolve() for path in (store, report, csv) if path is not None and not path.is_char_device()]
+    if len(set(written)) < len(written):
+        raise InputError("--store, --report and --csv each need a file of their own")
     last = time.monotonic()
 
     def progress(done: int, jobs: int) -> None:
@@ -53,6 +63,7 @@ def compare(
         "time_limit": time_limit,
         "workers": workers,
         "scheduler": scheduler,
+        "wait": wait,
         "store": store,
         "progress": progress,
     }
@@ -63,10 +74,7 @@ def compare(
         print_table(*result.table())
         for row in [row for row in result.rows if row["status"] != "ok"][:MAX_ROWS]:
             print(printable(f"{row['heuristic']} on {row['instance']}: {row['status']}: {row['message']}"))
-        print(
-            "\nMeans with 95 % confidence intervals."
-            + " Some gaps are to a bound, or missing." * (result.status != "optimal")
-        )
+        print("", *map(printable, result.caption()), sep="\n")
     if csv is not None:
         result.to_csv(csv)
     if report is not None:
@@ -100,6 +108,9 @@ def stress(
     )
     found = f"Wrote {printable(str(out))}: its ratio is at least {figure(result.ratio)}"
     found += f", the worst of {result.evaluations} instances"
+    if not result.evaluations:
+        found = f"Wrote {printable(str(out))}, the first instance: the heuristic had not yet answered on it"
+    found += " (interrupted)" * result.interrupted
     print(result.to_json() if as_json else found)
 
 
