@@ -115,6 +115,8 @@ def network_reading(
         ways = Counter((str(link.get("from")), str(link.get("to"))) for _, link in kept)
         directed = all(ways[head, tail] == count for (tail, head), count in ways.items())
         how = "each is listed both ways, so they are directed" if directed else "each way has the link's capacity"
+        twice = sum(tail < head and (head, tail) in ways for tail, head in ways) * (not directed)
+        how += f", and pairs of nodes that are listed both ways have two links: {twice}" * bool(twice)
         which = "some links" if any("duplex" in link for _, link in kept) else "links"
         link_notes.append(Note("assumed", f"the file gives {which} no direction: {how} (--duplex overrides)"))
     sections = {"nodes": nodes, "links": kept}

@@ -119,6 +119,32 @@ def test_headers_of_demands(write, header):
     assert demands(problem) == [("a", "c", 4.5), ("c", "a", 6)]
 
 
+@pytest.mark.parametrize(
+    ("text", "links"),
+    [
+        ("source;target;capacity\n1;2,0;5\n2;3,0;6\n", [("1", "2", 5), ("2", "3", 6)]),
+        ("source,target,capacity\na,\u00e9,5\ne\u0301,b,6\n", [("a", "\u00e9", 5), ("\u00e9", "b", 6)]),
+        ("id,source,target,capacity\nx,1,2,5\ny,2,3,6\nTotal,3,5,11\n", [("1", "2", 5), ("2", "3", 6)]),
+        ("source,target,capacity,unit\na,b,5,Gbps\nb,c,6,Mbit/s\n", [("a", "b", 5e9), ("b", "c", 6e6)]),
+        ("source,target,CapacityMbps\na,b,5\n", [("a", "b", 5)]),
+    ],
+)
+def test_a_mended_reading_is_marked_as_a_correction(write, text, links):
+    problem = optnet.load(write(text, "links"))
+    assert (arcs(problem), corrected(problem)) == (both_ways(links), True)
+
+
+def test_a_row_of_words_is_no_second_header(write):
+    problem = optnet.load(write("Source,Target,Type\na,b,Directed\n\ns,t,Directed\n", "links"), capacity=1)
+    assert arcs(problem) == [("a", "b", 1), ("s", "t", 1)]
+
+
+def test_repetita_fields_follow_their_header(write):
+    text = "NODES 2\nlabel x y\na 0 0\nb 0 0\nEDGES 1\nlabel src dest bw delay weight\nl 0 1 500 9 2\n"
+    problem = optnet.load(write(text, "graph"))
+    assert (problem.capacity.tolist(), problem.network.metric.tolist(), corrected(problem)) == ([500], [2], True)
+
+
 def test_nodes_that_pandas_wrote_as_floats(write):
     problem = optnet.load(write("source,target,capacity\n1,2.0,10\n2,3.0,4\n", "links"))
     assert arcs(problem) == both_ways([("1", "2", 10), ("2", "3", 4)]) and corrected(problem)
@@ -177,6 +203,7 @@ def test_a_networkx_grid_without_attributes(tmp_path):
     "text",
     [
         FRAME.to_csv(),
+        f"```csv\n{CSV}```\n",
         FRAME.to_csv(sep=";", decimal=",", float_format="%.2f"),
         FRAME.to_string(),
         FRAME.to_string(index=False),
@@ -322,6 +349,10 @@ def test_flows_given_twice_are_refused(cli, write):
         ("source,target,capacity (x1000)\na,b,1\n", "`x1000` in the column"),
         ("Capacities in Gbit/s\nsource,target,capacity\na,b,1\n", "the unit in the title"),
         ("source,target,capacity\na,b,1\nB,c,1\n", "'B' and 'b' are different nodes"),
+        ("source,target,capacity\n1,2,1\n02,3,1\n", "'02' and '2' are different nodes"),
+        ("source,target,capacity\n1,NaN,1\n", "not a missing value"),
+        ("source,target,capacity\na,b,1\nb,a,1\nb,c,1\n", "listed both ways have two links: 1"),
+        ("source,target,value\na,b,1\n", "`value` is read as capacity"),
         ("source,target,capacity\na,b,1\n#b,c,1\n", "'#b' is a node"),
         ("source,target,capacity,metric\na,b,1,\nb,c,1,4\n", "routing metric of 1: 1"),
         ("source,target,capacity,delay\na,b,1,5\n", "no use for: delay"),

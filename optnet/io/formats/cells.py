@@ -48,6 +48,10 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _NOT_STATED
 

@@ -7,10 +7,11 @@ import numpy as np
 from optnet.errors import quoted
 from optnet.io.numbers import parse_amount
 from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
-from optnet.problem.problem import Note
+from optnet.problem.problem import Correction, Note
 
 Rows = list[tuple[int, list[str]]]
 _KBIT = 1e3
+_FIELDS = {"edges": ("label", "src", "dest", "weight", "bw"), "demands": ("label", "src", "dest", "bw")}
 
 
 def read_repetita(file: str, text: str) -> Reading:
@@ -18,6 +19,7 @@ def read_repetita(file: str, text: str) -> Reading:
     found = _sections(
         file, text, r"(NODES|EDGES|DEMANDS)\s+(\d{1,12})", {"nodes": 3, "edges": 5, "demands": 4}, header="label"
     )
+    reordered = _reorder(text, found)
     nodes: list[Record] = []
     for position, (line, (*label, x, y)) in enumerate(found["nodes"]):
         placed = {} if re.fullmatch(r"[0.]+", x + y) else {"x": x, "y": y}
@@ -37,13 +39,28 @@ def read_repetita(file: str, text: str) -> Reading:
     traffic = Traffic(file, lines, source, target, {"demand": np.array(amounts)}, {**ids}, _KBIT) if amounts else None
     if len({link["id"] for _, link in links}) < len(links):
         links = [(line, {key: value for key, value in link.items() if key != "id"}) for line, link in links]
+    if traffic is not None and any(len(row) > 4 for _, row in found["demands"]):
+        traffic.notes.append(Note("dropped", "the demands' fields after `bw`"))
     notes = [Note("dropped", "the links' delays")] * any(len(row) > 5 for _, row in found["edges"])
     notes += [Note("dropped", "the links' labels, since some repeat")] * any("id" not in link for _, link in links)
     if traffic is not None and not ids:
         traffic.notes.append(Note("dropped", "the demands' labels, since some repeat"))
     return network_reading(
-        "repetita", file, nodes, [*links], directed=True, unit=_KBIT, traffic=traffic, link_notes=notes
+        "repetita", file, nodes, [*links], directed=True, unit=_KBIT, traffic=traffic, notes=reordered, link_notes=notes
     )
+
+
+def _reorder(text: str, found: dict[str, Rows]) -> list[Note]:
+    """Brings the fields to REPETITA's own order, where a section's header gives another."""
+    notes: list[Note] = []
+    for section, fields in _FIELDS.items():
+        header = re.search(rf"^{section}[ \t]+\d+\s{{1,100}}(label\b.*)", text, re.IGNORECASE | re.MULTILINE)
+        names = header[1].lower().split() if header else []
+        if set(fields) <= set(names) and tuple(names[: len(fields)]) != fields:
+            order = [*map(names.index, fields), *(k for k, name in enumerate(names) if name not in fields)]
+            found[section] = [(line, [[*row, *[""] * len(names)][k] for k in order]) for line, row in found[section]]
+            notes.append(Correction("converted", f"the {section} have their header's order: {' '.join(names)}"))
+    return notes
 
 
 def read_brite(file: str, text: str) -> Reading:

@@ -1,6 +1,7 @@
 """What a column's name means, and whether a row is a header."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -70,8 +71,10 @@ def squeezed(name: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"\(.*?\)", "", name[:_WIDEST]).lower())
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def meaning_of(header: str) -> Meaning:
+    if is_number(header):
+        return Meaning(None)
     name, unit = _without_unit(header, _UNIT_APART)
     if name.isdigit():
         return Meaning(None)
@@ -82,6 +85,8 @@ def meaning_of(header: str) -> Meaning:
         return Meaning(_LIKELY[name], unit, "likely")
     if end := _END_AT_PLACE.fullmatch(name):
         return Meaning(_PLAIN.get(end[1]) or _LIKELY[end[1]], None, "likely")
+    if (narrow := unicodedata.normalize("NFKC", header)) != header:  # full-width letters and brackets
+        return meaning_of(narrow)._replace(sure="likely")
     name, joined = _without_unit(header, _UNIT_JOINED)
     key = (_PLAIN.get(name) or _LIKELY.get(name)) if name else "amount"
     return Meaning(key, joined, "likely") if joined and key not in ("id", *ENDS) else Meaning(None, unit)

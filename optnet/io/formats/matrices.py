@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -31,19 +32,18 @@ class _Grid:
 def named_matrix_row(rows: list[list[str]]) -> int | None:
     """The row of names along the top: each row below starts with one of them."""
     filled = [(k, cells) for k, row in enumerate(rows[:HEADER_WITHIN]) if (cells := trimmed(row))]
-    for position, (k, cells) in enumerate(filled):
+    starts = [list(islice(filter(None, cells), 2)) for _, cells in filled]
+    for position, (k, cells) in enumerate(filled[:-2]):
+        under = filled[position + 1][1]
+        # A matrix with no names has a row of numbers here, and so has a list of links.
+        if is_number("".join(cells[under.index(starts[position + 1][0]) :][:1])) and len(cells) >= len(under):
+            continue
         names = {_folded(cell) for cell in cells if cell}
-        under = [row for _, row in filled[position + 1 : position + max(3, len(names))]]
-        below = [[cell for cell in row if cell] for row in under if not _TOTAL.fullmatch(next(filter(None, row)))]
+        below = [row for row in starts[position + 1 : position + max(3, len(names))] if not _TOTAL.fullmatch(row[0])]
         firsts = {row[0] for row in below}
-        if len(firsts) == len(below) > 1 and set(map(_folded, firsts)) <= names:
-            corner = cells[under[0].index(below[0][0]) :][:1]
-            # A list of links may look the same by chance. Its rows name two nodes, or its first is all numbers.
-            lists_links = all(len(row) > 1 and not _is_value(row[1]) for row in below) or (
-                all(map(is_number, corner)) and len(cells) >= len(under[0])
-            )
-            if not lists_links:
-                return k
+        lists_links = all(len(row) > 1 and not _is_value(row[1]) for row in below)
+        if len(firsts) == len(below) > 1 and set(map(_folded, firsts)) <= names and not lists_links:
+            return k
     return None
 
 
@@ -105,6 +105,8 @@ def read_unnamed_matrix(sheet: Sheet, *, stated: bool = False) -> Traffic | None
         return None
     above = [cell for cells in titles for cell in cells]
     named = len(set(top) - {""}) == len(top) == size
+    if not (stated or named) and sheet.delimiter != " " and len(top) - top.count("") >= max(2, size - 1):
+        return None  # a header that does not fit
     if not (stated or named) and (labelled := _with_numbered_corner(sheet, body)):
         return _traffic(sheet, labelled, above)
     if not stated and not _can_only_be_a_matrix(body):
@@ -183,9 +185,13 @@ def _last_row_adds_up(grid: _Grid) -> bool:
 def _traffic(sheet: Sheet, grid: _Grid, titles: Sequence[str]) -> Traffic:
     size = len(grid.names)
     cells = [cell for _, row in grid.rows for cell in [*row, *[""] * size][:size]]
+    stated = next((title for title in titles if meaning_of(title).unit), "")
+    if stated:
+        kind = Note if meaning_of(stated).sure == "plain" and stated == titles[0] else Correction
+        grid.notes.append(kind("assumed", f"the matrix's unit is that in {quoted(stated)}"))
     demand, unit = to_numbers(
         cells,
-        next(filter(None, (meaning_of(title).unit for title in titles)), None),
+        meaning_of(stated).unit,
         sheet,
         lambda k: (grid.rows[k // size][0], f"column {quoted(grid.names[k % size])}"),
         may_be_nan=True,

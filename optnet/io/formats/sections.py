@@ -10,6 +10,7 @@ from optnet.io.formats.headers import ENDS, is_header, is_header_of, meaning_of,
 from optnet.io.formats.matrices import named_matrix_row
 
 Kind = Literal["table", "matrix", "nodes", "unknown"]
+_NUMBERS = ("capacity", "capacity_forward", "amount", "demand", "weight", "metric", "route", "erlangs", "peak_rate")
 _TITLE = re.compile(r"[A-Z_]+_TABLE")  # as pyNTM writes them
 
 
@@ -83,7 +84,9 @@ def _later_headers(rows: list[list[str]], first: tuple[Kind, int] | None) -> Ite
 
 def _is_new_header(row: list[str], after_gap: bool) -> bool:
     """Amid rows, `source,sink` may be a link, so a header there must also name a number."""
-    return is_header(row) and (after_gap or any(meaning_of(cell).key not in (None, "id", *ENDS) for cell in row))
+    names = {meaning_of(cell).key: cell for cell in row[:HEADER_WITHIN]}
+    has_long_ends = all(len(names.get(end, "")) > 1 for end in ENDS)
+    return is_header(row) and (not names.keys().isdisjoint(_NUMBERS) or (after_gap and has_long_ends))
 
 
 def _starts_matrix(rows: list[list[str]]) -> bool:

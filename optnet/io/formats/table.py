@@ -4,16 +4,19 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import compress
+from math import fsum, isclose
 
 from optnet.errors import quoted
-from optnet.io.formats.cells import Sheet, is_comment, to_numbers, trimmed
-from optnet.io.formats.headers import ENDS, Meaning, meaning_of
-from optnet.io.names import one_spelling
+from optnet.io.formats.cells import Sheet, is_comment, is_number, is_unit, to_numbers, trimmed
+from optnet.io.formats.headers import ENDS, Meaning, meaning_of, squeezed
+from optnet.io.names import doubts_about, one_spelling
 from optnet.io.reading import fault
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Correction, Note
 
 _RANK = {"given": 0, "plain": 1, "likely": 2}
+_TOTALS = ("total", "totals", "grand total", "sum")
+_UNITS = ("unit", "units", "capacityunit", "demandunit")
 _WORDS = {*ENDS, "id", "directed", "undirected", "oneway", "direction"}
 
 
@@ -33,6 +36,7 @@ class Table:
         self._rows, self.lines = self._body(sheet.rows[1:], sheet.lines[1:])
         if not self._rows:
             raise fault(sheet.file, sheet.lines[0], "no rows follow the header")
+        self._drop_summed_row()
         for key, position in list(self._position.items()):
             if self._meanings[position].sure == "likely" and key not in _WORDS and not self._has_digits(position):
                 del self._position[key]
@@ -75,7 +79,7 @@ class Table:
     def numbers(self, key: str) -> tuple[Floats, float | None]:
         name, meaning = self.name(key), self._meanings[self._position[key]]
         values, unit = to_numbers(
-            self.texts(key),
+            self._with_units(key),
             meaning.unit,
             self._sheet,
             lambda k: (self.lines[k], name),
@@ -83,6 +87,8 @@ class Table:
         )
         if meaning.sure == "likely":
             self.notes.append(self.correction("assumed", f"the column `{name}` is read as {key.replace('_', ' ')}"))
+        elif meaning.sure == "plain" and squeezed(name) in ("value", "rate"):
+            self.notes.append(Note("assumed", f"the column `{name}` is read as {key}"))
         if unit is None and (remark := re.search(r"\((.+?)\)", name[:200])):
             cause = f"`{remark[1]}` in the column `{name}` is no unit that optnet knows"
             self.notes.append(Note("assumed", f"{cause}, so its numbers are taken as they stand"))
@@ -92,16 +98,12 @@ class Table:
         source, target = (self.texts(key) if key in self else [""] * len(self._rows) for key in ("from", "to"))
         names = dict.fromkeys([*source, *target])
         if spelling := one_spelling(names, always=not self._has_plain_ends()):
-            example = "`{}` is `{}`".format(*next(iter(spelling.items())))
-            self.notes.append(self.correction("converted", f"nodes written as decimals are whole numbers: {example}"))
+            example = "{!a} is {!a}".format(*next(iter(spelling.items())))
+            self.notes.append(self.correction("converted", f"nodes are brought to one spelling: {example}"))
             source, target = ([spelling.get(name, name) for name in end] for end in (source, target))
-        folded: dict[str, str] = {}
-        for name in names:
-            if (other := folded.setdefault(name.casefold(), name)) != name:
-                self.notes.append(Note("assumed", f"{quoted(other)} and {quoted(name)} are different nodes"))
-                break
-        if marked := next((name for name in names if name.startswith("#")), None):
-            self.notes.append(Note("assumed", f"{quoted(marked)} is a node; a comment starts with # and a space"))
+        self.notes += [
+            Note("assumed", doubt) for doubt in doubts_about([name for name in names if name not in spelling])
+        ]
         return source, target
 
     def ids(self) -> list[str] | None:
@@ -189,7 +191,37 @@ class Table:
     def _is_total(self, cells: list[str], end: int) -> bool:
         position, first = next((k, cell) for k, cell in enumerate(cells) if cell)
         has_end = end != position and any(cells[end : end + 1]) and len(cells) >= len(self.header)
-        return first.lower().rstrip(":") in ("total", "totals", "grand total", "sum") and not has_end
+        return first.lower().rstrip(":") in _TOTALS and not has_end
+
+    def _drop_summed_row(self) -> None:
+        """A spreadsheet that sums every column sums numbered nodes too, so that its last row looks like a link."""
+        *rows, last = self._rows
+        if len(rows) < 2 or next(filter(None, trimmed(last))).lower().rstrip(":") not in _TOTALS:
+            return
+        for key in ENDS & self._position.keys():
+            *above, total = self.peek(key)
+            if all(map(str.isdecimal, (*above, total))) and isclose(fsum(map(float, above)), float(total)):
+                self.notes.append(self.correction("dropped", f"the row of totals on line {self.lines[-1]}"))
+                self._rows, self.lines = rows, self.lines[:-1]
+                return
+
+    def _with_units(self, key: str) -> list[str]:
+        """A column called `unit` gives each row's."""
+        cells, position = self.texts(key), next((k for k, n in enumerate(self.header) if squeezed(n) in _UNITS), None)
+        if key not in ("capacity", "demand") or position is None or self._meanings[position].sure == "given":
+            return cells
+        units = self.cells(position)
+        # Beside both a capacity and a demand, it could be the unit of either.
+        if not any(units) or not all(map(is_unit, set(units) - {""})) or ("capacity" in self and "demand" in self):
+            return cells
+        self._read.add(position)
+        self.notes.append(
+            self.correction("converted", f"`{self.header[position]}` gives the unit of `{self.name(key)}`")
+        )
+        return [
+            f"{cell} {unit}" if is_number(cell) and cell[-1].isdigit() else cell
+            for cell, unit in zip(cells, units, strict=True)
+        ]
 
 
 def first_present(table: Table, keys: Collection[str]) -> str | None:

@@ -29,6 +29,8 @@ _UNIT_IN_TITLE = re.compile(r"\b[kmgt](?:bit|bps|b/s)", re.IGNORECASE)
 
 
 def read_text_table(file: str, text: str, as_traffic: bool, columns: Columns | None = None) -> Reading:
+    if "```" in text[:200]:  # pasted from a page in Markdown
+        text = re.sub(r"^```\w*[ \t]*$", "", text, flags=re.MULTILINE)
     if edge_lists.FIRST_LINE.match(text[:100_000]):
         return _combined("edge-list", file, [edge_lists.edge_list_sheet(file, text)], as_traffic, columns)
     sheet = None
