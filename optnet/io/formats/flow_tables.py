@@ -43,7 +43,8 @@ def read_flows(table: Table) -> Traffic:
         table.notes.append(
             Note("assumed", f"flows with no `{table.name('demand')}` are not limited by one: {len(blank)}")
         )
-    texts: dict[str, Sequence[Any]] = {"id": ids} if (ids := table.ids()) else {}
+    ids = table.ids((numbers["demand"] != 0).tolist() if "demand" in numbers else None)
+    texts: dict[str, Sequence[Any]] = {"id": ids} if ids else {}
     if "route" in table:
         texts["route"] = [re.split(r"[\s,;|]+", route) if route else None for route in table.texts("route")]
     source, target = table.ends()

@@ -9,7 +9,7 @@ import numpy as np
 
 from optnet.errors import quoted
 from optnet.io.formats.cells import HEADER_WITHIN, Sheet, is_comment, is_missing, is_number, to_numbers, trimmed
-from optnet.io.formats.headers import meaning_of
+from optnet.io.formats.headers import is_header, meaning_of
 from optnet.io.names import whole_number
 from optnet.io.reading import Traffic, fault
 from optnet.problem.problem import Correction, Note
@@ -36,12 +36,13 @@ def named_matrix_row(rows: list[list[str]]) -> int | None:
     for position, (k, cells) in enumerate(filled[:-2]):
         under = filled[position + 1][1]
         # A matrix with no names has a row of numbers here, and so has a list of links.
-        if is_number("".join(cells[under.index(starts[position + 1][0]) :][:1])) and len(cells) >= len(under):
+        corner = "".join(cells[under.index(starts[position + 1][0]) :][:1])
+        if len(cells) < 2 or (is_number(corner) and len(cells) >= len(under) and _are_values(cells)):
             continue
         names = {_folded(cell) for cell in cells if cell}
         below = [row for row in starts[position + 1 : position + max(3, len(names))] if not _TOTAL.fullmatch(row[0])]
         firsts = {row[0] for row in below}
-        lists_links = all(len(row) > 1 and not _is_value(row[1]) for row in below)
+        lists_links = all(len(row) > 1 and not is_value(row[1]) for row in below)
         if len(firsts) == len(below) > 1 and set(map(_folded, firsts)) <= names and not lists_links:
             return k
     return None
@@ -65,11 +66,16 @@ def read_named_matrix(sheet: Sheet, above: Sequence[str]) -> Traffic:
     if sheet.delimiter not in ("", " ") and len(last) < left + len(names):
         raise fault(sheet.file, body[-1][0], "the last row is short; is the file cut off?")
     grid = _Grid(names, [cells[left] for _, cells in body], [(line, cells[left + 1 :]) for line, cells in body])
+    if is_header(header, plainly=True):
+        grid.notes.append(Correction("assumed", "the table is a traffic matrix, as its header names its rows"))
     _drop_totals(grid)
     # A header may have been capitalised; the rows' spelling counts.
-    spelling = {_folded(name): name for name in grid.sources} | {name: name for name in grid.sources}
+    spelling = {_folded(name): name for name in grid.sources} | {name.casefold(): name for name in grid.sources}
     own = set(grid.sources)
-    grid.names = [name if name in own else spelling.get(_folded(name), name) for name in grid.names]
+    grid.names = [
+        name if name in own else spelling.get(name.casefold()) or spelling.get(_folded(name), name)
+        for name in grid.names
+    ]
     known = set(grid.names)
     for name, (line, _) in zip(grid.sources, grid.rows, strict=True):
         if name not in known:
@@ -132,15 +138,19 @@ def series_size(rows: Sequence[list[str]]) -> int | None:
 def _with_numbered_corner(sheet: Sheet, body: Rows) -> _Grid | None:
     """Numbered nodes along the top and the left look like a symmetric matrix's first row and column."""
     top, side = body[0][1][1:], [cells[0] for _, cells in body[1:]]
-    if top != side or len(set(top)) < max(2, len(top)) or any(whole_number(name) is None for name in top):
+    if (
+        sorted(top) != sorted(side)
+        or len(set(top)) < max(2, len(top))
+        or any(whole_number(name) is None for name in top)
+    ):
         return None
     inner = [[*cells[1:], *[""] * len(top)][: len(top)] for _, cells in body[1:]]
-    if len(top) < 4 and not _is_nothing([cells[k] for k, cells in enumerate(inner)]):
+    if len(top) < 3 and not _is_nothing([cells[k] for k, cells in enumerate(inner)]):
         return None  # as likely a few links
-    symmetric = inner == list(map(list, zip(*inner, strict=True)))
+    symmetric = top == side and inner == list(map(list, zip(*inner, strict=True)))
     if symmetric and not _count_up(top):
         return None
-    if symmetric or not _count_up(top):
+    if symmetric or (len(top) < 3 and not _count_up(top)):
         raise fault(
             sheet.file,
             body[0][0],
@@ -162,7 +172,10 @@ def _can_only_be_a_matrix(body: Rows) -> bool:
 
 
 def _drop_totals(grid: _Grid) -> None:
-    row, column = (bool(_TOTAL.fullmatch(names[-1])) for names in (grid.sources, grid.names))
+    row, column = (
+        bool(_TOTAL.fullmatch("".join(own[-1:]))) and own[-1] not in other[:-1]
+        for own, other in ((grid.sources, grid.names), (grid.names, grid.sources))
+    )
     if row and column and grid.names[-1].lower() in ("all", "sum") and not _last_row_adds_up(grid):
         return  # a node of that name
     if row:
@@ -232,12 +245,12 @@ def _count_up(names: list[str]) -> bool:
     return numbers in (list(range(len(names))), list(range(1, len(names) + 1)))
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_number(cell) or is_missing(cell) or cell.lower() == "nan"
 
 
 def _are_values(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(map(_is_value, cells)) and any(map(is_number, cells))
+    return len(cells) > 1 and all(map(is_value, cells)) and any(map(is_number, cells))
 
 
 def _is_nothing(cells: list[str]) -> bool:

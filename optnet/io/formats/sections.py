@@ -7,10 +7,11 @@ from typing import Literal
 
 from optnet.io.formats.cells import HEADER_WITHIN, Sheet, is_comment, is_number, trimmed
 from optnet.io.formats.headers import ENDS, is_header, is_header_of, meaning_of, node_columns
-from optnet.io.formats.matrices import named_matrix_row
+from optnet.io.formats.matrices import is_value, named_matrix_row
 
 Kind = Literal["table", "matrix", "nodes", "unknown"]
 _NUMBERS = ("capacity", "capacity_forward", "amount", "demand", "weight", "metric", "route", "erlangs", "peak_rate")
+OF_FLOWS = re.compile("flow|demand|traffic", re.IGNORECASE)
 _TITLE = re.compile(r"[A-Z_]+_TABLE")  # as pyNTM writes them
 
 
@@ -38,6 +39,8 @@ def first_header(rows: list[list[str]]) -> tuple[Kind, int] | None:
     plain = header(plainly=True)
     if (top := named_matrix_row(head[:plain])) is not None and (plain is None or plain > top + 2):
         return "matrix", top
+    if plain is not None and _is_matrix(head[plain:]):  # with nodes called source and sink
+        return "matrix", plain
     likely = header(plainly=False)
     return None if likely is None else ("table", likely)
 
@@ -48,7 +51,7 @@ def sections_of(sheet: Sheet) -> list[Section]:
     for kind, top in _later_headers(rows, first):
         # An export in pages repeats its header.
         repeats = starts[-1][0] == kind and trimmed(rows[top]) == trimmed(rows[starts[-1][1]])
-        if not repeats or _title(rows, top) or (_filled(rows[top - 1]) == 1 and first and top > first[1]):
+        if not repeats or _title(rows, top) or _announces_flows(rows[top - 1]):
             starts.append((kind, top))
     sections, above = [], list[str]()
     for (kind, top), (_, end) in zip(starts, [*starts[1:], (None, len(rows))], strict=True):
@@ -91,7 +94,16 @@ def _is_new_header(row: list[str], after_gap: bool) -> bool:
 
 def _starts_matrix(rows: list[list[str]]) -> bool:
     cells = trimmed(rows[0])
-    return len(cells) > 2 and (not cells[0] or not any(map(is_number, cells))) and named_matrix_row(rows) == 0
+    is_top = len(cells) > 2 and (not cells[0] or not any(map(is_number, cells)))
+    return is_top and _is_matrix(rows)
+
+
+def _is_matrix(rows: list[list[str]]) -> bool:
+    return all(is_value(cell) for row in rows[1:3] for cell in row[1:]) and named_matrix_row(rows) == 0
+
+
+def _announces_flows(row: list[str]) -> bool:
+    return _filled(row) == 1 and not is_comment(row) and bool(OF_FLOWS.search("".join(row)))
 
 
 def _ends_matrix(kind: Kind, rows: list[list[str]], top: int, bottom: int) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, repeat
 from math import fsum, isclose
 
 from optnet.errors import quoted
@@ -106,15 +106,18 @@ class Table:
         ]
         return source, target
 
-    def ids(self) -> list[str] | None:
-        """Names and labels may repeat, and are then no ids. A column that is called an id must hold ids."""
+    def ids(self, counted: Sequence[bool] | None = None) -> list[str] | None:
+        """Names and labels may repeat, and are then no ids. A column that is called an id must hold ids.
+
+        `counted` marks the rows that will be kept.
+        """
         for position in self.candidates("id"):
             sure, name = self._meanings[position].sure, self.header[position]
             if position in self._position.values() and self._position.get("id") != position:
                 continue
             if sure == "likely" and self._has_plain_ends():  # results stored for such a table know it by its ends
                 continue
-            stated = [cell for cell in self.cells(position) if cell]
+            stated = [cell for cell in compress(self.cells(position), counted or repeat(True)) if cell]
             if len(set(stated)) == len(stated) or sure == "given" or (sure == "plain" and name.lower().endswith("id")):
                 self.choose("id", position)
                 return self.texts("id")

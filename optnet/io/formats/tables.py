@@ -20,7 +20,7 @@ from optnet.io.formats.flow_tables import holds_flows, read_flows
 from optnet.io.formats.headers import meaning_of, node_columns
 from optnet.io.formats.link_tables import read_links
 from optnet.io.formats.matrices import read_named_matrix, read_unnamed_matrix, series_size
-from optnet.io.formats.sections import Section, first_header, sections_of
+from optnet.io.formats.sections import OF_FLOWS, Section, first_header, sections_of
 from optnet.io.formats.table import Table
 from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
 from optnet.problem.problem import Correction, Note
@@ -115,7 +115,7 @@ def _sorted_out(sections: list[Section], as_traffic: bool, columns: Columns | No
                 else Table(section.sheet, None, option)
             )
             expected = as_traffic and (alone or section is named)
-            titled = len(sections) > 1 and re.search("flow|demand|traffic", _title(section), re.IGNORECASE)
+            titled = len(sections) > 1 and OF_FLOWS.search(_title(section))
             (found.flows if expected or titled or holds_flows(table) else found.links).append((section, table))
         elif section.kind == "matrix":
             found.flows.append((section, read_named_matrix(section.sheet, section.above)))
@@ -165,8 +165,7 @@ def _section_for(columns: Columns, sections: list[Section], as_traffic: bool) ->
         fitting = [
             section
             for section in fitting
-            if wants_flows
-            == bool(_has_demands(section) or re.search("flow|demand|traffic", _title(section), re.IGNORECASE))
+            if wants_flows == bool(_has_demands(section) or OF_FLOWS.search(_title(section)))
         ] or fitting
     if len(fitting) > 1:
         cause = f"{columns.option} fits more than one table: {fitting[0].place}, and {fitting[1].place}"
