@@ -60,7 +60,8 @@ def load(
     }
     shaping |= {"traffic": traffic, "traffic_seed": seed if traffic == "random" else None}
     reading = read_sources(source, flows, columns, flow_columns)
-    if reading.doubt and (not reading.file.links or (capacity is None and reading.file.capacity is None)):
+    links, has_default = reading.file.links, capacity is not None or reading.file.capacity is not None
+    if reading.doubt and (not links or (not has_default and any(link.capacity is None for link in links))):
         raise InputError(reading.doubt)
     problem = assemble(reading, os.fspath(source), shaping)
     named = {

@@ -158,6 +158,7 @@ def test_nodes_that_pandas_wrote_as_floats(write):
     "text",
     [
         "node_a,node_b,capacity\na,b,10\nb,c,4\n\nsource,target,demand\na,c,3\n",
+        "Traffic model\nnode_a,node_b,capacity\na,b,10\nb,c,4\n\nsource,target,demand\na,c,3\n",
         "source,target,demand\na,c,3\nnode_a,node_b,capacity\na,b,10\nb,c,4\n",
         "Links;;\nfrom;to;bw\na;b;10\n\nb;c;4\n;;\nTraffic;;\nfrom;to;bw\na;c;3\n",
         "source,target,capacity,\na,b,10,\nb,c,4,\n,,,\n,a,b,c\na,0,0,3\nb,0,0,0\nc,,,\n",
@@ -335,6 +336,18 @@ def test_named_columns_pick_their_sheet_in_a_workbook(tmp_path):
 def test_what_is_not_understood_is_refused_with_the_cause(write, text, options, message):
     with pytest.raises(optnet.InputError, match=message):
         optnet.load(write(text, "file"), **options)
+
+
+def test_columns_reach_the_network_that_a_problem_file_names(write):
+    write("a b 2\nb c 5\nc a 7\n", "links")
+    problem = optnet.load(write("network: links\nflows: [{from: a, to: b}]"), columns="source,target,capacity")
+    assert arcs(problem) == both_ways(TRIANGLE)
+
+
+@pytest.mark.parametrize("comment", ["// saved today\n", "/* saved today */ "])
+def test_json_with_a_comment_is_not_taken_for_a_table(write, comment):
+    with pytest.raises(optnet.InputError, match="JSON has no comments"):
+        optnet.load(write(comment + '{"links":[{"from":"a","to":"b","capacity":1}]}', "nameless"))
 
 
 def test_flows_given_twice_are_refused(cli, write):

@@ -156,9 +156,9 @@ def _with_directions(table: Table, links: list[Link], each_way: bool) -> list[Re
         table.notes.append(table.correction("converted", text))
     if key:
         count = Counter(ways)
-        text = f"`{table.name(key)}` gives the directions: {count[FORWARD]} links run from source to target only"
-        text += f", {count[BACKWARD]} from target to source only" * bool(count[BACKWARD])
-        text += f", {count[BOTH]} both ways with the capacity each way" * (bool(count[BOTH]) and not each_way)
+        text = f"`{table.name(key)}` gives the links' directions: from source to target only, {count[FORWARD]}"
+        text += f"; from target to source only, {count[BACKWARD]}" * bool(count[BACKWARD])
+        text += f"; both ways{' with the capacity each way' * (not each_way)}, {count[BOTH]}" * bool(count[BOTH])
         text += " (--duplex overrides)" * (not count[BACKWARD] and not each_way)
         table.notes.append((table.correction if changed else Note)("converted", text))
     return records

@@ -134,7 +134,7 @@ class Table:
         """`lacking` is what the table should have had a column for."""
         nameless = [k for k, name in enumerate(self.header) if k and not name and any(self.cells(k))]
         if unread := self.unread() + [f"column {k + 1}" for k in nameless]:
-            hint = f" (if one holds the {lacking}, give {self.option} {lacking}=HEADER)" if lacking else ""
+            hint = f" (if one holds the {lacking}, name it with {self.option})" if lacking else ""
             self.notes.append(Note("dropped", f"columns that optnet has no use for: {', '.join(unread)}{hint}"))
 
     def _has_plain_ends(self) -> bool:

@@ -66,7 +66,7 @@ def _combined(format: str, file: str, sheets: list[Sheet], as_traffic: bool, col
         raise _not_understood(max(sections, key=lambda section: len(section.sheet.rows)), option)
     notes = [_dropped(section, option) for section in found.unknown]
     with_capacity = [(section, table) for section, table in found.links if "capacity" in table or "amount" in table]
-    if len(found.links) > 1 == len(with_capacity):
+    if len(found.links) > 1 and len(with_capacity) == 1:
         notes += [_dropped(section, option) for section, table in found.links if table is not with_capacity[0][1]]
         found.links = with_capacity
     for what, places in ("links", [s.place for s, _ in found.links]), ("traffic", [s.place for s, _ in found.flows]):
@@ -115,7 +115,7 @@ def _sorted_out(sections: list[Section], as_traffic: bool, columns: Columns | No
                 else Table(section.sheet, None, option)
             )
             expected = as_traffic and (alone or section is named)
-            titled = len(sections) > 1 and OF_FLOWS.search(_title(section))
+            titled = len(sections) > 1 and "capacity" not in table and OF_FLOWS.search(_title(section))
             (found.flows if expected or titled or holds_flows(table) else found.links).append((section, table))
         elif section.kind == "matrix":
             found.flows.append((section, read_named_matrix(section.sheet, section.above)))
