@@ -1,18 +1,22 @@
-"""`verify` and the coalition check: the rechecks of `optnet.verification`, with a solver for coalitions."""
+"""`verify` and the coalition check: the rechecks of `optnet.verification`, with the solvers that search for them."""
 
 import os
-import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from optnet.analysis.refuting import Solvers
 from optnet.analysis.settings import coalition_size, seconds_allowed
 from optnet.errors import InputError
-from optnet.problem.arrays import Floats, Route
+from optnet.limits import deadline_after
+from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, Routes
 from optnet.verification import verify as recheck
 from optnet.verification.audit import Refuted, Verdict, allowed_routes
+
+_LEAST_SECONDS = 0.3
+"""`verify` always has this long, so that a small result holds even with a time limit of 0."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ def deviating_coalition(
 ) -> Coalition | None:
     """At most `size` players who all gain by moving together; None if `routes` is a (size-)strong equilibrium.
 
-    engine: "mip" (the default, unless there are rate functions), "native" or "auto".
+    engine: "auto" (the default), "native" or "mip".
     Raises TimeoutError at the time limit.
     """
     from optnet.games.routing.coalitions import CoalitionSearch
@@ -44,8 +48,8 @@ def deviating_coalition(
     except Refuted as fault:
         raise InputError(str(fault)) from None
     limit = coalition_size("strong" if size is None else size, problem.flow_count)
-    search = CoalitionSearch(problem, limit, engine or ("auto" if problem.has_rate_functions else "mip"))
-    found = search.find(state, time.monotonic() + seconds_allowed(time_limit))
+    search = CoalitionSearch(problem, limit, engine or "auto")
+    found = search.find(state, deadline_after(seconds_allowed(time_limit)))
     if found is None:
         return None
     return Coalition([problem.flow_ids[j] for j in found.members], problem.named_routes(found.routes), found.rates)
@@ -57,21 +61,18 @@ def verify(
     *,
     equilibria: str | int | None = None,
     time_limit: float | None = 30,
+    strict: bool = False,
 ) -> Verdict:
     """Recheck a result, its dictionary or its JSON file, from the problem's data alone.
 
+    The verdict `holds` unless a claim is refuted or undecided, and is `proven` if also nothing rests on a search.
+
     equilibria: hold its equilibria to this standard ("strong" or a coalition size), not their own.
-    time_limit: for each search for a coalition.
+    time_limit: for the whole check. What is not checked by then is undecided.
+    strict: the verdict counts as true only if the result is proven.
     """
-    seconds = seconds_allowed(time_limit)
+    deadline = deadline_after(max(seconds_allowed(time_limit), _LEAST_SECONDS))
     if equilibria is not None:
         coalition_size(equilibria, problem.flow_count)
-
-    def coalition(game: Problem, routes: Sequence[Route], size: int) -> list[int] | None:
-        from optnet.games.routing.coalitions import CoalitionSearch
-
-        search = CoalitionSearch(game, size, "auto" if game.has_rate_functions else "mip")
-        found = search.find(routes, time.monotonic() + seconds)
-        return None if found is None else found.members
-
-    return recheck.verify(problem, result, coalition, equilibria)
+    verdict = recheck.verify(problem, result, equilibria=equilibria, searches=Solvers(), deadline=deadline)
+    return replace(verdict, strict=bool(strict))

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ import typer
 import optnet
 from optnet.cli.app import Equilibria, Json, Loader, Seed, TimeLimit, app, choice, given, problem_command
 from optnet.cli.printing import print_table, printable
+from optnet.errors import InputError
 
 _MODELS = (
     "mcap, uniform, fair, best, worst, splittable, packing, throughput, max-min, max-concurrent or min-max-utilisation."
@@ -19,32 +21,49 @@ _MODELS = (
 
 @problem_command
 def verify(
-    load: Callable[..., Any],
+    load: Loader,
     result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="The output of --json.")],
     equilibria: Equilibria = None,
     time_limit: TimeLimit = 30,
     as_json: Json = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the result is proven.")] = False,
 ) -> None:
     """Does this answer hold? Rechecks a result from the problem's data."""
+    from optnet.verification.corrections import is_from_first_release, why_refused
     from optnet.verification.verify import read_result
 
     claim = read_result(result)
-    problem = load(claim["options"] if isinstance(claim.get("options"), dict) else None)
-    verdict = optnet.verify(problem, claim, equilibria=equilibria, time_limit=time_limit)
+    try:
+        problem = load(claim["options"] if isinstance(claim.get("options"), dict) else None)
+    except InputError as refusal:
+        if is_from_first_release(claim) and os.path.isfile(load.source):
+            raise InputError(why_refused(str(refusal))) from None
+        raise
+    verdict = optnet.verify(problem, claim, equilibria=equilibria, time_limit=time_limit, strict=strict)
     if as_json:
         _print_json("verify", problem, "holds" if verdict.holds else "failed", verdict.to_dict())
     else:
-        sections = (
-            ("Recomputed from the problem", verdict.recomputed),
-            ("Not recomputed: rests on a solver's bound", verdict.trusted),
-            ("Wrong", verdict.reasons),
-        )
-        for title, lines in sections:
-            if lines:
-                print(f"{title}:", *(f"  {printable(line)}" for line in lines), sep="\n")
-        print("The result holds." if verdict.holds else "The result does not hold.")
-    if not verdict.holds:
+        _print_verdict(verdict)
+    if not verdict:
         raise typer.Exit(1)
+
+
+def _print_verdict(verdict: Any) -> None:
+    wrong = [reason for reason in verdict.reasons if reason not in verdict.undecided]
+    sections = (
+        ("Recomputed from the problem", verdict.recomputed),
+        ("Not recomputed: taken on trust", verdict.trusted),
+        ("Not checked: says nothing about the answer", [", ".join(verdict.unchecked)] * bool(verdict.unchecked)),
+        ("Neither confirmed nor refuted", verdict.undecided),
+        ("Wrong", wrong),
+    )
+    for title, lines in sections:
+        if lines:
+            print(f"{title}:", *(f"  {printable(line)}" for line in lines), sep="\n")
+    if verdict.holds:
+        print("The result holds. It is proven." if verdict.proven else "The result is consistent, but not proven.")
+    else:
+        print("The result does not hold.", "It is refuted." if wrong else "A claim is undecided.")
 
 
 @problem_command

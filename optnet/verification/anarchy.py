@@ -1,11 +1,13 @@
 """What the results of `anarchy` have in common, whatever the game: intervals, witnesses and ratios."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from optnet.results.routing import Interval, ratio
-from optnet.verification.audit import Audit, at_most, mapping, number, require_status
+from optnet.errors import quoted
+from optnet.results.common import OPTIMAL_GAP
+from optnet.results.routing import Interval
+from optnet.verification.audit import Audit, Refuted, at_most, mapping, number, require_status, stated
 
 Claim = Mapping[str, Any]
 
@@ -15,6 +17,20 @@ def read_intervals(result: Claim, audit: Audit) -> dict[str, Interval]:
     for name, interval in ends.items():
         audit.require(at_most(interval.lower, interval.upper), f"{name}: lower is above upper")
     return ends
+
+
+def read_proof(claim: Claim, path: str, recomputable: Collection[str], audit: Audit) -> str:
+    """The caller checks the `recomputable` proofs. Any other only names a search, on which no verdict depends."""
+    proof = claim.get("proof")
+    if not isinstance(proof, str) or not proof:
+        raise Refuted(f"{path} is {quoted(proof)}, not the name of a method")
+    if proof not in recomputable:
+        audit.unchecked.append(path)
+    return proof
+
+
+def require_measure(result: Claim, measure: str, audit: Audit) -> None:
+    audit.require(result.get("measure") == measure, f"the measure is {measure}, not {quoted(result.get('measure'))}")
 
 
 def check_intervals(
@@ -35,22 +51,39 @@ def check_intervals(
             audit.require(no_better(value, getattr(ends["best"], good)), f"{outside} best: {good}")
             audit.require(no_better(getattr(ends["worst"], bad), value), f"{outside} worst: {bad}")
     for name, other in ("poa", ends["worst"]), ("pos", ends["best"]):
-        claimed, expected = (
-            _interval(result, name),
-            ratio(other, ends["optimum"]) if costs else ratio(ends["optimum"], other),
-        )
-        lower_holds = audit.require_equal(claimed.lower, expected.lower, f"{name}: lower")
-        if audit.require_equal(claimed.upper, expected.upper, f"{name}: upper") and lower_holds:
+        claimed = _interval(result, name)
+        above, below = (other, ends["optimum"]) if costs else (ends["optimum"], other)
+        lower_holds = audit.require_equal(claimed.lower, _quotient(above.lower, below.upper), f"{name}: lower")
+        if audit.require_equal(claimed.upper, _quotient(above.upper, below.lower), f"{name}: upper") and lower_holds:
             audit.recomputed.append(f"{name}: follows from the totals")
-    check_status(result, ends.values(), audit)
+    check_status(result, ends.values(), audit, witnessed=len(values) == len(ends))
 
 
-def check_status(result: Claim, intervals: Iterable[Interval], audit: Audit) -> None:
+def check_status(result: Claim, intervals: Iterable[Interval], audit: Audit, *, witnessed: bool = True) -> None:
     require_status(result, {"optimal", "bounded"})
-    closed = all(interval.is_closed for interval in intervals)
-    audit.require(closed or result["status"] == "bounded", "the status is optimal, but a gap is open")
+    widest = max(_width(interval) for interval in intervals)
+    if result["status"] == "optimal":
+        audit.require(widest <= OPTIMAL_GAP * (1 + 1e-6), "the status is optimal, but a gap is open")
+        audit.require(witnessed, "the status is optimal, but a witness is missing")
+    else:
+        audit.require(widest > OPTIMAL_GAP / 2 or not witnessed, "the status is bounded, but no gap is open")
+
+
+def _width(interval: Interval) -> float:
+    lower, upper = interval.lower, interval.upper
+    if upper <= lower:
+        return 0.0
+    return (upper - lower) / abs(upper) if upper and math.isfinite(upper) else math.inf
+
+
+def _quotient(above: float, below: float) -> float:
+    """An end of a ratio that is at least 1. Nothing over nothing is 1, and something over nothing infinite."""
+    if above <= max(below, 0):
+        return math.inf if above == math.inf else 1.0
+    return above / below if below > 0 else math.inf
 
 
 def _interval(result: Claim, name: str) -> Interval:
     claim = mapping(result.get(name), name)
-    return Interval(*(number(claim.get(end), f"{name}: {end}", null=math.inf) for end in ("lower", "upper")))
+    ends = (number(stated(claim, end, f"{name}: "), f"{name}: {end}", null=math.inf) for end in ("lower", "upper"))
+    return Interval(*ends)

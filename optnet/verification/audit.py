@@ -7,12 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from optnet.errors import quoted
+from optnet.errors import InputError, quoted
+from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
+from optnet.problem.routing import Routing
+from optnet.verification.searches import Searches
 
 TOLERANCE = 1e-7
 """Two computations of one number agree within this, relative."""
+MOMENT = 1.5
+"""The seconds spent on looking for a state that refutes a bound."""
+_THE_REST = "every claim that is not listed as recomputed"
 CoalitionFinder = Callable[[Problem, Sequence[Route], int], list[int] | None]
 """The members of a coalition, up to a size, who gain in a recomputed state. It may raise TimeoutError."""
 
@@ -25,17 +31,27 @@ class Verdict:
     """Claims confirmed from the problem's data."""
     trusted: tuple[str, ...]
     """Claims that nothing contradicts, but that rest on a solver's bound."""
+    unchecked: tuple[str, ...] = ()
+    """The result's keys that say nothing about the answer. A dot leads to a key within a key."""
+    undecided: tuple[str, ...] = ()
+    """The reasons that refute nothing: claims that could be neither confirmed nor refuted."""
+    strict: bool = False
+    """Whether the verdict is true only if the result is proven."""
 
     @property
     def holds(self) -> bool:
         return not self.reasons
 
+    @property
+    def proven(self) -> bool:
+        return self.holds and not self.trusted
+
     def __bool__(self) -> bool:
-        return self.holds
+        return self.proven if self.strict else self.holds
 
     def to_dict(self) -> dict[str, Any]:
-        lists = {name: list(getattr(self, name)) for name in ("reasons", "recomputed", "trusted")}
-        return {"holds": self.holds, **lists}
+        names = "reasons", "recomputed", "trusted", "unchecked", "undecided"
+        return {"holds": self.holds, "proven": self.proven, **{name: list(getattr(self, name)) for name in names}}
 
 
 class Refuted(Exception):
@@ -47,11 +63,42 @@ class Overloaded(Refuted):
 
 
 def agree(a: float, b: float) -> bool:
-    return a == b or abs(a - b) <= TOLERANCE * min(abs(a), abs(b))
+    return bool(a == b or abs(a - b) <= TOLERANCE * min(abs(a), abs(b)) < math.inf)
 
 
 def at_most(a: float, b: float) -> bool:
     return a <= b or agree(a, b)
+
+
+def require_time(deadline: float) -> None:
+    if expired(deadline):
+        raise OutOfTime("the time limit came before the check was done")
+
+
+def stated(claim: Mapping[str, Any], key: str, prefix: str = "") -> Any:
+    """A key that must be there, even if it is null."""
+    if key not in claim:
+        raise Refuted(f"{prefix}`{key}` is missing")
+    return claim[key]
+
+
+def require_null(claim: Mapping[str, Any], keys: Sequence[str], why: str, prefix: str = "") -> None:
+    for key in keys:
+        if stated(claim, key, prefix) is not None:
+            raise Refuted(f"{prefix}`{key}` must be null, as {why}")
+
+
+def require_same(claimed: Floats, actual: Floats, ids: Sequence[str], what: str) -> None:
+    for k in np.flatnonzero(~(np.abs(claimed - actual) <= TOLERANCE * np.abs(actual)) | np.isinf(actual))[:1]:
+        raise Refuted(f"the {what} of {quoted(ids[k])} is given as {claimed[k]:.10g}, but is {actual[k]:.10g}")
+
+
+def option(result: Mapping[str, Any], name: str, choices: tuple[str, ...]) -> str:
+    """One of the `choices`; the first if the result states none."""
+    value = mapping(result.get("options"), "options").get(name, choices[0])
+    if not isinstance(value, str) or value not in choices:
+        raise Refuted(f"options: {name} is {quoted(value)}, not one of {', '.join(choices)}")
+    return value
 
 
 def number(value: object, what: str, *, null: float | None = None) -> float:
@@ -104,9 +151,21 @@ def allowed_route(problem: Problem, flow: int, names: object, what: str) -> Rout
     return route
 
 
-def allowed_routes(problem: Problem, value: object, what: str) -> list[Route]:
-    listed = in_order(value, problem.flow_ids, what)
-    return [allowed_route(problem, flow, names, what) for flow, names in enumerate(listed)]
+def allowed_routes(problem: Problem, value: object, what: str, deadline: float | None = None) -> list[Route]:
+    routes = []
+    for flow, names in enumerate(in_order(value, problem.flow_ids, what)):
+        routes.append(allowed_route(problem, flow, names, what))
+        if deadline is not None:
+            require_time(deadline)
+    return routes
+
+
+def require_fixed_routes(problem: Problem, routing: Routing, value: object, what: str, deadline: float) -> None:
+    links, ids = problem.link_ids, problem.flow_ids
+    for flow, names in enumerate(in_order(value, ids, what)):
+        require_time(deadline)
+        if names != [links[e] for e in routing.path(flow)]:
+            raise Refuted(f"{what}: flow {quoted(ids[flow])} is not on its shortest route")
 
 
 def loads_of(problem: Problem, routes: Sequence[Route], rates: Floats) -> Floats:
@@ -131,11 +190,23 @@ def require_status(result: Mapping[str, Any], allowed: set[str]) -> None:
 
 
 class Audit:
-    def __init__(self, find_coalition: CoalitionFinder | None = None) -> None:
-        self.find_coalition = find_coalition
+    def __init__(
+        self,
+        find_coalition: CoalitionFinder | None = None,
+        *,
+        searches: Searches | None = None,
+        deadline: float = math.inf,
+        equilibria: str | int | None = None,
+    ) -> None:
+        """`equilibria` is the standard to which the result's equilibria are held, in place of their own."""
+        self.find_coalition, self.searches, self.equilibria = find_coalition, searches, equilibria
+        self.deadline = deadline
         self.reasons: list[str] = []
         self.recomputed: list[str] = []
         self.trusted: list[str] = []
+        self.unchecked: list[str] = []
+        self.undecided: list[str] = []
+        self._slow: list[Callable[[], object]] = []
 
     def require(self, condition: bool, reason: str) -> bool:
         if not condition:
@@ -145,5 +216,48 @@ class Audit:
     def require_equal(self, claimed: float, actual: float, what: str) -> bool:
         return self.require(agree(claimed, actual), f"{what} is given as {claimed:.10g}, but is {actual:.10g}")
 
+    def leave_undecided(self, claim: str, why: str | None = None) -> None:
+        why = why or ("interrupted" if interrupted() else "out of time; raise --time-limit")
+        self.undecided.append(f"undecided ({why}): {claim}")
+        self.reasons.append(self.undecided[-1])
+
+    def ready_to_search(self) -> Searches | None:
+        """The searches, with their kernels loaded."""
+        require_time(self.deadline)
+        if self.searches is not None:
+            self.searches.warm_up()
+        return self.searches
+
+    def moment(self) -> float:
+        """The deadline of a short search that starts now. It leaves time to recompute what the search finds."""
+        require_time(self.deadline)
+        return deadline_after(min(MOMENT, 0.7 * seconds_left(self.deadline)))
+
+    def later(self, check: Callable[[], object]) -> None:
+        """Put a slow check after all the quick ones. It is skipped once the result is refuted."""
+        self._slow.append(check)
+
+    def run(self, check: Callable[[], object]) -> bool:
+        """Whatever stops a check becomes a reason. Returns whether it ran to its end."""
+        try:
+            with np.errstate(all="ignore"):
+                check()
+            return True
+        except (Refuted, InputError) as refusal:
+            self.reasons.append(str(refusal))
+        except OverflowError:
+            self.reasons.append("the result's numbers are too large to add up")
+        except TimeoutError:
+            self.leave_undecided(_THE_REST)
+            self._slow.clear()
+        except KeyboardInterrupt:
+            self.leave_undecided(_THE_REST, "interrupted")
+            self._slow.clear()
+        return False
+
     def verdict(self) -> Verdict:
-        return Verdict(tuple(self.reasons), tuple(self.recomputed), tuple(self.trusted))
+        while self._slow and len(self.reasons) == len(self.undecided):
+            self.run(self._slow.pop(0))
+        lists = self.reasons, self.recomputed, self.trusted, self.unchecked, self.undecided
+        reasons, recomputed, trusted, unchecked, undecided = (tuple(dict.fromkeys(lines)) for lines in lists)
+        return Verdict(reasons, recomputed, trusted, unchecked, undecided)

@@ -14,18 +14,20 @@ import numpy as np
 from optnet.errors import NotApplicableError
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
+from optnet.verification.audit import require_time
 from optnet.verification.sharing import FairState
 
 _MAX_TRIED_ONE_BY_ONE = 5000
 
 
-def state_of(problem: Problem, routes: Sequence[Route]) -> "FairState | FillingState":
-    return FillingState(problem, routes) if problem.has_rate_functions else FairState(problem, routes)
+def state_of(problem: Problem, routes: Sequence[Route], deadline: float | None = None) -> "FairState | FillingState":
+    return (FillingState if problem.has_rate_functions else FairState)(problem, routes, deadline)
 
 
 class FillingState:
-    def __init__(self, problem: Problem, routes: Sequence[Route]) -> None:
-        self.problem, self.routes = problem, routes
+    def __init__(self, problem: Problem, routes: Sequence[Route], deadline: float | None = None) -> None:
+        """With a `deadline`, this and `best_gain` may raise OutOfTime."""
+        self.problem, self.routes, self._deadline = problem, routes, deadline
         self._growth = problem.growth
         self.exact = all(growth.function is None for growth in self._growth)
         self._number: Any = Fraction if self.exact else float
@@ -53,6 +55,8 @@ class FillingState:
 
     def _first_time(self, room: Any, users: list[int], since: Any) -> Any:
         """The first time from `since` at which these players together hold `room`."""
+        if self._deadline is not None:
+            require_time(self._deadline)
 
         def held(time: Any) -> Any:
             return sum(self._growth[player](time) for player in users)

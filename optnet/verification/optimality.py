@@ -76,7 +76,7 @@ def _certify_utility(sharing: Sharing, allocation: Allocation) -> Certificate:
         residual = np.maximum(residual, overpaid)
     objective, shortfall = float(value[counted].sum()), max(float(regret.sum() + unpaid), 0.0)
     # The objective's own size says nothing, as a logarithm can be 0: the scale is the value of the traffic.
-    gap = shortfall / float((marginal * rates).sum()) if shortfall else 0.0
+    gap = float(shortfall / (marginal * rates).sum()) if shortfall else 0.0
     links = _link_residuals(sharing, allocation, np.where(held, np.inf, marginal))
     return Certificate(objective, objective + shortfall, gap, residual, links, route_prices, held)
 

@@ -1,4 +1,4 @@
-"""Bounds that need no search, so that `verify` can recompute them."""
+"""Bounds that need no search, as the searches compute them. `verify` works them out again in ceilings.py."""
 
 import math
 from collections.abc import Callable

@@ -1,162 +1,162 @@
 """Checks the results of the routing game."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from optnet.errors import quoted
-from optnet.problem.arrays import Route
-from optnet.problem.problem import Problem
+from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.problem.variants import with_weights
 from optnet.results.routing import Interval, largest_coalition
-from optnet.verification.allocation import read_splits
-from optnet.verification.anarchy import check_intervals, check_status, read_intervals
+from optnet.verification.anarchy import check_intervals, check_status, read_intervals, read_proof, require_measure
 from optnet.verification.audit import (
     TOLERANCE,
     Audit,
     Refuted,
     agree,
-    allowed_routes,
     amounts,
     at_most,
-    loads_of,
     mapping,
     number,
-    require_feasible,
+    option,
+    require_null,
     require_status,
+    stated,
 )
-from optnet.verification.bounds import Bounds
-from optnet.verification.filling import FillingState, state_of
-from optnet.verification.sharing import FairState
+from optnet.verification.bounds import RELAXATION, Bounds
+from optnet.verification.coalitions import State, check_coalitions
+from optnet.verification.theorems import check_theorems
+from optnet.verification.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
 
 Claim = Mapping[str, Any]
+
+
+def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:
+    state, size = _nash_equilibrium(problem, result, audit), _size(problem, result, audit)
+    if size > 1:
+        audit.later(lambda: check_coalitions(state, size, "", audit))
 
 
 def check_design(problem: Problem, result: Claim, audit: Audit) -> None:
     """The problem may be the original or the designed one."""
     designed = with_weights(problem, amounts(result.get("weights"), problem.flow_ids, "weights"))
     audit.require(result.get("designed_hash") == designed.hash, "the weights do not give the designed problem")
-    check_equilibrium(designed, result, audit)
-    if result.get("bound") is not None:
-        bound = number(result["bound"], "bound")
-        audit.require(at_most(number(result.get("total"), "total"), bound), "the bound is below the total")
-        audit.trusted.append(f"no routes and rates have a total above {bound:.10g}, by the solver")
-
-
-def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:
-    problem.require_fair_sharing(monotone=not mapping(result.get("options"), "options").get("allow_non_monotone"))
-    state = _fair_witness(problem, result, "", audit)
-    audit.require_equal(number(result.get("total"), "total"), state.total, "total")
-    gain, player = state.best_gain()
-    claimed = number(result.get("regret"), "regret")
-    audit.require(
-        abs(claimed - gain) <= TOLERANCE * state.rates.max(),
-        f"regret is given as {claimed:.10g}, but is {gain:.10g}",
-    )
-    if player is None:
-        audit.recomputed.append("no player gains by changing its route")
-        _check_coalitions(problem, state.routes, _size(problem, result), "", audit)
+    state, size = _nash_equilibrium(designed, result, audit), _size(problem, result, audit)
+    bound = number(stated(result, "bound"), "bound", null=math.inf)
+    audit.require(at_most(state.total, bound), "the bound is below the total")
+    bounds = Bounds(designed, {}, audit, "free")
+    if bound == math.inf:
+        require_null(result, ["proof"], "there is no bound")
     else:
-        audit.reasons.append(f"this is no equilibrium: {_gainer(problem, gain, player)}")
-    require_status(result, {"equilibrium", "not-converged"})
+        # The result holds no prices, so not even a proof by the relaxation can be replayed as it was.
+        proof = read_proof(result, "proof", (), audit)
+        bounds.check("optimum", bound, "solver's relaxation" if proof == RELAXATION else proof)
+
+    def coalitions() -> None:
+        """Where all players finish together, a coalition's gain lets none finish earlier: it raises the total."""
+        levels = (state.rates / designed.weight)[designed.weight > 0]
+        is_optimum = at_most(bound, state.total) and len(levels) > 0 and agree(levels.min(), levels.max())
+        check_coalitions(state, size, "", audit, implied="the bound on the optimum" if is_optimum else None)
+
+    if size > 1:
+        audit.later(coalitions)
 
 
 def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
-    sharing = _choice(result, "sharing", ("free", "uniform", "fair"))
-    paths = int(number(result["options"].get("paths"), "options: paths", null=1))
+    sharing, paths = option(result, "sharing", ("free", "uniform", "fair")), result["options"].get("paths", 1)
+    method = option(result, "method", ("exact", "uniform", "augmenting", "rounding"))
+    if type(paths) is not int or not 1 <= paths < 2**53:
+        raise Refuted(f"options: paths is {quoted(paths)}, not a whole number of 1 or more")
+    if (paths > 1 or method != "exact") and (sharing != "free" or problem.min_rate.any()):
+        raise Refuted("options: `paths` and `method` go only with free sharing and no minimum rates")
     if sharing == "fair":
         problem.require_fair_sharing()
+    problem.require_rates(GAME_KEYS)
+    require_status(result, {"optimal", "bounded", "infeasible"})
+    if stated(result, "prices") is not None and sharing == "uniform":
+        raise Refuted("`prices` must be null, as they do not bound a uniform rate")
     bounds = Bounds(problem, result, audit, sharing, paths=paths)
-    if result.get("status") == "infeasible":
-        bounds.check_infeasible()
+    bounds.check_prices()
+    guarantee = _guarantee(problem, result, method, paths, audit)
+    if result["status"] == "infeasible":
+        require_null(result, ["objective", "bound", "routes", "rates"], "the status is infeasible")
+        bounds.check_infeasible(read_proof(result, "proof", (), audit))
         return
-    bound = number(result.get("bound"), "bound", null=math.inf)
-    total = -math.inf
-    if result.get("routes") is not None or result.get("objective") is not None:
-        if sharing == "free" and "splits" in result:
-            total = _split_witness(problem, result, paths, audit)
-        else:
-            total = _optimum_witness(problem, result, "", sharing == "fair", audit)
+    bound, total = number(stated(result, "bound"), "bound", null=math.inf), -math.inf
+    if stated(result, "routes") is None:
+        require_null(result, ["objective", "rates"], "there are no routes")
+    else:
+        total = optimum_witness(problem, result, "", sharing, paths, audit)
         audit.require_equal(number(result.get("objective"), "objective"), total, "objective")
-        if sharing == "uniform":
-            audit.require_equal(min(result["rates"].values()), max(result["rates"].values()), "the one rate")
     audit.require(at_most(total, bound), f"the bound {bound:.10g} is below the total {total:.10g}")
-    bounds.check("optimum", bound, result.get("proof"))
-    check_status(result, [Interval(total, bound)], audit)
+    bounds.check("optimum", bound, read_proof(result, "proof", [RELAXATION], audit))
+    if guarantee is not None and total >= 0 and not at_most(bound, guarantee * total):
+        bounds.check("optimum", guarantee * total, "approximation guarantee")
+    check_status(result, [Interval(total, bound)], audit, witnessed=total > -math.inf)
 
 
 def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
-    fair = _choice(result, "against", ("fair", "free")) == "fair"
+    against, size = option(result, "against", ("fair", "free")), _size(problem, result, audit)
     problem.require_fair_sharing()
-    bounds = Bounds(problem, result, audit, "fair" if fair else "free", size=_size(problem, result))
+    require_measure(result, "total rate", audit)
+    stated(result, "prices")
+    bounds = Bounds(problem, result, audit, against, size=size)
     ends, totals = read_intervals(result, audit), {}
     for name in ends:
-        if result[name].get("routes") is None:
-            continue
-        if name == "optimum":
-            totals[name] = _optimum_witness(problem, result[name], "optimum: ", fair, audit)
+        if stated(result[name], "routes", f"{name}: ") is None:
+            audit.require(stated(result[name], "rates", f"{name}: ") is None, f"{name}: the rates have no routes")
+        elif name == "optimum":
+            totals[name] = optimum_witness(problem, result[name], "optimum: ", against, 1, audit)
         else:
-            totals[name] = _equilibrium_witness(problem, result[name], name, _size(problem, result), audit)
+            totals[name] = equilibrium_witness(problem, result[name], name, size, audit)
     optimum, best, worst = ends.values()
     # Without a witness, an end may only repeat what follows from the others.
     audit.require("optimum" in totals or optimum.lower <= 0, "optimum: lower has no witness")
     audit.require("best" in totals or at_most(best.lower, worst.lower), "best: lower has no witness")
     audit.require("worst" in totals or at_most(best.upper, worst.upper), "worst: upper has no witness")
+    bounds.check_prices()
     for name, bound in ("optimum", optimum.upper), ("best", best.upper), ("worst", worst.lower):
-        bounds.check(name, bound, result[name].get("proof"))
+        bounds.check(name, bound, read_proof(result[name], f"{name}.proof", [RELAXATION], audit))
     check_intervals(result, ends, totals, audit)
+    check_theorems(problem, result, _own_size(problem, result), audit)
 
 
-def _fair_witness(problem: Problem, claim: Claim, prefix: str, audit: Audit) -> FairState | FillingState:
-    state = state_of(problem, allowed_routes(problem, claim.get("routes"), prefix + "routes"))
-    rates = amounts(claim.get("rates"), problem.flow_ids, prefix + "rates")
-    for flow in np.flatnonzero(np.abs(rates - state.rates) > TOLERANCE * state.rates)[:1]:
-        raise Refuted(
-            f"{prefix}flow {quoted(problem.flow_ids[flow])} is given {rates[flow]:.10g}, "
-            f"but the sharing rule gives it {state.rates[flow]:.10g}"
-        )
-    how = "exact fractions" if state.exact else "floating point"
-    audit.recomputed.append(f"{prefix}the routes are allowed and the rates are their fair shares ({how})")
+def _nash_equilibrium(problem: Problem, result: Claim, audit: Audit) -> State:
+    any_function = mapping(result.get("options"), "options").get("allow_non_monotone", False)
+    problem.require_fair_sharing(monotone=any_function is not True)
+    require_status(result, {"equilibrium", "not-converged"})
+    state = fair_witness(problem, result, "", audit)
+    audit.require_equal(number(result.get("total"), "total"), state.total, "total")
+    claimed, (gain, player) = number(result.get("regret"), "regret"), state.best_gain()
+    audit.require(
+        abs(claimed - gain) <= (TOLERANCE * state.rates.max() if gain else 0),
+        f"regret is given as {claimed:.10g}, but is {gain:.10g}",
+    )
+    if player is not None:
+        audit.reasons.append(f"this is no equilibrium: {gainer(problem, gain, player)}")
+        return state
+    audit.recomputed.append("no player gains by changing its route")
+    # A search for coalitions that was cut short leaves this status on a state without regret.
+    audit.require(
+        result["status"] == "equilibrium" or _own_size(problem, result) > 1,
+        "the status is not-converged, but this is an equilibrium",
+    )
     return state
 
 
-def _equilibrium_witness(problem: Problem, claim: Claim, name: str, size: int, audit: Audit) -> float:
-    state = _fair_witness(problem, claim, f"{name}: ", audit)
-    gain, player = state.best_gain(any_will_do=True)
-    if player is None:
-        audit.recomputed.append(f"{name}: no player gains by changing its route")
-        _check_coalitions(problem, state.routes, size, f"{name}: ", audit)
-    else:
-        audit.reasons.append(f"{name}: the witness is no equilibrium: {_gainer(problem, gain, player)}")
-    return state.total
+def _guarantee(problem: Problem, result: Claim, method: str, paths: int, audit: Audit) -> float | None:
+    """The factors of Baier, Köhler and Skutella, for a single flow."""
+    if method in ("exact", "rounding"):
+        require_null(result, ["guarantee"], f"the method {method} has none")
+        return None
+    if problem.flow_count > 1 or (method == "augmenting" and paths < 3):
+        raise Refuted(f"options: the method {method} does not apply to this problem with {paths} paths")
+    factor = (2 * paths - 1) / paths if method == "uniform" else paths / 2
+    audit.require_equal(number(result.get("guarantee"), "guarantee"), factor, "guarantee")
+    return factor
 
 
-def _optimum_witness(problem: Problem, claim: Claim, prefix: str, fair: bool, audit: Audit) -> float:
-    if fair:
-        return _fair_witness(problem, claim, prefix, audit).total
-    routes = allowed_routes(problem, claim.get("routes"), prefix + "routes")
-    rates = amounts(claim.get("rates"), problem.flow_ids, prefix + "rates")
-    require_feasible(problem, rates, loads_of(problem, routes, rates), prefix + "rates")
-    audit.recomputed.append(f"{prefix}the routes are allowed and the rates fit")
-    return math.fsum(rates)
-
-
-def _split_witness(problem: Problem, claim: Claim, paths: int, audit: Audit) -> float:
-    routing, path_rates = read_splits(problem, claim["splits"])
-    audit.require(routing.counts.max() <= paths, f"a flow uses more than {paths} paths")
-    rates = routing.per_flow(path_rates)
-    require_feasible(problem, rates, routing.matrix @ path_rates, "splits")
-    audit.require(
-        all(map(agree, amounts(claim.get("rates"), problem.flow_ids, "rates"), rates)),
-        "the rates are not the sums of the splits",
-    )
-    audit.recomputed.append("the paths are allowed and the rates fit")
-    return math.fsum(rates)
-
-
-def _size(problem: Problem, result: Claim) -> int:
+def _own_size(problem: Problem, result: Claim) -> int:
     try:
         return largest_coalition(
             mapping(result.get("options"), "options").get("equilibria", "nash"), problem.flow_count
@@ -165,33 +165,6 @@ def _size(problem: Problem, result: Claim) -> int:
         raise Refuted(f"options: equilibria {error}") from None
 
 
-def _check_coalitions(problem: Problem, routes: Sequence[Route], size: int, prefix: str, audit: Audit) -> None:
-    if size == 1:
-        return
-    claim = f"{prefix}no coalition of up to {size} players gains"
-    try:
-        if audit.find_coalition is None:
-            raise TimeoutError
-        members = audit.find_coalition(problem, routes, size)
-    except TimeoutError:
-        audit.trusted.append(f"{claim}, by the result alone: there was no time to search again")
-        return
-    if members is not None:
-        audit.reasons.append(
-            f"{prefix}the coalition {quoted([problem.flow_ids[j] for j in members])} gains by moving together"
-        )
-    elif problem.has_rate_functions:
-        audit.recomputed.append(f"{claim}, by listing their moves")
-    else:
-        audit.trusted.append(f"{claim}, by a fresh integer program")
-
-
-def _gainer(problem: Problem, gain: float, player: int) -> str:
-    return f"flow {quoted(problem.flow_ids[player])} gains {gain:.6g} by changing its route"
-
-
-def _choice(result: Claim, option: str, choices: tuple[str, ...]) -> str:
-    value = mapping(result.get("options"), "options").get(option, choices[0])
-    if value not in choices:
-        raise Refuted(f"options: {option} is {quoted(value)}, not one of {', '.join(choices)}")
-    return str(value)
+def _size(problem: Problem, result: Claim, audit: Audit) -> int:
+    own = _own_size(problem, result)
+    return own if audit.equilibria is None else largest_coalition(audit.equilibria, problem.flow_count)

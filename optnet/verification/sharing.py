@@ -11,6 +11,7 @@ import numpy as np
 
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
+from optnet.verification.audit import require_time
 
 # The largest games that are checked in exact fractions.
 EXACT_PLAYERS = 100
@@ -20,8 +21,9 @@ EXACT_PLAYERS_TIMES_LINKS = 10_000
 class FairState:
     """A state of the routing game: one route a player, and the rates that max-min sharing gives."""
 
-    def __init__(self, problem: Problem, routes: Sequence[Route]) -> None:
-        self.problem, self.routes = problem, routes
+    def __init__(self, problem: Problem, routes: Sequence[Route], deadline: float | None = None) -> None:
+        """With a `deadline`, this and `best_gain` may raise OutOfTime."""
+        self.problem, self.routes, self._deadline = problem, routes, deadline
         players = problem.flow_count
         self.exact = players <= EXACT_PLAYERS and players * len(problem.capacity) <= EXACT_PLAYERS_TIMES_LINKS
         number: Any = Fraction if self.exact else float
@@ -38,6 +40,10 @@ class FairState:
         self.rates: Floats = np.array(rates, dtype=np.float64)
         self.total = math.fsum(self.rates)
 
+    def _keep_time(self) -> None:
+        if self._deadline is not None:
+            require_time(self._deadline)
+
     def _water_fill(self, absent: int | None) -> list[Any]:
         """Each player's level, its rate over its weight."""
         weight = self._weight
@@ -53,6 +59,7 @@ class FairState:
         events += [(p / weight[j], ~j) for j, p in enumerate(self._peak) if p < math.inf and weight[j]]
         heapq.heapify(events)
         while events:
+            self._keep_time()
             expected, link = heapq.heappop(events)
             at = expected if link < 0 else fills_at(link)
             if at is not None and at > expected:
@@ -90,6 +97,7 @@ class FairState:
         residual = np.array(self._capacity, dtype=kind)
         rising = np.array([sums.pop() for sums in later], dtype=kind)
         for player in order:
+            self._keep_time()
             weight, level, route = self._weight[player], self._level[player], list(self.routes[player])
             rate = weight * level
             residual[route] -= rate

@@ -1,18 +1,22 @@
 """`verify`: does this answer hold for this problem?"""
 
 import json
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from optnet.errors import InputError, quoted
+from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
 from optnet.results.common import FORMAT, Result
 from optnet.verification import allocation, capacity, routing, virtual_path
-from optnet.verification.audit import Audit, CoalitionFinder, Refuted, Verdict, mapping
+from optnet.verification.audit import Audit, CoalitionFinder, Verdict, mapping, option
+from optnet.verification.corrections import why_another_problem
+from optnet.verification.keys import Tracked, account_for_keys
+from optnet.verification.searches import Searches
 
 _GAMES = {"routing": routing, "capacity": capacity, "virtual-path": virtual_path}
 _COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "optimum", "simulate")
@@ -23,26 +27,36 @@ def verify(
     result: Result | Mapping[str, Any] | str | os.PathLike[str],
     find_coalition: CoalitionFinder | None = None,
     equilibria: str | int | None = None,
+    *,
+    searches: Searches | None = None,
+    deadline: float = math.inf,
 ) -> Verdict:
-    """See `optnet.verify`, which supplies `find_coalition`."""
+    """See `optnet.verify`, which supplies the `searches`. `find_coalition` replaces their search for coalitions."""
     if isinstance(result, Result):
-        claim: Mapping[str, Any] = result.to_dict()
+        claim = Tracked(result.to_dict())
         if result.options.get("utility") == "python":
             problem = replace(problem, flows=replace(problem.flows, utility=result.problem.flows.utility))
-    elif isinstance(result, Mapping):
-        claim = _recognised(result, "the result")
+    elif isinstance(result, str | os.PathLike):
+        claim = Tracked(read_result(Path(result)))
     else:
-        claim = read_result(Path(result))
-    if equilibria is not None and isinstance(claim.get("options"), Mapping):
-        claim = {**claim, "options": {**claim["options"], "equilibria": equilibria}}
-    audit = Audit(find_coalition)
+        claim = Tracked(_recognised(result, "the result"))
+    _recognised(claim, "the result")
+    if equilibria is not None and str(equilibria) not in ("nash", "1") and not _is_routing_equilibrium(claim):
+        raise NotApplicableError("--equilibria applies only to results that hold equilibria of the routing game")
+    audit = Audit(find_coalition, searches=searches, deadline=deadline, equilibria=equilibria)
     hashes = claim.get("problem_hash"), claim.get("designed_hash") if claim["command"] == "design" else None
-    if audit.require(problem.hash in hashes, "the result is for a different problem"):
-        try:
-            _check_for(claim)(problem, claim, audit)
-        except Refuted as refusal:
-            audit.reasons.append(str(refusal))
+    same = audit.require(problem.hash in hashes, why_another_problem(problem, claim))
+    if same and problem.hash != hashes[0]:
+        audit.unchecked.append("problem_hash")  # of the original problem, where the designed one was given
+    finished = same and audit.run(lambda: _check_for(claim)(problem, claim, audit))
+    account_for_keys(claim, audit, finished=finished)
     return audit.verdict()
+
+
+def _is_routing_equilibrium(claim: Mapping[str, Any]) -> bool:
+    options, command = claim.get("options"), claim["command"]
+    game = options.get("game") if isinstance(options, Mapping) else None
+    return game == "routing" or (game is None and command in ("anarchy", "design", "equilibrium"))
 
 
 def _check_for(claim: Mapping[str, Any]) -> Callable[[Problem, Mapping[str, Any], Audit], None]:
@@ -53,20 +67,22 @@ def _check_for(claim: Mapping[str, Any]) -> Callable[[Problem, Mapping[str, Any]
         return allocation.check_simulation
     if command in ("optimum", "design"):
         return routing.check_optimum if command == "optimum" else routing.check_design
-    if (game := _GAMES.get(str(options.get("game", "routing")))) is None:
-        raise Refuted(f"options: unknown game {quoted(options['game'])}")
+    game = _GAMES[option(claim, "game", tuple(_GAMES))]
     return game.check_anarchy if command == "anarchy" else game.check_equilibrium
 
 
 def read_result(path: Path) -> Mapping[str, Any]:
     text = read_text(path)
     try:
-        return _recognised(json.loads(text), str(path))
+        claim = json.loads(text)
     except json.JSONDecodeError as error:
         place = f"{path}, line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: not valid JSON ({error.msg}); save the output of --json") from None
     except RecursionError:
         raise InputError(f"{path}: the JSON is nested too deeply to be a result") from None
+    except ValueError:
+        raise InputError(f"{path}: a number has too many digits to be part of a result") from None
+    return _recognised(claim, str(path))
 
 
 def _recognised(claim: object, place: str) -> Mapping[str, Any]:

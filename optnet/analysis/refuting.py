@@ -1,0 +1,136 @@
+"""The searches that `verify` runs against a result. The checker recomputes whatever they find."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from optnet.errors import NotApplicableError
+from optnet.limits import expired, seconds_left
+from optnet.problem.arrays import Floats, Route
+from optnet.problem.problem import Problem
+
+if TYPE_CHECKING:
+    from optnet.problem.capacity_game import CapacityGame
+    from optnet.problem.reservation_game import ReservationGame
+
+_SEED = 1  # not the default, so that a search does not retrace the one that made the result
+_RESTARTS = 4
+
+
+class Solvers:
+    """Implements `optnet.verification.searches.Searches`. Each search is imported only when it is needed."""
+
+    def warm_up(self) -> None:
+        from optnet.solvers.warmup import compile_analysis
+
+        compile_analysis()
+
+    def deviation(self, problem: Problem, routes: Sequence[Route], size: int, deadline: float) -> list[Route] | None:
+        from optnet.games.routing.coalitions import CoalitionSearch
+
+        found = CoalitionSearch(problem, size, "auto").find(routes, deadline)
+        return None if found is None else found.routes
+
+    def optimum(self, problem: Problem, sharing: str, paths: int, deadline: float) -> Mapping[str, Any]:
+        from optnet.analysis.optimum import optimum
+
+        return optimum(
+            problem,
+            sharing=sharing,
+            paths=paths if paths > 1 else None,
+            time_limit=seconds_left(deadline),
+            seed=_SEED,
+            engine="native",
+        ).to_dict()
+
+    def anarchy(self, problem: Problem, against: str, size: int, deadline: float) -> Mapping[str, Any]:
+        from optnet.analysis.anarchy import routing_anarchy
+
+        return routing_anarchy(
+            problem, against=against, equilibria=size, time_limit=seconds_left(deadline), seed=_SEED, engine="native"
+        ).to_dict()
+
+    def welfare_optimum(self, game: "CapacityGame", deadline: float) -> tuple[Floats, Floats]:
+        from optnet.analysis.allocate import allocate
+
+        best = allocate(game.problem, game.gamma, time_limit=seconds_left(deadline))
+        if best.rates is None or getattr(best, "unit", 1) != 1:
+            raise NotApplicableError(f"at alpha {game.gamma:g} utilities overflow, so the optimum has no welfare")
+        return best.rates, best.prices
+
+    def pareto_improvement(self, game: "CapacityGame", rates: Floats, deadline: float) -> Floats | None:
+        from optnet.games.capacity.pareto import pareto_improvement
+        from optnet.solvers.apart import Apart
+
+        if game.problem.flow_count <= 200:  # quicker than starting a process
+            return pareto_improvement(game, rates)
+        better: Floats | None = Apart(_ParetoCheck, game).call("improve", rates, deadline=deadline)
+        return better
+
+    def poor_equilibria(self, game: "CapacityGame", deadline: float) -> Iterator[Floats]:
+        """Welfare is concave, so it is least at a corner of the polytope of equilibria, and below its tangent at
+        any point. From a random corner, go to the one where the tangent is lowest, while that is a step down."""
+        from scipy.optimize import linprog
+
+        rng, long = np.random.default_rng(_SEED), np.flatnonzero(game.is_long)
+        yield game.completed(np.zeros(game.problem.flow_count))
+        rows = _limits_of_equilibria(game)
+        for _ in range(50 * _RESTARTS):
+            slope, least = np.where(rng.random(len(long)) < rng.random(), -rng.random(len(long)), 1.0), np.inf
+            while not expired(deadline):
+                limit = {"time_limit": seconds_left(deadline)}
+                if (share := linprog(slope, rows, np.ones(rows.shape[0]), options=limit).x) is None:
+                    break
+                rates = np.zeros(game.problem.flow_count)
+                rates[long] = share * game.widths[long]
+                if (welfare := game.welfare(rates := game.completed(rates))) >= least:
+                    break
+                yield rates
+                slope, least = _welfare_slopes(game, rates)[long] * game.widths[long], welfare
+                slope /= np.abs(slope).max() or 1.0
+
+    def reservations(self, game: "ReservationGame", deadline: float) -> Iterator[Floats]:
+        from optnet.games.virtual_path.solving import jacobi
+
+        rng, routing = np.random.default_rng(_SEED), game.routing
+        room = routing.least_along(game.free(game.start) / np.maximum(routing.matrix.sum(axis=1), 1))
+        for _ in range(_RESTARTS):
+            before = game.start + 0.99 * room * rng.random(len(room)) ** 3
+            for state in jacobi(game, before):
+                if expired(deadline):
+                    return
+                if not np.abs(state - before).max() > 1e-9 * state.max():
+                    yield state
+                    break
+                before = state
+
+
+class _ParetoCheck:
+    def __init__(self, game: "CapacityGame") -> None:
+        self._game = game
+
+    def improve(self, rates: Floats) -> Floats | None:
+        from optnet.games.capacity.pareto import pareto_improvement
+
+        return pareto_improvement(self._game, rates)
+
+
+def _limits_of_equilibria(game: "CapacityGame") -> Any:
+    """Rows that are at most 1, in the long flows' shares of their widths: on each link of each long flow, the
+    long flows fit together with the local flows at that flow's level."""
+    import scipy.sparse as sp
+
+    entries, long = np.flatnonzero(game.is_long[game.flow_of]), np.flatnonzero(game.is_long)
+    link, flow = game.routing.entries[entries], game.flow_of[entries]
+    shape = len(entries), game.problem.flow_count
+    local = sp.csr_array((game.local_speed[link] / game.speed[flow], (np.arange(len(entries)), flow)), shape)
+    rows = (game.routing.matrix.tocsr()[link] + local)[:, long]
+    return sp.diags_array(1 / game.problem.capacity[link]) @ rows @ sp.diags_array(game.widths[long])
+
+
+def _welfare_slopes(game: "CapacityGame", rates: Floats) -> Floats:
+    """For each long flow: what a little more is worth to it, less what the local flows on its links then lose."""
+    marginal = np.where(game.counts, game.problem.weight * np.maximum(rates, 1e-9 * game.widths) ** -game.gamma, 0.0)
+    lost = game.routing.matrix @ np.where(game.is_local, marginal * game.speed, 0.0)
+    return np.asarray(marginal - game.routing.matrix.T @ (lost / np.where(game.local_speed > 0, game.local_speed, 1)))

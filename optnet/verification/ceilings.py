@@ -1,0 +1,68 @@
+"""The checker's own bounds on the totals of the routing game. No search uses them."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from optnet.problem.arrays import Floats
+from optnet.problem.problem import TIE, Problem
+from optnet.verification.strategies import greatest_widths, least_prices
+
+
+class Ceilings:
+    def __init__(self, problem: Problem, sharing: str, paths: int = 1, deadline: float = math.inf) -> None:
+        self._problem, self._sharing, self._paths, self._deadline = problem, sharing, paths, deadline
+
+    @cached_property
+    def _width(self) -> Floats:
+        return greatest_widths(self._problem, self._deadline)
+
+    @cached_property
+    def most(self) -> Floats:
+        """No path carries more than the flow's widest strategy. Fair sharing gives nothing to a weight of 0."""
+        most = np.minimum(self._problem.peak_rate, self._paths * self._width)
+        return np.where(self._problem.weight > 0, most, 0.0) if self._sharing == "fair" else most
+
+    def total_at_most(self, price: Floats | None = None) -> float:
+        """A bound on the total of any routes and rates that fit.
+
+        Flow i pays at least q_i, the price of its cheapest strategy, for each unit of its rate x_i, and all flows
+        together pay at most the price of all capacity. So sum(x_i) <= sum(p_e c_e) + sum(x_i (1 - q_i)). Each
+        term is linear in x_i, and so is largest at the flow's minimum or at its most.
+        """
+        problem = self._problem
+        if self._sharing == "uniform":
+            return problem.flow_count * float(self.most.min())
+        if price is None:
+            return math.fsum(self.most)
+        left = 1 - least_prices(problem, price, self._deadline)
+        return priced_total(price * problem.capacity, left * np.where(left > 0, self.most, problem.min_rate))
+
+    def equilibrium_total_at_least(self) -> float:
+        """A bound on the total of any equilibrium.
+
+        A player i below its peak would gain on its widest strategy, of width c, unless a link there is filled
+        by x_i and what the others take up to i's level. Three things follow:
+        - Each other player takes at most its own most, so x_i >= c - (the others' most).
+        - With weights alone each takes at most x_i w_j / w_i, so x_i >= c w_i / (all weights).
+        - Each takes at most its rate, so the total is at least c. This needs rate functions that always rise.
+        """
+        problem, width = self._problem, self._width
+        most = np.where(problem.weight > 0, np.minimum(problem.peak_rate, width), 0.0)
+        everyone, weights = math.fsum(most), math.fsum(problem.weight)
+        by_weight = weights > 0 and not problem.has_rate_functions
+        floors = []
+        for own, c, w in zip(most.tolist(), width.tolist(), problem.weight.tolist(), strict=True):
+            share = c * w / weights if by_weight and w else 0.0
+            floors.append(min(own, max(share, c - (everyone - own) - TIE * everyone)))
+        rising = not problem.has_rate_functions or all(growth.is_strictly_increasing for growth in problem.growth)
+        return max(math.fsum(floors), float(most.max()) if rising else 0.0) / (1 + TIE)
+
+
+def priced_total(*parts: Floats) -> float:
+    """The sum of a dual bound's terms, rounded up: huge prices must not cancel to a bound that is too low."""
+    terms = np.concatenate(parts)
+    if not np.isfinite(terms).all():
+        return math.inf
+    return math.fsum(terms) + 1e-14 * math.fsum(np.abs(terms))

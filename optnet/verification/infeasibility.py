@@ -1,0 +1,57 @@
+"""Checks a result of `allocate` which says that the minimum rates, or the demands, do not fit."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optnet.problem.arrays import Floats
+from optnet.problem.fairness import CONCURRENT
+from optnet.problem.sharing import Sharing
+from optnet.verification.audit import TOLERANCE, Audit, amounts, mapping, number, require_null, require_same
+from optnet.verification.duality import Dual
+
+_OVERLOAD = 1 + 5e-12
+
+
+def check_infeasible(sharing: Sharing, prices: Floats, result: Mapping[str, Any], audit: Audit) -> None:
+    problem, dual, scaled = sharing.problem, Dual(sharing, audit.deadline), sharing.fairness.scales_demands
+    require_null(result, ["objective", "bound", "rates"], "the status is infeasible")
+    needed = sharing.demands if scaled else problem.min_rate
+    if sharing.allowed.is_single:
+        loads = amounts(result.get("loads"), problem.link_ids, "loads")
+        needed = _in_the_failing_phase(sharing, needed, loads, result["options"])
+        require_same(loads, sharing.allowed.matrix @ needed, problem.link_ids, "load")
+    else:
+        require_null(result, ["loads"], "flows may split")
+    cost = dual.cost_of(prices, needed)
+    proven = cost == math.inf or (not scaled and cost > dual.worth_of_capacity(prices) * _OVERLOAD)
+    if audit.require(
+        proven and sharing.fairness.rule != CONCURRENT,
+        "the prices do not show that the minimum rates overload the links",
+    ):
+        audit.recomputed.append("the flows need more than the overloaded links have")
+    named = [problem.link_ids[link] for link in np.flatnonzero(prices).tolist()]
+    audit.require(result.get("overloaded") == named, "`overloaded` is not the links that have a price")
+    if scaled or (sharing.allowed.is_single and cost < math.inf) or not sharing.split:
+        over = problem.capacity == 0 if scaled else loads > problem.capacity * _OVERLOAD
+        audit.require(
+            bool(named) and bool((prices == (over & (prices > 0))).all()),
+            "each price must be 1 on an overloaded link, or else 0",
+        )
+    elif cost == math.inf:
+        audit.require(bool(named) and not (prices * problem.capacity).any(), "only links of capacity 0 are overloaded")
+
+
+def _in_the_failing_phase(sharing: Sharing, needed: Floats, loads: Floats, options: Mapping[str, Any]) -> Floats:
+    """A simulation is infeasible if the flows that are present at some time do not fit."""
+    if options.get("protocol") != "rate-control":
+        return needed
+    joins, leaves = (
+        np.array([number(times.get(flow), f"options: {key}", null=never) for flow in sharing.problem.flow_ids])
+        for key, never in (("join", 0.0), ("leave", math.inf))
+        for times in [mapping(options.get(key, {}), f"options: {key}")]
+    )
+    phases = (np.where((joins <= at) & (at < leaves), needed, 0.0) for at in sorted(set(joins)))
+    return next((own for own in phases if np.allclose(sharing.allowed.matrix @ own, loads, TOLERANCE, 0)), needed)

@@ -1,0 +1,63 @@
+"""Accounts for every key of a result: a check read it, or it says nothing about the answer, or it is reported."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from optnet.errors import quoted
+from optnet.verification.audit import Audit
+
+_RECORDS = ("options", "optimum", "best", "worst", "poa", "pos", "multipliers")
+_ABOUT_THE_RUN = frozenset(
+    {
+        *("version", "seconds", "notes", "engine", "interrupted", "finished", "coalitions_checked_by"),
+        *("rounds", "moves", "oracle_calls", "history", "trace", "potentials", "cycle"),
+        *("time", "step", "packets", "phases", "timeouts", "peak_utilisation"),
+    }
+)
+_HOW_IT_WAS_FOUND = (
+    *("time_limit", "seed", "engine", "solver", "method", "order", "start", "oracle", "protocol", "transport"),
+    *("step", "delay", "loss", "join", "rm_interval", "feedback_interval", "measurement_interval"),
+)
+# The problem's hash covers what these made of the problem.
+_HOW_IT_WAS_READ = (
+    *("capacity", "flows", "traffic", "traffic_seed", "top", "candidates", "stretch", "duplex", "demand_as"),
+    *("columns", "flow_columns", "utility"),
+)
+_IRRELEVANT = _ABOUT_THE_RUN | {f"options.{name}" for name in (*_HOW_IT_WAS_FOUND, *_HOW_IT_WAS_READ)}
+
+
+class Tracked(dict[str, Any]):
+    """A result, or a record within one, that remembers which of its keys were read."""
+
+    def __init__(self, entries: Mapping[str, Any], path: str = "") -> None:
+        super().__init__(entries)
+        self.path, self.read = path, set[str]()
+        for key in () if path else _RECORDS:
+            if isinstance(entries.get(key), Mapping):
+                self[key] = Tracked(entries[key], f"{key}.")
+
+    def __getitem__(self, key: str) -> Any:
+        self.read.add(key)
+        return super().__getitem__(key)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        self.read.add(key)
+        return super().get(key, default)
+
+    def unread(self) -> list[str]:
+        paths = []
+        for key, value in self.items():
+            if key not in self.read:
+                paths.append(f"{self.path}{key}")
+            elif isinstance(value, Tracked):
+                paths += value.unread()
+        return paths
+
+
+def account_for_keys(result: Tracked, audit: Audit, *, finished: bool) -> None:
+    """If the checks stopped early, the keys that they did not reach are not called unknown."""
+    for path in result.unread():
+        if path in _IRRELEVANT:
+            audit.unchecked.append(path)
+        elif finished:
+            audit.trusted.append(f"the key {quoted(path)}, which `verify` does not know in this kind of result")

@@ -1,0 +1,86 @@
+"""The regrets in a state of the virtual path game, from values of its costs alone; and the bound of `anarchy`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from optnet.problem.arrays import Floats
+from optnet.problem.reservation_game import ReservationGame
+
+NO_REGRET = 1e-8
+"""A gain below this share of a user's cost is no gain."""
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def least_value(cost: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """The minimum of each convex cost, which must be finite strictly between its ends. Golden-section search."""
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    at_left, at_right = cost(left), cost(right)
+    for _ in range(60):
+        falls = at_right < at_left
+        low, high = np.where(falls, left, low), np.where(falls, high, right)
+        point = np.where(falls, low + _GOLDEN * (high - low), high - _GOLDEN * (high - low))
+        value = cost(point)
+        left, right = np.where(falls, right, point), np.where(falls, point, left)
+        at_left, at_right = np.where(falls, at_right, value), np.where(falls, value, at_left)
+    return np.minimum(at_left, at_right)
+
+
+def regrets(game: ReservationGame, state: Floats) -> Floats:
+    """The most that each user saves by its best response; for one on parallel links, an upper bound on that.
+
+    There, for any price m, its cost is at least min(G(x) + m x) plus, for each link, min(F(y) - m y).
+    """
+    routing, now = game.routing, game.costs(state)
+    available = game.free(state)[game.link] + state[game.path_of]
+    ceiling = game.ceilings(available)
+    most = np.maximum(routing.per_flow(ceiling), game.least)
+
+    def path_costs(trial: Floats) -> Floats:
+        return np.add.reduceat(
+            game.link_costs(trial[game.path_of], available - trial[game.path_of]), routing.first_entry[:-1]
+        )
+
+    with np.errstate(all="ignore"):
+        if routing.is_single:
+            best = least_value(lambda trial: path_costs(trial) + game.blocking_cost(trial), game.least, most)
+        else:
+            reserved = routing.per_flow(state)
+            step = 1e-5 * (reserved - game.least)
+            price = np.nan_to_num(
+                (game.blocking_cost(reserved - step) - game.blocking_cost(reserved + step)) / (2 * step)
+            )
+            links = least_value(lambda trial: path_costs(trial) - price[routing.owner] * trial, 0 * ceiling, ceiling)
+            best = routing.per_flow(links.clip(max=0)) + least_value(
+                lambda x: game.blocking_cost(x) + price * x, game.least, most
+            )
+        return np.where(np.isfinite(now), (now - best).clip(0), np.inf)
+
+
+def is_equilibrium(game: ReservationGame, state: Floats, gains: Floats) -> bool:
+    return bool(
+        np.isfinite(gains).all()
+        and (gains <= NO_REGRET * np.abs(game.costs(state))).all()
+        and (game.free(state) >= 0).all()
+    )
+
+
+def least_total_cost(game: ReservationGame, price: Floats) -> float:
+    """A lower bound on the total cost of any state.
+
+    While no guarantee binds, a link's users together pay T u(T) for its total T. Adding p (reserved - T),
+    which is 0, separates links from users, and each part is at least its own minimum.
+    If a guarantee binds on a link, every user there is charged for less free capacity than the most d
+    by which a guarantee exceeds its user's least capacity. They then pay at least (capacity - d) u(d).
+    """
+    routing, capacity, links = game.routing, game.problem.capacity, np.arange(game.routing.links)
+    cheapest = routing.least_per_flow(routing.matrix.T @ price)
+    with np.errstate(all="ignore"):
+        of_links = least_value(
+            lambda total: total * (game.unit_cost(links, capacity - total) - price), 0 * capacity, capacity
+        )
+        of_users = least_value(lambda x: game.blocking_cost(x) + cheapest * x, game.least, game.most)
+        slack = np.zeros(routing.links)
+        np.maximum.at(slack, game.link, game.guaranteed - np.where(routing.counts == 1, game.least, 0)[game.user_of])
+        crowded = ((capacity - slack) * game.unit_cost(links, slack))[slack > 0].min(initial=np.inf)
+    return float(min(np.fmin(of_links, 0).sum() + of_users.sum(), crowded + game.blocking_cost(game.most).sum()))

@@ -1,0 +1,80 @@
+"""Recomputes the states that results of the routing game show, and those that searches offer against them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optnet.errors import quoted
+from optnet.problem.problem import Problem
+from optnet.verification.audit import (
+    TOLERANCE,
+    Audit,
+    Refuted,
+    allowed_routes,
+    amounts,
+    loads_of,
+    require_feasible,
+    require_same,
+)
+from optnet.verification.coalitions import State, check_coalitions
+from optnet.verification.filling import state_of
+from optnet.verification.splits import checked_splits, require_heaviest_routes
+
+Claim = Mapping[str, Any]
+
+
+def fair_witness(problem: Problem, claim: Claim, prefix: str, audit: Audit) -> State:
+    rates = amounts(claim.get("rates"), problem.flow_ids, prefix + "rates")
+    routes = allowed_routes(problem, claim.get("routes"), prefix + "routes", audit.deadline)
+    state = state_of(problem, routes, audit.deadline)
+    for flow in np.flatnonzero(np.abs(rates - state.rates) > TOLERANCE * state.rates)[:1]:
+        raise Refuted(
+            f"{prefix}flow {quoted(problem.flow_ids[flow])} is given {rates[flow]:.10g}, "
+            f"but the sharing rule gives it {state.rates[flow]:.10g}"
+        )
+    how = "exact fractions" if state.exact else "floating point"
+    audit.recomputed.append(f"{prefix}the routes are allowed and the rates are their fair shares ({how})")
+    return state
+
+
+def equilibrium_witness(problem: Problem, claim: Claim, name: str, size: int, audit: Audit) -> float:
+    state = fair_witness(problem, claim, f"{name}: ", audit)
+    gain, player = state.best_gain(any_will_do=True)
+    if player is not None:
+        audit.reasons.append(f"{name}: the witness is no equilibrium: {gainer(problem, gain, player)}")
+        return state.total
+    audit.recomputed.append(f"{name}: no player gains by changing its route")
+    if size > 1:
+        audit.later(lambda: check_coalitions(state, size, f"{name}: ", audit))
+    return state.total
+
+
+def optimum_witness(problem: Problem, claim: Claim, prefix: str, sharing: str, paths: int, audit: Audit) -> float:
+    if sharing == "fair":
+        return fair_witness(problem, claim, prefix, audit).total
+    if sharing == "free" and (paths > 1 or "splits" in claim):
+        return _split_witness(problem, claim, paths, audit)
+    routes = allowed_routes(problem, claim.get("routes"), prefix + "routes", audit.deadline)
+    rates = amounts(claim.get("rates"), problem.flow_ids, prefix + "rates")
+    require_feasible(problem, rates, loads_of(problem, routes, rates), prefix + "rates")
+    if sharing == "uniform":
+        audit.require_equal(rates.min(), rates.max(), "the one rate")
+    audit.recomputed.append(f"{prefix}the routes are allowed and the rates fit")
+    return math.fsum(rates)
+
+
+def _split_witness(problem: Problem, claim: Claim, paths: int, audit: Audit) -> float:
+    routing, path_rates = checked_splits(problem, claim.get("splits"), audit.deadline)
+    audit.require(routing.counts.max() <= paths, f"a flow uses more than {paths} paths")
+    rates = routing.per_flow(path_rates)
+    require_feasible(problem, rates, routing.matrix @ path_rates, "splits")
+    require_same(amounts(claim.get("rates"), problem.flow_ids, "rates"), rates, problem.flow_ids, "rate")
+    require_heaviest_routes(problem, routing, path_rates, claim.get("routes"), "routes")
+    audit.recomputed.append("the paths are allowed and the rates fit")
+    return math.fsum(rates)
+
+
+def gainer(problem: Problem, gain: float, player: int) -> str:
+    return f"flow {quoted(problem.flow_ids[player])} gains {gain:.6g} by changing its route"
