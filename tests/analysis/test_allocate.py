@@ -218,7 +218,7 @@ def test_a_time_limit_leaves_a_feasible_answer_and_a_bound(engine):
 
 def test_many_links_take_the_iterative_and_threaded_path():
     rng = np.random.default_rng(0)
-    matrix = sp.random_array((400, 30_000), density=0.02, rng=rng, data_sampler=lambda size: np.ones(size))
+    matrix = sp.csc_array(rng.random((400, 30_000)) < 0.02, dtype=float)
     peak = rng.uniform(0.001, 0.05, 30_000)
     problem = optnet.from_matrix(matrix, rng.uniform(5, 10, 400), peak_rate=peak, min_rate=peak / 20)
     result = optnet.allocate(problem, 2)
