@@ -21,6 +21,7 @@ _HOME = {
     "best_capacity_equilibrium": "capacity",
     "worst_capacity_equilibrium": "capacity",
     "decode": "routes",
+    "forbid_cycles": "choices",
     "fair_optimum": "equilibria",
     "best_equilibrium": "equilibria",
     "worst_equilibrium": "equilibria",

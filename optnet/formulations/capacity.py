@@ -68,6 +68,7 @@ def worst_capacity_equilibrium(game: CapacityGame, corners: dict[tuple[str, int]
     terms = concave_terms(game)
     model = pyo.ConcreteModel(name="worst equilibrium")
     model.unit = max(full for _, full in terms.values())
+    model.counted_in_unit = ("filled",)
     model.amount = pyo.Var(list(terms), bounds=(0, 1))
     model.filled = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     model.passed = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)

@@ -7,16 +7,16 @@
 | `on_arc[flow, arc]` | binary: the flow's path takes that arc of `problem.network.arcs` |
 | `takes[flow, link]` | binary: the link is in the flow's matroid basis |
 
-A matroid with many bases enters through rank cuts, added as they are violated. After each solve,
-call every function in `model.separators`; while one returns True, solve again.
+A matroid that `bases` cannot describe in full enters through rank cuts, added as they are violated. After
+each solve, call every function in `model.separators`; while one returns True, solve again.
 """
 
 from collections import defaultdict
-from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
 
+from optnet.formulations.bases import require_basis
 from optnet.problem.arrays import Route
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import Problem
@@ -38,6 +38,7 @@ def choice_model(problem: Problem, *, simple: bool, optional: bool = False) -> M
     for name in "picks", "on_arc", "takes":
         model.add_component(name, pyo.Var(pyo.Any, dense=False, within=pyo.Binary))
     model.position = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals)
+    model.tokens = pyo.Var(pyo.Any, dense=False)
     model.uses, model.routing = pyo.Expression(pyo.Any), pyo.ConstraintList()
     model.spaces, model.parts, users = [], [], defaultdict(list)
     for position, (flow, space) in enumerate(zip(problem.flow_ids, problem.spaces, strict=True)):
@@ -89,33 +90,35 @@ def _choose_path(model: Model, flow: str, space: PathSpace, plays: Any, simple: 
         model.routing.add(arrivals <= plays)
     if space.is_hop_limited:
         model.routing.add(sum(on_arc.values()) <= space.max_hops)
-    for arc, chosen in on_arc.items() if simple else ():
-        # Nodes are numbered along the path. A detached cycle would fake congestion.
-        tail, head = (model.position[flow, node] for node in table[arc][:2])
-        head.setub(len(entering))
-        model.routing.add(head >= tail + 1 - (len(entering) + 1) * (1 - chosen))
+    if simple:
+        _number_nodes(model, flow, space, on_arc)  # a detached cycle would fake congestion
     return [(arc, (table[arc][2],), chosen) for arc, chosen in on_arc.items()]
+
+
+def _number_nodes(model: Model, flow: str, space: PathSpace, on_arc: dict[int, Any]) -> None:
+    """Numbers rise along every arc taken, which no cycle allows."""
+    table = space.network.arcs
+    nodes = len({table[arc][1] for arc in on_arc})
+    for arc, chosen in on_arc.items():
+        tail, head = (model.position[flow, node] for node in table[arc][:2])
+        head.setub(nodes)
+        model.routing.add(head >= tail + 1 - (nodes + 1) * (1 - chosen))
+
+
+def forbid_cycles(model: Model) -> None:
+    """Let `uses[flow, link]` be 1 only on the flow's path, and not on a cycle apart from it.
+
+    It slows the solver, and matters only if a constraint or an objective of your own rewards using a link.
+    """
+    for flow, space, parts in zip(model.problem.flow_ids, model.spaces, model.parts, strict=True):
+        if isinstance(space, PathSpace) and (flow, space.source) not in model.position:
+            _number_nodes(model, flow, space, {arc: chosen for arc, _, chosen in parts})
 
 
 def _choose_basis(model: Model, flow: str, matroid: Matroid, plays: Any) -> list[Part]:
     takes = {link: model.takes[flow, model.problem.link_ids[link]] for link in matroid.ground}
-    model.routing.add(sum(takes.values()) == matroid.rank * plays)
-    for links, most in matroid.known_limits():
-        if links:
-            model.routing.add(sum(takes[link] for link in links) <= most)
-    model.separators.append(partial(_cut_dependent_sets, model, matroid, takes))
+    require_basis(model, flow, matroid, takes, plays)
     return [(link, (link,), chosen) for link, chosen in takes.items()]
-
-
-def _cut_dependent_sets(model: Model, matroid: Matroid, takes: dict[int, Any]) -> bool:
-    """For each circuit among the chosen links: a basis takes at most its rank from all that it spans."""
-    chosen = [link for link, variable in takes.items() if variable.value > 0.5]
-    kept = matroid.greedy(chosen)
-    for extra in set(chosen) - set(kept):
-        rest = [link for link in kept if matroid.is_independent({*kept, extra} - {link})]
-        spanned = [link for link in matroid.ground if link in rest or not matroid.is_independent([*rest, link])]
-        model.routing.add(sum(takes[link] for link in {*spanned, extra}) <= len(rest))
-    return len(kept) < len(chosen)
 
 
 def chosen_route(model: Model, flow: int) -> Route:
@@ -124,8 +127,9 @@ def chosen_route(model: Model, flow: int) -> Route:
         return space.strategies[max(value, key=value.__getitem__)]
     if isinstance(space, Matroid):
         return tuple(link for link in space.ground if value[link] > 0.5)
-    route, node = [], space.source
-    while node != space.target:
+    route: list[int] = []
+    node = space.source
+    while node != space.target and len(route) < len(value) and space.network.leaving[node]:
         _, node, link = space.network.arcs[max(space.network.leaving[node], key=lambda arc: value.get(arc, -1))]
         route.append(link)
     return tuple(route)

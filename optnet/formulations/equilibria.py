@@ -7,14 +7,15 @@ route. They are also an equilibrium when each flow below its peak has one on eve
 These programs add `blocked[flow, link]` and the binary `at_peak[flow]` to those of `routes`.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from optnet.formulations.bases import block_every_basis
 from optnet.formulations.choices import Model
-from optnet.formulations.routes import routing_model
+from optnet.formulations.routes import routing_model, unit_for
+from optnet.formulations.size import require_small_program
 from optnet.problem.arrays import Floats
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import TIE, Problem
@@ -40,14 +41,17 @@ def worst_equilibrium(problem: Problem) -> Model:
 def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
     problem.require_fair_sharing()
     problem.require_weights_only("an integer program", "`anarchy` and `optimum` have a branch and bound for them")
+    require_small_program(problem, sharing=True)
     relaxation = Relaxation(problem, fair=True)
     most = relaxation.most
-    # A bound a hair below the rates that ties produce would upset the solver's presolve.
-    least = relaxation.least * (1 - 1e-3) if selfish else np.zeros_like(most)
+    # A bound a hair below the rates that ties produce would upset a solver's presolve. GLPK's drops any
+    # constraint that tightens a bound by less than 0.001.
+    least = (relaxation.least * (1 - 1e-3) - 2e-3 * unit_for(most)).clip(0) if selfish else np.zeros_like(most)
     model = routing_model(problem, least, most, simple=True)
     model.at_peak = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
     model.blocked = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
     model.beyond_cut = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
+    model.short_group = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
     model.share = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals)
     model.open_hops = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals)
     model.blocking, model.stability = pyo.ConstraintList(), pyo.ConstraintList()
@@ -66,8 +70,7 @@ def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
         elif isinstance(space, PathSpace):
             _cut_paths(model, name, space, blocked)
         elif isinstance(space, Matroid):
-            model.stability.add(at_peak + sum(blocked.values()) >= 1)
-            model.separators.append(partial(_cut_open_basis, model, space, blocked, at_peak))
+            block_every_basis(model, name, space, blocked)
         else:
             assert isinstance(space, ListedSpace)
             for strategy in space.strategies:
@@ -92,15 +95,6 @@ def _blocked(model: Model, flow: int, link: int, most: Floats) -> Any:
         model.blocking.add(share <= weight[other] / weight[flow] * rate)
     model.blocking.add(rate + sum(shares) >= problem.capacity[link] / model.unit * variable)
     return variable
-
-
-def _cut_open_basis(model: Model, matroid: Matroid, blocked: dict[int, Any], at_peak: Any) -> bool:
-    """Bases are too many to list, so each is required to have a blocked link only once it is found without."""
-    basis = matroid.greedy(link for link, variable in blocked.items() if variable.value < 0.5)
-    if at_peak.value > 0.5 or len(basis) < matroid.rank:
-        return False
-    model.stability.add(at_peak + sum(blocked[link] for link in basis) >= 1)
-    return True
 
 
 def _cut_paths(model: Model, flow: str, space: PathSpace, blocked: dict[int, Any]) -> None:

@@ -1,5 +1,6 @@
 """CVXPY models that raise one common level: max-min fairness, concurrent flow and least utilisation."""
 
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -10,6 +11,7 @@ from optnet.problem.arrays import Floats
 from optnet.problem.fairness import CONCURRENT, MAX_MIN, UTILISATION, Fairness
 from optnet.problem.problem import Problem
 from optnet.problem.sharing import Sharing
+from optnet.results.allocation import Allocation
 
 
 class LevelModel(RateModel):
@@ -19,10 +21,12 @@ class LevelModel(RateModel):
     fairness; `optnet.solvers.levels.solve_max_min` goes through them all.
     """
 
-    def __init__(self, polytope: Polytope, least: Floats, most: Floats, extra: tuple[Any, ...] = ()) -> None:
+    def __init__(
+        self, polytope: Polytope, least: Floats, most: Floats, extra: tuple[Any, ...] = (), level: Any = None
+    ) -> None:
         count = len(least)
-        self._arguments = polytope, least, most, extra
-        self.level: Any = cp.Variable(name="level")
+        self.least, self.most, self.extra = least, most, extra
+        self.level: Any = cp.Variable(name="level") if level is None else level
         self._floor, self._speed = cp.Parameter(count, name="floor"), cp.Parameter(count, name="speed")
         self.reaches = polytope.share >= self._floor + self._speed * self.level
         constraints = [*polytope.constraints, *polytope.within(least, most), self.reaches, *extra]
@@ -37,25 +41,32 @@ class LevelModel(RateModel):
         return self
 
     def with_constraints(self, *constraints: Any) -> "LevelModel":
-        polytope, least, most, extra = self._arguments
-        return LevelModel(polytope, least, most, (*extra, *constraints)).aim(*self._aimed)
+        model = LevelModel(self.polytope, self.least, self.most, (*self.extra, *constraints), self.level)
+        return model.aim(*self._aimed)
+
+
+class UtilisationModel(RateModel):
+    """`rate` is the demands. Where they overload a link, `decode` shrinks them all alike until they fit."""
+
+    def decode(self) -> Allocation:
+        found = super().decode()
+        return replace(found, path_rates=found.path_rates / max(float(self.value), 1.0))
 
 
 def max_min(problem: Problem, *, split: bool = False) -> LevelModel:
-    """Weighted max-min fairness, with minimum and peak rates.
-
-    Peaks are not constraints: a flow is simply not asked to go past its own.
-    """
+    """Weighted max-min fairness, with minimum and peak rates. Its optimum is the least rate over weight."""
     sharing = Sharing(problem, Fairness.parse(MAX_MIN), split)
     polytope = Polytope(sharing, fair_guess(sharing, problem.weight))
-    unlimited = np.full(problem.flow_count, np.inf)
-    return LevelModel(polytope, problem.min_rate, unlimited).aim(np.zeros(problem.flow_count), problem.weight)
+    return LevelModel(polytope, problem.min_rate, problem.peak_rate).aim(np.zeros(problem.flow_count), problem.weight)
 
 
 def max_concurrent_flow(problem: Problem, *, split: bool = False) -> LevelModel:
     """The largest factor by which all demands can be multiplied and still fit."""
     sharing = Sharing(problem, Fairness.parse(CONCURRENT), split)
-    return scaling_model(sharing, sharing.demands)
+    model = scaling_model(sharing, sharing.demands)
+    # Without this, a flow that avoids the busiest links could take more than its multiple.
+    multiple = sharing.demands / model.polytope.scale * model.objective_unit * model.level
+    return model.with_constraints(model.polytope.share <= multiple)
 
 
 def scaling_model(sharing: Sharing, rates: Floats) -> LevelModel:

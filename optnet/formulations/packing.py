@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from optnet.formulations.choices import Model, choice_model
+from optnet.formulations.size import require_small_program
 from optnet.problem.problem import Problem
 
 
@@ -12,6 +13,7 @@ def strategy_packing(problem: Problem, bounds: ArrayLike) -> Model:
 
     Any solution will do. The objective, the number of links used, only guides the solver.
     """
+    require_small_program(problem)
     model = choice_model(problem, simple=False, optional=True)
     ids, links = problem.flow_ids, problem.link_ids
     model.bound = pyo.Param(

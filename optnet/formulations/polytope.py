@@ -8,6 +8,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from optnet.errors import InputError
+from optnet.formulations.size import require_small_polytope
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.decomposition import take_path
 from optnet.problem.routing import Routing
@@ -15,6 +17,7 @@ from optnet.problem.sharing import Sharing
 from optnet.results.allocation import Allocation
 
 _NEGLIGIBLE = 1e-11
+_TOLERANCE = 1e-4
 
 
 class Polytope:
@@ -63,6 +66,7 @@ class Polytope:
         problem, network = self.sharing.problem, self.sharing.problem.network
         nodes, arcs, free = len(network.nodes), len(network.arcs), self._free
         self._targets, commodity = np.unique(problem.flows.target[free], return_inverse=True)
+        require_small_polytope(problem, len(self._targets))
         self._arc_scale = np.bincount(commodity, self.scale[free]) / np.bincount(commodity)
         self._on_arc: Any = cp.Variable(len(self._targets) * arcs, name="on_arc", nonneg=True)
         ones, each = np.ones(arcs), np.arange(arcs)
@@ -78,7 +82,9 @@ class Polytope:
         return sp.kron(self._arc_scale[None, :], draws, format="csr") @ self._on_arc
 
     def prices(self) -> Floats:
-        """The capacity constraints' multipliers, for a unit of rate."""
+        """The capacity constraints' multipliers, for a unit of rate. NaN if the solver gave none, as with integers."""
+        if self.capacity.dual_value is None:
+            return np.full(len(self._row), np.nan)
         return np.asarray(np.maximum(self.capacity.dual_value, 0) / self._row)
 
     def decode(self, objective_unit: float = 1.0) -> Allocation:
@@ -115,8 +121,11 @@ class RateModel(cp.Problem):
     """A CVXPY problem over a polytope of rates.
 
     `rate` is the flows' rates in the problem's units and `utilisation` each link's load over its
-    capacity. The objective is the true one divided by `objective_unit`, less a constant.
+    capacity. The objective is the true one divided by `objective_unit`, less a constant. For a linear
+    model that constant is `objective_constant`.
     """
+
+    objective_constant = 0.0
 
     def __init__(self, objective: Any, constraints: list[Any], polytope: Polytope, objective_unit: float = 1.0) -> None:
         super().__init__(objective, constraints)
@@ -125,11 +134,24 @@ class RateModel(cp.Problem):
 
     def with_constraints(self, *constraints: Any) -> "RateModel":
         """The same model with more constraints, to solve again."""
-        return RateModel(self.objective, [*self.constraints, *constraints], self.polytope, self.objective_unit)
+        model = type(self)(self.objective, [*self.constraints, *constraints], self.polytope, self.objective_unit)
+        model.objective_constant = self.objective_constant
+        return model
 
     def decode(self) -> Allocation:
-        """The `rates`, `prices` and `loads` of the last solve."""
+        """The `rates`, `prices` and `loads` of this model's last solve. Raises InputError if it left no solution."""
+        if self.status in cp.settings.SOLUTION_PRESENT:
+            self.unpack(self.solution)  # a model from `with_constraints` shares these variables
+        elif self.status is not None:
+            raise InputError(f"the model holds no solution: its solver's answer was {self.status}")
+        elif not self._holds():
+            raise InputError("the model holds no solution: solve it first")
         return self.polytope.decode(self.objective_unit)
+
+    def _holds(self) -> bool:
+        """Whether its variables meet its constraints, as they do once a user has solved those for another objective."""
+        has_values = all(variable.value is not None for variable in self.variables())
+        return has_values and all(np.all(constraint.violation() <= _TOLERANCE) for constraint in self.constraints)
 
 
 def fair_guess(sharing: Sharing, weight: Floats) -> Floats:

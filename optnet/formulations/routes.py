@@ -11,7 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 
-from optnet.formulations.choices import Model, choice_model, chosen_routes, conserve, sums_by_link
+from optnet.errors import InputError, require_count
+from optnet.formulations.choices import Model, choice_model, conserve, sums_by_link
+from optnet.formulations.size import require_small_program
+from optnet.formulations.solutions import solved_routes
 from optnet.problem.arrays import Floats
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import GAME_KEYS, Problem
@@ -31,6 +34,7 @@ class Solution:
 def mcap(problem: Problem) -> Model:
     """The maximum capacity allocation problem: any one strategy a flow, any rates, the largest total."""
     problem.require_rates(GAME_KEYS)
+    require_small_program(problem)
     most = Relaxation(problem, fair=False).most
     model = routing_model(problem, problem.min_rate, most, simple=False)
     model.objective = pyo.Objective(expr=model.total, sense=pyo.maximize)
@@ -40,12 +44,17 @@ def mcap(problem: Problem) -> Model:
 def k_splittable_flow(problem: Problem, paths: int) -> Model:
     """The largest total when each flow may use `paths` strategies at once: MCAP on copies `<id>#1`, `<id>#2`, ..."""
     problem.require_rates(GAME_KEYS)
-    return mcap(with_copies(problem, paths))
+    require_count("paths", paths, 1)
+    require_small_program(problem, copies=paths)
+    model = mcap(with_copies(problem, paths))
+    model.own_links = len(problem.capacity)  # those after them stand for peaks
+    return model
 
 
 def uniform_mcap(problem: Problem) -> Model:
     """MCAP with one rate for all."""
     problem.require_rates(GAME_KEYS)
+    require_small_program(problem)
     most = np.full(problem.flow_count, Relaxation(problem, fair=False).most.min())
     model = routing_model(problem, problem.min_rate, most, simple=False)
     first, *others = model.rate.values()
@@ -54,11 +63,16 @@ def uniform_mcap(problem: Problem) -> Model:
     return model
 
 
+def unit_for(most: Floats) -> float:
+    largest = float(most.max())
+    return 1.0 if 1 <= largest < 1000 or not largest else 10.0 ** math.floor(math.log10(largest))
+
+
 def routing_model(problem: Problem, least: Floats, most: Floats, *, simple: bool) -> Model:
     """Routes, and rates between `least` and `most`."""
     model = choice_model(problem, simple=simple)
-    largest = float(most.max())
-    model.unit = 1.0 if 1 <= largest < 1000 or not largest else 10.0 ** math.floor(math.log10(largest))
+    model.unit = unit_for(most)
+    model.counted_in_unit = ("rate", "part_rate", "share")
     ids, links = problem.flow_ids, problem.link_ids
     model.rate = pyo.Var(model.flows, within=pyo.NonNegativeReals)
     model.total = pyo.Expression(expr=sum(model.rate.values()))
@@ -92,9 +106,15 @@ def routing_model(problem: Problem, least: Floats, most: Floats, *, simple: bool
 
 
 def decode(model: Model) -> Solution:
-    """The routes and rates of a solved Pyomo model. A CVXPY model has its own `decode` method."""
+    """The routes and rates of a solved Pyomo model. A CVXPY model has its own `decode` method.
+
+    Raises InputError if the model's values are no solution of it. Whether they are the best is the solver's word.
+    """
+    if not hasattr(model, "parts"):
+        raise InputError("`decode` reads a Pyomo model of routes; for a CVXPY model, call `model.decode()`")
     problem: Problem = model.problem
-    rates = (
-        np.array([model.rate[flow].value for flow in problem.flow_ids]) * model.unit if hasattr(model, "rate") else None
-    )
-    return Solution(problem.named_routes(chosen_routes(model)), rates)
+    ids, links = problem.flow_ids, problem.link_ids
+    own_links = getattr(model, "own_links", len(links))
+    routes = {ids[flow]: [links[e] for e in route if e < own_links] for flow, route in solved_routes(model).items()}
+    rates = np.array([model.rate[flow].value for flow in ids]) * model.unit if hasattr(model, "rate") else None
+    return Solution(routes, rates)

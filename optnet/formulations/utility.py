@@ -6,11 +6,11 @@ import cvxpy as cp
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError
-from optnet.formulations.levels import LevelModel, max_concurrent_flow, max_min
+from optnet.formulations.levels import LevelModel, UtilisationModel, max_concurrent_flow, max_min, min_max_utilisation
 from optnet.formulations.polytope import Polytope, RateModel, fair_guess
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.curves import Curve, Logarithm, Piecewise, Power, PythonCurve
-from optnet.problem.fairness import MAX_MIN, NASH, Fairness
+from optnet.problem.fairness import MAX_MIN, NASH, UTILISATION, Fairness
 from optnet.problem.problem import Problem
 from optnet.problem.sharing import Sharing
 from optnet.verification.optimality import held_flows
@@ -21,6 +21,9 @@ def num(problem: Problem, fairness: str | float = "proportional", *, split: bool
     sharing = Sharing(problem, Fairness.parse(fairness), split)
     if sharing.fairness.rule == MAX_MIN:
         return max_min(problem, split=split)
+    if sharing.fairness.rule == UTILISATION:
+        model = min_max_utilisation(problem, split=split)
+        return UtilisationModel(model.objective, model.constraints, model.polytope, model.objective_unit)
     if sharing.fairness.scales_demands:
         return max_concurrent_flow(problem, split=split)
     filled = None
@@ -65,7 +68,11 @@ def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None
     positive = np.concatenate([size[size > 0] for size in sizes] or [np.zeros(0)])
     unit = float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
     limits = polytope.within(problem.min_rate, np.where(held, problem.min_rate, problem.peak_rate))
-    return RateModel(cp.Maximize(sum(terms) / unit), polytope.constraints + limits, polytope, unit)
+    model = RateModel(cp.Maximize(sum(terms) / unit), polytope.constraints + limits, polytope, unit)
+    if not alpha:
+        kept = utilities.value(problem.min_rate)[held]
+        model.objective_constant = float(kept[np.isfinite(kept)].sum())
+    return model
 
 
 def isoelastic(x: Any, alpha: float) -> Any:

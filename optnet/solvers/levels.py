@@ -3,11 +3,13 @@
 import math
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 
-from optnet.errors import SolverError
+from optnet.errors import NotApplicableError, SolverError
 from optnet.formulations.levels import LevelModel, scaling_model
 from optnet.formulations.polytope import RateModel
+from optnet.limits import expired
 from optnet.problem.arrays import Floats
 from optnet.problem.sharing import Sharing
 from optnet.results.allocation import Allocation
@@ -15,14 +17,25 @@ from optnet.solvers.convex import solve
 from optnet.solvers.feasibility import Room, carrying
 
 _BLOCKING = 1e-7
+_SURELY_BLOCKING = 1e-2
+"""A cone solver leaves small multipliers on constraints that do not bind. A flow passed over is frozen later."""
+_SLACKS = 0.0, 1e-10, 1e-8, 1e-6
 
 
 def solve_max_min(model: LevelModel, *, solver: str | None = None, deadline: float = math.inf) -> Allocation | None:
-    """Lexicographic max-min rates, under any constraints that the user added. None if there is no solution.
+    """Lexicographic max-min rates, under any convex constraints that the user added. None if there is no solution.
 
     At each level the flows with a positive multiplier cannot rise unless a flow no richer falls, and
     are frozen. The link prices of that solve are the proof. If time runs out, the rest stay where they are.
+    The model itself is left as it was.
     """
+    if not isinstance(model, LevelModel):
+        raise NotApplicableError("`solve_max_min` takes the model of `max_min`; solve any other with `model.solve()`")
+    if model.extra:
+        return _under_constraints(model, solver, deadline)
+    # In a network alone a flow can always take less. So peaks need not be constraints, and many flows can
+    # reach theirs in one solve.
+    model = LevelModel(model.polytope, model.least, np.full(len(model.least), np.inf))
     sharing = model.polytope.sharing
     problem = sharing.problem
     rising = (problem.weight > 0) & ~sharing.is_cut_off
@@ -57,6 +70,44 @@ def solve_max_min(model: LevelModel, *, solver: str | None = None, deadline: flo
     if found is None:
         return None
     return replace(carrying(found, rates), prices=first_prices, bottlenecks=bottlenecks, bottleneck_sets=sets)
+
+
+def _under_constraints(given: LevelModel, solver: str | None, deadline: float) -> Allocation | None:
+    """Constraints may tie one flow's rate to another's, so every rate is the solver's own, and none is cut after."""
+    if not given.is_dcp() or given.is_mixed_integer():
+        raise NotApplicableError("`solve_max_min` needs convex constraints, by CVXPY's rules, and no integer variable")
+    if any(variable is given.level for constraint in given.extra for variable in constraint.variables()):
+        raise NotApplicableError("`solve_max_min` gives `level` a new meaning at each step; constrain `rate` instead")
+    polytope, problem = given.polytope, given.polytope.sharing.problem
+    model = LevelModel(polytope, given.least, given.most, given.extra)
+    rising, floor = problem.weight > 0, np.zeros(problem.flow_count)
+    found, bottlenecks, sets = None, np.full(len(rising), -1), list[Floats]()
+
+    def is_solved(step: RateModel) -> bool:
+        """Frozen flows sit on the boundary, which rounding may have put just out of reach."""
+        for slack in _SLACKS if sets else _SLACKS[:1]:
+            model.aim(floor * (1 - slack), np.where(rising, problem.weight, 0.0))
+            if solve(step, solver=solver, deadline=deadline) and step.status != cp.USER_LIMIT:
+                return True
+        if expired(deadline) or (not sets and step.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE)):
+            return False
+        raise SolverError(f"the solver failed at level {len(sets) + 1} of max-min fairness; try another `solver`")
+
+    while rising.any() and is_solved(model):
+        latest = model.decode()
+        found = latest if found is None else replace(latest, prices=found.prices)
+        pull = model.reaches.dual_value * problem.weight / polytope.scale * rising
+        blocked = rising & (pull >= _SURELY_BLOCKING * pull.max())
+        level = max(float(model.level.value), 0.0) * model.objective_unit
+        floor[blocked] = np.minimum(problem.weight * level, latest.rates)[blocked]
+        bottlenecks[blocked], rising[blocked] = len(sets), False
+        sets.append(latest.prices / (latest.prices.max() or 1.0))
+    if not rising.any() and (idle := problem.weight == 0).any():
+        # Flows of weight 0 get only what the constraints force on them.
+        least = RateModel(cp.Minimize(cp.sum(polytope.share[idle])), [*model.constraints, model.level == 0], polytope)
+        if is_solved(least):
+            found = least.decode() if found is None else replace(least.decode(), prices=found.prices)
+    return None if found is None else replace(found, bottlenecks=bottlenecks, bottleneck_sets=sets)
 
 
 def room_when_split(sharing: Sharing) -> Room:
