@@ -1,18 +1,20 @@
 """`export`: a linear or integer model as an LP or MPS file, for any solver."""
 
 import os
-import re
+import sys
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import highspy
 import numpy as np
-import scipy.sparse as sp
 
 import optnet.formulations as formulations
-from optnet.errors import InputError, NotApplicableError, SolverError, require_choice, require_count
+from optnet.errors import InputError, NotApplicableError, require_choice, require_count
+from optnet.formulations.bases import is_complete
+from optnet.formulations.matrix_form import MatrixForm, from_cvxpy, from_pyomo
+from optnet.formulations.model_files import lp_text, mps_text
 from optnet.io.text import write_text
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_listed_matroids
@@ -27,20 +29,20 @@ _INTEGER = {
     "packing": "strategy_packing",
 }
 _LINEAR = ("throughput", "max-min", "max-concurrent", "min-max-utilisation")
+_MODELS_OF_OPTION = {"paths": ("splittable",), "bound": ("packing",), "split": _LINEAR}
+_NEGATED = (
+    "The model maximises, which MPS cannot say to every solver. The file minimises the negated objective, so a "
+    "solver reports minus the optimum. An .lp file keeps the sign."
+)
+_SCALED = "Each column is scaled to be near 1, so it is not a rate. The objective is in the problem's own units."
 
 
-@dataclass
-class _Program:
-    cost: Any
-    maximise: bool
-    matrix: Any
-    row_lower: Any
-    row_upper: Any
-    lower: Any
-    upper: Any
-    integer: list[bool]
-    columns: list[str]
-    rows: list[str]
+@dataclass(frozen=True)
+class Exported:
+    negated: bool
+    """The file's optimum is minus the model's, as in the MPS file of a model that maximises."""
+    notes: tuple[str, ...]
+    """What to know before reading a solver's answer. The file starts with them too."""
 
 
 def export(
@@ -51,111 +53,108 @@ def export(
     paths: int = 2,
     bound: int = 1,
     split: bool = False,
-) -> None:
+) -> Exported:
     """Write `model` of a problem, or a linear Pyomo or CVXPY model of your own. The objective keeps its units.
 
     model: "mcap", "uniform", "fair", "best", "worst", "splittable" (with `paths`), "packing" (with `bound`
         flows a link), or with `split` if wanted "throughput", "max-min" (its first level), "max-concurrent"
         or "min-max-utilisation".
+
+    An MPS file always minimises: a maximum is written as the minimum of the negated objective.
     """
-    path = Path(out)
-    if path.suffix.lower() not in (".lp", ".mps"):
-        raise InputError(f"{path}: the name must end in .lp or .mps")
-    built = _built(problem, model, paths, bound, split) if isinstance(problem, Problem) else problem
-    program = _from_cvxpy(built) if hasattr(built, "get_problem_data") else _from_pyomo(built)
-    lp, matrix = highspy.HighsLp(), sp.csc_array(program.matrix)
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
-    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    lp.sense_ = highspy.ObjSense.kMaximize if program.maximise else highspy.ObjSense.kMinimize
-    lp.integrality_ = [highspy.HighsVarType(int(whole)) for whole in program.integer] if any(program.integer) else []
-    lp.col_names_, lp.row_names_ = _readable(program.columns), _readable(program.rows)
-    highs = highspy.Highs()
-    highs.silent()
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder, "model" + path.suffix.lower())
-        if highspy.HighsStatus.kError in (highs.passModel(lp), highs.writeModel(str(draft))):
-            raise SolverError(f"{path}: HiGHS could not write the model")
-        write_text(path, draft.read_text())
+    if not isinstance(out, str | os.PathLike) or (path := Path(out)).suffix.lower() not in (".lp", ".mps"):
+        raise InputError(f"{out}: the name must end in .lp or .mps")
+    changed = {"model": model != "mcap", "paths": paths != 2, "bound": not np.array_equal(bound, 1), "split": split}
+    given = [option for option, differs in changed.items() if differs]
+    _require_writable(path)
+    if isinstance(problem, Problem):
+        require_options_apply(model, given)
+        form, notes = _form_of(_built(problem, model, paths, bound, split))
+    elif given:
+        raise InputError(f"`{given[0]}` applies only to a problem; a model that is already built is written as it is")
+    else:
+        form, notes = _form_of(problem)
+    is_mps = path.suffix.lower() == ".mps"
+    negated = is_mps and form.maximise
+    notes = [_NEGATED] * negated + notes + _range_notes(form)
+    write_text(path, (mps_text if is_mps else lp_text)(form, notes))
+    return Exported(negated, tuple(notes))
+
+
+def require_options_apply(model: str, given: Collection[str]) -> None:
+    """`given` names the options that the user stated."""
+    require_choice("--model", model, [*_INTEGER, *_LINEAR])
+    for option, models in _MODELS_OF_OPTION.items():
+        if option in given and model not in models:
+            raise InputError(f"--{option} applies only to --model {', '.join(models)}, not to {model}")
+
+
+def _require_writable(path: Path) -> None:
+    """Building can take minutes, so a missing folder or a full disk is found first."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: cannot write it: it is a folder")
+        if path.is_file() or not path.exists():
+            with tempfile.TemporaryFile(dir=path.resolve().parent, buffering=0) as trial:
+                trial.write(b"\n")
+    except FileNotFoundError:
+        raise InputError(f"{path}: cannot write it: there is no folder {path.parent}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
 def _built(problem: Problem, model: str, paths: int, bound: int, split: bool) -> Any:
-    require_choice("--model", model, [*_INTEGER, *_LINEAR])
     require_count("--paths", paths, 1)
     if model in _LINEAR:
-        is_utilisation = model == "min-max-utilisation"
-        return (
-            formulations.min_max_utilisation(problem, split=split)
-            if is_utilisation
-            else formulations.num(problem, model, split=split)
+        return formulations.num(problem, model, split=split)
+    selfish = model in ("best", "worst")
+    if not all(is_complete(matroid, selfish=selfish) for matroid in problem.flows.matroid.values()):
+        if (listed := with_listed_matroids(problem)) is None:
+            raise NotApplicableError(
+                f"{problem.name}: a matroid this large enters through cuts, which a file cannot hold; "
+                f"use `{'anarchy' if selfish else 'optimum'}`"
+            )
+        problem = listed
+    return getattr(formulations, _INTEGER[model])(problem, *{"splittable": [paths], "packing": [bound]}.get(model, []))
+
+
+def _form_of(model: Any) -> tuple[MatrixForm, list[str]]:
+    """With its objective in the problem's units, and notes on the units of its columns."""
+    if "cvxpy" in sys.modules and isinstance(model, sys.modules["cvxpy"].Problem):
+        form, unit = from_cvxpy(model), getattr(model, "objective_unit", 1.0)
+        constant = form.constant * unit + getattr(model, "objective_constant", 0.0)
+        return replace(form, cost=form.cost * unit, constant=constant), [_SCALED] * hasattr(model, "polytope")
+    if not hasattr(model, "component_data_objects"):
+        raise InputError(
+            f"`export` takes a problem, as `optnet.load` gives, or a Pyomo or CVXPY model, not {type(model).__name__}"
         )
-    if split:
-        raise InputError(f"--split applies only to {', '.join(_LINEAR)}")
-    if (listed := with_listed_matroids(problem)) is None:
+    if isinstance(separators := getattr(model, "separators", None), list) and separators:
         raise NotApplicableError(
-            f"{problem.name}: a matroid this large enters through cuts, which a file cannot hold; use `optimum`"
+            "this model gains constraints as it is solved, through its `separators`, so a file would hold only "
+            "a relaxation of it; export the problem itself, or list the matroid's bases as `strategies`"
         )
-    return getattr(formulations, _INTEGER[model])(listed, *{"splittable": [paths], "packing": [bound]}.get(model, []))
+    form = from_pyomo(model)
+    if not hasattr(model, "counted_in_unit") or model.unit == 1:
+        return form, []
+    # A user may have put in an objective that counts something else, such as links.
+    priced = {form.variables[k].parent_component().local_name for k in np.flatnonzero(form.cost)}
+    unit = model.unit if priced & set(model.counted_in_unit) else 1.0
+    notes = [f"The columns for rates count in units of {model.unit:g}. The objective is in the problem's own units."]
+    return replace(form, cost=form.cost * unit, constant=form.constant * unit), notes * hasattr(model, "rate")
 
 
-def _from_pyomo(model: Any) -> _Program:
-    import pyomo.environ as pyo
-    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
-
-    form = LinearStandardFormCompiler().write(model, mixed_form=True, set_sense=None)
-    side, right = np.array([row.bound_type for row in form.rows]), np.asarray(form.rhs, dtype=np.float64)
-    return _Program(
-        cost=form.c.toarray()[0] * getattr(model, "unit", 1.0),
-        maximise=form.objectives[0].sense == pyo.maximize,
-        matrix=form.A,
-        row_lower=np.where(side <= 0, right, -np.inf),
-        row_upper=np.where(side >= 0, right, np.inf),
-        lower=np.array([-np.inf if v.lb is None else v.lb for v in form.columns], dtype=np.float64),
-        upper=np.array([np.inf if v.ub is None else v.ub for v in form.columns], dtype=np.float64),
-        integer=[v.is_integer() for v in form.columns],
-        columns=[v.name for v in form.columns],
-        rows=[row.constraint.name for row in form.rows],
-    )
-
-
-def _from_cvxpy(model: Any) -> _Program:
-    import cvxpy as cp
-
-    if not model.is_lp():
-        raise NotApplicableError("only a linear or integer model can be written as LP or MPS")
-    data = model.get_problem_data(cp.SCIPY)[0]
-    count, maximise = len(data["c"]), isinstance(model.objective, cp.Maximize)
-    columns, polytope = [f"helper_{k}" for k in range(count)], getattr(model, "polytope", None)
-    for variable in data["param_prob"].variables:
-        first, name = data["param_prob"].var_id_to_col[variable.id], variable.name()
-        labels = polytope.sharing.problem.flow_ids if polytope and name == "share" else range(variable.size)
-        columns[first : first + variable.size] = [f"{name}_{label}" if variable.ndim else name for label in labels]
-    parts = [
-        (data[matrix], data[right], kind)
-        for matrix, right, kind in (("A", "b", "balance"), ("G", "h", "limit"))
-        if data[matrix] is not None
-    ]
-    return _Program(
-        cost=data["c"] * getattr(model, "objective_unit", 1.0) * (-1 if maximise else 1),
-        maximise=maximise,
-        matrix=sp.vstack([matrix for matrix, _, _ in parts]),
-        row_lower=np.concatenate(
-            [right if kind == "balance" else np.full(len(right), -np.inf) for _, right, kind in parts]
-        ),
-        row_upper=np.concatenate([right for _, right, _ in parts]),
-        lower=np.full(count, -np.inf) if data.get("lower_bounds") is None else data["lower_bounds"],
-        upper=np.full(count, np.inf) if data.get("upper_bounds") is None else data["upper_bounds"],
-        integer=[False] * count,
-        columns=columns,
-        rows=[f"{kind}_{k}" for _, right, kind in parts for k in range(len(right))],
-    )
-
-
-def _readable(names: list[str]) -> list[str]:
-    """Letters, digits and underscores only, which every reader takes; numbered where that makes two alike."""
-    taken: dict[str, None] = {}
-    for position, name in enumerate(names):
-        plain = re.sub(r"[^A-Za-z0-9]+", "_", name.replace("->", "_to_")).strip("_")[:200]
-        taken[f"{plain}__{position}" if plain in taken else plain] = None
-    return list(taken)
+def _range_notes(form: MatrixForm) -> list[str]:
+    """Solvers' default tolerances are absolute, up to 1e-3 in the presolve of GLPK, and 1e20 stands for infinity."""
+    costs, entries = (np.abs(numbers[numbers != 0]) for numbers in (form.cost, form.matrix.data))
+    notes = []
+    if len(costs) and not 1e-3 <= costs.max() < 1e15:
+        notes.append(
+            f"The objective's largest coefficient is {costs.max():.3g}, which is outside the range that solvers "
+            "handle well. State the problem in other units."
+        )
+    if len(entries) and (entries.min() <= 1e-3 or entries.max() / entries.min() >= 1e6):
+        notes.append(
+            f"The constraints' coefficients run from {entries.min():.3g} to {entries.max():.3g}. At its default "
+            "tolerances a solver may overlook the small ones; give glpsol --nointopt."
+        )
+    return notes

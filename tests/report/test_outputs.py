@@ -102,5 +102,6 @@ def test_plain_highs_solves_an_exported_model_to_the_same_value(cli, write, tmp_
     highs.silent()
     highs.readModel(str(out))
     highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(value * 1e10)
+    negated = suffix == "mps" and model not in ("worst", "min-max-utilisation")
+    assert highs.getObjectiveValue() == pytest.approx(value * (-1e10 if negated else 1e10))
     assert ("share_1_1" if split else "rate_1_1") in out.read_text()
