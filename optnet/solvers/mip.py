@@ -1,15 +1,20 @@
 """The one module that calls a solver on a Pyomo model."""
 
 import math
-import time
-from dataclasses import dataclass
+import shutil
+import subprocess
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from optnet.errors import InputError, SolverError, quoted
+from optnet.formulations.matrix_form import from_pyomo
+from optnet.limits import deadline_after, expired, interrupted, seconds_left
+from optnet.solvers.external import PROGRAMS, run_program
 
 _GAP = 1e-8
 _HIGHS_OPTIONS = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
@@ -33,18 +38,24 @@ def solve(
     `warm` starts from the values of its integer variables. `any_will_do` stops at the first solution.
     The solver stays with the model, so a later call sends only what has changed.
     """
-    deadline = time.monotonic() + time_limit
-    while True:
-        solved = _solve_once(model, max(deadline - time.monotonic(), 0.01), solver, warm, 1e3 if any_will_do else _GAP)
-        if not solved.has_solution or not sum(separate() for separate in getattr(model, "separators", ())):
-            return solved
-        if time.monotonic() >= deadline:
-            return Solved(False, False, solved.bound)
-
-
-def _solve_once(model: Any, time_limit: float, solver: str, warm: bool, gap: float) -> Solved:
+    deadline = deadline_after(time_limit)
     maximising = next(model.component_data_objects(pyo.Objective, active=True)).sense < 0
-    unknown = math.inf if maximising else -math.inf
+    unknown = bound = math.inf if maximising else -math.inf
+    while True:
+        solved = _solve_once(model, deadline, solver, warm, 1e3 if any_will_do else _GAP, unknown)
+        bound = (min if maximising else max)(bound, solved.bound)  # cuts only take solutions away
+        if not solved.has_solution or not sum(separate() for separate in getattr(model, "separators", ())):
+            return replace(solved, bound=bound)
+        if expired(deadline):
+            return Solved(False, False, bound)
+
+
+def _solve_once(model: Any, deadline: float, solver: str, warm: bool, gap: float, unknown: float) -> Solved:
+    if interrupted():
+        return Solved(False, False, unknown)
+    if solver in PROGRAMS:
+        return _solve_by_program(model, deadline, solver, gap)
+    time_limit = max(seconds_left(deadline), 0.01)
     if solver not in SolverFactory:
         return _solve_by_older_interface(model, time_limit, solver, unknown)
     # The thread count is left alone: HiGHS fixes it at a process's first solve, and fails on any other.
@@ -78,17 +89,38 @@ def require_solver(name: str) -> None:
 
 
 def _available(name: str) -> Any:
-    factory = SolverFactory if name in SolverFactory else pyo.SolverFactory
-    solver = factory(name) if name in factory else None
-    if solver is None or not (solver.available() if name in SolverFactory else solver.available(False)):
+    if name in PROGRAMS:
+        solver: Any = shutil.which(PROGRAMS[name])
+        is_installed = solver is not None
+    else:
+        factory = SolverFactory if name in SolverFactory else pyo.SolverFactory
+        solver = factory(name) if name in factory else None
+        is_installed = solver is not None and (solver.available() if name in SolverFactory else solver.available(False))
+    if not is_installed:
         raise InputError(f"--solver: {quoted(name)} is not installed, or Pyomo does not know it; try highs")
     return solver
 
 
+def _solve_by_program(model: Any, deadline: float, solver: str, gap: float) -> Solved:
+    require_solver(solver)
+    form = from_pyomo(model, named=False)
+    outcome = run_program(solver, form, deadline, gap)
+    if outcome.values is not None:
+        for variable, value in zip(form.variables, outcome.values.tolist(), strict=False):
+            variable.set_value(variable.value if variable.fixed else value, skip_validation=True)
+    return Solved(outcome.finished, outcome.values is not None, -outcome.bound if form.maximise else outcome.bound)
+
+
 def _solve_by_older_interface(model: Any, time_limit: float, solver: str, unknown: float) -> Solved:
-    """For CBC, GLPK and the like. Their reports of a bound vary, so only a finished solve gives one."""
+    """For the other solvers that Pyomo knows. Their reports of a bound vary, so only a finished solve gives one."""
     limit = {"timelimit": max(1, int(time_limit))} if math.isfinite(time_limit) else {}
-    result = _available(solver).solve(model, load_solutions=False, **limit)
+    deadline = deadline_after(time_limit)
+    try:
+        result = _available(solver).solve(model, load_solutions=False, **limit)
+    except (subprocess.TimeoutExpired, ApplicationError) as error:
+        if expired(deadline):  # Pyomo kills a solver that overruns
+            return Solved(False, False, unknown)
+        raise SolverError(f"{solver} failed: {error}") from None
     ending = result.solver.termination_condition
     if ending == pyo.TerminationCondition.infeasible:
         return Solved(True, False, -unknown)

@@ -1,18 +1,20 @@
 """Solves a goal's integer program, and believes only the routes that it returns."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 import optnet.formulations as formulations
+from optnet.errors import SolverError
+from optnet.limits import deadline_after, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import PathSpace
 from optnet.solvers.goals import Goal
 from optnet.solvers.linear import best_rates
+from optnet.verification.relaxation import Relaxation
 from optnet.verification.sharing import FairState
 
 _BUILDERS = {
@@ -24,6 +26,9 @@ _BUILDERS = {
 _MAX_VARIABLES = 200_000
 _MAX_SPREAD = 1e6
 _SAME_SCORE = 2e-7
+_TIGHTENED = "highs", "cbc", "glpk"
+"""The solvers whose tolerances `mip` sets. Any other runs with its defaults, which are about `_USUAL_TOLERANCE`."""
+_USUAL_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -47,12 +52,16 @@ def is_tractable(problem: Problem, goal: Goal) -> bool:
 
 def is_well_scaled(problem: Problem, most: np.ndarray) -> bool:
     """Whether the least max-min share stays clear of the solver's tolerances, so that its bound holds."""
+    return _spread(problem, most) <= _MAX_SPREAD
+
+
+def _spread(problem: Problem, most: np.ndarray) -> float:
     weight = problem.weight[problem.weight > 0]
     amounts = np.concatenate([problem.capacity, most])
     amounts = amounts[amounts > 0]
     if not len(weight) or not len(amounts):
-        return True
-    return bool(most.max() / amounts.min() * weight.max() / weight.min() <= _MAX_SPREAD)
+        return 1.0
+    return float(most.max() / amounts.min() * weight.max() / weight.min())
 
 
 def solve_goal(
@@ -71,20 +80,27 @@ def solve_goal(
     from optnet.formulations.choices import chosen_routes, exclude, suggest
     from optnet.solvers.mip import solve
 
-    deadline = time.monotonic() + seconds
+    deadline = deadline_after(seconds)
     model = getattr(formulations, _BUILDERS[goal])(problem)
     if start is not None:
         suggest(model, dict(enumerate(start)))
-    record = -math.inf
-    while (left := deadline - time.monotonic()) > 0:
-        solved = solve(model, time_limit=left, solver=solver, warm=start is not None)
+    record, spread = -math.inf, _spread(problem, Relaxation(problem, fair=goal is not Goal.FREE).most)
+    doubt = _USUAL_TOLERANCE if solver not in _TIGHTENED and spread * _USUAL_TOLERANCE > 0.1 else 0.0
+    while left := seconds_left(deadline):
+        try:
+            solved = solve(model, time_limit=left, solver=solver, warm=start is not None)
+        except SolverError:
+            if spread <= _MAX_SPREAD:
+                raise
+            return  # the numbers are beyond the solver, and the other methods' bounds still stand
         routes = chosen_routes(model) if solved.has_solution else None
         score = -math.inf if routes is None else _score(problem, goal, routes)
         record = max(record, score)
         bound = goal.sign * solved.bound * model.unit
         if bound == -math.inf and start is not None and record == -math.inf:
             return  # the start is a solution, so the solver is wrong to find none
-        yield Finding(routes if score > -math.inf else None, max(bound, record))
+        margin = doubt * abs(bound) if math.isfinite(bound) else 0.0
+        yield Finding(routes if score > -math.inf else None, max(bound + margin, record))
         if routes is None or not solved.finished or bound - score <= _SAME_SCORE * abs(bound):
             return
         if record > -math.inf and bound - record <= _SAME_SCORE * abs(bound):
