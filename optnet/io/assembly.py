@@ -1,7 +1,9 @@
 """Builds a Problem from checked entries: resolves names, applies options and checks the whole."""
 
+import gc
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,19 @@ from optnet.problem.problem import Flows, Note, Problem
 from optnet.problem.reachability import connected, within_hops
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """It would scan all of a large file's entries several times, and find nothing to free."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_collector_paused()
 def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem:
     """`options` are the caller's shaping options; None means "as the file says"."""
     given = given_options(options)

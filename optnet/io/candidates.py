@@ -39,8 +39,9 @@ def limit_paths(network: Network, flows: Flows, candidates: int | None, stretch:
         return flows
     finder, free, hops = PathFinder(network), choosing(flows), flows.max_hops.copy()
     if stretch is not None:
-        allowed = np.fromiter(map(len, finder.shortest_of(flows.source[free], flows.target[free])), np.int64) + stretch
-        hops[free] = np.where(hops[free] < 0, allowed, np.minimum(allowed, hops[free]))
+        for group in groups_by(flows.target, free):
+            allowed = finder.hops_to(int(flows.target[group[0]]))[flows.source[group]] + stretch
+            hops[group] = np.where(hops[group] < 0, allowed, np.minimum(allowed, hops[group]))
     flows = replace(flows, max_hops=hops)
     if candidates is None:
         return flows

@@ -106,10 +106,14 @@ def _describe(name: str, text: str, error: yaml.YAMLError) -> str:
         return f"{name}, line {len(lines)}: the file ends too early; is it cut off?"
     cause = getattr(error, "problem", "")
     for near in getattr(error, "context_mark", None) or mark, mark:
-        if lines[near.line].lstrip().startswith(("//", "/*")):
+        if near.line < len(lines) and lines[near.line].lstrip().startswith(("//", "/*")):
             return f"{name}, line {near.line + 1}, column {near.column + 1}: not valid YAML: a comment starts with #"
-    if "\t" in lines[mark.line][: mark.column + 1]:
+    if lines[mark.line].lstrip().startswith("```"):
+        cause = "this is a Markdown fence; remove the lines of ```"
+    elif "\t" in lines[mark.line][: mark.column + 1]:
         cause = "YAML is indented with spaces, not tabs"
+    elif pasted := [k + 1 for k, line in enumerate(lines[: mark.line + 1]) if re.search(r"(^|[:-]) *\u00a0", line)]:
+        cause += f"; line {pasted[0]} has a no-break space where a plain one belongs"
     return f"{name}, line {mark.line + 1}, column {mark.column + 1}: not valid YAML: {cause}"
 
 

@@ -21,13 +21,14 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Any) -> Prob
     A flow is `(source, target)`, `(source, target, demand)`, `(source, target, {keys})` or a mapping
     with the keys of a problem file. `options` are those of `load`, except `flows`.
     """
+    names = {node: str(node) for node in graph}  # an edge may spell the node 2 as 2.0
     nodes = []
     for node, attributes in graph.nodes(data=True):
         position = attributes.get("pos")
         x, y = position if hasattr(position, "__len__") and len(position) == 2 else (None, None)
         nodes.append({"id": str(node), "x": x, "y": y})
     links = [
-        {"from": str(tail), "to": str(head)} | {key: attributes[key] for key in _EDGE_KEYS if key in attributes}
+        {"from": names[tail], "to": names[head]} | {key: attributes[key] for key in _EDGE_KEYS if key in attributes}
         for tail, head, attributes in graph.edges(data=True)
     ]
     data = {

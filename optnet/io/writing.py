@@ -16,15 +16,16 @@ from optnet.io.units import unit_name
 from optnet.problem.network import NO_NODE
 from optnet.problem.problem import GAME_KEYS, Problem
 
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
 
 def convert(problem: Problem | str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
     """Write `problem` to `out`: YAML if its name ends in .yaml or .yml, else JSON."""
     path = Path(out)
     data = problem_to_dict(problem if isinstance(problem, Problem) else load(problem))
     if path.suffix.lower() in (".yaml", ".yml"):
-        text = yaml.safe_dump(
-            json.loads(json.dumps(data)), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-        )
+        plain = json.loads(json.dumps(data))
+        text = yaml.dump(plain, Dumper=_DUMPER, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
     else:
         text = _json_by_entry(data)
     write_text(path, text)

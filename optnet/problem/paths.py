@@ -73,6 +73,15 @@ class PathFinder:
                 routes[pair] = self.shortest(int(source[pair]), int(target[pair]))
         return routes
 
+    def hops_to(self, target: int) -> Ints:
+        """The number of links on each node's shortest path; 0 if it has none. Each round doubles the stride."""
+        arc = np.asarray(self._tree(target)[1])
+        hops = (arc >= 0).astype(np.int64)
+        ahead = np.where(arc >= 0, self.network.head[arc], np.arange(len(arc)))
+        while (further := hops[ahead]).any():
+            hops, ahead = hops + further, ahead[ahead]
+        return hops
+
     def in_order(self, source: int, target: int, longest: float = math.inf) -> Iterator[Route]:
         """Every simple path whose summed metric is at most `longest`, shortest first.
 

@@ -248,6 +248,7 @@ def test_yed_keeps_names_in_its_drawing_and_groups_in_nested_graphs(write):
         (gml("] edge [ source b target a bw 1"), "`capacity` for 1, `bw` for 1"),
         (node_link({"Capacity": 9}), "does not use: capacity"),
         (node_link(demands=[["a", "b", 1]]), "the graph's attributes that optnet does not use: demands"),
+        (node_link(duplex="shared"), "the graph's attributes that optnet does not use: duplex"),
         (node_link(graph={"unit": "furlongs"}), "no rate that optnet knows: furlongs"),
         (graphml(keys='<key id="l" attr.name="latency"/>', data='<data key="l">3</data>'), "does not use: latency"),
     ],
@@ -291,3 +292,13 @@ def test_real_node_link_files_give_their_known_counts(name):
 def test_a_matrix_without_names_follows_the_order_of_numbered_nodes(numbered, write):
     problem = optnet.load(numbered, flows=write("0 0 0 0\n0 0 9 0\n0 0 0 0\n0 0 0 0\n", "matrix"))
     assert optnet.allocate(problem).rates == pytest.approx([1])
+
+
+def test_an_end_of_2_point_0_is_the_node_2(write):
+    graph = nx.empty_graph([1, 2])
+    graph.add_edge(1.0, 2.0, capacity=7)
+    assert arcs(optnet.from_networkx(graph)) == both_ways(("1", "2", 7))
+    for writer in WRITERS.values():
+        assert arcs(optnet.load(write(writer(graph), "graph"))) == both_ways(("1", "2", 7))
+    by_position = node_link({"source": 0.0, "target": 1.0})
+    assert arcs(optnet.load(write(by_position, "graph"))) == both_ways(("a", "b", 7))

@@ -179,6 +179,8 @@ def test_from_networkx_keeps_parallel_edges_and_direction():
         ),
         ('{"links": [{"id": "http://a"},],\n"flows": [{"id": 1} {"id": 2}]}', "line 2, column 21: not valid JSON: Exp"),
         ('{"name": "\\ud83d\\ude00",\n"links": [],}', "line 2, column 12: not valid JSON: a comma before a closing"),
+        ('```json\n{"links": []}\n```', "line 1, column 1: not valid YAML: this is a Markdown fence"),
+        ("name:\u00a0ours\nlinks: []\nflows: []", "line 1 has a no-break space"),
         ("links:\n  - {id: a}\n  // ours\n  - {id: b}\n", "line 3, column 3: not valid YAML: a comment starts with #"),
     ],
 )
@@ -224,3 +226,10 @@ def test_a_failed_convert_leaves_the_old_file(cli, tmp_path, name):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (out.read_bytes(), list(tmp_path.iterdir())) == (good, [out])
+
+
+@pytest.mark.parametrize("name", ["out.json", "out.yaml"])
+def test_convert_keeps_odd_names(tmp_path, name):
+    names = ["null", "~", "<<", "a: b", "# c", " d ", "e\nf", "g\u2028h", "i\x85j", "\x1b[0m", "🙂", "// k", "l" * 300]
+    optnet.convert(optnet.from_dict({"links": [{"id": own, "capacity": 1} for own in names]}), tmp_path / name)
+    assert list(optnet.load(tmp_path / name).link_ids) == names

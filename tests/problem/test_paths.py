@@ -95,6 +95,7 @@ def test_a_finder_makes_each_tree_once_and_keeps_few(monkeypatch):
     finder = PathFinder(network)
     assert finder.shortest_of(source, target) == expected
     assert (len(graphs), len(set(map(id, graphs))), len(finder._trees)) == (25, 1, 3)
+    assert [finder.hops_to(t)[s] for s, t in zip(source, target, strict=True)] == list(map(len, expected))
 
 
 def test_reading_searches_no_tree(monkeypatch):

@@ -10,6 +10,7 @@ import numpy as np
 from optnet.io.formats.graph_directions import direction
 from optnet.io.numbers import parse_amount, parse_number, parse_unit
 from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
+from optnet.io.schema import Shaping
 from optnet.problem.problem import Correction, Note
 
 _CAPACITY = ("capacity", "linkspeedraw", "bandwidth", "bw", "cap", "speed")
@@ -40,6 +41,7 @@ def graph_reading(
     notes = [*notes, *read.notes()]
     lowered_nodes = [(line, lowered(attributes)) for line, attributes in nodes]
     listed = [(line, _node(attributes, position)) for position, (line, attributes) in enumerate(lowered_nodes)]
+    _match_whole_numbers(read.links, {str(node["id"]) for _, node in listed})
     notes += unused("the nodes'", filter(bears_on_the_answer, dict.fromkeys(k for _, own in nodes for k in own)))
     traffic, of_graph = _demands(file, demands), lowered(graph or {})
     unit = _unit(read, of_graph, any("internal" in own for _, own in lowered_nodes[:1]), notes)
@@ -71,7 +73,7 @@ def unused(whose: str, names: Iterable[object]) -> list[Note]:
 
 
 def _holds(key: str, value: Any) -> bool:
-    return bears_on_the_answer(key) and value not in ({}, [])
+    return (bears_on_the_answer(key) or key in Shaping.model_fields) and value not in ({}, [])
 
 
 class _Edges:
@@ -143,11 +145,10 @@ class _Edges:
 def _are_lengths(edges: list[dict[str, Any]], name: str) -> bool:
     """Whether `name` is above 0 on each edge for which it would be the metric."""
     earlier = _METRIC[: _METRIC.index(name)]
-    own = [edge for edge in edges if name in edge and not any(other in edge for other in earlier)]
+    links = (edge for edge in edges if name in edge and edge.get("source") != edge.get("target"))
+    own = [edge[name] for edge in links if not any(other in edge for other in earlier)]
     try:
-        return bool(own) and all(
-            parse_amount(edge[name]) > 0 or edge.get("source") == edge.get("target") for edge in own
-        )
+        return bool(own) and all(parse_amount(value) > 0 for value in own)
     except ValueError:
         return False
 
@@ -181,6 +182,14 @@ def _node(attributes: dict[str, Any], position: int) -> dict[str, Any]:
     if isinstance(pair := attributes.get("pos"), list) and len(pair) == 2:
         pairs.append((pair[0], pair[1]))
     return node | next(({"x": x, "y": y} for x, y in pairs if _is_finite(x) and _is_finite(y)), {})
+
+
+def _match_whole_numbers(links: list[Record], ids: set[str]) -> None:
+    """To Python 2.0 and 2 are one node, so NetworkX may list it as one and write an edge's end as the other."""
+    for _, link in links:
+        for end in "from", "to":
+            if (name := str(link[end])) not in ids and name.endswith(".0") and name[:-2] in ids:
+                link[end] = name[:-2]
 
 
 def _is_finite(value: Any) -> bool:

@@ -114,19 +114,23 @@ def _adjacent(file: str, nodes: Entries, rows: Any, directed: bool | None) -> En
     for position, (node, row) in enumerate(zip(nodes, rows, strict=True)):
         source = _identity(node, position)
         for entry in _entries(file, {"adjacency": row}, "adjacency"):
-            if directed is not False or str(entry.get("id")) not in done:
+            if directed is not False or str(_whole(entry.get("id"))) not in done:
                 own = {key: value for key, value in entry.items() if key != "id"}
                 edges.append(own | {"source": source, "target": entry.get("id")})
-        done.add(str(source))
+        done.add(str(_whole(source)))
     return edges
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _are_by_position(data: dict[str, Any], nodes: Entries, edges: Entries, notes: list[Note]) -> bool:
     """NetworkX before version 2, and D3, give an edge's ends as positions in the list of nodes."""
-    ends = [edge.get(end) for edge in edges for end in _ENDS]
+    ends = [_whole(edge.get(end)) for edge in edges for end in _ENDS]
     places = {str(position): position for position in range(len(nodes))}
     names = [_identity(node, position) for position, node in enumerate(nodes)]
-    index = {str(name): position for position, name in enumerate(names)}
+    index = {str(_whole(name)): position for position, name in enumerate(names)}
     if not all(str(end) in places for end in ends) or all(index.get(str(end)) == places[str(end)] for end in ends):
         return False
     are_numbers = all(isinstance(end, int) for end in ends)
@@ -139,7 +143,7 @@ def _are_by_position(data: dict[str, Any], nodes: Entries, edges: Entries, notes
         return False
     # Both readings fit. NetworkX writes the edges node by node, and since version 2 with the ids as they are.
     ids_are_text = all(isinstance(name, str) for name in names)
-    sources = [edge["source"] for edge in edges]
+    sources = ends[::2]
     is_early = isinstance(data.get("graph"), list) and all(a <= b for a, b in pairwise(sources))
     if is_early or (ids_are_text and ("multigraph" in data or not any("id" in node for node in nodes))):
         notes.append(Correction(*found))
