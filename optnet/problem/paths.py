@@ -13,7 +13,6 @@ from scipy.sparse.csgraph import dijkstra
 from optnet.errors import InputError
 from optnet.problem.arrays import Floats, Ints, Route
 from optnet.problem.network import Network
-from optnet.problem.reachability import groups_by
 
 _SAME_LENGTH = 1e-12
 _KEPT_NODES = 1 << 23  # over all the trees of one finder, at 12 bytes each
@@ -64,14 +63,6 @@ class PathFinder:
 
     def shortest(self, source: int, target: int) -> Route:
         return self._resources(self._follow(self._tree(target)[1], source))
-
-    def shortest_of(self, source: Ints, target: Ints) -> list[Route]:
-        """The shortest path of each pair. It makes each tree once, however many targets there are."""
-        routes: list[Route] = [()] * len(source)
-        for pairs in groups_by(target, np.arange(len(target))):
-            for pair in pairs.tolist():
-                routes[pair] = self.shortest(int(source[pair]), int(target[pair]))
-        return routes
 
     def hops_to(self, target: int) -> Ints:
         """The number of links on each node's shortest path; 0 if it has none. Each round doubles the stride."""

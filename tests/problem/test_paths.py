@@ -85,15 +85,15 @@ def test_counts_of_paths_are_never_too_high(seed):
             assert forward_paths(network, source, rng.randrange(len(graph)), hops, 1e9)[target] <= count
 
 
-def test_a_finder_makes_each_tree_once_and_keeps_few(monkeypatch):
+def test_a_finder_reuses_its_graph_and_keeps_few_trees(monkeypatch):
     network = optnet.from_networkx(nx.grid_2d_graph(5, 5), capacity=1).network
-    source, target = np.indices((25, 25)).reshape(2, -1)
+    target, source = np.indices((25, 25)).reshape(2, -1)
     expected = list(map(PathFinder(network).shortest, source.tolist(), target.tolist()))
     graphs, search = [], paths.dijkstra
     monkeypatch.setattr(paths, "dijkstra", lambda graph, **options: graphs.append(graph) or search(graph, **options))
     monkeypatch.setattr(paths, "_KEPT_NODES", 60)
     finder = PathFinder(network)
-    assert finder.shortest_of(source, target) == expected
+    assert list(map(finder.shortest, source.tolist(), target.tolist())) == expected
     assert (len(graphs), len(set(map(id, graphs))), len(finder._trees)) == (25, 1, 3)
     assert [finder.hops_to(t)[s] for s, t in zip(source, target, strict=True)] == list(map(len, expected))
 
