@@ -12,6 +12,9 @@ def test_each_flow_pays_its_own_tariff():
     assert result.revenue == pytest.approx(7.25)
     assert result.rates == pytest.approx([4, 3, 2, 1])
     assert result.to_dict()["options"]["tariff"] == {"gold": 3, "free": 0.25}
+    assert optnet.verify(result.problem, result.to_dict()).holds
+    edited = result.to_dict() | {"options": result.to_dict()["options"] | {"tariff": {"silver": 3, "free": 0.25}}}
+    assert not optnet.verify(result.problem, edited).holds
 
 
 @pytest.mark.parametrize(

@@ -15,13 +15,13 @@ from optnet.problem.reservation_game import ReservationGame
 _STEP = 1e-6
 
 
-def gauss_seidel(game: ReservationGame, state: Floats) -> Iterator[Floats]:
-    """The state after each round in which users respond one at a time."""
+def gauss_seidel(game: ReservationGame, state: Floats, rng: np.random.Generator | None = None) -> Iterator[Floats]:
+    """The state after each round in which users respond one at a time: in turn or, with `rng`, in a new order."""
     users, first = [one_user(game, user) for user in range(len(game.load))], game.routing.first_path
     while True:
         state, free = state.copy(), game.free(state)
-        for user, part in enumerate(users):
-            own = state[first[user] : first[user + 1]]
+        for user in range(len(users)) if rng is None else rng.permutation(len(users)).tolist():
+            part, own = users[user], state[first[user] : first[user + 1]]
             available = free[part.link] + own[part.path_of]
             own[:] = best_responses(part, available)
             free[part.link] = available - own[part.path_of]
