@@ -76,7 +76,9 @@ def scaling_model(sharing: Sharing, rates: Floats) -> LevelModel:
     busy = crowd * problem.capacity > 0
     guess = rates * ((problem.capacity[busy] / crowd[busy]).min() if busy.any() else 1.0)
     polytope = Polytope(sharing, np.where(guess > 0, guess, guess.max() or 1.0))
-    return LevelModel(polytope, nothing, nothing + np.inf).aim(nothing, rates)
+    model = LevelModel(polytope, nothing, nothing + np.inf).aim(nothing, rates)
+    model.is_draft = True
+    return model
 
 
 def min_max_utilisation(problem: Problem, *, split: bool = False) -> RateModel:

@@ -126,6 +126,8 @@ class RateModel(cp.Problem):
     """
 
     objective_constant = 0.0
+    is_draft = False
+    """An engine repairs and certifies what it decodes, so it takes even the point of a solve that was cut short."""
 
     def __init__(self, objective: Any, constraints: list[Any], polytope: Polytope, objective_unit: float = 1.0) -> None:
         super().__init__(objective, constraints)
@@ -142,6 +144,8 @@ class RateModel(cp.Problem):
         """The `rates`, `prices` and `loads` of this model's last solve. Raises InputError if it left no solution."""
         if self.status in cp.settings.SOLUTION_PRESENT:
             self.unpack(self.solution)  # a model from `with_constraints` shares these variables
+            if self.status == cp.USER_LIMIT and not self.is_draft and not self._holds():
+                raise InputError("the model holds no solution: its solver stopped at a limit before it found one")
         elif self.status is not None:
             raise InputError(f"the model holds no solution: its solver's answer was {self.status}")
         elif not self._holds():

@@ -29,7 +29,9 @@ def num(problem: Problem, fairness: str | float = "proportional", *, split: bool
     filled = None
     if sharing.allowed.is_single:
         filled = (sharing.allowed.matrix @ problem.min_rate >= problem.capacity * (1 - 1e-11)).astype(float)
-    return utility_model(sharing, held_flows(sharing, filled))
+    utility = utility_model(sharing, held_flows(sharing, filled))
+    utility.is_draft = False
+    return utility
 
 
 def nash_bargaining(problem: Problem, *, split: bool = False) -> RateModel | LevelModel:
@@ -69,6 +71,7 @@ def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None
     unit = float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
     limits = polytope.within(problem.min_rate, np.where(held, problem.min_rate, problem.peak_rate))
     model = RateModel(cp.Maximize(sum(terms) / unit), polytope.constraints + limits, polytope, unit)
+    model.is_draft = True
     if not alpha:
         kept = utilities.value(problem.min_rate)[held]
         model.objective_constant = float(kept[np.isfinite(kept)].sum())

@@ -36,6 +36,7 @@ def solve_max_min(model: LevelModel, *, solver: str | None = None, deadline: flo
     # In a network alone a flow can always take less. So peaks need not be constraints, and many flows can
     # reach theirs in one solve.
     model = LevelModel(model.polytope, model.least, np.full(len(model.least), np.inf))
+    model.is_draft = True
     sharing = model.polytope.sharing
     problem = sharing.problem
     rising = (problem.weight > 0) & ~sharing.is_cut_off
@@ -66,6 +67,7 @@ def solve_max_min(model: LevelModel, *, solver: str | None = None, deadline: flo
     if not rising.any() and (found is None or (found.rates < rates * (1 - 1e-9)).any()):
         model.aim(rates, np.zeros(len(rates)))
         settled = RateModel(model.objective, [*model.constraints, model.level <= 0], model.polytope)
+        settled.is_draft = True
         found = settled.decode() if solve(settled, solver=solver, deadline=deadline) else found
     if found is None:
         return None

@@ -152,3 +152,12 @@ def test_a_cvxpy_model_with_the_users_objective_or_integers():
     steps = model.with_constraints(model.rate[1] == 0.4 * cp.Variable(integer=True))
     steps.solve(solver="HIGHS")
     assert steps.decode().rates == pytest.approx([0, 0.8, 1, 1], abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_cvxpy_solve_that_was_cut_short_is_no_solution():
+    model = formulations.num(optnet.load("parking-lot"))
+    model = model.with_constraints(model.rate[0] >= 0.9)
+    model.solve(solver="CLARABEL", max_iter=1)
+    with pytest.raises(optnet.InputError, match="stopped at a limit"):
+        model.decode()
