@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import optnet.formulations as formulations
-from optnet.errors import InputError, NotApplicableError, require_choice, require_count
+from optnet.errors import InputError, NotApplicableError, require_choice, require_count, require_destination
 from optnet.formulations.bases import is_complete
 from optnet.formulations.matrix_form import MatrixForm, from_cvxpy, from_pyomo
 from optnet.formulations.model_files import lp_text, mps_text
@@ -91,14 +91,11 @@ def require_options_apply(model: str, given: Collection[str]) -> None:
 
 def _require_writable(path: Path) -> None:
     """Building can take minutes, so a missing folder or a full disk is found first."""
+    require_destination(path)
     try:
-        if path.is_dir():
-            raise InputError(f"{path}: cannot write it: it is a folder")
         if path.is_file() or not path.exists():
             with tempfile.TemporaryFile(dir=path.resolve().parent, buffering=0) as trial:
                 trial.write(b"\n")
-    except FileNotFoundError:
-        raise InputError(f"{path}: cannot write it: there is no folder {path.parent}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 

@@ -231,7 +231,7 @@ def test_a_place_that_cannot_be_written_is_found_before_building(tmp_path, monke
     monkeypatch.setattr("optnet.analysis.export._built", lambda *_: pytest.fail("the model was built"))
     problem = optnet.load("two-links")
     (tmp_path / "folder.lp").mkdir()
-    for name, message in ("none/m.lp", "there is no folder"), ("folder.lp", "it is a folder"):
+    for name, message in ("none/m.lp", "no such folder"), ("folder.lp", "it is a folder"):
         with pytest.raises(optnet.InputError, match=message):
             optnet.export(problem, tmp_path / name)
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
