@@ -1,5 +1,6 @@
 """`verify` and the coalition check: the rechecks of `optnet.verification`, with the solvers that search for them."""
 
+import inspect
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +9,14 @@ from typing import Any
 from optnet.analysis.refuting import Solvers
 from optnet.analysis.settings import coalition_size, seconds_allowed
 from optnet.errors import InputError
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, Routes
 from optnet.verification import verify as recheck
 from optnet.verification.audit import Refuted, Verdict, allowed_routes
+from optnet.verification.corrections import explaining_a_refusal
 
 _LEAST_SECONDS = 0.3
 """`verify` always has this long, so that a small result holds even with a time limit of 0."""
@@ -28,7 +31,7 @@ class Coalition:
 
 
 def deviating_coalition(
-    problem: Problem,
+    problem: ProblemSource,
     routes: Mapping[str, Sequence[str]],
     size: int | None = None,
     *,
@@ -42,6 +45,7 @@ def deviating_coalition(
     """
     from optnet.games.routing.coalitions import CoalitionSearch
 
+    problem = as_problem(problem)
     problem.require_fair_sharing()
     try:
         state = allowed_routes(problem, routes, "routes")
@@ -56,7 +60,7 @@ def deviating_coalition(
 
 
 def verify(
-    problem: Problem,
+    problem: ProblemSource,
     result: Result | Mapping[str, Any] | str | os.PathLike[str],
     *,
     equilibria: str | int | None = None,
@@ -67,12 +71,28 @@ def verify(
 
     The verdict `holds` unless a claim is refuted or undecided, and is `proven` if also nothing rests on a search.
 
+    problem: a path or a model's name is loaded with the options that the result records.
     equilibria: hold its equilibria to this standard ("strong" or a coalition size), not their own.
     time_limit: for the whole check. What is not checked by then is undecided.
     strict: the verdict counts as true only if the result is proven.
     """
     deadline = deadline_after(max(seconds_allowed(time_limit), _LEAST_SECONDS))
+    if isinstance(problem, str | os.PathLike):
+        claim = recheck.claim_of(result)
+        problem, result = _load_as_recorded(problem, claim), result if isinstance(result, Result) else claim
+    problem = as_problem(problem)
     if equilibria is not None:
         coalition_size(equilibria, problem.flow_count)
     verdict = recheck.verify(problem, result, equilibria=equilibria, searches=Solvers(), deadline=deadline)
     return replace(verdict, strict=bool(strict))
+
+
+def _load_as_recorded(source: str | os.PathLike[str], claim: Mapping[str, Any]) -> Problem:
+    from optnet.io.loading import load
+
+    recorded = claim["options"] if isinstance(claim.get("options"), Mapping) else {}
+    options = {
+        name: recorded[name] for name in inspect.signature(load).parameters.keys() & recorded.keys() - {"source"}
+    }
+    with explaining_a_refusal(source, claim):
+        return load(source, **options | {"seed": recorded.get("traffic_seed", 0)})

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +11,6 @@ import typer
 import optnet
 from optnet.cli.app import Equilibria, Json, Loader, Seed, TimeLimit, app, choice, given, problem_command
 from optnet.cli.printing import print_table, printable
-from optnet.errors import InputError
 
 _MODELS = (
     "mcap, uniform, fair, best, worst, splittable, packing, throughput, max-min, max-concurrent or min-max-utilisation."
@@ -29,16 +27,12 @@ def verify(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the result is proven.")] = False,
 ) -> None:
     """Does this answer hold? Rechecks a result from the problem's data."""
-    from optnet.verification.corrections import is_from_first_release, why_refused
+    from optnet.verification.corrections import explaining_a_refusal
     from optnet.verification.verify import read_result
 
     claim = read_result(result)
-    try:
+    with explaining_a_refusal(load.source, claim):
         problem = load(claim["options"] if isinstance(claim.get("options"), dict) else None)
-    except InputError as refusal:
-        if is_from_first_release(claim) and os.path.isfile(load.source):
-            raise InputError(why_refused(str(refusal))) from None
-        raise
     verdict = optnet.verify(problem, claim, equilibria=equilibria, time_limit=time_limit, strict=strict)
     if as_json:
         _print_json("verify", problem, "holds" if verdict.holds else "failed", verdict.to_dict())

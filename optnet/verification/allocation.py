@@ -151,13 +151,12 @@ def _check_bound(sharing: Sharing, result: Claim, own: Enclosure, found: Certifi
         if (value := stated(result, name)) is None and not math.isfinite(actual):
             continue
         claimed[name] = value = number(value, name)
-        # A sum of logarithms can cancel to 0, so its rounding is judged against the value of the traffic.
-        if not abs(value - actual) <= 1e-3 * TOLERANCE * own.scale:
+        if not abs(value - actual) <= own.rounding < math.inf:
             audit.require_equal(value, actual, name)
     if "bound" in claimed:
         excess = (own.bound - claimed["bound"]) * (-1 if sharing.fairness.rule == UTILISATION else 1)
         audit.require(
-            excess <= TOLERANCE * max(own.scale, abs(claimed["bound"])),
+            excess <= TOLERANCE * abs(claimed["bound"]) + 100 * own.rounding,
             f"the bound is given as {claimed['bound']:.10g}, but only {own.bound:.10g} follows from the evidence",
         )
 

@@ -165,7 +165,8 @@ def require_fixed_routes(problem: Problem, routing: Routing, value: object, what
     for flow, names in enumerate(in_order(value, ids, what)):
         require_time(deadline)
         if names != [links[e] for e in routing.path(flow)]:
-            raise Refuted(f"{what}: flow {quoted(ids[flow])} is not on its shortest route")
+            avoiding = "" if problem.capacity.all() else ", which avoids links of capacity 0 where it can"
+            raise Refuted(f"{what}: flow {quoted(ids[flow])} is not on its shortest route{avoiding}")
 
 
 def loads_of(problem: Problem, routes: Sequence[Route], rates: Floats) -> Floats:

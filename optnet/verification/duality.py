@@ -25,8 +25,8 @@ SAME_LEVEL = 1e-7
 class Enclosure:
     objective: float
     bound: float
-    scale: float
-    """What rounding errors in those two are measured against."""
+    rounding: float
+    """How far rounding may move the objective. Its terms can cancel, so this is not relative to it."""
     error: float
     """How far from optimal the allocation may be, relative."""
 
@@ -117,19 +117,21 @@ class Dual:
         counted = ~held | np.isfinite(self._terms(least))
         reached = np.where(held, now, self._terms(best))[counted]
         objective = float(now[counted].sum())
-        bound = float(reached.sum() - (price * best).sum()) + self.worth_of_capacity(allocation.prices)
+        worth = self.worth_of_capacity(allocation.prices)
+        bound = float(reached.sum() + (worth - (price * best).sum()))
         if fairness.is_smooth and not own:
             slope = problem.weight * (rates - start) ** -fairness.alpha
             wanted = np.where(held | (rates == best), 0.0, np.abs(rates - best) / np.maximum(rates, best))
         else:
             chords = ((self._terms(x) - self._terms((least + x) / 2)) / ((x - least) / 2) for x in (rates, most))
             slope, wanted = np.fmax(*map(np.abs, chords)), np.zeros(1)
+        # The value of the traffic sets the scale. Prices may raise it only so far, or huge ones could hide any gap.
         traffic = float(np.nansum(np.where(held, price, np.fmax(price, slope)) * rates))
-        rounding = 1e-13 * float(np.abs(now[counted]).sum() + np.abs(reached).sum())
-        shortfall = max(bound - objective - rounding, 0.0) if math.isfinite(bound - objective) else math.inf
-        error = shortfall / traffic if 0 < traffic < math.inf else math.inf if shortfall else 0.0
-        scale = (traffic if math.isfinite(traffic) else 0.0) + 1e7 * (rounding if math.isfinite(rounding) else 0.0)
-        return Enclosure(objective, bound, scale, max(error, float(wanted.max())))
+        traffic = min(traffic, 100 * float(np.nansum(slope * most)))
+        rounding = 1e-12 * float(np.abs(now[counted]).sum() + problem.weight.sum() * (fairness.alpha == 1))
+        shortfall = max(bound - objective, 0.0) + 1e-15 * worth - rounding
+        error = 0.0 if held.all() or shortfall <= 0 else shortfall / traffic if 0 < traffic < math.inf else math.inf
+        return Enclosure(objective, bound, rounding, max(error, float(wanted.max())))
 
     def _require_nothing_to_gain(self, held: np.ndarray, filled: Floats | None, widths: Floats, most: Floats) -> None:
         """If the minimum rates leave only `spare` of the capacity's worth at the prices `filled`, a flow can add
@@ -140,8 +142,12 @@ class Dual:
             for curve, flows in self.sharing.utilities.groups:
                 stuck[flows] |= curve((least + 1e-9 * (most - least))[flows]) <= curve(least[flows])
         if filled is not None:
-            cost, spare = self.path_prices(filled), self.worth_of_capacity(filled) - self.cost_of(filled, least)
+            cost, worth = self.path_prices(filled), self.worth_of_capacity(filled)
+            spare = max(worth - self.cost_of(filled, least), 0) + 1e-15 * worth
             stuck |= (cost > 0) & (spare <= 2e-8 * cost * widths)
+            if (routing := self.sharing.allowed).is_single:
+                full = routing.matrix @ least >= problem.capacity * (1 - 1e-11)
+                stuck |= over_rows(routing.first_entry, full[routing.entries], np.add, 0.0) > 0
         for flow in np.flatnonzero(held & ~stuck)[:1]:
             raise Refuted(f"cannot_gain: nothing shows that flow {quoted(problem.flow_ids[flow])} cannot gain")
 
@@ -186,14 +192,17 @@ class Dual:
 
     def _gains_by_sets(self, allocation: Allocation, level: Floats) -> Floats:
         """With a set's weights as prices, a flow can buy only what is left once the poorer flows have paid for
-        their rates and the others for their minimums."""
+        their rates and the others for their minimums. That is the worth of the free capacity, and what each flow
+        pays above that. Rounding is forgiven term by term, so that a huge weight cannot cancel the other terms."""
         problem, rates, gain = self._problem, allocation.rates, np.full(len(level), np.inf)
+        routing, free = allocation.routing, (problem.capacity * (1 - 1e-11) - allocation.loads).clip(0)
         for position, price in enumerate(allocation.bottleneck_sets or ()):
             require_time(self._deadline)
             if not (members := np.asarray(allocation.bottlenecks == position)).any():
                 continue
             cost = np.where(self.cut_off, 0.0, self.path_prices(price))
             kept = np.where(level <= level[members].min() * (1 + SAME_LEVEL), rates, problem.min_rate)
-            left = self.worth_of_capacity(price) * (1 - 2e-13) - math.fsum(cost * kept)
+            paid = routing.per_flow(allocation.path_rates * (routing.matrix.T @ price))
+            left = math.fsum(price * free) + math.fsum((paid * (1 - 1e-11) - cost * kept).clip(0))
             gain = np.where(members & (cost > 0), kept + left / cost - rates, gain)
         return gain

@@ -32,15 +32,10 @@ def verify(
     deadline: float = math.inf,
 ) -> Verdict:
     """See `optnet.verify`, which supplies the `searches`. `find_coalition` replaces their search for coalitions."""
-    if isinstance(result, Result):
-        claim = Tracked(result.to_dict())
-        if result.options.get("utility") == "python":
-            problem = replace(problem, flows=replace(problem.flows, utility=result.problem.flows.utility))
-    elif isinstance(result, str | os.PathLike):
-        claim = Tracked(read_result(Path(result)))
-    else:
-        claim = Tracked(_recognised(result, "the result"))
-    _recognised(claim, "the result")
+    claim = Tracked(claim_of(result))
+    _recognised(claim, "the result")  # again, so that its keys count as read
+    if isinstance(result, Result) and result.options.get("utility") == "python":
+        problem = replace(problem, flows=replace(problem.flows, utility=result.problem.flows.utility))
     if equilibria is not None and str(equilibria) not in ("nash", "1") and not _is_routing_equilibrium(claim):
         raise NotApplicableError("--equilibria applies only to results that hold equilibria of the routing game")
     audit = Audit(find_coalition, searches=searches, deadline=deadline, equilibria=equilibria)
@@ -69,6 +64,12 @@ def _check_for(claim: Mapping[str, Any]) -> Callable[[Problem, Mapping[str, Any]
         return routing.check_optimum if command == "optimum" else routing.check_design
     game = _GAMES[option(claim, "game", tuple(_GAMES))]
     return game.check_anarchy if command == "anarchy" else game.check_equilibrium
+
+
+def claim_of(result: Result | Mapping[str, Any] | str | os.PathLike[str]) -> Mapping[str, Any]:
+    if isinstance(result, str | os.PathLike):
+        return read_result(Path(result))
+    return _recognised(result.to_dict() if isinstance(result, Result) else result, "the result")
 
 
 def read_result(path: Path) -> Mapping[str, Any]:

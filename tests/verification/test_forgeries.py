@@ -1,10 +1,16 @@
 """False results whose numbers agree with each other."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import optnet
+from optnet.problem.fairness import Fairness
+from optnet.problem.sharing import Sharing
 from optnet.verification import capacity_bounds, listing
 from optnet.verification import verify as recheck
+from optnet.verification.optimality import certify
 from tests.verification.stored import edited, stored
 
 THREE = {
@@ -207,3 +213,24 @@ def test_another_equilibrium_refutes_a_range_of_costs(monkeypatch):
     problem, result = stored("equilibrium-virtual-path-routed")
     with pytest.raises(Refuted, match=f"but one costs {result['cost']:.4f}"[:-1]):
         _search_for_other_equilibria(ReservationGame(problem), 0, 0.99 * result["cost"], Audit(searches=Solvers()))
+
+
+@pytest.mark.parametrize(
+    ("fairness", "split", "evidence"),
+    [
+        ("throughput", False, {"prices": np.array([1e12, 1.0])}),
+        ("proportional", False, {"prices": np.zeros(2), "filled": np.array([1e18, 1.0])}),
+        ("max-min", True, {"bottlenecks": np.zeros(2, int), "bottleneck_sets": [np.array([1e15, 1.0])]}),
+    ],
+)
+def test_a_huge_price_on_a_full_link_hides_no_idle_capacity(fairness, split, evidence):
+    links = [{"id": "full", "capacity": 1}, {"id": "idle", "capacity": 9}]
+    flows = [{"route": ["full"], "min_rate": 1}, {"route": ["idle"], "min_rate": 1}]
+    problem = optnet.from_dict({"links": links, "flows": flows})
+    result = optnet.allocate(problem, fairness, split=split)
+    assert optnet.verify(problem, result).proven
+    poor = replace(result.allocation, path_rates=np.ones(2), **evidence)
+    sharing = Sharing(problem, Fairness.parse(fairness), split)
+    forged = replace(result, allocation=poor, certificate=certify(sharing, poor))
+    assert forged.status == "optimal" and forged.certificate.gap < 1e-6
+    assert refutation(problem, forged)

@@ -77,6 +77,14 @@ def test_an_old_result_of_a_file_that_is_now_refused(cli, write):
     old = cli("verify", problem, write(result, "old.json"))
     assert old.code == 2 and "many" in old.err and "now read differently" in old.err and "optnet convert" in old.err
     assert "0.1.0" not in cli("verify", problem, write(result | {"version": "0.2.0"}, "new.json")).err
+    with pytest.raises(optnet.InputError) as refusal:
+        optnet.verify(problem, result)
+    assert old.err == f"error: {refusal.value}\n"
+
+
+def test_a_problem_given_by_name_is_read_as_the_result_records():
+    problem = optnet.load("topohub:sndlib/polska", capacity=10, traffic="random", seed=3, top=4)
+    assert optnet.verify("topohub:sndlib/polska", optnet.allocate(problem, seed=1)).proven
 
 
 @pytest.mark.parametrize("name", ["top", "capacity", "flows", "columns", "traffic", "traffic_seed", "duplex"])
