@@ -42,7 +42,7 @@ def stable_welfare_at_most(game: CapacityGame, price: Floats, hold: Floats) -> f
     # With t = s c / S, the local flows' welfare has the slope sum(w alone^(1 - gamma)) / s^gamma in s.
     stake = np.bincount(home, weight * alone ** (1 - game.gamma), links).astype(np.float64)
     refund = np.bincount(link, hold * game.speed[flow], links)
-    rent = np.where(crowd > 0, (price - refund / crowd) * problem.capacity, 0.0)
+    rent = np.where(crowd > 0, (price - refund / np.where(crowd > 0, crowd, 1)) * problem.capacity, 0.0)
     share = best_purchase(stake, game.gamma, rent, 1.0)
     of_locals = weight * utility(game.gamma, alone * share[home])
     return priced_total(price * problem.capacity, *_surplus(game, cost, game.is_long), of_locals, -rent * share)

@@ -39,7 +39,7 @@ def best_purchase(weight: Floats, alpha: float, price: Floats, most: Floats | fl
     """The x from 0 to `most` at which weight * utility(x) - price * x is largest. Its slope is w / x^alpha - price."""
     if alpha == 0:
         return np.where(weight > price, most, 0.0)
-    return np.where(price > 0, np.minimum((weight / np.abs(price)) ** (1 / alpha), most), most)
+    return np.where(price > 0, np.minimum((weight / np.where(price > 0, price, 1)) ** (1 / alpha), most), most)
 
 
 def concave_peak(function: Callable[[Floats], Floats], low: Floats, high: Floats, deadline: float) -> Floats:

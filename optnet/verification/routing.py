@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from optnet.errors import quoted
+from optnet.errors import NotApplicableError, quoted
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.problem.variants import with_weights
 from optnet.results.routing import Interval, largest_coalition
@@ -127,7 +127,12 @@ def _nash_equilibrium(problem: Problem, result: Claim, audit: Audit) -> State:
     require_status(result, {"equilibrium", "not-converged"})
     state = fair_witness(problem, result, "", audit)
     audit.require_equal(number(result.get("total"), "total"), state.total, "total")
-    claimed, (gain, player) = number(result.get("regret"), "regret"), state.best_gain()
+    claimed = number(result.get("regret"), "regret")
+    try:
+        gain, player = state.best_gain()
+    except NotApplicableError as obstacle:
+        audit.leave_undecided("no player gains by changing its route", str(obstacle))
+        return state
     audit.require(
         abs(claimed - gain) <= (TOLERANCE * state.rates.max() if gain else 0),
         f"regret is given as {claimed:.10g}, but is {gain:.10g}",

@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 import optnet
+from optnet.analysis.refuting import Solvers
 from optnet.problem.fairness import Fairness
+from optnet.problem.reservation_game import ReservationGame
 from optnet.problem.sharing import Sharing
 from optnet.verification import capacity_bounds, listing
 from optnet.verification import verify as recheck
+from optnet.verification.audit import Audit, Refuted
 from optnet.verification.optimality import certify
+from optnet.verification.virtual_path import _search_for_other_equilibria
 from tests.verification.stored import edited, stored
 
 THREE = {
@@ -52,6 +56,12 @@ def test_a_coalition_is_found(how, bystanders):
     assert optnet.verify(problem, result).proven
     assert "gains by moving together" in refutation(problem, result, equilibria="strong")
     assert "gains by moving together" in refutation(problem, edited(result, ("options", "equilibria"), "2"))
+
+
+def test_the_search_for_a_coalition_is_native_by_default(monkeypatch):
+    problem, result = not_strong(0)
+    monkeypatch.setattr("optnet.games.routing.coalitions.CoalitionSearch._by_program", None)
+    assert len(optnet.deviating_coalition(problem, result["routes"]).members) >= 2
 
 
 def test_a_state_that_cannot_be_decided_does_not_hold(monkeypatch):
@@ -203,13 +213,8 @@ def test_a_raised_worst_equilibrium_of_the_capacity_game_is_refuted(how, monkeyp
     assert "but an equilibrium has" in refutation(problem, result)
 
 
-def test_another_equilibrium_refutes_a_range_of_costs(monkeypatch):
-    """No game with two equilibria is known, so the range is narrowed past the witness's own check."""
-    from optnet.analysis.refuting import Solvers
-    from optnet.problem.reservation_game import ReservationGame
-    from optnet.verification.audit import Audit, Refuted
-    from optnet.verification.virtual_path import _search_for_other_equilibria
-
+def test_another_equilibrium_refutes_a_range_of_costs():
+    """This game has one equilibrium, which a result's witness would give away. So the search is called alone."""
     problem, result = stored("equilibrium-virtual-path-routed")
     with pytest.raises(Refuted, match=f"but one costs {result['cost']:.4f}"[:-1]):
         _search_for_other_equilibria(ReservationGame(problem), 0, 0.99 * result["cost"], Audit(searches=Solvers()))

@@ -131,7 +131,9 @@ def test_a_wrong_bound_on_welfare_is_refuted(monkeypatch, name):
 def test_a_wrong_bound_on_cost_is_refuted(monkeypatch):
     for module in "analysis.virtual_path", "verification.virtual_path", "verification.reservation_states":
         monkeypatch.setattr(f"optnet.{module}.least_total_cost", lambda *_: math.inf)
-    monkeypatch.setattr("optnet.games.virtual_path.solving.social_optimum", lambda _, state: (state, np.ones(1) / 30))
+    monkeypatch.setattr(
+        "optnet.games.virtual_path.solving.social_optimum", lambda _, state, *__: (state, np.ones(1) / 30)
+    )
     problem = optnet.load("lazar-four-users")
     result = optnet.anarchy(problem, game="virtual-path")
     assert result.poa.upper == 1
