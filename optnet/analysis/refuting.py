@@ -22,6 +22,8 @@ class Solvers:
     """Implements `optnet.verification.searches.Searches`. Each search is imported only when it is needed."""
 
     def warm_up(self) -> None:
+        import optnet.analysis.anarchy
+        import optnet.analysis.optimum  # noqa: F401  (so that importing takes none of a search's moment)
         from optnet.solvers.warmup import compile_analysis
 
         compile_analysis()

@@ -18,6 +18,7 @@ TOLERANCE = 1e-7
 """Two computations of one number agree within this, relative."""
 MOMENT = 1.5
 """The seconds spent on looking for a state that refutes a bound."""
+_SHORTEST_SEARCH = 0.5  # seconds; one with less finds so little that it does not count as a search
 _THE_REST = "every claim that is not listed as recomputed"
 CoalitionFinder = Callable[[Problem, Sequence[Route], int], list[int] | None]
 """The members of a coalition, up to a size, who gain in a recomputed state. It may raise TimeoutError."""
@@ -224,15 +225,23 @@ class Audit:
 
     def ready_to_search(self) -> Searches | None:
         """The searches, with their kernels loaded."""
-        require_time(self.deadline)
+        self._require_time_to_search()
         if self.searches is not None:
             self.searches.warm_up()
         return self.searches
 
     def moment(self) -> float:
         """The deadline of a short search that starts now. It leaves time to recompute what the search finds."""
-        require_time(self.deadline)
+        self._require_time_to_search()
         return deadline_after(min(MOMENT, 0.7 * seconds_left(self.deadline)))
+
+    def _require_time_to_search(self) -> None:
+        if self.is_short_of_time:
+            raise OutOfTime("too little time is left for a search")
+
+    @property
+    def is_short_of_time(self) -> bool:
+        return seconds_left(self.deadline) < _SHORTEST_SEARCH
 
     def later(self, check: Callable[[], object]) -> None:
         """Put a slow check after all the quick ones. It is skipped once the result is refuted."""

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Sequence
 
 from optnet.errors import NotApplicableError, SolverError, quoted
-from optnet.limits import expired
 from optnet.problem.arrays import Route
 from optnet.problem.problem import TIE
 from optnet.verification.audit import Audit, require_time
@@ -24,10 +23,10 @@ def check_coalitions(state: State, size: int, prefix: str, audit: Audit, *, impl
     try:
         members, tried_all = _decide(state, size, audit, briefly=implied is not None)
     except TimeoutError:
-        if implied is not None and not expired(audit.deadline):
+        if implied is not None and not audit.is_short_of_time:
             audit.trusted.append(f"{claim}, as follows from {implied}")
         else:
-            audit.leave_undecided(claim, None if expired(audit.deadline) else "too many moves to search")
+            audit.leave_undecided(claim, None if audit.is_short_of_time else "too many moves to search")
         return
     if members is not None:
         names = quoted([problem.flow_ids[member] for member in members])

@@ -43,6 +43,11 @@ def test_a_small_result_needs_no_time_limit():
     assert optnet.verify(*stored("allocate-proportional"), time_limit=0).proven
 
 
+def test_a_bound_that_there_is_no_time_to_search_does_not_pass():
+    verdict = optnet.verify(*stored("anarchy-abilene"), time_limit=0)
+    assert not verdict.holds and verdict.reasons == verdict.undecided
+
+
 @pytest.mark.parametrize("stop", [limits.interrupt, limits.abandon])
 def test_ctrl_c_leaves_what_was_checked(cli, write, monkeypatch, stop):
     result = stored("anarchy-abilene")[1]
