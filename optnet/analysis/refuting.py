@@ -1,6 +1,7 @@
 """The searches that `verify` runs against a result. The checker recomputes whatever they find."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from optnet.errors import NotApplicableError
 from optnet.limits import expired, seconds_left
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
+from optnet.verification.audit import require_time
 
 if TYPE_CHECKING:
     from optnet.problem.capacity_game import CapacityGame
@@ -21,12 +23,16 @@ _RESTARTS = 4
 class Solvers:
     """Implements `optnet.verification.searches.Searches`. Each search is imported only when it is needed."""
 
-    def warm_up(self) -> None:
-        import optnet.analysis.anarchy
-        import optnet.analysis.optimum  # noqa: F401  (so that importing takes none of a search's moment)
-        from optnet.solvers.warmup import compile_analysis
+    def warm_up(self, deadline: float) -> None:
+        """No step here can be cut short, so the clock is read between them."""
+        for module in "solvers.warmup", "analysis.anarchy", "analysis.optimum":
+            require_time(deadline)
+            import_module(f"optnet.{module}")
+        from optnet.solvers.warmup import compile_analysis, compile_dynamics
 
-        compile_analysis()
+        for load in compile_dynamics, compile_analysis:
+            require_time(deadline)
+            load()
 
     def deviation(self, problem: Problem, routes: Sequence[Route], size: int, deadline: float) -> list[Route] | None:
         from optnet.games.routing.coalitions import CoalitionSearch

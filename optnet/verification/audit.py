@@ -227,7 +227,7 @@ class Audit:
         """The searches, with their kernels loaded."""
         self._require_time_to_search()
         if self.searches is not None:
-            self.searches.warm_up()
+            self.searches.warm_up(self.deadline)
         return self.searches
 
     def moment(self) -> float:

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 
 class Searches(Protocol):
-    def warm_up(self) -> None:
-        """Load the routing game's kernels."""
+    def warm_up(self, deadline: float) -> None:
+        """Load the routing game's kernels. Raises TimeoutError at the deadline."""
 
     def deviation(self, problem: Problem, routes: Sequence[Route], size: int, deadline: float) -> list[Route] | None:
         """Everyone's routes after a coalition has gained; None if none can. Raises TimeoutError if it cannot tell."""
