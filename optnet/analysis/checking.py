@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from optnet.analysis.refuting import Solvers
@@ -16,7 +17,7 @@ from optnet.problem.problem import Problem
 from optnet.results.common import Result, Routes
 from optnet.verification import verify as recheck
 from optnet.verification.audit import Refuted, Verdict, allowed_routes
-from optnet.verification.corrections import explaining_a_refusal
+from optnet.verification.corrections import problem_of
 
 _LEAST_SECONDS = 0.3
 """`verify` always has this long, so that a small result holds even with a time limit of 0."""
@@ -79,7 +80,8 @@ def verify(
     deadline = deadline_after(max(seconds_allowed(time_limit), _LEAST_SECONDS))
     if isinstance(problem, str | os.PathLike):
         claim = recheck.claim_of(result)
-        problem, result = _load_as_recorded(problem, claim), result if isinstance(result, Result) else claim
+        problem = problem_of(claim, problem, partial(_load_as_recorded, problem))
+        result = result if isinstance(result, Result) else claim
     problem = as_problem(problem)
     if equilibria is not None:
         coalition_size(equilibria, problem.flow_count)
@@ -87,12 +89,8 @@ def verify(
     return replace(verdict, strict=bool(strict))
 
 
-def _load_as_recorded(source: str | os.PathLike[str], claim: Mapping[str, Any]) -> Problem:
+def _load_as_recorded(source: str | os.PathLike[str], recorded: Mapping[str, Any]) -> Problem:
     from optnet.io.loading import load
 
-    recorded = claim["options"] if isinstance(claim.get("options"), Mapping) else {}
-    options = {
-        name: recorded[name] for name in inspect.signature(load).parameters.keys() & recorded.keys() - {"source"}
-    }
-    with explaining_a_refusal(source, claim):
-        return load(source, **options | {"seed": recorded.get("traffic_seed", 0)})
+    names = (inspect.signature(load).parameters.keys() - {"source"}) & recorded.keys()
+    return load(source, **{name: recorded[name] for name in names} | {"seed": recorded.get("traffic_seed", 0)})

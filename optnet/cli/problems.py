@@ -27,12 +27,11 @@ def verify(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the result is proven.")] = False,
 ) -> None:
     """Does this answer hold? Rechecks a result from the problem's data."""
-    from optnet.verification.corrections import explaining_a_refusal
+    from optnet.verification.corrections import problem_of
     from optnet.verification.verify import read_result
 
     claim = read_result(result)
-    with explaining_a_refusal(load.source, claim):
-        problem = load(claim["options"] if isinstance(claim.get("options"), dict) else None)
+    problem = problem_of(claim, load.source, load)
     verdict = optnet.verify(problem, claim, equilibria=equilibria, time_limit=time_limit, strict=strict)
     if as_json:
         _print_json("verify", problem, "holds" if verdict.holds else "failed", verdict.to_dict())

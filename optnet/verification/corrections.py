@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from optnet.errors import InputError
@@ -28,15 +28,28 @@ def why_another_problem(problem: Problem, result: Mapping[str, Any]) -> str:
     )
 
 
-@contextlib.contextmanager
-def explaining_a_refusal(source: str | os.PathLike[str], result: Mapping[str, Any]) -> Iterator[None]:
-    """For reading the result's problem from `source`."""
+def problem_of(
+    result: Mapping[str, Any], source: str | os.PathLike[str], load: Callable[[dict[str, Any]], Problem]
+) -> Problem:
+    """Reads `source` by `load`, with the options that the result records."""
+    recorded = dict(result["options"]) if isinstance(result.get("options"), Mapping) else {}
+    if not _is_from_first_release(result) or not os.path.isfile(source):
+        return load(recorded)
+
+    def converted() -> Problem | None:
+        """A file that 0.1.0 converted holds the flows as it read them, so their own file must not be read again."""
+        with contextlib.suppress(InputError):
+            if "flows" in recorded and (plain := load({})).hash == result.get("problem_hash"):
+                return plain
+        return None
+
     try:
-        yield
+        problem = load(recorded)
     except InputError as refusal:
-        if not _is_from_first_release(result) or not os.path.isfile(source):
-            raise
+        if (plain := converted()) is not None:
+            return plain
         raise InputError(
             f"{str(refusal).rstrip('.')}. The result is from optnet 0.1.0. If it was made from this file, the file "
             f"is now read differently: mend it as this message says. {_HOW_TO_GO_ON}."
         ) from None
+    return problem if problem.hash == result.get("problem_hash") else converted() or problem

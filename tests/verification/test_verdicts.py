@@ -87,6 +87,15 @@ def test_an_old_result_of_a_file_that_is_now_refused(cli, write):
     assert old.err == f"error: {refusal.value}\n"
 
 
+@pytest.mark.parametrize("flows", ["source,target,demand\nOslo,Bergen,1\n", "no,such\ncolumns,here\n"])
+def test_an_old_result_holds_for_the_converted_file_however_its_flows_are_now_read(cli, write, tmp_path, flows):
+    problem, result = stored("allocate-tables")
+    optnet.convert(problem, converted := tmp_path / "converted.json")
+    result = edited(result, ("options", "flows"), str(write(flows, "traffic.csv")))
+    assert cli("verify", converted, write(result, "result.json"), "--strict").code == 0
+    assert optnet.verify(converted, result).proven
+
+
 def test_a_problem_given_by_name_is_read_as_the_result_records():
     problem = optnet.load("topohub:sndlib/polska", capacity=10, traffic="random", seed=3, top=4)
     assert optnet.verify("topohub:sndlib/polska", optnet.allocate(problem, seed=1)).proven
