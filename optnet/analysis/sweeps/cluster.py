@@ -8,7 +8,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -103,16 +103,39 @@ def _connected(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install optnet with the extra `[cluster]`") from None
+    # Made in two steps, since one that failed to start must be marked, or it hangs as it is collected.
+    client, dask_log = Client.__new__(Client), logging.getLogger("distributed.client")
+    started: Future[None] = Future()
+
+    def start() -> None:
+        try:
+            Client.__init__(client, address, timeout=_ANSWER_SECONDS, set_as_default=False)
+            started.set_result(None)
+        except Exception as error:
+            started.set_exception(error)
+
     try:
+        # Dask waits for ever on a port that is open but is no scheduler's, such as the dashboard's.
+        threading.Thread(target=start, daemon=True).start()
         with stopped_by_interrupt(abandon):
-            client = Client(address, timeout=_ANSWER_SECONDS, set_as_default=False)
-    except Exception as error:  # Dask has no one type for an address that is malformed, silent or not a scheduler
-        raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
+            started.result(1.2 * _ANSWER_SECONDS)
+    except BaseException as error:  # Dask has no one type for an address that is malformed or silent
+        client.status = "closed"
+        if not isinstance(error, Exception):
+            raise
+        raise InputError(f"--scheduler: cannot reach {address}: {str(error) or 'no scheduler answers there'}") from None
+    dask_log.addFilter(_is_no_traceback)  # it logs one when the scheduler is lost, of which our own error tells
     try:
         yield client
     finally:
         with contextlib.suppress(Exception):
             client.close(timeout=2)
+        client.status = "closed"
+        dask_log.removeFilter(_is_no_traceback)
+
+
+def _is_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 def _with_all_modules(jobs: Sequence[Job]) -> Iterator[Job]:
