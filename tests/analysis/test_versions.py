@@ -39,6 +39,7 @@ CELLS = {
     "set": "def h(p): return int(min({'K', 'x', 'y', 'z'})) if 'x' in {'x', 'y', 'z'} else 0",
     "objects": "class A: pass\nown = {A(), A(), A()}\nfor a in own: a.k, a.all = K, own\nh = lambda p: [*own][0].k",
     "enum": "import enum\nclass E(enum.Enum):\n A = K\ndef h(p): return E.A.value",
+    "generic": "import typing as t\nclass H(t.Generic[t.TypeVar('T')]):\n def __call__(s, p): return K\nh = H()",
     "attribute": "def h(p): return h.k\nh.k = K",
     "decorated": "import contextlib\n@contextlib.contextmanager\ndef g(): yield K\ndef h(p): return next(g().gen)",
     "numba": "import numba\n@numba.njit\ndef g(): return K\ndef h(p): return g.py_func()",

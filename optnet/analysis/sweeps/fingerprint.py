@@ -12,7 +12,7 @@ from collections import ChainMap
 from collections.abc import Iterator
 from functools import cached_property
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -93,10 +93,12 @@ class Fingerprint:
             self._write(value.co_name, value.co_exceptiontable)
         elif name := seeded_name(value):
             self._write("seeded", name)
+        elif isinstance(value, TypeVar):
+            self._write("type variable", value.__name__)  # its pickle holds a random id
         elif isinstance(value, cached_property):
             self._add(("cached", value.func))
         elif type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
-            self._add(("numba", value.py_func, value.targetoptions))  # its pickle holds a random id
+            self._add(("numba", value.py_func, value.targetoptions))  # so does this one's
         else:
             self._add_object(value)
 

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from optnet import __version__
 from optnet.analysis.equilibrium import routing_equilibrium
 from optnet.analysis.optimum import optimum
 from optnet.analysis.sweeps.loading import Loaded
-from optnet.analysis.sweeps.snapshot import Snapshot
+from optnet.analysis.sweeps.snapshot import Snapshot, own_version
 from optnet.errors import InputError, quoted, suggestion
 from optnet.heuristics import baselines
 from optnet.io.text import read_text
@@ -68,7 +67,7 @@ class Heuristic:
         given = os.fspath(given)
         is_renamed = name not in (None, given)  # then 0.1.0 kept no record of which function it was
         if given in BUILT_IN:
-            return cls(name or given, f"{given}-{__version__}", given, None, None if is_renamed else "")
+            return cls(name or given, f"{given}-{own_version()}", given, None, None if is_renamed else "")
         file, _, function = given.rpartition(":")
         if not file:
             hint = suggestion(given, BUILT_IN) or f"; the built-in ones are {', '.join(BUILT_IN)}"

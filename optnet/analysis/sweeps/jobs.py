@@ -141,7 +141,8 @@ class Worker:
         try:
             ran = self._call(within(job.seconds), _answer, token, job.seed)
             if ran is not None and "status" not in ran:
-                checked = self._call(within(loading), _check)
+                # A user's answer may be an object whose methods hang. A built-in one needs no timer, which costs time.
+                checked = self._call(within(loading if job.heuristic.snapshot else math.inf), _check)
                 ran |= checked or failed(job, "timeout", f"its answer was not checked within {loading:g} s")
         except SolverError as error:
             return failed(job, "crashed", str(error)) | self._inputs_unknown(job)

@@ -9,6 +9,8 @@ import sys
 import uuid
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +72,13 @@ class Snapshot:
         return cls(version, sources.modules, entry, settings, _may_read(sources, sources.words))
 
 
+@cache
+def own_version() -> str:
+    """Of optnet, and of the libraries whose random numbers and tie-breaking show in its answers."""
+    libraries = " ".join(map(metadata.version, ("numpy", "scipy", "highspy")))
+    return f"{__version__}-{hashlib.sha256(libraries.encode()).hexdigest()[:8]}"
+
+
 def version_of(value: Any) -> str:
     """For functions inside a problem. What has no fingerprint gets a version that nothing else has."""
     try:
@@ -81,7 +90,7 @@ def version_of(value: Any) -> str:
 def _version(sources: Sources, *more: object) -> str:
     knows_its_place = "__file__" in sources.words
     modules = [(name, one.content, one.path * knows_its_place) for name, one in sorted(sources.modules.items())]
-    setting = __version__, sys.version_info[:2], sorted(sources.packages.items()), sources.environment()
+    setting = own_version(), sys.version_info[:2], sorted(sources.packages.items()), sources.environment()
     return hashlib.sha256(ascii((modules, setting, more)).encode()).hexdigest()[:16]
 
 
