@@ -15,8 +15,9 @@ from optnet.analysis.anarchy import routing_anarchy
 from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.analysis.sweeps.heuristics import Heuristic
 from optnet.analysis.sweeps.jobs import Run, Worker, optimum_for
-from optnet.errors import InputError, require_choice, require_count
+from optnet.errors import InputError, require_choice, require_count, require_destination
 from optnet.generators.families import Instance
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.io.writing import convert
 from optnet.limits import OutOfTime, compiling, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.arrays import Floats
@@ -46,7 +47,7 @@ class StressResult(Result):
 
 
 def stress(
-    problem: Problem,
+    problem: ProblemSource,
     out: str | os.PathLike[str] | None = None,
     *,
     heuristic: Any = None,
@@ -68,7 +69,9 @@ def stress(
         raise InputError("--spread must be above 1")
     if heuristic is not None and ratio != "poa":
         raise InputError("--ratio is for selfish play; with --heuristic the ratio is optimum / its total")
-    problem.require_fair_sharing()
+    if out is not None:
+        require_destination(out)
+    (problem := as_problem(problem)).require_fair_sharing()
     started, rng = time.monotonic(), np.random.default_rng(seed)
     deadline = deadline_after(max(seconds_allowed(time_limit) - _seconds_to_write(problem, out), 0))
     tested = None if heuristic is None else Heuristic.of(heuristic)

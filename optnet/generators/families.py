@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from optnet.errors import InputError, quoted, require_choice, require_count, suggestion
+from optnet.errors import InputError, quoted, require_choice, require_count, require_destination, suggestion
 from optnet.generators import constructions, random_networks, suites
 from optnet.generators.sizes import require_within_limits
 from optnet.generators.waxman import waxman
@@ -58,6 +58,8 @@ def generate(family: str, out: str | os.PathLike[str] | None = None, *, seed: in
     require_choice("the family", family, FAMILIES)
     require_count("--seed", seed, 0)
     require_within_limits(family, _with_defaults(family, parameters), out)
+    if out is not None:
+        require_destination(out)
     made = FAMILIES[family](**parameters, **({"seed": seed} if _is_random(family) else {}))
     problem = replace(made if isinstance(made, Problem) else from_dict(made), name=family, description=describe(family))
     if out is not None:

@@ -12,7 +12,7 @@ from optnet.errors import InputError
 
 MAX_ENTRIES = 2_100_000
 """Nodes, links and flows together."""
-MAX_YAML_VALUES = 4_000_000
+MAX_YAML_VALUES = 3_000_000
 _VALUES_AN_ENTRY = 6
 
 

@@ -181,6 +181,13 @@ def test_ctrl_c_writes_the_worst_instance_so_far(how, tmp_path, monkeypatch):
     assert found.ratio > 1
 
 
+def test_stress_refuses_before_it_searches(tmp_path):
+    with pytest.raises(optnet.InputError, match="no such folder"):
+        optnet.stress("abilene", tmp_path / "nowhere" / "worst.yaml", time_limit=None, evaluations=10**9)
+    with pytest.raises(optnet.InputError, match="--ratio is for selfish play"):
+        optnet.stress("abilene", heuristic="gba", ratio="pos")
+
+
 @pytest.fixture
 def scheduler():
     from distributed import LocalCluster
@@ -195,10 +202,13 @@ def test_a_cluster_without_workers_is_reported(scheduler, caplog):
     assert "has no workers; waiting" in caplog.text
 
 
-def test_a_scheduler_that_is_not_there_is_reported(monkeypatch):
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_scheduler_that_is_not_there_is_reported(monkeypatch, listens):
     monkeypatch.setattr(cluster, "_ANSWER_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
+        if listens:
+            deaf.listen()
         with pytest.raises(optnet.InputError, match="cannot reach"):
             optnet.compare("two-links", "gba", scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
 
