@@ -104,9 +104,8 @@ def importable(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     known = set(sys.modules)
     yield tmp_path
-    for name in sys.modules.keys() - known:
-        if sources.is_users_module(sys.modules[name]):
-            del sys.modules[name]
+    for name in [name for name in sys.modules.keys() - known if sources.is_users_module(sys.modules[name])]:
+        del sys.modules[name]
 
 
 @pytest.mark.parametrize("files", FOLDERS.values(), ids=FOLDERS)
@@ -151,14 +150,19 @@ def test_a_lambda_does_not_make_the_worker_import_its_script(importable, capsys)
     assert capsys.readouterr().out == "ran\n"
 
 
-def test_packages_and_the_environment_count(write, monkeypatch):
-    file = write("import os, yaml\ndef h(p): return os.environ.get('MY_DEPTH')", "mine.py")
+def test_packages_and_the_environment_count(write, tmp_path, monkeypatch):
+    (installed := tmp_path / "site-packages" / "solver.dist-info").mkdir(parents=True)
+    (installed.parent / "solver.py").touch()
+    (installed / "METADATA").write_text("Name: solver\nVersion: 1")
+    monkeypatch.syspath_prepend(installed.parent)
+    monkeypatch.setattr(sources, "_installed_folders", sources._installed_folders.__wrapped__)
+    file = write("import os, solver\ndef h(p): return os.environ.get('MY_DEPTH')", "mine.py")
     versions = [Heuristic.of(f"{file}:h").version]
     monkeypatch.setenv("NOT_NAMED", "1")
     assert Heuristic.of(f"{file}:h").version == versions[0]
     monkeypatch.setenv("MY_DEPTH", "1")
     versions.append(Heuristic.of(f"{file}:h").version)
-    monkeypatch.setattr(sources.metadata.Distribution, "version", "0.0")
+    (installed / "METADATA").write_text("Name: solver\nVersion: 2")
     assert len({*versions, Heuristic.of(f"{file}:h").version}) == 3
 
 
