@@ -14,6 +14,7 @@ from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, app, choi
 from optnet.cli.printing import MAX_ROWS, print_table, printable
 from optnet.cli.reporting import command_line, require_folders
 from optnet.errors import InputError
+from optnet.limits import interrupted
 from optnet.results.figures import figure, span
 
 Sources = Annotated[
@@ -136,8 +137,13 @@ def reproduce(
                 [(c.claim, "yes" if c.holds else "NO", c.ours) for c in claims[paper]],
             )
             print()
+        if interrupted():
+            break
     if as_json:
-        print(json.dumps({"claims": {paper: [claim._asdict() for claim in own] for paper, own in claims.items()}}))
+        listed = {paper: [claim._asdict() for claim in own] for paper, own in claims.items()}
+        print(json.dumps({"claims": listed, "interrupted": interrupted()}))
+    elif interrupted():
+        print("Interrupted: the claims that were not finished are left out.")
 
 
 @app.command()
@@ -145,7 +151,7 @@ def atlas(
     out: Annotated[Path, typer.Argument(metavar="OUT.md", help="The page to write.")],
     networks: Annotated[str, choice("sndlib|small|zoo", "The suite.")] = "sndlib",
     top: Annotated[int, typer.Option(help="Players on each network.")] = 6,
-    time_limit: TimeLimit = 10,
+    time_limit: Annotated[float, choice("SECONDS", "For each network.")] = 10,
     as_json: Json = False,
 ) -> None:
     """The prices of anarchy and stability of each network in a suite."""
@@ -154,6 +160,9 @@ def atlas(
         out, networks=networks, top=top, time_limit=time_limit, progress=partial(print, file=sys.stderr)
     )
     if as_json:
-        print(json.dumps({"results": {result.problem.name: result.to_dict() for result in results}}))
+        named = {result.problem.name: result.to_dict() for result in results}
+        print(json.dumps({"results": named, "interrupted": interrupted()}))
     else:
         print_table(("Network", "PoA", "PoS"), [(r.problem.name, span(r.poa), span(r.pos)) for r in results])
+        if interrupted():
+            print("\nInterrupted: the networks that were not finished are left out.")

@@ -8,6 +8,7 @@ import signal
 import socket
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -137,6 +138,15 @@ def test_ctrl_c_ends_a_sweep_with_its_rows_and_stores_no_timeout(how, write, tmp
     assert [json.loads(line)["outcome"]["status"] for line in store.read_text().splitlines()[1:]] == ["ok"] * 2
     result.report(tmp_path / "page.html")
     assert "Incomplete: stopped after 2 of 5 rows" in (tmp_path / "page.html").read_text()
+
+
+def test_ctrl_c_ends_reproduce_after_the_current_paper(cli, monkeypatch):
+    def reproduce(*_, **__):
+        limits.interrupt()
+        return SimpleNamespace(claims=[])
+
+    monkeypatch.setitem(vars(optnet), "reproduce", reproduce)
+    assert cli("reproduce", "harks", "lazar", "--json").json() == {"claims": {"harks": []}, "interrupted": True}
 
 
 def test_a_reference_that_overruns_is_stopped(monkeypatch):
