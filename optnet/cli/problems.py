@@ -95,6 +95,7 @@ def info(load: Loader, seed: Seed = 0, as_json: Json = False) -> None:
 @problem_command
 def export(
     load: Loader,
+    context: typer.Context,
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The .lp or .mps file to write.")],
     model: Annotated[str, choice("NAME", _MODELS)] = "mcap",
     paths: Annotated[int, typer.Option(help="For splittable: paths a flow.")] = 2,
@@ -104,9 +105,15 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a linear or integer model for another solver."""
+    from optnet.analysis.export import require_options_apply
+
+    sources = {option: context.get_parameter_source(option) for option in ("paths", "bound", "split")}
+    require_options_apply(model, [option for option, source in sources.items() if source and source.name != "DEFAULT"])
     problem = load()
-    optnet.export(problem, out, model=model, paths=paths, bound=bound, split=split)
-    _report_written("export", problem, out, as_json)
+    written = optnet.export(problem, out, model=model, paths=paths, bound=bound, split=split)
+    _report_written("export", problem, out, as_json, negated=written.negated, notes=written.notes)
+    for note in () if as_json else written.notes:
+        print(f"Note: {note}")
 
 
 @app.command()
@@ -151,10 +158,10 @@ def _write_suite(name: str, folder: Path, shaping: dict[str, Any], as_json: bool
     print(json.dumps({"files": list(files)}) if as_json else f"Wrote {len(files)} problems to {printable(str(folder))}")
 
 
-def _report_written(command: str, problem: Any, out: Path, as_json: bool) -> None:
+def _report_written(command: str, problem: Any, out: Path, as_json: bool, **more: Any) -> None:
     sizes = {"nodes": len(problem.network.nodes), "links": len(problem.network.links), "flows": problem.flow_count}
     if as_json:
-        _print_json(command, problem, "written", {"file": str(out), **sizes})
+        _print_json(command, problem, "written", {"file": str(out), **sizes, **more})
     else:
         print(f"Wrote {printable(str(out))}:", ", ".join(f"{count} {name}" for name, count in sizes.items()))
 

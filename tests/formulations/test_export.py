@@ -259,3 +259,10 @@ def test_the_count_of_variables_is_near_the_truth(monkeypatch, builder):
     monkeypatch.setattr(size, "MAX_INTEGER_VARIABLES", int(0.7 * count))
     with pytest.raises(optnet.NotApplicableError):
         build(problem)
+
+
+def test_the_command_tells_of_a_negated_objective_and_of_a_stray_option(cli, tmp_path):
+    assert "minus the optimum" in cli("export", "two-links", tmp_path / "m.mps").out
+    assert cli("export", "two-links", tmp_path / "m.mps", "--json").json()["negated"] is True
+    assert cli("export", "two-links", tmp_path / "m.lp", "--json").json()["negated"] is False
+    assert "applies only to" in cli("export", "two-links", tmp_path / "m.lp", "--paths", 2).err

@@ -44,7 +44,7 @@ def bases_of(matroid, arcs):
         ends = {name: (tail, head) for tail, head, name, _ in reversed(arcs) if name in matroid["spanning_tree"]}
         nodes = set().union(*ends.values())
         subsets = itertools.combinations(sorted(ends), len(nodes) - 1)
-        return [s for s in subsets if (g := nx.Graph(map(ends.get, s))).nodes == nodes and nx.is_connected(g)]
+        return [s for s in subsets if set(g := nx.Graph(map(ends.get, s))) == nodes and nx.is_connected(g)]
     if "circuits" in matroid:
         subsets = [s for size in range(7) for s in itertools.combinations(sorted(matroid["links"]), size)]
         free = [s for s in subsets if not any(set(circuit) <= set(s) for circuit in matroid["circuits"])]
