@@ -69,6 +69,14 @@ def interrupted() -> bool:
     return _state.interrupted
 
 
+def give_up_if_late(message: str) -> None:
+    """For a long step that a command needs before it has any answer."""
+    if _state.interrupted:
+        raise OutOfTime("interrupted before there was any answer")
+    if _remaining(_state.command_deadline) < -_LEAST_SECONDS:
+        raise OutOfTime(f"{message}; raise --time-limit")
+
+
 def can_be_stopped(deadline: float) -> bool:
     """Whether anything could end a call early, so that a step which cannot be stopped needs its own process."""
     return deadline < math.inf or _state.catches_ctrl_c

@@ -46,6 +46,7 @@ def run_engine(
 ) -> tuple[Allocation, Certificate]:
     """The best certified allocation among those that the engine offers; the minimum rates if it offers none."""
     best: tuple[Allocation, Certificate] | None = None
+    first_paths = shortest_routing(sharing.problem) if sharing.split else sharing.allowed  # while there is still time
     with np.errstate(over="ignore"):  # at an extreme alpha; the certificate then says so
         for answer in _stoppable_answers(sharing, engine, room, solver, deadline):
             latest = settle(sharing, answer, room)
@@ -56,7 +57,7 @@ def run_engine(
     if best is not None:
         return best
     problem = sharing.problem
-    idle = room.fitting or Allocation(shortest_routing(problem), problem.min_rate, problem.capacity)
+    idle = room.fitting or Allocation(first_paths, problem.min_rate, problem.capacity)
     return settle(sharing, replace(idle, prices=np.zeros(len(problem.capacity))), room)
 
 

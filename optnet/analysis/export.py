@@ -15,6 +15,7 @@ from optnet.errors import InputError, NotApplicableError, require_choice, requir
 from optnet.formulations.bases import is_complete
 from optnet.formulations.matrix_form import MatrixForm, from_cvxpy, from_pyomo
 from optnet.formulations.model_files import lp_text, mps_text
+from optnet.io.sources import as_problem
 from optnet.io.text import write_text
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_listed_matroids
@@ -67,9 +68,9 @@ def export(
     changed = {"model": model != "mcap", "paths": paths != 2, "bound": not np.array_equal(bound, 1), "split": split}
     given = [option for option, differs in changed.items() if differs]
     _require_writable(path)
-    if isinstance(problem, Problem):
+    if isinstance(problem, Problem | str | os.PathLike):
         require_options_apply(model, given)
-        form, notes = _form_of(_built(problem, model, paths, bound, split))
+        form, notes = _form_of(_built(as_problem(problem), model, paths, bound, split))
     elif given:
         raise InputError(f"`{given[0]}` applies only to a problem; a model that is already built is written as it is")
     else:

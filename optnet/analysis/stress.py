@@ -62,6 +62,7 @@ def stress(
     Capacities, and the demands of flows that have one, each range from 1 to `spread`.
     The time limit or Ctrl-C ends it with the worst instance so far.
     """
+    problem = as_problem(problem)
     require_choice("--ratio", ratio, ("poa", "pos"))
     require_count("--evaluations", evaluations, 1)
     require_count("--seed", seed, 0)

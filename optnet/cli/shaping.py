@@ -6,7 +6,7 @@ import optnet
 from optnet.errors import InputError, quoted
 
 SHAPING: dict[str, tuple[Any, str, str]] = {
-    "capacity": (str, "RATE", "The capacity of links that have none."),
+    "capacity": (str, "RATE", "The capacity of links that have none, or only an assumed one."),
     "flows": (list[str], "FILE", "Take the traffic from this file."),
     "columns": (list[str], "NAMES", "A table's columns, as source,target,-,capacity or as capacity=HEADER."),
     "flow_columns": (list[str], "NAMES", "The same for --flows."),

@@ -9,11 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from optnet.errors import NotApplicableError, quoted
+from optnet.limits import give_up_if_late
 from optnet.problem.arrays import Floats, Ints, Route, offsets, pack, take_rows
 from optnet.problem.paths import distances_to, next_arcs
 from optnet.problem.problem import Note, Problem
 
 _MAX_LISTED_PATHS = 5000
+_MAX_LISTED_IN_ALL = 5_000_000
 _TARGETS_AT_ONCE = 256
 
 
@@ -116,8 +118,16 @@ def allowed_routing(problem: Problem, split: bool) -> Routing:
     if not len(limited):
         return listed
     paths: list[list[Route]] = [[] for _ in range(problem.flow_count)]
+    room = _MAX_LISTED_IN_ALL
     for flow in limited.tolist():
+        if room < _MAX_LISTED_IN_ALL - _MAX_LISTED_PATHS:
+            give_up_if_late(f"{problem.name}: the time ran out while the paths within the hop limits were listed")
         paths[flow] = problem.spaces[flow].listed(_MAX_LISTED_PATHS) or []
+        if (room := room - len(paths[flow])) < 0:
+            raise NotApplicableError(
+                f"{problem.name}: the flows have over {_MAX_LISTED_IN_ALL:,} paths within their hop limits, too many "
+                "to split over; add --candidates K, or drop the limits"
+            )
         if not paths[flow]:
             raise NotApplicableError(
                 f"{problem.about(flow)} has over {_MAX_LISTED_PATHS} paths within its hop limit, too many to "
@@ -165,24 +175,27 @@ def _shortest_by(problem: Problem, metric: Floats) -> Routing:
 
 
 def _shortest_paths(problem: Problem, wanted: np.ndarray, metric: Floats) -> Routing:
-    """All wanted flows follow their targets' shortest-path trees together, one hop at a time."""
+    """The wanted flows follow their targets' shortest-path trees together, one hop at a time."""
     network = problem.network
     length = metric[network.resource]
-    node, (targets, tree) = problem.flows.source[wanted], np.unique(problem.flows.target[wanted], return_inverse=True)
-    following = np.empty((len(targets), len(network.nodes)), np.int32)
+    source, (targets, tree) = problem.flows.source[wanted], np.unique(problem.flows.target[wanted], return_inverse=True)
+    hops, lengths = [], np.zeros(len(source), np.int64)
     for first in range(0, len(targets), _TARGETS_AT_ONCE):
-        for row, distance in enumerate(distances_to(network, targets[first:][:_TARGETS_AT_ONCE], length)):
-            following[first + row] = next_arcs(network, distance, length)
-    hops, lengths, walking = [], np.zeros(len(node), np.int64), np.arange(len(node), dtype=np.int32)
-    while len(walking):
-        arc = following[tree[walking], node]
-        walking, arc = walking[arc >= 0], arc[arc >= 0]
-        hops.append((walking, arc))
-        lengths[walking] += 1
-        node = network.head[arc]
+        if first:
+            give_up_if_late(f"{problem.name}: the time ran out while the shortest paths were being found")
+        distances = distances_to(network, targets[first:][:_TARGETS_AT_ONCE], length)
+        following = np.array([next_arcs(network, distance, length) for distance in distances], np.int32)
+        walking = np.flatnonzero((tree >= first) & (tree < first + _TARGETS_AT_ONCE)).astype(np.int32)
+        node, hop = source[walking], 0
+        while len(walking):
+            arc = following[tree[walking] - first, node]
+            walking, arc = walking[arc >= 0], arc[arc >= 0]
+            hops.append((hop, walking, arc))
+            lengths[walking] += 1
+            node, hop = network.head[arc], hop + 1
     start = offsets(lengths)
     entries = np.empty(start[-1], np.int32)
-    for hop, (walking, arc) in enumerate(hops):
+    for hop, walking, arc in hops:
         entries[start[walking] + hop] = network.resource[arc]
     return Routing(len(problem.capacity), offsets(wanted), start, entries)
 

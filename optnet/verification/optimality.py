@@ -12,6 +12,7 @@ from optnet.problem.arrays import Floats
 from optnet.problem.fairness import CONCURRENT, MAX_MIN
 from optnet.problem.sharing import Sharing
 from optnet.results.allocation import Allocation, Certificate
+from optnet.results.common import OPTIMAL_GAP
 
 FULL = 1e-11
 """Minimum rates fill a link if they leave less than this share of it, and overload it if they need more."""
@@ -76,7 +77,10 @@ def _certify_utility(sharing: Sharing, allocation: Allocation) -> Certificate:
         residual = np.maximum(residual, overpaid)
     objective, shortfall = float(value[counted].sum()), max(float(regret.sum() + unpaid), 0.0)
     # The objective's own size says nothing, as a logarithm can be 0: the scale is the value of the traffic.
-    gap = float(shortfall / (marginal * rates).sum()) if shortfall else 0.0
+    worth = marginal * rates
+    if np.all(residual <= OPTIMAL_GAP):  # at a tiny alpha a best rate can underflow to 0, where the slope is infinite
+        worth = worth[rates > 0]
+    gap = float(shortfall / worth.sum()) if shortfall else 0.0
     links = _link_residuals(sharing, allocation, np.where(held, np.inf, marginal))
     return Certificate(objective, objective + shortfall, gap, residual, links, route_prices, held)
 

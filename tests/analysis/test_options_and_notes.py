@@ -9,7 +9,9 @@ import pytest
 from scipy.optimize import linprog
 
 import optnet
+from optnet import limits as deadlines
 from optnet.analysis import engines, virtual_path
+from optnet.problem.routing import shortest_routing
 from optnet.solvers.one_state import total_bound
 
 DIAMOND = {
@@ -111,6 +113,7 @@ def test_extreme_alphas():
     with pytest.raises(optnet.NotApplicableError, match="use --fairness max-min"):
         optnet.allocate("parking-lot", 1e308)
     nearly_linear = optnet.allocate("parking-lot", 1e-6)
+    assert nearly_linear.status == "optimal" and optnet.verify("parking-lot", nearly_linear).proven
     assert nearly_linear.rates == pytest.approx(optnet.allocate("parking-lot", "throughput").rates, abs=1e-6)
 
 
@@ -153,3 +156,20 @@ def test_a_tiny_free_optimum_is_listed_and_equals_brute_force(seed, monkeypatch)
     else:
         assert (result.status, result.objective) == ("optimal", pytest.approx(max(totals)))
     assert optnet.verify(problem, result).holds
+
+
+def test_stress_and_export_take_a_name(tmp_path):
+    assert optnet.stress("two-links", heuristic="shortest-path", evaluations=2).evaluations == 2
+    optnet.export("two-links", tmp_path / "named.lp")
+    optnet.export(optnet.load("two-links"), tmp_path / "loaded.lp")
+    assert (tmp_path / "named.lp").read_text() == (tmp_path / "loaded.lp").read_text()
+
+
+def test_shortest_paths_to_many_targets_are_right_and_are_given_up_when_late():
+    links = [{"id": str(k), "from": k, "to": k + 1, "capacity": 1} for k in range(600)]
+    problem = optnet.from_dict({"links": links, "flows": [{"from": k // 2, "to": k} for k in range(600, 0, -1)]})
+    routing = shortest_routing(problem)
+    assert [routing.path(600 - k) for k in range(1, 601)] == [tuple(range(k // 2, k)) for k in range(1, 601)]
+    with deadlines.command(), pytest.raises(optnet.OutOfTime, match="while the shortest paths"):
+        deadlines.end_command_at(-1e9)
+        shortest_routing(problem)

@@ -1,7 +1,11 @@
 """Packing for any strategy spaces: a few quick reroutings first, then the integer program, re-solved warm."""
 
+import math
+
 import numpy as np
 
+from optnet.errors import NotApplicableError
+from optnet.limits import OutOfTime
 from optnet.problem.arrays import Ints, Route
 from optnet.problem.problem import Problem
 from optnet.solvers.apart import Apart, on_wall_clock
@@ -33,7 +37,12 @@ class ProgramPacking:
 
     def _solve(self, bounds: Ints) -> bool:
         until = on_wall_clock(self._deadline)
-        found = self._program.call("fit", bounds, list(self._routes), until, deadline=self._deadline)
+        try:
+            found = self._program.call("fit", bounds, list(self._routes), until, deadline=self._deadline)
+        except NotApplicableError as too_large:
+            if self._deadline == math.inf:
+                raise
+            raise OutOfTime(*too_large.args) from None  # the caller keeps what it has, as at its limit
         if found is not None:
             self._routes = found
             self._recount()
