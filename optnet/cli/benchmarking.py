@@ -13,7 +13,7 @@ import optnet
 from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, app, choice, problem_command
 from optnet.cli.printing import MAX_ROWS, print_table, printable
 from optnet.cli.reporting import command_line, require_folders
-from optnet.errors import InputError
+from optnet.errors import InputError, require_choice
 from optnet.limits import interrupted
 from optnet.results.figures import figure, span
 
@@ -126,24 +126,27 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Rerun the papers' experiments, check their claims and draw their figures."""
-    from optnet.experiments.reproduce import PAPERS
+    from optnet.experiments.reproduce import INTERRUPTED_NOTE, PAPERS, QUICK_NOTE
 
+    for paper in papers or ():
+        require_choice("the paper", paper, PAPERS)
     claims = {}
     for paper in papers or PAPERS:
-        claims[paper] = optnet.reproduce(paper, out, quick=quick, workers=workers).claims
-        if not as_json:
+        found = optnet.reproduce(paper, out, quick=quick, workers=workers)
+        claims[paper] = found.claims
+        if found.claims and not as_json:
             print_table(
                 (paper.capitalize(), "Holds", "Our figure"),
                 [(c.claim, "yes" if c.holds else "NO", c.ours) for c in claims[paper]],
             )
             print()
-        if interrupted():
+        if found.interrupted:
             break
     if as_json:
         listed = {paper: [claim._asdict() for claim in own] for paper, own in claims.items()}
-        print(json.dumps({"claims": listed, "interrupted": interrupted()}))
-    elif interrupted():
-        print("Interrupted: the claims that were not finished are left out.")
+        print(json.dumps({"claims": listed, "quick": quick, "interrupted": found.interrupted}))
+    else:
+        print(f"{QUICK_NOTE}\n" * quick + f"{INTERRUPTED_NOTE}\n" * found.interrupted, end="")
 
 
 @app.command()
@@ -165,4 +168,4 @@ def atlas(
     else:
         print_table(("Network", "PoA", "PoS"), [(r.problem.name, span(r.poa), span(r.pos)) for r in results])
         if interrupted():
-            print("\nInterrupted: the networks that were not finished are left out.")
+            print("Interrupted: the networks that were not finished are left out.")

@@ -11,6 +11,7 @@ import typer
 import optnet
 from optnet.cli.app import Equilibria, Json, Loader, Seed, TimeLimit, app, choice, given, problem_command
 from optnet.cli.printing import print_table, printable
+from optnet.errors import InputError
 
 _MODELS = (
     "mcap, uniform, fair, best, worst, splittable, packing, throughput, max-min, max-concurrent or min-max-utilisation."
@@ -136,6 +137,8 @@ def generate(
         print(json.dumps({"families": described})) if as_json else print_table(("Family", ""), described.items())
         return
     if family.startswith("suite:"):
+        for name in given(size=size, k=k, links_per_node=links_per_node):
+            raise InputError(f"--{name.replace('_', '-')} does not apply to a suite, which takes --players")
         _write_suite(family.removeprefix("suite:"), out or Path(), given(top=players), as_json)
         return
     problem = optnet.generate(

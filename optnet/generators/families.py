@@ -11,7 +11,7 @@ from typing import Any
 from optnet.errors import InputError, quoted, require_choice, require_count, require_destination, suggestion
 from optnet.generators import constructions, random_networks, suites
 from optnet.generators.sizes import require_within_limits
-from optnet.generators.waxman import waxman
+from optnet.generators.waxman import directed_waxman, waxman
 from optnet.io.assembly import from_dict
 from optnet.io.loading import load
 from optnet.io.writing import convert
@@ -29,6 +29,7 @@ FAMILIES: dict[str, Callable[..., Any]] = {
         constructions.heavy_singleton,
         constructions.heavy_snake,
         waxman,
+        directed_waxman,
         random_networks.random_routes,
         random_networks.fat_tree,
     )

@@ -173,3 +173,8 @@ def test_shortest_paths_to_many_targets_are_right_and_are_given_up_when_late():
     with deadlines.command(), pytest.raises(optnet.OutOfTime, match="while the shortest paths"):
         deadlines.end_command_at(-1e9)
         shortest_routing(problem)
+
+
+def test_a_suite_refuses_the_options_of_a_family(cli, tmp_path):
+    ended = cli("generate", "suite:small", tmp_path, "--size", 3)
+    assert (ended.code, ended.err) == (2, "error: --size does not apply to a suite, which takes --players\n")
