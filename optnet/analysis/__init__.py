@@ -1,1 +1,0 @@
-"""The questions that users ask: equilibrium, optimum and price of anarchy."""

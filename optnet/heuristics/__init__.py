@@ -1,1 +1,0 @@
-"""Fast methods with no proof of optimality: approximations, and baselines to compare with."""

@@ -1,1 +1,0 @@
-"""Distributed algorithms as state machines without I/O, and the drivers that run them."""
