@@ -10,10 +10,10 @@ import networkx as nx
 
 import optnet
 from benchmarks.common import peak_memory_mib, sndlib, timed, verdict
+from optnet.games.routing.check.sharing import FairState
 from optnet.games.routing.dynamics import best_response_dynamics
 from optnet.generators.waxman import waxman
 from optnet.problem.problem import Problem
-from optnet.verification.sharing import FairState
 
 Edge = tuple[int, int]
 

@@ -6,8 +6,8 @@ import time
 from collections import Counter
 
 import optnet
-from optnet.solvers.goals import Goal
-from optnet.solvers.programs import solve_goal
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.programs import solve_goal
 from tests.reference.games import problem_from, random_game
 
 

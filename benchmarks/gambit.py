@@ -13,8 +13,8 @@ import pygambit
 
 import optnet
 from benchmarks.common import sndlib, timed, verdict
-from optnet.kernels.filling import fill, new_filling, place
-from optnet.kernels.game import game_of
+from optnet.games.routing.kernels.filling import fill, new_filling, place
+from optnet.games.routing.kernels.game import game_of
 from optnet.problem.problem import Problem
 
 _WHOLE = 3600  # makes every max-min share of 10 among six players a whole number, so ties are exact

@@ -9,7 +9,7 @@ import sys
 import optnet
 from benchmarks.common import sndlib, verdict
 from optnet.results.figures import span
-from optnet.results.routing import AnarchyResult
+from optnet.results.games import AnarchyResult
 
 CAPACITIES = {"equal": (10,), "mixed": (2.5, 10, 40)}
 # Network, players, capacities, seconds allowed, whether it must close, and the (lower, upper) of

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.engines import SOLVING_SHARE, choose_engine, room_when_split, run_engine
-from optnet.analysis.settings import amount, seconds_allowed
+from optnet.allocation.engines import SOLVING_SHARE, choose_engine, room_when_split, run_engine
+from optnet.allocation.results import AllocationResult, InfeasibleResult
+from optnet.allocation.rules import NASH, UTILISATION, Fairness
+from optnet.allocation.sharing import Sharing
+from optnet.allocation.solving.feasibility import Room, room_on_fixed_routes
 from optnet.errors import InputError, quoted, require_count, suggestion
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired, part_of
-from optnet.problem.fairness import NASH, UTILISATION, Fairness
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import AllocationResult, InfeasibleResult
-from optnet.solvers.feasibility import Room, room_on_fixed_routes
+from optnet.solvers.settings import amount, seconds_allowed
 
 _SECOND_TRY_UP_TO = 2000  # flows
 

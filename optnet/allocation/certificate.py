@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from optnet.allocation.results import Allocation, Certificate
+from optnet.allocation.rules import CONCURRENT, MAX_MIN
+from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats
-from optnet.problem.fairness import CONCURRENT, MAX_MIN
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation, Certificate
 from optnet.results.common import OPTIMAL_GAP
 
 FULL = 1e-11

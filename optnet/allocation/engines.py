@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from optnet.allocation.certificate import certify, held_flows
+from optnet.allocation.results import Allocation, Certificate
+from optnet.allocation.rules import MAX_MIN, UTILISATION, Fairness
+from optnet.allocation.sharing import Sharing
+from optnet.allocation.solving.feasibility import Room, carrying, made_feasible
 from optnet.errors import NotApplicableError, require_choice
 from optnet.limits import OutOfTime, can_be_stopped, deadline_after, part_of
-from optnet.problem.fairness import MAX_MIN, UTILISATION, Fairness
 from optnet.problem.routing import shortest_routing
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation, Certificate
 from optnet.solvers.apart import on_wall_clock, until, within
-from optnet.solvers.feasibility import Room, carrying, made_feasible
-from optnet.verification.optimality import certify, held_flows
 
 SOLVING_SHARE = 0.95
 """A solver in another process stops after this share of the time, so that it can still send what it has."""
@@ -103,7 +103,7 @@ def room_when_split(sharing: Sharing, deadline: float) -> Room:
 
 
 def _room_by_program(sharing: Sharing) -> Room:
-    from optnet.solvers import levels
+    from optnet.allocation.solving import levels
 
     return levels.room_when_split(sharing)
 
@@ -130,11 +130,11 @@ def _utility(sharing: Sharing, engine: str, room: Room, solver: str | None, dead
         # Both engines stall on a utility this flat. The linear program's answer is close, and is certified like any.
         yield from _stoppable_answers(replace(sharing, fairness=Fairness.parse(0)), "cvxpy", room, solver, deadline)
     if engine == "native":
-        from optnet.solvers.native_rates import solve_natively
+        from optnet.allocation.solving.native_rates import solve_natively
 
         yield solve_natively(sharing, held, room, deadline)
         return
-    from optnet.formulations.utility import utility_model
+    from optnet.allocation.models.utility import utility_model
     from optnet.solvers.convex import solve
 
     model, offset = utility_model(sharing, held), sharing.utilities.offset
@@ -154,15 +154,15 @@ def _utility(sharing: Sharing, engine: str, room: Room, solver: str | None, dead
 def _max_min(sharing: Sharing, engine: str, solver: str | None, deadline: float) -> Iterator[Allocation]:
     problem, routing = sharing.problem, sharing.allowed
     if engine == "cvxpy":
-        from optnet.formulations.levels import max_min
-        from optnet.solvers.levels import solve_max_min
+        from optnet.allocation.models.levels import max_min
+        from optnet.allocation.solving.levels import solve_max_min
 
         if (
             found := solve_max_min(max_min(problem, split=sharing.split), solver=solver, deadline=deadline)
         ) is not None:
             yield found if sharing.split else _with_bottleneck_links(sharing, found)
         return
-    from optnet.solvers.max_min import max_min_rates
+    from optnet.allocation.solving.max_min import max_min_rates
 
     rates, bottlenecks = max_min_rates(routing, problem.capacity, problem.weight, problem.min_rate, problem.peak_rate)
     prices, sets = np.zeros(routing.links), None
@@ -196,7 +196,7 @@ def _scaled_demands(sharing: Sharing, engine: str, solver: str | None, deadline:
         prices[fits.argmin()] = 1 / needed[fits.argmin()]
         found = Allocation(sharing.allowed, demands, prices)
     else:
-        from optnet.formulations.levels import scaling_model
+        from optnet.allocation.models.levels import scaling_model
         from optnet.solvers.convex import solve
 
         model = scaling_model(sharing, demands)

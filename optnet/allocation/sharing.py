@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from optnet.allocation.rules import MAX_MIN, Fairness
+from optnet.allocation.utilities import Utilities
 from optnet.errors import InputError, NotApplicableError
 from optnet.problem.arrays import Floats
-from optnet.problem.fairness import MAX_MIN, Fairness
 from optnet.problem.network import Network
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing, allowed_routing, cheapest_prices, rate_ceilings
-from optnet.problem.utilities import Utilities
 
 _SAFE_EXPONENT = 295
 

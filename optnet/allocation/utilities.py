@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from optnet.allocation.rules import NASH, Fairness
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.curves import Curve
-from optnet.problem.fairness import NASH, Fairness
 from optnet.problem.problem import Problem
 
 _GOLDEN = (5**0.5 - 1) / 2

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from optnet.analysis.refuting import Solvers
-from optnet.analysis.settings import coalition_size, seconds_allowed
+from optnet.api.refuting import Solvers
 from optnet.errors import InputError
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, Routes
+from optnet.solvers.settings import coalition_size, seconds_allowed
 from optnet.verification import verify as recheck
 from optnet.verification.audit import Refuted, Verdict, allowed_routes
 from optnet.verification.corrections import problem_of

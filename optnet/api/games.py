@@ -9,16 +9,19 @@ from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.problem import Problem
 
 _GAMES = {
-    "routing": ("equilibrium.routing_equilibrium", "anarchy.routing_anarchy"),
-    "capacity": ("capacity.capacity_equilibrium", "capacity.capacity_anarchy"),
-    "virtual-path": ("virtual_path.reservation_equilibrium", "virtual_path.reservation_anarchy"),
+    "routing": ("games.routing.equilibrium.routing_equilibrium", "games.routing.extremes.routing_anarchy"),
+    "capacity": ("games.capacity.equilibrium.capacity_equilibrium", "games.capacity.equilibrium.capacity_anarchy"),
+    "virtual-path": (
+        "games.virtual_path.equilibrium.reservation_equilibrium",
+        "games.virtual_path.equilibrium.reservation_anarchy",
+    ),
 }
 
 
 def call(target: str, context: str, problem: Problem, options: dict[str, Any]) -> Any:
     """`target` is "module.function" in this package, imported on use. An option that it lacks is refused."""
     module, _, name = target.rpartition(".")
-    function = getattr(import_module(f"optnet.analysis.{module}"), name)
+    function = getattr(import_module(f"optnet.{module}"), name)
     for option in sorted(options.keys() - inspect.signature(function).parameters.keys()):
         raise InputError(f"--{option.replace('_', '-')} does not apply to {context}")
     return function(problem, **options)

@@ -13,8 +13,8 @@ from optnet.problem.problem import Problem
 from optnet.verification.audit import require_time
 
 if TYPE_CHECKING:
-    from optnet.problem.capacity_game import CapacityGame
-    from optnet.problem.reservation_game import ReservationGame
+    from optnet.games.capacity.rules import CapacityGame
+    from optnet.games.virtual_path.rules import ReservationGame
 
 _SEED = 1  # not the default, so that a search does not retrace the one that made the result
 _RESTARTS = 4
@@ -28,7 +28,7 @@ class Solvers:
         for module in "solvers.warmup", "analysis.anarchy", "analysis.optimum":
             require_time(deadline)
             import_module(f"optnet.{module}")
-        from optnet.solvers.warmup import compile_analysis, compile_dynamics
+        from optnet.games.routing.search.warmup import compile_analysis, compile_dynamics
 
         for load in compile_dynamics, compile_analysis:
             require_time(deadline)
@@ -41,7 +41,7 @@ class Solvers:
         return None if found is None else found.routes
 
     def optimum(self, problem: Problem, sharing: str, paths: int, deadline: float) -> Mapping[str, Any]:
-        from optnet.analysis.optimum import optimum
+        from optnet.games.routing.optimum import optimum
 
         return optimum(
             problem,
@@ -53,14 +53,14 @@ class Solvers:
         ).to_dict()
 
     def anarchy(self, problem: Problem, against: str, size: int, deadline: float) -> Mapping[str, Any]:
-        from optnet.analysis.anarchy import routing_anarchy
+        from optnet.games.routing.extremes import routing_anarchy
 
         return routing_anarchy(
             problem, against=against, equilibria=size, time_limit=seconds_left(deadline), seed=_SEED, engine="native"
         ).to_dict()
 
     def welfare_optimum(self, game: "CapacityGame", deadline: float) -> tuple[Floats, Floats]:
-        from optnet.analysis.allocate import allocate
+        from optnet.allocation.allocate import allocate
 
         best = allocate(game.problem, game.gamma, time_limit=seconds_left(deadline))
         if best.rates is None or getattr(best, "unit", 1) != 1:

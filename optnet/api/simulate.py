@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from optnet.analysis.dispatch import call
+from optnet.api.games import call
 from optnet.errors import InputError, require_choice
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.results.common import Result
@@ -17,10 +17,10 @@ _GAME_OF = {
     "broadcast": "virtual-path",
 }
 _RUNNERS = {
-    None: "rate_control.simulate_rate_control",
-    "routing": "turns.simulate_turns",
-    "capacity": "capacity.simulate_levels",
-    "virtual-path": "reservation_protocols.simulate_reservations",
+    None: "allocation.protocol.simulate.simulate_rate_control",
+    "routing": "games.routing.simulate.simulate_turns",
+    "capacity": "games.capacity.equilibrium.simulate_levels",
+    "virtual-path": "games.virtual_path.protocol.simulate.simulate_reservations",
 }
 
 

@@ -22,7 +22,7 @@ def progress_line(describe: Callable[[Any], str], *, compiles: bool = True) -> I
     from rich.console import Console
     from rich.text import Text
 
-    from optnet.solvers.warmup import is_first_run
+    from optnet.games.routing.search.warmup import is_first_run
 
     if compiles and is_first_run():
         print("First run: compiling the kernels. This does not count towards the time limit.", file=sys.stderr)

@@ -63,7 +63,7 @@ class TimedLoader(Loader):
         with limits.stopped_by_interrupt(limits.abandon):
             if self._time_limit is None or threading.current_thread() is not threading.main_thread():
                 return super().__call__(recorded)
-            from optnet.analysis.settings import seconds_allowed
+            from optnet.solvers.settings import seconds_allowed
 
             seconds = seconds_allowed(self._time_limit)
             deadline = self._started + seconds + _SECONDS_TO_START

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.dispatch import anarchy, equilibrium
+from optnet.api.games import anarchy, equilibrium
 from optnet.experiments.claims import Findings, findings_of, finished, listed, tally
 from optnet.games.capacity.play import iterations
+from optnet.games.capacity.rules import CapacityGame
 from optnet.generators.families import generate
 from optnet.io.matrix import from_matrix
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
 from optnet.problem.problem import Problem
 
 _GAMMA = 0.5

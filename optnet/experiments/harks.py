@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.dispatch import anarchy, equilibrium
-from optnet.analysis.optimum import optimum
+from optnet.api.games import anarchy, equilibrium
 from optnet.experiments.claims import Findings, findings_of, finished, listed
+from optnet.games.routing.optimum import optimum
 from optnet.games.routing.playing import playable
 from optnet.generators.families import generate
 from optnet.io.assembly import from_dict

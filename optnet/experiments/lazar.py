@@ -7,10 +7,10 @@ import numpy as np
 
 from optnet.experiments.claims import Findings, findings_of, listed, stop_if_interrupted, tally
 from optnet.games.virtual_path.responses import log_benefit
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.games.virtual_path.solving import direct, gauss_seidel, jacobi
 from optnet.io.assembly import from_dict
 from optnet.problem.arrays import Floats
-from optnet.problem.reservation_game import ReservationGame
 
 _FOUR = 10, 20, 20, 30
 _EXPONENTS = 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2, 4, 8

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from optnet.analysis.dispatch import anarchy
+from optnet.api.games import anarchy
 from optnet.errors import InputError, require_choice, require_count
 from optnet.experiments.claims import Findings, finished, stop_if_interrupted, until_interrupted
 from optnet.generators.suites import ASSUMED, suite

@@ -7,15 +7,15 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import linprog
 
-from optnet.analysis.allocate import allocate
-from optnet.analysis.simulate import simulate
+from optnet.allocation.allocate import allocate
+from optnet.allocation.protocol.dual_gradient import DualGradient
+from optnet.api.simulate import simulate
 from optnet.experiments.claims import Findings, findings_of, finished, tally
 from optnet.io.loading import load
 from optnet.io.matrix import from_matrix
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.routing import shortest_routing
-from optnet.protocols.dual_gradient import DualGradient
 
 _SAME_RATE = 1e-3
 _MAX_ITERATIONS = 50_000

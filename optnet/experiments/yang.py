@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.dispatch import anarchy
+from optnet.api.games import anarchy
 from optnet.experiments.claims import Findings, findings_of, finished, listed, tally
 from optnet.experiments.workers import mapped
+from optnet.games.routing.check.filling import state_of
 from optnet.games.routing.playing import settle, widest_routes
+from optnet.games.routing.search.warmup import compile_dynamics
 from optnet.generators.families import generate
 from optnet.generators.waxman import directed_waxman, waxman
-from optnet.heuristics.baselines import sra
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.solvers.process import available_cores
-from optnet.solvers.warmup import compile_dynamics
-from optnet.verification.filling import state_of
+from optnet.studies.baselines import sra
 
 Setting = tuple[int, int, int]
 _MODELS: dict[str, Callable[..., Problem]] = {"directed": directed_waxman, "BRITE": waxman}

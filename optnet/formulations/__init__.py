@@ -5,26 +5,26 @@ from typing import Any
 
 # Pyomo and CVXPY are slow to import, so each loads with its first builder.
 _HOME = {
-    "num": "utility",
-    "nash_bargaining": "utility",
-    "user_problem": "utility",
-    "network_problem": "utility",
-    "max_min": "levels",
-    "max_concurrent_flow": "levels",
-    "min_max_utilisation": "levels",
-    "mcap": "routes",
-    "uniform_mcap": "routes",
-    "k_splittable_flow": "routes",
-    "strategy_packing": "packing",
-    "coalition_deviation": "coalitions",
-    "link_best_response": "capacity",
-    "best_capacity_equilibrium": "capacity",
-    "worst_capacity_equilibrium": "capacity",
-    "decode": "routes",
-    "forbid_cycles": "choices",
-    "fair_optimum": "equilibria",
-    "best_equilibrium": "equilibria",
-    "worst_equilibrium": "equilibria",
+    "num": "allocation.models.utility",
+    "nash_bargaining": "allocation.models.utility",
+    "user_problem": "allocation.models.utility",
+    "network_problem": "allocation.models.utility",
+    "max_min": "allocation.models.levels",
+    "max_concurrent_flow": "allocation.models.levels",
+    "min_max_utilisation": "allocation.models.levels",
+    "mcap": "games.routing.models.routes",
+    "uniform_mcap": "games.routing.models.routes",
+    "k_splittable_flow": "games.routing.models.routes",
+    "strategy_packing": "games.routing.models.packing",
+    "coalition_deviation": "games.routing.models.coalitions",
+    "link_best_response": "games.capacity.models",
+    "best_capacity_equilibrium": "games.capacity.models",
+    "worst_capacity_equilibrium": "games.capacity.models",
+    "decode": "games.routing.models.routes",
+    "forbid_cycles": "games.routing.models.choices",
+    "fair_optimum": "games.routing.models.equilibria",
+    "best_equilibrium": "games.routing.models.equilibria",
+    "worst_equilibrium": "games.routing.models.equilibria",
 }
 __all__ = list(_HOME)
 
@@ -32,4 +32,4 @@ __all__ = list(_HOME)
 def __getattr__(name: str) -> Any:
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+    return getattr(import_module(f"optnet.{_HOME[name]}"), name)

@@ -12,9 +12,9 @@ import numpy as np
 
 import optnet.formulations as formulations
 from optnet.errors import InputError, NotApplicableError, require_choice, require_count, require_destination
-from optnet.formulations.bases import is_complete
 from optnet.formulations.matrix_form import MatrixForm, from_cvxpy, from_pyomo
 from optnet.formulations.model_files import lp_text, mps_text
+from optnet.games.routing.models.bases import is_complete
 from optnet.io.sources import as_problem
 from optnet.io.text import write_text
 from optnet.problem.problem import Problem

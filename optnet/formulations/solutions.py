@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from optnet.errors import InputError, quoted
-from optnet.formulations.choices import Model, choices_for, chosen_route
+from optnet.games.routing.models.choices import Model, choices_for, chosen_route
 from optnet.problem.arrays import Route
 from optnet.problem.spaces import PathSpace
 

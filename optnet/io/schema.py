@@ -19,10 +19,10 @@ from pydantic import (
 )
 
 from optnet.errors import InputError, quoted, suggestion
+from optnet.games.virtual_path.keys import Caller, ReservationCost
 from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
 from optnet.io.numbers import kind_of, parse_amount, parse_number, parse_unit
-from optnet.problem.callers import Caller, ReservationCost
 from optnet.problem.problem import Note
 
 FORMAT = "optnet/1"

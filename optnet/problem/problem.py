@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.games.virtual_path.keys import Caller, ReservationCost
 from optnet.problem.arrays import Floats, Ints, Route, frozen, offsets, pack
-from optnet.problem.callers import Caller, ReservationCost
 from optnet.problem.curves import Curve, PythonCurve
 from optnet.problem.growth import Growth, from_rate_function, from_utility, linear
 from optnet.problem.matroids import Matroid

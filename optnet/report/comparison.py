@@ -5,7 +5,7 @@ from typing import Any
 
 from optnet.report.page import chart, render
 from optnet.report.view import Series
-from optnet.results.comparison import COLUMNS, Comparison
+from optnet.studies.comparison import COLUMNS, Comparison
 
 _ROWS = 1000
 _AXES = "within this factor of the best total", "share of cases"

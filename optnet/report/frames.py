@@ -14,7 +14,7 @@ from optnet.io.text import write_text
 from optnet.report.view import View
 from optnet.results.common import Result
 from optnet.results.figures import shown
-from optnet.results.routing import Interval
+from optnet.results.games import Interval
 
 _NOTEBOOK_ROWS = 30
 

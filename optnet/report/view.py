@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from optnet.allocation.results import AllocationResult
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.results.allocation import AllocationResult
 from optnet.results.common import Result
-from optnet.results.routing import AnarchyResult
+from optnet.results.games import AnarchyResult
 
 _HEADLINES = (
     "objective",

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from optnet.allocation.results import Splits
 from optnet.errors import quoted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.results.allocation import Splits
 from optnet.results.common import Result, Routes, by_id, finite, is_closed
 
 

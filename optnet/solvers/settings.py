@@ -12,7 +12,7 @@ from optnet.errors import InputError, quoted, require_choice, require_count, sug
 from optnet.io.numbers import parse_amount
 from optnet.problem.arrays import Floats
 from optnet.results.common import finite
-from optnet.results.routing import largest_coalition
+from optnet.results.games import largest_coalition
 
 DEFAULT_TIME_LIMIT = 60.0
 

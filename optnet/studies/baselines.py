@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from optnet.allocation.results import Splits
 from optnet.errors import NotApplicableError
 from optnet.games.capacity import play as links
+from optnet.games.capacity.rules import CapacityGame
+from optnet.games.routing.kernels.filling import new_filling, restart
+from optnet.games.routing.kernels.game import game_of
+from optnet.games.routing.kernels.response import new_scratch, play
 from optnet.games.routing.playing import is_compiled, settle, widest_routes
 from optnet.games.routing.starts import shortest_routes
-from optnet.kernels.filling import new_filling, restart
-from optnet.kernels.game import game_of
-from optnet.kernels.response import new_scratch, play
 from optnet.problem.arrays import Floats, Route
-from optnet.problem.capacity_game import CapacityGame
 from optnet.problem.paths import distances_to
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
 from optnet.problem.spaces import PathSpace
-from optnet.results.allocation import Splits
 from optnet.results.common import NamedRoutes, Routes
 
 _MAX_EQUAL_PATHS = 4096

@@ -9,20 +9,20 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, seconds_allowed
-from optnet.analysis.sweeps.cluster import DEFAULT_WAIT, run_on_cluster
-from optnet.analysis.sweeps.heuristics import DEFAULT, Heuristic
-from optnet.analysis.sweeps.instances import identified
-from optnet.analysis.sweeps.jobs import Reference, Row, Run
-from optnet.analysis.sweeps.running import run_locally
-from optnet.analysis.sweeps.store import Job, Store
 from optnet.errors import InputError, quoted, require_choice, require_count
 from optnet.generators.families import Instance, listed_instances
 from optnet.limits import abandon, stopped_by_interrupt
 from optnet.results.common import finite
-from optnet.results.comparison import COLUMNS, Comparison, reference_label
-from optnet.results.sampling import Sampling
 from optnet.solvers.process import available_cores
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
+from optnet.studies.comparison import COLUMNS, Comparison, reference_label
+from optnet.studies.sampling import Sampling
+from optnet.studies.sweeps.cluster import DEFAULT_WAIT, run_on_cluster
+from optnet.studies.sweeps.heuristics import DEFAULT, Heuristic
+from optnet.studies.sweeps.instances import identified
+from optnet.studies.sweeps.jobs import Reference, Row, Run
+from optnet.studies.sweeps.running import run_locally
+from optnet.studies.sweeps.store import Job, Store
 
 MAX_ROWS = 1_000_000
 _MAX_WORKERS = 64

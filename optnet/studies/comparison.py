@@ -10,7 +10,7 @@ from typing import Any
 
 from optnet import __version__
 from optnet.results.common import FORMAT
-from optnet.results.sampling import Sampling, grouped
+from optnet.studies.sampling import Sampling, grouped
 
 Row = dict[str, Any]
 METRICS = ("total", "gap", "least_rate", "disparity", "jain", "regret", "rounds", "path_changes", "seconds")

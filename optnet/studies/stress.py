@@ -11,11 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.anarchy import routing_anarchy
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
-from optnet.analysis.sweeps.heuristics import Heuristic
-from optnet.analysis.sweeps.jobs import Run, Worker, optimum_for
 from optnet.errors import InputError, require_choice, require_count, require_destination
+from optnet.games.routing.extremes import routing_anarchy
+from optnet.games.routing.search.warmup import compile_analysis, is_first_run
 from optnet.generators.families import Instance
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.io.writing import convert
@@ -24,7 +22,9 @@ from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, finite
-from optnet.solvers.warmup import compile_analysis, is_first_run
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
+from optnet.studies.sweeps.heuristics import Heuristic
+from optnet.studies.sweeps.jobs import Run, Worker, optimum_for
 
 _SECONDS_AN_INSTANCE = 2.0
 _FIRST_SECONDS = 0.5

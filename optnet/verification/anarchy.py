@@ -6,7 +6,7 @@ from typing import Any
 
 from optnet.errors import quoted
 from optnet.results.common import OPTIMAL_GAP
-from optnet.results.routing import Interval
+from optnet.results.games import Interval
 from optnet.verification.audit import Audit, Refuted, at_most, mapping, number, require_status, stated
 
 Claim = Mapping[str, Any]

@@ -7,8 +7,8 @@ from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 
 if TYPE_CHECKING:
-    from optnet.problem.capacity_game import CapacityGame
-    from optnet.problem.reservation_game import ReservationGame
+    from optnet.games.capacity.rules import CapacityGame
+    from optnet.games.virtual_path.rules import ReservationGame
 
 
 class Searches(Protocol):

@@ -8,11 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from optnet.allocation.check import claims as allocation
 from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.games.capacity.check import claims as capacity
+from optnet.games.routing.check import claims as routing
+from optnet.games.virtual_path.check import claims as virtual_path
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
 from optnet.results.common import FORMAT, Result
-from optnet.verification import allocation, capacity, routing, virtual_path
 from optnet.verification.audit import Audit, CoalitionFinder, Verdict, mapping, option
 from optnet.verification.corrections import why_another_problem
 from optnet.verification.keys import Tracked, account_for_keys

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import optnet
 from optnet import formulations
-from optnet.solvers.levels import solve_max_min
+from optnet.allocation.solving.levels import solve_max_min
 from tests.reference.games import problem_from, random_game, state_of
 from tests.reference.rates import exact_rates, hard_instance
 

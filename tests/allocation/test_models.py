@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import optnet
 from optnet import formulations
-from optnet.solvers.levels import solve_max_min
+from optnet.allocation.solving.levels import solve_max_min
 
 
 def ring(seed, unit, flow_keys):

@@ -1,7 +1,7 @@
 import pytest
 
 import optnet
-from optnet.protocols.dual_gradient import DualGradient
+from optnet.allocation.protocol.dual_gradient import DualGradient
 from tests.reference.games import problem_from
 
 

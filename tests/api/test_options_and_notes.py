@@ -10,9 +10,10 @@ from scipy.optimize import linprog
 
 import optnet
 from optnet import limits as deadlines
-from optnet.analysis import engines, virtual_path
+from optnet.allocation import engines
+from optnet.games.routing.search.one_state import total_bound
+from optnet.games.virtual_path import equilibrium as virtual_path
 from optnet.problem.routing import shortest_routing
-from optnet.solvers.one_state import total_bound
 
 DIAMOND = {
     "duplex": "directed",
@@ -68,7 +69,7 @@ def test_design_says_what_it_does_not_cure(cli, tmp_path):
 
 
 def test_design_refuses_a_missing_folder_before_it_solves(monkeypatch, tmp_path):
-    monkeypatch.setattr("optnet.analysis.design.optimum", None)
+    monkeypatch.setattr("optnet.games.routing.design.optimum", None)
     with pytest.raises(optnet.InputError, match="there is no such folder"):
         optnet.design("two-links", tmp_path / "absent" / "designed.yaml")
 
@@ -149,7 +150,7 @@ def test_a_tiny_free_optimum_is_listed_and_equals_brute_force(seed, monkeypatch)
         solved = linprog(-np.ones(4), [[e in route for route in state] for e in range(3)], capacity, bounds=limits)
         totals.append(-solved.fun if solved.success else -math.inf)
         assert total_bound(problem, list(state)) == pytest.approx(totals[-1])
-    monkeypatch.setattr("optnet.analysis.anytime.is_tractable", lambda *_: False)
+    monkeypatch.setattr("optnet.games.routing.search.anytime.is_tractable", lambda *_: False)
     result = optnet.optimum(problem)
     if max(totals) == -math.inf:
         assert result.status == "infeasible"

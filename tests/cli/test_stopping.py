@@ -12,7 +12,7 @@ import pytest
 
 import optnet
 from optnet import limits
-from optnet.solvers.warmup import compile_analysis
+from optnet.games.routing.search.warmup import compile_analysis
 
 GERMANY = ["topohub:sndlib/germany50", "--capacity", "10"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs signals or /dev/full")
@@ -77,7 +77,7 @@ def test_a_second_ctrl_c_quits_and_the_handler_is_put_back(cli, monkeypatch):
         signal.raise_signal(signal.SIGINT)
         raise AssertionError("it went on")
 
-    monkeypatch.setattr("optnet.analysis.allocate.allocate", stubborn)
+    monkeypatch.setattr("optnet.allocation.allocate.allocate", stubborn)
     assert cli("allocate", "parking-lot").code == 130
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
@@ -98,7 +98,7 @@ def test_reading_is_given_up_at_the_time_limit(cli, monkeypatch):
 
 def test_json_is_alone_on_stdout_whatever_a_library_prints():
     noise = """
-import logging, os, optnet.analysis.allocate as home, pyomo.environ
+import logging, os, optnet.allocation.allocate as home, pyomo.environ
 quiet = home.allocate
 def noisy(*arguments, **options):
     print("from Python"); os.write(1, b"from C"); logging.getLogger("pyomo.core").warning("from Pyomo")

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import optnet
+from optnet.allocation.protocol.dual_gradient import DualGradient
 from optnet.experiments import gasior, harks, lazar, yaiche, yang
 from optnet.experiments.claims import Findings, tally
 from optnet.games.routing.playing import settle
 from optnet.problem.routing import shortest_routing
-from optnet.protocols.dual_gradient import DualGradient
 
 
 @pytest.fixture(autouse=True)

@@ -12,10 +12,10 @@ import pytest
 
 import optnet
 from optnet import formulations, limits
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.programs import solve_goal
 from optnet.solvers import mip
-from optnet.solvers.goals import Goal
 from optnet.solvers.process import Child
-from optnet.solvers.programs import solve_goal
 from tests.formulations.programs import PROGRAMS, SOLVERS
 from tests.reference.brute_force import BruteForce
 from tests.reference.games import random_game

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import optnet
-from optnet.analysis.sweeps.heuristics import BUILT_IN, Heuristic
+from optnet.studies.sweeps.heuristics import BUILT_IN, Heuristic
 
 MINE = """
 import os, time

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from optnet.analysis.compare import _cases, _sampling
-from optnet.results.comparison import COLUMNS, Comparison
-from optnet.results.sampling import Sampling
+from optnet.studies.compare import _cases, _sampling
+from optnet.studies.comparison import COLUMNS, Comparison
+from optnet.studies.sampling import Sampling
 
 
 def row(instance, seed, total, heuristic="h", **more):

@@ -14,14 +14,14 @@ import pytest
 
 import optnet
 from optnet import limits
-from optnet.analysis import stress as stressing
-from optnet.analysis.sweeps import cluster, jobs
-from optnet.analysis.sweeps.heuristics import Heuristic
-from optnet.analysis.sweeps.instances import identified
-from optnet.analysis.sweeps.jobs import Reference, Run, Worker
-from optnet.analysis.sweeps.store import Store
 from optnet.generators import sizes
 from optnet.generators.families import FAMILIES, Instance
+from optnet.studies import stress as stressing
+from optnet.studies.sweeps import cluster, jobs
+from optnet.studies.sweeps.heuristics import Heuristic
+from optnet.studies.sweeps.instances import identified
+from optnet.studies.sweeps.jobs import Reference, Run, Worker
+from optnet.studies.sweeps.store import Store
 
 OK = {"status": "ok", "total": 1.0}
 HANGS_LATER = """

@@ -11,12 +11,12 @@ from dataclasses import replace
 import pytest
 
 import optnet
-from optnet.analysis.sweeps import sources
-from optnet.analysis.sweeps.heuristics import Heuristic
-from optnet.analysis.sweeps.instances import identified
-from optnet.analysis.sweeps.jobs import Reference, Run
 from optnet.generators import families
 from optnet.generators.families import Instance, instances_of
+from optnet.studies.sweeps import sources
+from optnet.studies.sweeps.heuristics import Heuristic
+from optnet.studies.sweeps.instances import identified
+from optnet.studies.sweeps.jobs import Reference, Run
 
 # Each is a notebook's cell that defines `h`. Its answer is the number written for K.
 CELLS = {
@@ -60,7 +60,7 @@ def test_an_edit_changes_the_version_and_the_answer(cell):
 
 
 def test_another_process_finds_the_same_versions():
-    code = "from tests.analysis.test_versions import *\nprint(*(defined(cell, 1).version for cell in CELLS.values()))"
+    code = "from tests.studies.test_versions import *\nprint(*(defined(cell, 1).version for cell in CELLS.values()))"
     changed = os.environ | {"PYTHONHASHSEED": "123", "PYTHONPATH": os.pathsep.join(sys.path)}
     printed = subprocess.run([sys.executable, "-c", code], env=changed, capture_output=True, text=True, check=True)
     assert printed.stdout.split() == [defined(cell, 1).version for cell in CELLS.values()]

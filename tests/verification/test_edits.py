@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import optnet
-from optnet.verification.relaxation import Relaxation
+from optnet.games.routing.relaxation import Relaxation
 from tests.verification.stored import CASES, GONE, OUTPUTS, edited, stored
 
 # These say which kind of file it is. The options have a test of their own.

@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 
 import optnet
-from optnet.analysis.refuting import Solvers
-from optnet.problem.fairness import Fairness
-from optnet.problem.reservation_game import ReservationGame
-from optnet.problem.sharing import Sharing
-from optnet.verification import capacity_bounds, listing
+from optnet.allocation.certificate import certify
+from optnet.allocation.rules import Fairness
+from optnet.allocation.sharing import Sharing
+from optnet.api.refuting import Solvers
+from optnet.games.capacity.check import bounds as capacity_bounds
+from optnet.games.routing.check import listing
+from optnet.games.virtual_path.check.claims import _search_for_other_equilibria
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.verification import verify as recheck
 from optnet.verification.audit import Audit, Refuted
-from optnet.verification.optimality import certify
-from optnet.verification.virtual_path import _search_for_other_equilibria
 from tests.verification.stored import edited, stored
 
 THREE = {
@@ -80,7 +81,7 @@ def test_a_state_that_cannot_be_decided_does_not_hold(monkeypatch):
 def test_a_coalition_that_a_search_makes_up_is_not_believed(monkeypatch):
     problem, result = stored("equilibrium-strong")
     monkeypatch.setattr(listing, "LISTED_UP_TO", -1)
-    monkeypatch.setattr("optnet.analysis.refuting.Solvers.deviation", lambda _, game, routes, *__: list(routes))
+    monkeypatch.setattr("optnet.api.refuting.Solvers.deviation", lambda _, game, routes, *__: list(routes))
     assert optnet.verify(problem, result).proven
 
 
@@ -137,7 +138,7 @@ def test_abilene_has_no_price_of_anarchy_of_one():
 def test_a_state_that_a_search_makes_up_refutes_nothing(monkeypatch):
     problem, result = stored("anarchy-abilene")
     made_up = edited(result, ("worst", "rates"), dict.fromkeys(problem.flow_ids, 1.0))
-    monkeypatch.setattr("optnet.analysis.refuting.Solvers.anarchy", lambda *_: made_up)
+    monkeypatch.setattr("optnet.api.refuting.Solvers.anarchy", lambda *_: made_up)
     verdict = optnet.verify(problem, result)
     assert (verdict.holds, verdict.proven) == (True, False)
 

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 
 import optnet
-from optnet.problem.capacity_game import CapacityGame
-from optnet.verification import listing
+from optnet.allocation.certificate import certify
+from optnet.games.capacity.check.bounds import least_stable_welfare, stable_welfare_at_most, welfare_at_most
+from optnet.games.capacity.check.states import regrets
+from optnet.games.capacity.rules import CapacityGame
+from optnet.games.routing.check import listing
+from optnet.games.routing.check.ceilings import Ceilings
+from optnet.games.routing.check.coalitions import check_coalitions
+from optnet.games.routing.check.filling import state_of
+from optnet.games.routing.relaxation import Relaxation
 from optnet.verification.audit import Audit
-from optnet.verification.capacity_bounds import least_stable_welfare, stable_welfare_at_most, welfare_at_most
-from optnet.verification.capacity_states import regrets
-from optnet.verification.ceilings import Ceilings
-from optnet.verification.coalitions import check_coalitions
-from optnet.verification.filling import state_of
-from optnet.verification.optimality import certify
-from optnet.verification.relaxation import Relaxation
 from optnet.verification.strategies import greatest_widths, least_prices
 from tests.reference.games import problem_from, random_game, rich_game, routes_of
 from tests.verification.stored import stored
@@ -110,9 +110,9 @@ def test_a_wrong_certificate_is_refuted(monkeypatch, fairness):
     problem = stored("allocate-split")[0]
     result = optnet.allocate(problem, fairness)
     poor = dataclasses.replace(result.allocation, path_rates=result.allocation.path_rates / 2)
-    sharing = optnet.problem.sharing.Sharing(problem, optnet.problem.fairness.Fairness.parse(fairness))
+    sharing = optnet.allocation.sharing.Sharing(problem, optnet.allocation.rules.Fairness.parse(fairness))
     result = dataclasses.replace(result, allocation=poor, certificate=flattering(sharing, poor))
-    monkeypatch.setattr("optnet.verification.allocation.certify", flattering)
+    monkeypatch.setattr("optnet.allocation.check.claims.certify", flattering)
     found = reasons(problem, result)
     assert "not optimal" in found and "follows from the evidence" in found
 
@@ -141,6 +141,6 @@ def test_a_wrong_bound_on_cost_is_refuted(monkeypatch):
 
 
 def test_a_wrong_ratio_is_refuted(monkeypatch):
-    monkeypatch.setattr("optnet.results.routing.ratio", lambda *_: optnet.results.routing.Interval(1.0, 1.0))
+    monkeypatch.setattr("optnet.results.games.ratio", lambda *_: optnet.results.games.Interval(1.0, 1.0))
     problem = optnet.load("yang-ring")
     assert "poa: lower is given as 1" in reasons(problem, optnet.anarchy(problem))

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from optnet.allocation.certificate import certify
+from optnet.allocation.check.duality import Dual, Enclosure
+from optnet.allocation.check.infeasibility import check_infeasible
+from optnet.allocation.check.marginal_prices import max_min_fault, scaled_demand_fault, throughput_fault
+from optnet.allocation.results import Allocation, Certificate
+from optnet.allocation.rules import MAX_MIN, NASH, UTILISATION, Fairness
+from optnet.allocation.sharing import Sharing
 from optnet.errors import quoted
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.fairness import MAX_MIN, NASH, UTILISATION, Fairness
 from optnet.problem.problem import Problem
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation, Certificate
 from optnet.results.common import OPTIMAL_GAP
 from optnet.verification.audit import (
     TOLERANCE,
@@ -29,10 +33,6 @@ from optnet.verification.audit import (
     require_time,
     stated,
 )
-from optnet.verification.duality import Dual, Enclosure
-from optnet.verification.infeasibility import check_infeasible
-from optnet.verification.marginal_prices import max_min_fault, scaled_demand_fault, throughput_fault
-from optnet.verification.optimality import certify
 from optnet.verification.splits import checked_splits, read_splits
 
 __all__ = ["Claim", "check_allocation", "check_simulation", "read_splits"]

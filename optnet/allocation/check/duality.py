@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optnet.allocation.results import Allocation
+from optnet.allocation.rules import CONCURRENT, MAX_MIN, NASH
+from optnet.allocation.sharing import Sharing
 from optnet.errors import quoted
 from optnet.problem.arrays import Floats
-from optnet.problem.fairness import CONCURRENT, MAX_MIN, NASH
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation
 from optnet.verification.audit import Refuted, require_time
 from optnet.verification.strategies import least_prices, over_rows
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from optnet.allocation.check.duality import Dual
+from optnet.allocation.rules import CONCURRENT
+from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats
-from optnet.problem.fairness import CONCURRENT
-from optnet.problem.sharing import Sharing
 from optnet.verification.audit import TOLERANCE, Audit, amounts, mapping, number, require_null, require_same
-from optnet.verification.duality import Dual
 
 _OVERLOAD = 1 + 5e-12
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from optnet.allocation.check.duality import Dual
+from optnet.allocation.results import Allocation
 from optnet.errors import quoted
 from optnet.problem.arrays import Floats
-from optnet.results.allocation import Allocation
-from optnet.verification.duality import Dual
 
 _NEAR = 1e-5
 

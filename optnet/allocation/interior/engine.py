@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optnet.allocation.interior.demand import Demand
+from optnet.allocation.interior.method import FIRST_BARRIER, Links, Method, centred_prices
+from optnet.allocation.interior.products import Columns
+from optnet.allocation.interior.single import SinglePaths
+from optnet.allocation.interior.split import SplitPaths
 from optnet.errors import NotApplicableError
 from optnet.problem.arrays import Floats, take_rows
 from optnet.problem.routing import Routing
-from optnet.solvers.interior.demand import Demand
-from optnet.solvers.interior.method import FIRST_BARRIER, Links, Method, centred_prices
-from optnet.solvers.interior.products import Columns
-from optnet.solvers.interior.single import SinglePaths
-from optnet.solvers.interior.split import SplitPaths
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optnet.allocation.interior.linear_systems import DENSE_UP_TO, conjugate_gradients, factorised
+from optnet.allocation.interior.single import SinglePaths, Traffic
 from optnet.limits import expired
 from optnet.problem.arrays import Floats
-from optnet.solvers.interior.linear_systems import DENSE_UP_TO, conjugate_gradients, factorised
-from optnet.solvers.interior.single import SinglePaths, Traffic
 
 FIRST_BARRIER = 0.1
 _TOLERANCE = 1e-11

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optnet.kernels import sparse
+from optnet.allocation.kernels import sparse
 from optnet.problem.arrays import Floats, Ints
 
 _WORTH_A_THREAD = 200_000  # entries

@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sp
 
+from optnet.allocation.interior.demand import Demand
+from optnet.allocation.interior.linear_systems import EXACT_UP_TO
+from optnet.allocation.interior.products import Columns
 from optnet.problem.arrays import Floats
-from optnet.solvers.interior.demand import Demand
-from optnet.solvers.interior.linear_systems import EXACT_UP_TO
-from optnet.solvers.interior.products import Columns
 
 
 class Traffic(Protocol):

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optnet.kernels.sparse import split_normal_matrix
+from optnet.allocation.interior.demand import Demand
+from optnet.allocation.interior.linear_systems import EXACT_UP_TO
+from optnet.allocation.interior.products import Columns
+from optnet.allocation.kernels.sparse import split_normal_matrix
 from optnet.problem.arrays import Floats, Ints
-from optnet.solvers.interior.demand import Demand
-from optnet.solvers.interior.linear_systems import EXACT_UP_TO
-from optnet.solvers.interior.products import Columns
 
 _ROUNDING = 1e-14
 # A path in use has an excess near 0, so its rate would answer prices without limit and swamp the

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optnet.kernels.compiling import inner, kernel
 from optnet.problem.arrays import Floats, Ints
+from optnet.solvers.compiling import inner, kernel
 
 WAITING, RISING, FIXED = range(3)
 

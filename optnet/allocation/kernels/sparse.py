@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optnet.kernels.compiling import kernel
 from optnet.problem.arrays import Floats, Ints
+from optnet.solvers.compiling import kernel
 
 
 @kernel

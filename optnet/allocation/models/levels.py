@@ -6,19 +6,19 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from optnet.formulations.polytope import Polytope, RateModel, fair_guess
+from optnet.allocation.models.polytope import Polytope, RateModel, fair_guess
+from optnet.allocation.results import Allocation
+from optnet.allocation.rules import CONCURRENT, MAX_MIN, UTILISATION, Fairness
+from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats
-from optnet.problem.fairness import CONCURRENT, MAX_MIN, UTILISATION, Fairness
 from optnet.problem.problem import Problem
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation
 
 
 class LevelModel(RateModel):
     """Maximise `level` while each flow has at least floor + speed * level, and at least `least`.
 
     Floors and speeds are parameters: `aim` sets them. One solve gives the first level of max-min
-    fairness; `optnet.solvers.levels.solve_max_min` goes through them all.
+    fairness; `optnet.allocation.solving.levels.solve_max_min` goes through them all.
     """
 
     def __init__(

@@ -8,13 +8,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from optnet.allocation.results import Allocation
+from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError
 from optnet.formulations.size import require_small_polytope
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.decomposition import take_path
 from optnet.problem.routing import Routing
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation
 
 _NEGLIGIBLE = 1e-11
 _TOLERANCE = 1e-4

@@ -5,15 +5,21 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from optnet.allocation.certificate import held_flows
+from optnet.allocation.models.levels import (
+    LevelModel,
+    UtilisationModel,
+    max_concurrent_flow,
+    max_min,
+    min_max_utilisation,
+)
+from optnet.allocation.models.polytope import Polytope, RateModel, fair_guess
+from optnet.allocation.rules import MAX_MIN, NASH, UTILISATION, Fairness
+from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError, NotApplicableError
-from optnet.formulations.levels import LevelModel, UtilisationModel, max_concurrent_flow, max_min, min_max_utilisation
-from optnet.formulations.polytope import Polytope, RateModel, fair_guess
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.curves import Curve, Logarithm, Piecewise, Power, PythonCurve
-from optnet.problem.fairness import MAX_MIN, NASH, UTILISATION, Fairness
 from optnet.problem.problem import Problem
-from optnet.problem.sharing import Sharing
-from optnet.verification.optimality import held_flows
 
 
 def num(problem: Problem, fairness: str | float = "proportional", *, split: bool = False) -> RateModel | LevelModel:

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from optnet.allocation.rules import NASH, Fairness
+from optnet.allocation.sharing import Sharing
 from optnet.limits import expired
 from optnet.problem.arrays import Floats
-from optnet.problem.fairness import NASH, Fairness
 from optnet.problem.problem import Problem
-from optnet.problem.sharing import Sharing
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import simpy
 
+from optnet.allocation.protocol.dual_gradient import DualGradient
+from optnet.allocation.protocol.packets import LinkController, RMPacket
 from optnet.problem.arrays import Floats
-from optnet.protocols.dual_gradient import DualGradient
-from optnet.protocols.rate_control import LinkController, RMPacket
 
 Process = Generator[Any, Any, None]
 _CLOCK_SKEW = 0.1

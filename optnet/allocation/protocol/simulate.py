@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optnet.analysis.allocate import allocate, infeasible, room_for_minimums
-from optnet.analysis.engines import settle
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
+from optnet.allocation.allocate import allocate, infeasible, room_for_minimums
+from optnet.allocation.engines import settle
+from optnet.allocation.protocol.dual_gradient import DualGradient
+from optnet.allocation.protocol.network import RateSimulation, Timing
+from optnet.allocation.results import Allocation, AllocationResult, InfeasibleResult
+from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError, require_count
 from optnet.limits import deadline_after, expired, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.problem.sharing import Sharing
-from optnet.protocols.clock import run_until
-from optnet.protocols.dual_gradient import DualGradient
-from optnet.protocols.rate_simulation import RateSimulation, Timing
-from optnet.results.allocation import Allocation, AllocationResult, InfeasibleResult
+from optnet.solvers.clock import run_until
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
 
 _DEFAULT_DELAY = 0.005
 _PAPER_STEP_ROUNDS = 2000

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from optnet.allocation.certificate import FULL
+from optnet.allocation.results import Allocation
+from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation
-from optnet.verification.optimality import FULL
 
 
 @dataclass(frozen=True)

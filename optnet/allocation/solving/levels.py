@@ -6,15 +6,15 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from optnet.allocation.models.levels import LevelModel, scaling_model
+from optnet.allocation.models.polytope import RateModel
+from optnet.allocation.results import Allocation
+from optnet.allocation.sharing import Sharing
+from optnet.allocation.solving.feasibility import Room, carrying
 from optnet.errors import NotApplicableError, SolverError
-from optnet.formulations.levels import LevelModel, scaling_model
-from optnet.formulations.polytope import RateModel
 from optnet.limits import expired
 from optnet.problem.arrays import Floats
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation
 from optnet.solvers.convex import solve
-from optnet.solvers.feasibility import Room, carrying
 
 _BLOCKING = 1e-7
 _SURELY_BLOCKING = 1e-2

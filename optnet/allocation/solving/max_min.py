@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from optnet.kernels.max_min import FIXED, RISING, WAITING, Reservoir, pour
+from optnet.allocation.kernels.max_min import FIXED, RISING, WAITING, Reservoir, pour
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.routing import Routing
 

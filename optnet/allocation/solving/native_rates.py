@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from optnet.allocation.interior.engine import Flows, solve_alpha_fair
+from optnet.allocation.results import Allocation
+from optnet.allocation.sharing import Sharing
+from optnet.allocation.solving.feasibility import Room
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.prices import Prices
 from optnet.problem.routing import Routing, shortest_routing
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation
-from optnet.solvers.feasibility import Room
-from optnet.solvers.interior.engine import Flows, solve_alpha_fair
 
 _MAX_PRICING_ROUNDS = 200
 

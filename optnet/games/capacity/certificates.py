@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from optnet.allocation.certificate import certify
+from optnet.allocation.results import Allocation
+from optnet.allocation.rules import Fairness
+from optnet.allocation.sharing import Sharing
+from optnet.games.capacity.rules import CapacityGame
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
-from optnet.problem.fairness import Fairness
-from optnet.problem.sharing import Sharing
-from optnet.results.allocation import Allocation
-from optnet.verification.optimality import certify
 
 
 def optimum_welfare_bound(game: CapacityGame, rates: Floats, prices: Floats) -> float:

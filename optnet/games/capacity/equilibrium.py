@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.allocate import allocate
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, amount, seconds_allowed
+from optnet.allocation.allocate import allocate
+from optnet.allocation.results import AllocationResult
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.games.capacity import play
+from optnet.games.capacity.check.claims import equilibrium_welfare_bound, optimum_welfare_bound, regrets
+from optnet.games.capacity.rules import CapacityGame
 from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
 from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import fixed_routes_note
-from optnet.results.allocation import AllocationResult
 from optnet.results.common import NamedRoutes, by_id, finite
-from optnet.results.routing import AnarchyResult, EquilibriumResult, Extreme, SimulationResult
+from optnet.results.games import AnarchyResult, EquilibriumResult, Extreme, SimulationResult
 from optnet.solvers.process import Child
-from optnet.verification.capacity import equilibrium_welfare_bound, optimum_welfare_bound, regrets
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, amount, seconds_allowed
 
 _COMPARED_UP_TO = 2000  # flows
 _LEAST_SECONDS = 0.3  # enough for a small game, whatever the limit
@@ -102,8 +102,8 @@ def simulate_levels(
     seed: int = 0,
 ) -> EquilibriumResult:
     """Runs until the rates are those of the iterated allocation, or for `duration`."""
-    from optnet.protocols.clock import run_until
-    from optnet.protocols.link_levels import LevelSimulation
+    from optnet.games.capacity.protocol import LevelSimulation
+    from optnet.solvers.clock import run_until
 
     require_count("--seed", seed, 0)
     game, started, delay = (

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optnet.formulations.capacity import best_capacity_equilibrium, concave_terms, worst_capacity_equilibrium
+from optnet.games.capacity.models import best_capacity_equilibrium, concave_terms, worst_capacity_equilibrium
 from optnet.games.capacity.play import iterated
+from optnet.games.capacity.rules import CapacityGame
 from optnet.limits import seconds_left
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
 
 _GAP = 2e-7
 _NEW_CORNER = 1e-9

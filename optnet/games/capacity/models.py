@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from optnet.games.capacity.rules import CapacityGame
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
 
 
 def link_best_response(game: CapacityGame, link: int, caps: Floats) -> Any:
@@ -16,7 +16,7 @@ def link_best_response(game: CapacityGame, link: int, caps: Floats) -> Any:
     """
     import cvxpy as cp
 
-    from optnet.formulations.utility import isoelastic
+    from optnet.allocation.models.utility import isoelastic
 
     worth = game.worth[game.flow_of[game.routing.entries == link]]
     share, most = cp.Variable(len(worth), name="share", nonneg=True), np.minimum(caps / game.problem.capacity[link], 1)
@@ -34,7 +34,7 @@ def best_capacity_equilibrium(game: CapacityGame, guess: Floats) -> Any:
     """
     import cvxpy as cp
 
-    from optnet.formulations.utility import isoelastic
+    from optnet.allocation.models.utility import isoelastic
 
     problem, flows = game.problem, np.flatnonzero(game.counts)
     share, level = cp.Variable(len(flows), name="share", nonneg=True), cp.Variable(game.routing.links, name="level")

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from optnet.errors import SolverError
+from optnet.games.capacity.check.claims import dominates
+from optnet.games.capacity.rules import CapacityGame
 from optnet.limits import OutOfTime, seconds_left
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
-from optnet.verification.capacity import dominates
 
 _AT_ITS_LIMIT = 1
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from optnet.allocation.solving.max_min import max_min_rates
+from optnet.games.capacity.rules import CapacityGame
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.capacity_game import CapacityGame
-from optnet.solvers.max_min import max_min_rates
 
 _SETTLED = 1e-10
 _SAME_LEVEL = 1e-12

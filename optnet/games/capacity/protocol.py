@@ -7,8 +7,8 @@ import numpy as np
 import simpy
 
 from optnet.games.capacity.play import caps_elsewhere, entries_by_link, fill_level, one_step
+from optnet.games.capacity.rules import CapacityGame
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.capacity_game import CapacityGame
 
 
 class LevelSimulation:

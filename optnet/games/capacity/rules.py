@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from optnet.allocation.rules import NASH, Fairness
 from optnet.errors import InputError, NotApplicableError, quoted, require_choice
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.fairness import NASH, Fairness
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing, shortest_routing
 

@@ -5,13 +5,13 @@ import math
 from collections import Counter
 
 from optnet.errors import NotApplicableError
+from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.search.linear import SplitRelaxation
 from optnet.limits import expired, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.decomposition import take_path
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import PathSpace
-from optnet.solvers.linear import SplitRelaxation
-from optnet.verification.relaxation import Relaxation
 
 
 def two_augmentations(problem: Problem) -> list[Route]:

@@ -10,16 +10,24 @@ from functools import cached_property
 import numpy as np
 
 from optnet.errors import NotApplicableError, require_choice
+from optnet.games.routing.check.filling import state_of
+from optnet.games.routing.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, explore
 from optnet.games.routing.playing import Playable, playable, settle
-from optnet.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, explore
+from optnet.games.routing.search.sessions import CoalitionSession
+from optnet.games.routing.search.tables import (
+    build_table,
+    grown,
+    list_strategies,
+    new_guide,
+    new_work,
+    root_stack,
+    state_on_top,
+)
 from optnet.limits import OutOfTime, expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
 from optnet.problem.variants import with_listed_matroids
 from optnet.solvers.apart import Apart, on_wall_clock
-from optnet.solvers.sessions import CoalitionSession
-from optnet.solvers.tables import build_table, grown, list_strategies, new_guide, new_work, root_stack, state_on_top
-from optnet.verification.filling import state_of
 
 
 @dataclass(frozen=True)
@@ -97,8 +105,8 @@ class CoalitionSearch:
                 raise OutOfTime("the time limit ran out before every coalition was tried")
 
     def _by_program(self, routes: list[Route], deadline: float) -> Iterator[list[Route]]:
-        from optnet.solvers.goals import Goal
-        from optnet.solvers.programs import is_tractable
+        from optnet.games.routing.search.goals import Goal
+        from optnet.games.routing.search.programs import is_tractable
 
         if math.isfinite(deadline) and not is_tractable(self._problem, Goal.FAIR):
             raise OutOfTime(f"{self._problem.name}: the game is too large to search for coalitions within a time limit")

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.equilibrium import routing_equilibrium
-from optnet.analysis.optimum import optimum
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, coalition_size, seconds_allowed
 from optnet.errors import InputError, NotApplicableError, quoted, require_choice, require_count, require_destination
-from optnet.heuristics.splittable import two_augmentations
+from optnet.games.routing.approximations import two_augmentations
+from optnet.games.routing.equilibrium import routing_equilibrium
+from optnet.games.routing.optimum import optimum
+from optnet.games.routing.packing.by_max_flow import is_single_commodity
+from optnet.games.routing.search.linear import best_rates
 from optnet.io.document import read_document
 from optnet.io.numbers import parse_amount
 from optnet.io.sources import ProblemSource, as_problem
@@ -23,9 +24,8 @@ from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import GAME_KEYS, Note, Problem
 from optnet.problem.variants import with_weights
 from optnet.results.common import Result
-from optnet.results.routing import DesignResult
-from optnet.solvers.linear import best_rates
-from optnet.solvers.packing.by_max_flow import is_single_commodity
+from optnet.results.games import DesignResult
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, coalition_size, seconds_allowed
 from optnet.verification.audit import Refuted, allowed_routes, in_order, loads_of, require_feasible
 
 Solution = Result | Mapping[str, Any] | str | os.PathLike[str]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optnet.games.routing.packing import PackingOracle
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
-from optnet.solvers.packing import PackingOracle
 
 _ROUNDING = 1 + 1e-12
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optnet.kernels.filling import Filling, fill, new_filling, place, restart, routes_in
-from optnet.kernels.game import Game, game_of
-from optnet.kernels.response import new_scratch, play, sweep
+from optnet.games.routing.kernels.filling import Filling, fill, new_filling, place, restart, routes_in
+from optnet.games.routing.kernels.game import Game, game_of
+from optnet.games.routing.kernels.response import new_scratch, play, sweep
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem

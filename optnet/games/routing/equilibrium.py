@@ -3,20 +3,20 @@
 import time
 from typing import Any
 
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, coalition_size, seconds_allowed
 from optnet.errors import InputError, NotApplicableError, require_choice, require_count
+from optnet.games.routing.check.filling import state_of
 from optnet.games.routing.coalitions import CoalitionSearch, coalition_dynamics
 from optnet.games.routing.dual_greedy import dual_greedy
 from optnet.games.routing.dynamics import ORDERS, Outcome
+from optnet.games.routing.packing import packing_oracle
 from optnet.games.routing.playing import is_compiled, settle
+from optnet.games.routing.search.warmup import compile_analysis, compile_dynamics
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.limits import deadline_after
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import Problem
-from optnet.results.routing import EquilibriumResult
-from optnet.solvers.packing import packing_oracle
-from optnet.solvers.warmup import compile_analysis, compile_dynamics
-from optnet.verification.filling import state_of
+from optnet.results.games import EquilibriumResult
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, coalition_size, seconds_allowed
 
 ROUND_ROBIN_UP_TO = 1000
 """With more players, turns in a fixed order can take minutes where lowest-first takes seconds."""

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from optnet.analysis.anytime import Run, analyse
-from optnet.analysis.ledger import Ledger
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, coalition_size, seconds_allowed
-from optnet.analysis.theorems import theorems_for
 from optnet.errors import require_choice
 from optnet.games.routing.coalitions import CoalitionSearch
+from optnet.games.routing.search.anytime import Run, analyse
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import Ledger
+from optnet.games.routing.theorems import theorems_for
 from optnet.problem.problem import Problem
-from optnet.results.routing import AnarchyResult
-from optnet.solvers.goals import Goal
+from optnet.results.games import AnarchyResult
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, coalition_size, seconds_allowed
 
 
 def routing_anarchy(

@@ -6,19 +6,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from optnet.analysis.anytime import Run, analyse
-from optnet.analysis.ledger import Ledger
-from optnet.analysis.packing import uniform_optimum
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
-from optnet.analysis.splittable import METHODS, solve_splittable, splits_of
 from optnet.errors import NotApplicableError, require_choice, require_count
-from optnet.heuristics.splittable import guarantee
+from optnet.games.routing.approximations import guarantee
+from optnet.games.routing.search.anytime import Run, analyse
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import Ledger
+from optnet.games.routing.splittable import METHODS, solve_splittable, splits_of
+from optnet.games.routing.uniform import uniform_optimum
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, interrupted
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import GAME_KEYS, Problem
-from optnet.results.routing import Extreme, OptimumResult
-from optnet.solvers.goals import Goal
+from optnet.results.games import Extreme, OptimumResult
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
 
 
 def optimum(

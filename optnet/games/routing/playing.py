@@ -9,9 +9,9 @@ import numpy as np
 from optnet.games.routing import dynamics
 from optnet.games.routing.dynamics import Outcome
 from optnet.games.routing.general import GeneralGame
-from optnet.kernels.filling import fill, new_filling, place
-from optnet.kernels.game import game_of
-from optnet.kernels.response import new_scratch, play
+from optnet.games.routing.kernels.filling import fill, new_filling, place
+from optnet.games.routing.kernels.game import game_of
+from optnet.games.routing.kernels.response import new_scratch, play
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem

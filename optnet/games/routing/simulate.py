@@ -2,16 +2,16 @@
 
 import time
 
-from optnet.analysis.equilibrium import equilibrium_result
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.errors import require_count
 from optnet.games.routing.dynamics import Outcome
+from optnet.games.routing.equilibrium import equilibrium_result
 from optnet.games.routing.playing import playable, widest_routes
+from optnet.games.routing.protocol import RoutingSimulation
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
-from optnet.protocols.turns import RoutingSimulation
-from optnet.results.routing import EquilibriumResult, SimulationResult
+from optnet.results.games import EquilibriumResult, SimulationResult
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 
 
 def simulate_turns(

@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from optnet.analysis.anytime import Run, analyse
-from optnet.analysis.ledger import RELAXATION, Ledger
-from optnet.analysis.packing import uniform_routes
-from optnet.analysis.settings import Settings
+from optnet.allocation.results import Splits
 from optnet.errors import NotApplicableError
-from optnet.heuristics.splittable import guarantee, rounded_relaxation, two_augmentations
+from optnet.games.routing.approximations import guarantee, rounded_relaxation, two_augmentations
+from optnet.games.routing.search.anytime import Run, analyse
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import RELAXATION, Ledger
+from optnet.games.routing.uniform import uniform_routes
 from optnet.limits import deadline_after, expired, interrupted, part_of, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_copies
-from optnet.results.allocation import Splits
-from optnet.solvers.goals import Goal
+from optnet.solvers.settings import Settings
 
 METHODS = ("exact", "uniform", "augmenting", "rounding")
 

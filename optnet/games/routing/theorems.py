@@ -5,7 +5,7 @@ import numpy as np
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import ListedSpace, StrategySpace
-from optnet.results.routing import Theorem
+from optnet.results.games import Theorem
 
 
 def theorems_for(problem: Problem, coalition_size: int) -> tuple[Theorem, ...]:

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.settings import seconds_allowed
 from optnet.games.routing.dual_greedy import dual_greedy
+from optnet.games.routing.packing import packing_oracle
+from optnet.games.routing.relaxation import Relaxation
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Route, frozen
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.results.common import Routes
-from optnet.results.routing import Extreme
-from optnet.solvers.packing import packing_oracle
+from optnet.results.games import Extreme
+from optnet.solvers.settings import seconds_allowed
 from optnet.verification.audit import loads_of
-from optnet.verification.relaxation import Relaxation
 
 
 def pack(

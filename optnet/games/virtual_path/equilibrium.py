@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
+from optnet.allocation.results import Splits
 from optnet.errors import NotApplicableError, SolverError, require_choice, require_count
 from optnet.games.virtual_path import solving
+from optnet.games.virtual_path.check.claims import is_equilibrium, least_total_cost, regrets
 from optnet.games.virtual_path.responses import erlang_b
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.limits import OutOfTime, deadline_after, expired, interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note, Problem
-from optnet.problem.reservation_game import ReservationGame
 from optnet.problem.routing import fixed_routes_note
-from optnet.results.allocation import Splits
 from optnet.results.common import Routes, by_id, finite
-from optnet.results.routing import AnarchyResult, EquilibriumResult, Extreme
+from optnet.results.games import AnarchyResult, EquilibriumResult, Extreme
 from optnet.solvers.apart import until
-from optnet.verification.virtual_path import is_equilibrium, least_total_cost, regrets
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 
 _TOLERANCE = 1e-10
 _LEAST_SECONDS = 0.5  # without an equilibrium there is nothing to show

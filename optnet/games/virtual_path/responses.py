@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optnet.errors import InputError
-from optnet.kernels import erlang
+from optnet.games.virtual_path.kernels import erlang
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.problem.arrays import Floats
-from optnet.problem.reservation_game import ReservationGame
 from optnet.problem.routing import Routing
 
 _DIFFERENCE = 1e-6

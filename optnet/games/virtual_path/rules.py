@@ -10,8 +10,8 @@ from scipy.sparse import csr_array, hstack
 from scipy.special import gammaincc, gammaln
 
 from optnet.errors import InputError, quoted
+from optnet.games.virtual_path.keys import Caller
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.callers import Caller
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing, shortest_routing
 from optnet.problem.spaces import PathSpace

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from optnet.games.virtual_path.responses import balance, best_responses, log_benefit, marginal_costs, one_user
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.limits import expired
 from optnet.problem.arrays import Floats
-from optnet.problem.reservation_game import ReservationGame
 
 _STEP = 1e-6
 

@@ -15,11 +15,11 @@ from typing import Any
 
 import cloudpickle
 
-from optnet.analysis.sweeps.heuristics import Heuristic
-from optnet.analysis.sweeps.jobs import PASSING, Row, Run, Worker, failed
-from optnet.analysis.sweeps.store import Job
 from optnet.errors import InputError, OptnetError, SolverError
 from optnet.limits import abandon, interrupted, stopped_by_interrupt
+from optnet.studies.sweeps.heuristics import Heuristic
+from optnet.studies.sweeps.jobs import PASSING, Row, Run, Worker, failed
+from optnet.studies.sweeps.store import Job
 
 DEFAULT_WAIT = 20.0
 _ANSWER_SECONDS = 15.0

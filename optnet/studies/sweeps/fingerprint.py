@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import numpy as np
 
-from optnet.analysis.sweeps.sources import Sources, is_users_module
+from optnet.studies.sweeps.sources import Sources, is_users_module
 
 _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 _BOOKKEEPING = {

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from optnet.analysis.equilibrium import routing_equilibrium
-from optnet.analysis.optimum import optimum
-from optnet.analysis.sweeps.loading import Loaded
-from optnet.analysis.sweeps.snapshot import Snapshot, own_version
 from optnet.errors import InputError, quoted, suggestion
-from optnet.heuristics import baselines
+from optnet.games.routing.equilibrium import routing_equilibrium
+from optnet.games.routing.optimum import optimum
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
+from optnet.studies import baselines
+from optnet.studies.sweeps.loading import Loaded
+from optnet.studies.sweeps.snapshot import Snapshot, own_version
 
 
 def _dual_greedy(problem: Problem) -> baselines.Proposal:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
-from optnet.analysis.sweeps.sources import is_users
+from optnet.studies.sweeps.sources import is_users
 
 _CHANGED = "changed while it ran"
 _NOT_INPUT = "/proc/", "/sys/", "/dev/"

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from optnet.analysis.sweeps.snapshot import version_of
 from optnet.generators.families import Instance
 from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.studies.sweeps.snapshot import version_of
 
 
 def identified(instance: Instance) -> Instance:

@@ -7,20 +7,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from optnet.analysis.allocate import allocate
-from optnet.analysis.optimum import optimum
-from optnet.analysis.sweeps.heuristics import Heuristic, seeded
-from optnet.analysis.sweeps.inputs import Inputs
-from optnet.analysis.sweeps.loading import Loaded
-from optnet.analysis.sweeps.scoring import score
+from optnet.allocation.allocate import allocate
 from optnet.errors import InputError, SolverError
+from optnet.games.routing.approximations import rounded_relaxation
+from optnet.games.routing.optimum import optimum
+from optnet.games.routing.search.warmup import compile_dynamics
 from optnet.generators.families import Instance, generate
-from optnet.heuristics.splittable import rounded_relaxation
 from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
 from optnet.solvers.process import Child
-from optnet.solvers.warmup import compile_dynamics
+from optnet.studies.sweeps.heuristics import Heuristic, seeded
+from optnet.studies.sweeps.inputs import Inputs
+from optnet.studies.sweeps.loading import Loaded
+from optnet.studies.sweeps.scoring import score
 
 Row = dict[str, Any]
 PASSING = {"is_passing": True}

@@ -13,10 +13,10 @@ from itertools import takewhile
 from types import CodeType, ModuleType
 from typing import Any
 
-from optnet.analysis.sweeps.fingerprint import Fingerprint, NoFingerprint, look_up
-from optnet.analysis.sweeps.snapshot import Snapshot
-from optnet.analysis.sweeps.sources import SCRIPT, Source, is_users, is_users_module, read_source
 from optnet.errors import InputError, quoted
+from optnet.studies.sweeps.fingerprint import Fingerprint, NoFingerprint, look_up
+from optnet.studies.sweeps.snapshot import Snapshot
+from optnet.studies.sweeps.sources import SCRIPT, Source, is_users, is_users_module, read_source
 
 
 class Loaded:

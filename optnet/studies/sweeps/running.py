@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import groupby
 
-from optnet.analysis.sweeps.cluster import run_on_cluster as run_on_cluster
-from optnet.analysis.sweeps.jobs import Row, Worker
-from optnet.analysis.sweeps.store import Job as Job
-from optnet.analysis.sweeps.store import Store as Store
 from optnet.limits import interrupted
+from optnet.studies.sweeps.cluster import run_on_cluster as run_on_cluster
+from optnet.studies.sweeps.jobs import Row, Worker
+from optnet.studies.sweeps.store import Job as Job
+from optnet.studies.sweeps.store import Store as Store
 
 _POLL_SECONDS = 0.1
 

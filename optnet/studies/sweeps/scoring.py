@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from optnet.allocation.check.claims import read_splits
+from optnet.games.routing.check.filling import state_of
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
-from optnet.verification.allocation import read_splits
 from optnet.verification.audit import Overloaded, Refuted, allowed_routes, amounts, loads_of, require_feasible
-from optnet.verification.filling import state_of
 
 
 def score(problem: Problem, answer: Any) -> dict[str, Any]:

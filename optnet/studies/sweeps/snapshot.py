@@ -17,9 +17,9 @@ from typing import Any
 import cloudpickle
 
 from optnet import __version__
-from optnet.analysis.sweeps.fingerprint import Fingerprint, NoFingerprint, Place, seeded_generator, seeded_name
-from optnet.analysis.sweeps.sources import NOT_FOUND, SCRIPT, Source, Sources, nodes_of, read_source, word_of
 from optnet.errors import InputError
+from optnet.studies.sweeps.fingerprint import Fingerprint, NoFingerprint, Place, seeded_generator, seeded_name
+from optnet.studies.sweeps.sources import NOT_FOUND, SCRIPT, Source, Sources, nodes_of, read_source, word_of
 
 _READING = {
     *("open", "read_text", "read_bytes", "load", "loadtxt", "read_csv", "system", "popen", "exec", "__import__"),

@@ -7,9 +7,9 @@ import threading
 from functools import cache
 from pathlib import Path
 
-from optnet.analysis.sweeps.inputs import digest_of
-from optnet.analysis.sweeps.jobs import Reference, Row, Run
 from optnet.errors import InputError
+from optnet.studies.sweeps.inputs import digest_of
+from optnet.studies.sweeps.jobs import Reference, Row, Run
 
 Job = Run | Reference
 _OPENING = b'{"format": "optnet-sweep/1"}'

@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 import optnet
 from optnet import formulations
 from optnet.games.capacity import play
+from optnet.games.capacity.check.claims import regrets
 from optnet.games.capacity.pareto import pareto_improvement
-from optnet.problem.capacity_game import CapacityGame
-from optnet.verification.capacity import regrets
+from optnet.games.capacity.rules import CapacityGame
 
 
 def network(seed, links=4, flows=7):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import optnet
-from optnet.analysis import capacity
+from optnet.games.capacity import equilibrium as capacity
 from optnet.games.capacity import play
-from optnet.problem.capacity_game import CapacityGame
+from optnet.games.capacity.rules import CapacityGame
 
 
 def by_the_paper(routes, capacities, weights):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import optnet
-from optnet.verification import sharing
-from optnet.verification.relaxation import Relaxation
+from optnet.games.routing.check import sharing
+from optnet.games.routing.relaxation import Relaxation
 from tests.reference.games import problem_from, random_game, routes_of
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import optnet
 from optnet import formulations
-from optnet.formulations import choices
+from optnet.games.routing.models import choices
 from optnet.solvers.mip import solve
 from tests.formulations.programs import SOLVERS
 from tests.reference.brute_force import BruteForce

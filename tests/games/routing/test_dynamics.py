@@ -5,10 +5,10 @@ import pytest
 
 import optnet
 from optnet.games.routing.dynamics import fair_rates, widest_routes
+from optnet.games.routing.kernels.filling import fill, new_filling, place
+from optnet.games.routing.kernels.game import game_of
+from optnet.games.routing.kernels.response import new_scratch, play
 from optnet.generators.waxman import waxman
-from optnet.kernels.filling import fill, new_filling, place
-from optnet.kernels.game import game_of
-from optnet.kernels.response import new_scratch, play
 from tests.reference.games import problem_from, random_game, routes_of, state_of
 
 

@@ -3,9 +3,9 @@ import pytest
 
 import optnet
 from optnet import formulations
-from optnet.solvers.goals import Goal
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.programs import solve_goal
 from optnet.solvers.mip import solve
-from optnet.solvers.programs import solve_goal
 from tests.reference.games import problem_from, random_game
 
 BUILDERS = {"free": "mcap", "fair": "fair_optimum", "best": "best_equilibrium", "worst": "worst_equilibrium"}

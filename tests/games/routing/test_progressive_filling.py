@@ -9,10 +9,10 @@ import pytest
 
 import optnet
 from optnet import formulations
-from optnet.formulations import choices
+from optnet.games.routing.check.filling import FillingState
 from optnet.games.routing.general import GeneralGame
+from optnet.games.routing.models import choices
 from optnet.solvers.mip import solve
-from optnet.verification.filling import FillingState
 from tests.reference.brute_force import BruteForce
 from tests.reference.comparisons import compare_with_brute_force
 from tests.reference.games import random_game, rich_game, routes_of, state_of

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from optnet.kernels.branching import EXHAUSTED, FOUND, explore
-from optnet.solvers.goals import Goal
-from optnet.solvers.tables import build_table, list_strategies, new_guide, new_work, root_stack
+from optnet.games.routing.kernels.branching import EXHAUSTED, FOUND, explore
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.tables import build_table, list_strategies, new_guide, new_work, root_stack
 from tests.reference.games import problem_from, random_game
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import minimize
 
 import optnet
-from optnet.problem.reservation_game import ReservationGame, blocking_probability
-from optnet.verification.virtual_path import least_total_cost
+from optnet.games.virtual_path.check.claims import least_total_cost
+from optnet.games.virtual_path.rules import ReservationGame, blocking_probability
 
 GAME = {"game": "virtual-path"}
 ELEVEN = {"fixed": 0.01, "congestion": 0.001, "exponent": 2}

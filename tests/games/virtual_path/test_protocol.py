@@ -5,9 +5,9 @@ import socket
 import pytest
 
 import optnet
-from optnet.problem.reservation_game import ReservationGame
-from optnet.protocols.reservation import Controller, Timers, encode
-from optnet.protocols.reservation_drivers import LOOPBACK, serve_controller
+from optnet.games.virtual_path.protocol.drivers import LOOPBACK, serve_controller
+from optnet.games.virtual_path.protocol.parties import Controller, Timers, encode
+from optnet.games.virtual_path.rules import ReservationGame
 
 FIVE = optnet.load("lazar-five-users")
 MALFORMED = [

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
+from optnet.allocation.check.duality import best_purchase, utility
+from optnet.games.capacity.rules import CapacityGame
+from optnet.games.routing.check.ceilings import priced_total
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
 from optnet.verification.audit import require_time
-from optnet.verification.ceilings import priced_total
-from optnet.verification.duality import best_purchase, utility
 
 _CORNERS_LISTED_UP_TO = 5000
 

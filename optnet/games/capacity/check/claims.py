@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import SolverError, quoted
+from optnet.games.capacity.certificates import equilibrium_welfare_bound, optimum_welfare_bound
+from optnet.games.capacity.check.bounds import least_stable_welfare, stable_welfare_at_most, welfare_at_most
+from optnet.games.capacity.check.states import dominates, is_filled_level_by_level, regrets
+from optnet.games.capacity.rules import CapacityGame
+from optnet.games.routing.check.theorems import require_no_theorems
 from optnet.limits import interrupted
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP
 from optnet.verification.anarchy import check_intervals, read_intervals, read_proof, require_measure
@@ -27,10 +31,6 @@ from optnet.verification.audit import (
     require_time,
     stated,
 )
-from optnet.verification.capacity_bounds import least_stable_welfare, stable_welfare_at_most, welfare_at_most
-from optnet.verification.capacity_certificates import equilibrium_welfare_bound, optimum_welfare_bound
-from optnet.verification.capacity_states import dominates, is_filled_level_by_level, regrets
-from optnet.verification.theorems import require_no_theorems
 
 __all__ = [
     "Claim",

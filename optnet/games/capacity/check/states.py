@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from optnet.games.capacity.rules import CapacityGame
 from optnet.problem.arrays import Floats
-from optnet.problem.capacity_game import CapacityGame
 from optnet.problem.problem import TIE
 
 

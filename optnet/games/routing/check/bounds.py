@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import Any
 
 from optnet.errors import NotApplicableError, SolverError
+from optnet.games.routing.check import listing
+from optnet.games.routing.check.ceilings import Ceilings
+from optnet.games.routing.check.listing import LISTED_UP_TO
+from optnet.games.routing.check.witnesses import equilibrium_witness, optimum_witness
 from optnet.limits import interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.verification import listing
 from optnet.verification.audit import Audit, amounts, at_most
-from optnet.verification.ceilings import Ceilings
-from optnet.verification.listing import LISTED_UP_TO
-from optnet.verification.witnesses import equilibrium_witness, optimum_witness
 
 __all__ = ["LISTED_UP_TO", "Bounds"]
 RELAXATION = "relaxation"

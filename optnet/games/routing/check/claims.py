@@ -5,9 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from optnet.errors import NotApplicableError, quoted
+from optnet.games.routing.check.bounds import RELAXATION, Bounds
+from optnet.games.routing.check.coalitions import State, check_coalitions
+from optnet.games.routing.check.theorems import check_theorems
+from optnet.games.routing.check.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.problem.variants import with_weights
-from optnet.results.routing import Interval, largest_coalition
+from optnet.results.games import Interval, largest_coalition
 from optnet.verification.anarchy import check_intervals, check_status, read_intervals, read_proof, require_measure
 from optnet.verification.audit import (
     TOLERANCE,
@@ -23,10 +27,6 @@ from optnet.verification.audit import (
     require_status,
     stated,
 )
-from optnet.verification.bounds import RELAXATION, Bounds
-from optnet.verification.coalitions import State, check_coalitions
-from optnet.verification.theorems import check_theorems
-from optnet.verification.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
 
 Claim = Mapping[str, Any]
 

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 from optnet.errors import NotApplicableError, SolverError, quoted
+from optnet.games.routing.check.filling import FillingState, state_of
+from optnet.games.routing.check.listing import LISTED_UP_TO, is_small
+from optnet.games.routing.check.sharing import FairState
 from optnet.problem.arrays import Route
 from optnet.problem.problem import TIE
 from optnet.verification.audit import Audit, require_time
-from optnet.verification.filling import FillingState, state_of
-from optnet.verification.listing import LISTED_UP_TO, is_small
-from optnet.verification.sharing import FairState
 
 State = FairState | FillingState
 Moves = dict[int, list[Route]]

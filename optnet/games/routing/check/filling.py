@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import NotApplicableError
+from optnet.games.routing.check.sharing import FairState
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
 from optnet.verification.audit import require_time
-from optnet.verification.sharing import FairState
 
 _MAX_TRIED_ONE_BY_ONE = 5000
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import quoted
+from optnet.games.routing.check.coalitions import State, check_coalitions
+from optnet.games.routing.check.filling import state_of
 from optnet.problem.problem import Problem
 from optnet.verification.audit import (
     TOLERANCE,
@@ -18,8 +20,6 @@ from optnet.verification.audit import (
     require_feasible,
     require_same,
 )
-from optnet.verification.coalitions import State, check_coalitions
-from optnet.verification.filling import state_of
 from optnet.verification.splits import checked_splits, require_heaviest_routes
 
 Claim = Mapping[str, Any]

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optnet.kernels.compiling import inner, kernel
-from optnet.kernels.pricing import Market, price_bound
-from optnet.kernels.pruning import (
+from optnet.games.routing.kernels.pricing import Market, price_bound
+from optnet.games.routing.kernels.pruning import (
     MAYBE,
     NO,
     YES,
@@ -25,6 +24,7 @@ from optnet.kernels.pruning import (
 )
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import TIE
+from optnet.solvers.compiling import inner, kernel
 
 USE, CUT, LEVEL = range(3)
 # Columns of `Stack.notes`: the node's bound, its parent's size, and the answer that made it.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optnet.kernels.compiling import inner, kernel
-from optnet.kernels.game import Game
+from optnet.games.routing.kernels.game import Game
 from optnet.problem.arrays import Floats, Ints, Route
+from optnet.solvers.compiling import inner, kernel
 
 # Columns of `Filling.history`. Summed weights carry their rounding error in a second column,
 # because a light player's weight must survive the subtraction of heavy ones.

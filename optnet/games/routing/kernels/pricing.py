@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optnet.kernels.compiling import inner
-from optnet.kernels.pruning import Node, Table, Work, level_cap, lowest_bit
+from optnet.games.routing.kernels.pruning import Node, Table, Work, level_cap, lowest_bit
 from optnet.problem.arrays import Floats, Ints
+from optnet.solvers.compiling import inner
 
 _STEPS = 12
 

@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optnet.kernels.compiling import inner
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import TIE
+from optnet.solvers.compiling import inner
 
 NO, MAYBE, YES = 0, 1, 2
 Bits = NDArray[np.uint64]

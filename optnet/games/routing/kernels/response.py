@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optnet.kernels.compiling import inner, kernel
-from optnet.kernels.filling import (
+from optnet.games.routing.kernels.filling import (
     LEVEL,
     RESIDUAL,
     Filling,
@@ -16,9 +15,10 @@ from optnet.kernels.filling import (
     next_event,
     rising_weight,
 )
-from optnet.kernels.game import Game
+from optnet.games.routing.kernels.game import Game
 from optnet.problem.arrays import Ints
 from optnet.problem.problem import TIE
+from optnet.solvers.compiling import inner, kernel
 
 # Spare capacity below this share of a link is rounding error, and must not start a move.
 _NOISE = 4e-15

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optnet.kernels.compiling import inner, kernel
-from optnet.kernels.filling import Filling, join, leave, total_rate
-from optnet.kernels.game import Game
-from optnet.kernels.response import (
+from optnet.games.routing.kernels.filling import Filling, join, leave, total_rate
+from optnet.games.routing.kernels.game import Game
+from optnet.games.routing.kernels.response import (
     ANY_LEVEL,
     Scratch,
     begin_search,
@@ -18,6 +17,7 @@ from optnet.kernels.response import (
     take_strategy,
 )
 from optnet.problem.arrays import Floats, Ints
+from optnet.solvers.compiling import inner, kernel
 
 # Entries of `Walk.values`. Scores are totals, negated where the least is sought.
 SCORE, RECORD, HEAT, DIRECTNESS = range(4)

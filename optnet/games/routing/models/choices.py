@@ -16,7 +16,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from optnet.formulations.bases import require_basis
+from optnet.games.routing.models.bases import require_basis
 from optnet.problem.arrays import Route
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import Problem

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
-from optnet.formulations.choices import Model, choices_for
-from optnet.formulations.equilibria import fair_optimum
+from optnet.games.routing.check.sharing import FairState
+from optnet.games.routing.models.choices import Model, choices_for
+from optnet.games.routing.models.equilibria import fair_optimum
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
-from optnet.verification.sharing import FairState
 
 LEAST_GAIN = 1e-6
 """A smaller relative gain is within the solver's tolerances, so the program does not see it."""

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from optnet.formulations.bases import block_every_basis
-from optnet.formulations.choices import Model
-from optnet.formulations.routes import routing_model, unit_for
 from optnet.formulations.size import require_small_program
+from optnet.games.routing.models.bases import block_every_basis
+from optnet.games.routing.models.choices import Model
+from optnet.games.routing.models.routes import routing_model, unit_for
+from optnet.games.routing.relaxation import Relaxation
 from optnet.problem.arrays import Floats
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import TIE, Problem
 from optnet.problem.spaces import ListedSpace, PathSpace
-from optnet.verification.relaxation import Relaxation
 
 
 def fair_optimum(problem: Problem) -> Model:

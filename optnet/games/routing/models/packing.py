@@ -3,8 +3,8 @@
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from optnet.formulations.choices import Model, choice_model
 from optnet.formulations.size import require_small_program
+from optnet.games.routing.models.choices import Model, choice_model
 from optnet.problem.problem import Problem
 
 

@@ -4,11 +4,11 @@ import math
 from typing import Protocol
 
 from optnet.errors import NotApplicableError, require_choice
+from optnet.games.routing.packing.by_matroids import MatroidPacking, as_matroids
+from optnet.games.routing.packing.by_max_flow import MaxFlowPacking, is_single_commodity
+from optnet.games.routing.packing.by_program import ProgramPacking
 from optnet.problem.arrays import Ints, Route
 from optnet.problem.problem import Problem
-from optnet.solvers.packing.by_matroids import MatroidPacking, as_matroids
-from optnet.solvers.packing.by_max_flow import MaxFlowPacking, is_single_commodity
-from optnet.solvers.packing.by_program import ProgramPacking
 
 
 class PackingOracle(Protocol):

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from optnet.errors import NotApplicableError
+from optnet.games.routing.search.sessions import PackingSession
 from optnet.limits import OutOfTime
 from optnet.problem.arrays import Ints, Route
 from optnet.problem.problem import Problem
 from optnet.solvers.apart import Apart, on_wall_clock
-from optnet.solvers.sessions import PackingSession
 
 
 class ProgramPacking:

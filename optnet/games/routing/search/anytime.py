@@ -4,23 +4,32 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from optnet.analysis.ledger import RELAXATION, Ledger
-from optnet.analysis.scheduling import Scheduler
-from optnet.analysis.settings import Settings
-from optnet.analysis.tasks import Branching, Enumerating, Listing, Pricing, Programming, Restarting, Searching, Task
 from optnet.errors import NotApplicableError
 from optnet.games.routing.coalitions import coalition_dynamics
 from optnet.games.routing.playing import settle, widest_routes
+from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import RELAXATION, Ledger
+from optnet.games.routing.search.programs import is_tractable, is_well_scaled
+from optnet.games.routing.search.scheduling import Scheduler
+from optnet.games.routing.search.tables import list_strategies
+from optnet.games.routing.search.tasks import (
+    Branching,
+    Enumerating,
+    Listing,
+    Pricing,
+    Programming,
+    Restarting,
+    Searching,
+    Task,
+)
+from optnet.games.routing.search.warmup import compile_analysis
 from optnet.games.routing.starts import starting_routes
 from optnet.limits import deadline_after, expired, interrupted, part_of
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_listed_matroids
-from optnet.solvers.goals import Goal
-from optnet.solvers.programs import is_tractable, is_well_scaled
-from optnet.solvers.tables import list_strategies
-from optnet.solvers.warmup import compile_analysis
-from optnet.verification.relaxation import Relaxation
+from optnet.solvers.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from optnet.games.routing.check.filling import state_of
 from optnet.games.routing.coalitions import CoalitionSearch
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.linear import best_rates
 from optnet.limits import seconds_left
 from optnet.problem.arrays import Floats, Route, frozen
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
-from optnet.results.routing import Extreme
-from optnet.solvers.goals import Goal
-from optnet.solvers.linear import best_rates
-from optnet.verification.filling import state_of
+from optnet.results.games import Extreme
 
 RELAXATION = "relaxation"
 _LEAST_SECONDS = 0.2

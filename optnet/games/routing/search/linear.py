@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import highspy
 import numpy as np
 
+from optnet.games.routing.relaxation import Relaxation
 from optnet.problem.arrays import Floats, Route, pack
 from optnet.problem.problem import Problem
 from optnet.verification.audit import loads_of
-from optnet.verification.relaxation import Relaxation
 
 
 class RouteProgram:

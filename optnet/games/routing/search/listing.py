@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from optnet.games.routing.general import GeneralGame
+from optnet.games.routing.search.goals import Goal
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
-from optnet.solvers.goals import Goal
 
 GAP = 1e-8
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from optnet.games.routing.search.linear import RouteProgram
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
-from optnet.solvers.linear import RouteProgram
 from optnet.verification.audit import loads_of
 
 

@@ -8,14 +8,14 @@ import numpy as np
 
 import optnet.formulations as formulations
 from optnet.errors import SolverError
+from optnet.games.routing.check.sharing import FairState
+from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.linear import best_rates
 from optnet.limits import deadline_after, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import PathSpace
-from optnet.solvers.goals import Goal
-from optnet.solvers.linear import best_rates
-from optnet.verification.relaxation import Relaxation
-from optnet.verification.sharing import FairState
 
 _BUILDERS = {
     Goal.FREE: "mcap",
@@ -77,7 +77,7 @@ def solve_goal(
     Within its tolerances a solver can pass off a near tie as an equilibrium, or misjudge a total.
     Such routes are scored exactly and ruled out, and the program is solved again.
     """
-    from optnet.formulations.choices import chosen_routes, exclude, suggest
+    from optnet.games.routing.models.choices import chosen_routes, exclude, suggest
     from optnet.solvers.mip import solve
 
     deadline = deadline_after(seconds)

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from optnet.analysis.tasks import Task
+from optnet.games.routing.search.tasks import Task
 from optnet.limits import expired, seconds_left
 from optnet.solvers.process import available_cores
 

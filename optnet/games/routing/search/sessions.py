@@ -26,8 +26,8 @@ class PackingSession:
 
     def fit(self, bounds: Ints, players: Collection[int], wall_deadline: float) -> dict[int, Route] | None:
         """Strategies for these players within the bounds, or None if there are none."""
-        from optnet.formulations.choices import chosen_route
-        from optnet.formulations.packing import strategy_packing
+        from optnet.games.routing.models.choices import chosen_route
+        from optnet.games.routing.models.packing import strategy_packing
 
         if self._model is None:
             self._model = strategy_packing(self._problem, bounds)
@@ -45,13 +45,13 @@ class CoalitionSession:
         self._model: Any = None
 
     def start_from(self, routes: list[Route]) -> None:
-        from optnet.formulations.coalitions import coalition_deviation
+        from optnet.games.routing.models.coalitions import coalition_deviation
 
         self._model = coalition_deviation(self._problem, routes, self._size)
 
     def next_state(self, wall_deadline: float) -> list[Route] | None:
         """A state, not given before, in which the program sees a coalition gain; None if there is none."""
-        from optnet.formulations.choices import chosen_routes, exclude
+        from optnet.games.routing.models.choices import chosen_routes, exclude
 
         if not _solved(self._model, self._solver, wall_deadline):
             return None

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from optnet.kernels.branching import BOUND, Guide, Stack
-from optnet.kernels.game import game_of
-from optnet.kernels.pricing import Market
-from optnet.kernels.pruning import MAYBE, NO, Table, Work
+from optnet.games.routing.kernels.branching import BOUND, Guide, Stack
+from optnet.games.routing.kernels.game import game_of
+from optnet.games.routing.kernels.pricing import Market
+from optnet.games.routing.kernels.pruning import MAYBE, NO, Table, Work
 from optnet.limits import expired
 from optnet.problem.arrays import Route, offsets, pack
 from optnet.problem.problem import Problem

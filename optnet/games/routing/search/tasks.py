@@ -7,21 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from optnet.analysis.ledger import RELAXATION, Ledger
-from optnet.games.routing.listing import GAP, better_states
 from optnet.games.routing.playing import settle
+from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import RELAXATION, Ledger
+from optnet.games.routing.search.linear import SplitRelaxation
+from optnet.games.routing.search.listing import GAP, better_states
+from optnet.games.routing.search.one_state import total_bound
+from optnet.games.routing.search.programs import solve_goal
+from optnet.games.routing.search.tree import Tree
+from optnet.games.routing.search.walk import Walker
 from optnet.games.routing.starts import random_routes
 from optnet.limits import expired, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
-from optnet.solvers.goals import Goal
-from optnet.solvers.linear import SplitRelaxation
-from optnet.solvers.one_state import total_bound
 from optnet.solvers.process import Child
-from optnet.solvers.programs import solve_goal
-from optnet.solvers.tree import Tree
-from optnet.solvers.walk import Walker
-from optnet.verification.relaxation import Relaxation
 
 _STEP_SECONDS = 0.04
 

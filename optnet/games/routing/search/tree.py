@@ -4,11 +4,11 @@ import math
 import threading
 from collections.abc import Callable
 
-from optnet.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, Stack, explore
+from optnet.games.routing.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, Stack, explore
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.tables import build_table, grown, new_guide, new_work, root_stack, state_on_top
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
-from optnet.solvers.goals import Goal
-from optnet.solvers.tables import build_table, grown, new_guide, new_work, root_stack, state_on_top
 
 _GAP = 1e-8
 _CHEAP_ROUND = 2000  # nodes

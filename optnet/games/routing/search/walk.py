@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from optnet.kernels.filling import new_filling, place, routes_in
-from optnet.kernels.game import game_of
-from optnet.kernels.response import new_scratch
-from optnet.kernels.witness import CONTENT, HEAT, RANDOM, RECORD, SCORE, Walk, search
+from optnet.games.routing.kernels.filling import new_filling, place, routes_in
+from optnet.games.routing.kernels.game import game_of
+from optnet.games.routing.kernels.response import new_scratch
+from optnet.games.routing.kernels.witness import CONTENT, HEAT, RANDOM, RECORD, SCORE, Walk, search
+from optnet.games.routing.search.goals import Goal
 from optnet.problem.arrays import Route
 from optnet.problem.paths import distances_to
 from optnet.problem.problem import Problem
-from optnet.solvers.goals import Goal
 
 
 class Walker:

@@ -8,17 +8,17 @@ import numba
 import numpy as np
 
 from optnet.errors import SolverError
+from optnet.games.routing.kernels.filling import fill, new_filling
+from optnet.games.routing.kernels.game import game_of
+from optnet.games.routing.kernels.response import new_scratch, play, sweep
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.tree import Tree
+from optnet.games.routing.search.walk import Walker
 from optnet.io.assembly import from_dict
-from optnet.kernels.compiling import can_cache, is_cached
-from optnet.kernels.filling import fill, new_filling
-from optnet.kernels.game import game_of
-from optnet.kernels.response import new_scratch, play, sweep
 from optnet.limits import compiling
 from optnet.problem.problem import Problem
-from optnet.solvers.goals import Goal
+from optnet.solvers.compiling import can_cache, is_cached
 from optnet.solvers.process import Child, available_cores
-from optnet.solvers.tree import Tree
-from optnet.solvers.walk import Walker
 
 
 def is_first_run() -> bool:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from optnet.allocation.check.duality import concave_peak
+from optnet.games.routing.check.ceilings import priced_total
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.problem.arrays import Floats
-from optnet.problem.reservation_game import ReservationGame
-from optnet.verification.ceilings import priced_total
-from optnet.verification.duality import concave_peak
 from optnet.verification.strategies import over_rows
 
 

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from optnet.allocation.check.claims import departed
 from optnet.errors import quoted
+from optnet.games.routing.check.theorems import require_no_theorems
+from optnet.games.virtual_path.check.bounds import cost_at_least
+from optnet.games.virtual_path.check.states import NO_REGRET, is_equilibrium, least_total_cost, least_value, regrets
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.limits import interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.problem.reservation_game import ReservationGame
-from optnet.verification.allocation import departed
 from optnet.verification.anarchy import check_intervals, read_intervals, read_proof, require_measure
 from optnet.verification.audit import (
     Audit,
@@ -27,10 +30,7 @@ from optnet.verification.audit import (
     require_time,
     stated,
 )
-from optnet.verification.reservation_bounds import cost_at_least
-from optnet.verification.reservation_states import NO_REGRET, is_equilibrium, least_total_cost, least_value, regrets
 from optnet.verification.splits import checked_splits, require_heaviest_routes
-from optnet.verification.theorems import require_no_theorems
 
 __all__ = [
     "NO_REGRET",

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.problem.arrays import Floats
-from optnet.problem.reservation_game import ReservationGame
 
 NO_REGRET = 1e-8
 """A gain below this share of a user's cost is no gain."""

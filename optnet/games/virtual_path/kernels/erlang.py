@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optnet.kernels.compiling import inner, kernel
 from optnet.problem.arrays import Floats
+from optnet.solvers.compiling import inner, kernel
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NEGLIGIBLE = 42.0  # the integrand is cut where it has fallen by this many factors of e

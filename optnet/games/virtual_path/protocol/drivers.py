@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import simpy
 
+from optnet.games.virtual_path.protocol.parties import MAX_DATAGRAM, Controller, Timers, User
 from optnet.problem.arrays import Floats
-from optnet.protocols.clock import run_until
-from optnet.protocols.reservation import MAX_DATAGRAM, Controller, Timers, User
+from optnet.solvers.clock import run_until
 from optnet.solvers.process import Child
 
 LOOPBACK = "127.0.0.1"

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from optnet.games.virtual_path.responses import best_responses, one_user
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.problem.arrays import Floats
-from optnet.problem.reservation_game import ReservationGame
 
 MAX_DATAGRAM = 60_000
 _FIELDS = {

@@ -9,16 +9,16 @@ from itertools import takewhile
 
 import numpy as np
 
-from optnet.analysis.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
-from optnet.analysis.virtual_path import in_time, reservation_result
 from optnet.errors import InputError, require_choice, require_count
+from optnet.games.virtual_path.equilibrium import in_time, reservation_result
+from optnet.games.virtual_path.protocol.drivers import Snapshot, over_udp, simulated
+from optnet.games.virtual_path.protocol.parties import Controller, Timers, User
+from optnet.games.virtual_path.rules import ReservationGame
 from optnet.games.virtual_path.solving import direct
 from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
-from optnet.problem.reservation_game import ReservationGame
-from optnet.protocols.reservation import Controller, Timers, User
-from optnet.protocols.reservation_drivers import Snapshot, over_udp, simulated
-from optnet.results.routing import EquilibriumResult, SimulationResult
+from optnet.results.games import EquilibriumResult, SimulationResult
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
 
 _MAX_PROCESSES = 32
 _MAX_SAMPLES = 500

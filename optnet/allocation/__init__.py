@@ -1,0 +1,1 @@
+"""Rates on given or split routes: the fairness rules, their engines and their check."""

@@ -1,0 +1,1 @@
+"""Rechecks an allocation, with none of the engines."""

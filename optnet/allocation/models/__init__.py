@@ -1,0 +1,1 @@
+"""The CVXPY models that define each rule."""

@@ -1,0 +1,1 @@
+"""Distributed rate control by link prices."""

@@ -1,0 +1,1 @@
+"""The public functions that pick a game and call it."""

@@ -1,0 +1,1 @@
+"""Rechecks a result of the capacity game, with none of its solvers."""

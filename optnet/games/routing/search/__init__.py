@@ -1,0 +1,1 @@
+"""The anytime search for the optimum and the extreme equilibria."""

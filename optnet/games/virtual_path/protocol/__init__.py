@@ -1,0 +1,1 @@
+"""Users and a controller that exchange datagrams."""

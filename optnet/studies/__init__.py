@@ -1,0 +1,1 @@
+"""Many runs: comparisons of heuristics, searches for bad instances, and the baselines."""
