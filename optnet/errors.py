@@ -2,11 +2,40 @@
 
 import difflib
 import os
+import re
 from collections.abc import Collection, Iterable
+
+_ONLY_FLAGS = ("json", "csv", "report")
+_NO_VALUE = (
+    "must|is|and|or|of|in|for|to|has|too|the|does|cannot|appl|override|pick|need|take|replace|name|make|count|choose"
+)
+_FLAG = re.compile(
+    r"""(?<![^\s(])'(?:[^'\\]|\\.)*'"""  # a user's own text, as `quoted` gives it, stays as it is
+    rf"|(?<![^\s(`])--(?P<flag>[a-z][a-z-]*)(?: (?!(?:{_NO_VALUE})(?:s|y|ies)?\b)(?P<value>[\w-]+(?:,[\w-]+)*))?"
+)
 
 
 class OptnetError(Exception):
-    """Root of every error that optnet raises on purpose."""
+    """Root of every error that optnet raises on purpose.
+
+    Messages are written with the command line's flags. Outside a command, they show the Python arguments instead.
+    """
+
+    shows_flags = False
+
+    def __str__(self) -> str:
+        message = super().__str__()
+        return message if OptnetError.shows_flags else _FLAG.sub(_as_argument, message)
+
+
+def _as_argument(found: re.Match[str]) -> str:
+    """`--time-limit` becomes `time_limit`, and `--engine auto` becomes `engine="auto"`."""
+    if found["flag"] is None or found["flag"] in _ONLY_FLAGS:
+        return found[0]
+    name, value = found["flag"].replace("-", "_"), found["value"]
+    if value is None:
+        return name
+    return f"{name}={value}" if value.isupper() or value.isdigit() else f'{name}="{value}"'
 
 
 class InputError(OptnetError, ValueError):
@@ -35,7 +64,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def require_choice(option: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{option} must be one of {', '.join(choices)}, not {quoted(value)}")
+        raise InputError(
+            f"{option} must be one of {', '.join(choices)}, not {quoted(value)}{suggestion(str(value), choices)}"
+        )
 
 
 def require_count(option: str, value: object, least: int) -> None:

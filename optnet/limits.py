@@ -6,6 +6,7 @@ so each method returns what it has, as it does at its time limit.
 
 import contextlib
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -113,6 +114,8 @@ def compiling() -> Iterator[None]:
         yield
         return
     started, _thread.is_compiling = time.monotonic(), True
+    if _state.catches_ctrl_c and not _state.seconds_compiling:
+        print("First run: compiling the kernels. This does not count towards the time limit.", file=sys.stderr)
     try:
         with contextlib.nullcontext() if _state.interrupted else stopped_by_interrupt(abandon):
             yield

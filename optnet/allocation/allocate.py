@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 
 from optnet.allocation.engines import SOLVING_SHARE, choose_engine, room_when_split, run_engine
-from optnet.allocation.results import AllocationResult, InfeasibleResult
+from optnet.allocation.results import AllocationResult, InfeasibleResult, MaybeInfeasible
 from optnet.allocation.rules import NASH, UTILISATION, Fairness
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room, room_on_fixed_routes
 from optnet.errors import InputError, quoted, require_count, suggestion
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired, part_of
+from optnet.results.status import Status
+from optnet.signatures import public
 from optnet.solvers.settings import amount, seconds_allowed
 
 _SECOND_TRY_UP_TO = 2000  # flows
 
 
+@public
 def allocate(
     problem: ProblemSource,
     fairness: str | float = "proportional",
@@ -32,8 +35,10 @@ def allocate(
     solver: str | None = None,
     time_limit: float | None = None,
     seed: int = 0,
-) -> AllocationResult | InfeasibleResult:
+) -> AllocationResult | MaybeInfeasible:
     """The best rates under a fairness rule, with link prices and a certificate.
+
+    If the minimum rates do not fit, the result is an `InfeasibleResult`.
 
     fairness: "proportional", "max-min", "throughput", "nash", a number alpha, "min-max-utilisation"
         or "max-concurrent".
@@ -74,7 +79,9 @@ def allocate(
             (allocation, certificate), engine = second, "cvxpy"
     if unit != 1:
         allocation = replace(allocation, path_rates=allocation.path_rates * unit)
-    status = "optimal" if certificate.is_optimal else "bounded" if expired(solving_ends) else "not-converged"
+    status = (
+        Status.OPTIMAL if certificate.is_optimal else Status.BOUNDED if expired(solving_ends) else Status.NOT_CONVERGED
+    )
     return AllocationResult(
         problem=problem,
         options=options,
@@ -109,7 +116,7 @@ def infeasible(sharing: Sharing, room: Room, options: dict[str, Any], seconds: f
     return InfeasibleResult(
         problem=sharing.problem,
         options=options,
-        status="infeasible",
+        status=Status.INFEASIBLE,
         seconds=seconds,
         prices=room.overloaded,
         loads=loads,

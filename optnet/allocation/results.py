@@ -1,8 +1,8 @@
 """Results of `allocate`. Rates are arrays in the order of the flows; prices and loads, of the links."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,13 @@ import numpy as np
 
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.routing import Routing
-from optnet.results.common import OPTIMAL_GAP, Result, Routes, by_id, finite
+from optnet.results.common import OPTIMAL_GAP, Result, Routes, Splits, by_id, finite
+from optnet.results.figures import figure
+from optnet.results.showing import Shown, Table
 
-Splits = dict[str, list[dict[str, Any]]]
+MaybeInfeasible = Any
+"""In `AllocationResult | MaybeInfeasible`, a type checker knows the fields of the first, and allows a test for
+`InfeasibleResult` without demanding one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,18 @@ class InfeasibleResult(Result):
     def overloaded(self) -> list[str]:
         return [self.problem.link_ids[link] for link in np.flatnonzero(self.prices).tolist()]
 
+    def link_prices(self) -> Floats:
+        return self.prices
+
+    def text(self) -> Iterator[str | Table]:
+        problem, loads = self.problem, self.loads
+        yield "The flows need more than these links have" + (":" if loads is not None else " together:")
+        rows = (
+            (problem.link_ids[e], figure(problem.capacity[e]), figure(None if loads is None else loads[e]))
+            for e in np.flatnonzero(self.prices).tolist()
+        )
+        yield Table(("Link", "Capacity", "Needed"), rows, len(self.overloaded))
+
     def _answer(self) -> dict[str, Any]:
         links = self.problem.link_ids
         nothing = {"objective": None, "bound": None, "rates": None}
@@ -93,7 +109,6 @@ class AllocationResult(Result):
     engine: str
     unit: float = 1.0
     """Objective, bound and prices are for rates in this unit. It is 1 unless they would overflow."""
-    extra: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def rates(self) -> Floats:
@@ -180,6 +195,47 @@ class AllocationResult(Result):
     @property
     def revenue(self) -> float | None:
         return None if self.charges is None else math.fsum(self.charges)
+
+    def states(self) -> list[Shown]:
+        splits = self.splits if self.options["split"] else None
+        return [Shown("rate", self.command.capitalize(), self.rates, self.routes, splits)]
+
+    def headlines(self) -> dict[str, Any]:
+        return super().headlines() | self._stated("objective", "bound", "gap", "revenue", "engine")
+
+    def flow_columns(self) -> dict[str, Any]:
+        return {"route price": self.route_prices} | ({} if self.charges is None else {"charge": self.charges})
+
+    def link_prices(self) -> Floats:
+        return self.prices
+
+    def text(self) -> Iterator[str | Table]:
+        problem = self.problem
+        yield self._flow_table()
+        if priced := [link for link in (-self.prices).argsort(kind="stable") if self.prices[link] > 0]:
+            columns = self.loads, problem.capacity, self.prices
+            rows = ((problem.link_ids[e], *(figure(column[e]) for column in columns)) for e in priced)
+            yield from ("", Table(("Link", "Load", "Capacity", "Price"), rows, len(priced)))
+        yield f"\nTotal rate {figure(self.rates.sum())}, objective {figure(self.objective)}, bound {figure(self.bound)}"
+        yield f"Gap {self.gap:.1e}, largest residual {self.certificate.residual:.1e}, engine {self.engine}"
+        if self.revenue is not None:
+            yield f"Revenue {figure(self.revenue)}"
+        if self.cannot_gain:
+            yield f"{len(self.cannot_gain)} flows cannot gain, and stay at their minimum rates"
+        if self.unit != 1:
+            yield f"Prices and the objective are for rates in units of {self.unit:g}"
+
+    def _flow_table(self) -> Table:
+        columns: dict[str, Any] = {"Flow": self.problem.flow_ids, "Rate": map(figure, self.rates)}
+        if (bottlenecks := self.bottlenecks) is None:
+            columns["Route price"] = map(figure, self.route_prices)
+        elif not self.options["split"]:
+            columns["Bottleneck"] = (link or "(its peak)" for link in bottlenecks.values())
+        if self.charges is not None:
+            columns["Charge"] = map(figure, self.charges)
+        if self.options["split"]:
+            columns["Paths"] = (str(len(parts)) for parts in self.splits.values())
+        return Table(list(columns), zip(*columns.values(), strict=True), self.problem.flow_count)
 
     def _answer(self) -> dict[str, Any]:
         flows, links, allocation = self.problem.flow_ids, self.problem.link_ids, self.allocation

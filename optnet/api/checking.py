@@ -1,65 +1,28 @@
-"""`verify` and the coalition check: the rechecks of `optnet.verification`, with the solvers that search for them."""
+"""`verify`: does this answer hold for this problem?"""
 
 import inspect
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from optnet.api.refuting import Solvers
-from optnet.errors import InputError
+from optnet.api import verifying as recheck
+from optnet.games.routing.rules import coalition_size
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after
-from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.results.common import Result, Routes
-from optnet.solvers.settings import coalition_size, seconds_allowed
-from optnet.verification import verify as recheck
-from optnet.verification.audit import Refuted, Verdict, allowed_routes
+from optnet.results.common import Result
+from optnet.signatures import public
+from optnet.solvers.settings import seconds_allowed
+from optnet.verification.audit import Verdict
 from optnet.verification.corrections import problem_of
 
 _LEAST_SECONDS = 0.3
 """`verify` always has this long, so that a small result holds even with a time limit of 0."""
 
 
-@dataclass(frozen=True)
-class Coalition:
-    members: list[str]
-    routes: Routes
-    """Everyone's routes after the members have moved."""
-    rates: Floats
-
-
-def deviating_coalition(
-    problem: ProblemSource,
-    routes: Mapping[str, Sequence[str]],
-    size: int | None = None,
-    *,
-    engine: str | None = None,
-    time_limit: float | None = None,
-) -> Coalition | None:
-    """At most `size` players who all gain by moving together; None if `routes` is a (size-)strong equilibrium.
-
-    engine: "auto" (the default), "native" or "mip".
-    Raises TimeoutError at the time limit.
-    """
-    from optnet.games.routing.coalitions import CoalitionSearch
-
-    problem = as_problem(problem)
-    problem.require_fair_sharing()
-    try:
-        state = allowed_routes(problem, routes, "routes")
-    except Refuted as fault:
-        raise InputError(str(fault)) from None
-    limit = coalition_size("strong" if size is None else size, problem.flow_count)
-    search = CoalitionSearch(problem, limit, engine or "auto")
-    found = search.find(state, deadline_after(seconds_allowed(time_limit)))
-    if found is None:
-        return None
-    return Coalition([problem.flow_ids[j] for j in found.members], problem.named_routes(found.routes), found.rates)
-
-
+@public
 def verify(
     problem: ProblemSource,
     result: Result | Mapping[str, Any] | str | os.PathLike[str],
@@ -85,7 +48,7 @@ def verify(
     problem = as_problem(problem)
     if equilibria is not None:
         coalition_size(equilibria, problem.flow_count)
-    verdict = recheck.verify(problem, result, equilibria=equilibria, searches=Solvers(), deadline=deadline)
+    verdict = recheck.verify(problem, result, equilibria=equilibria, deadline=deadline)
     return replace(verdict, strict=bool(strict))
 
 

@@ -1,39 +1,150 @@
-"""Hands a question to the function that answers it for one game."""
+"""`equilibrium` and `anarchy`, for any game. The overloads tell a type checker which result each game gives."""
 
-import inspect
-from importlib import import_module
-from typing import Any
+from __future__ import annotations
 
-from optnet.errors import InputError, require_choice
-from optnet.io.sources import ProblemSource, as_problem
-from optnet.problem.problem import Problem
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
-_GAMES = {
-    "routing": ("games.routing.equilibrium.routing_equilibrium", "games.routing.extremes.routing_anarchy"),
-    "capacity": ("games.capacity.equilibrium.capacity_equilibrium", "games.capacity.equilibrium.capacity_anarchy"),
-    "virtual-path": (
-        "games.virtual_path.equilibrium.reservation_equilibrium",
-        "games.virtual_path.equilibrium.reservation_anarchy",
-    ),
-}
+from optnet.api.options import ask
+from optnet.io.sources import ProblemSource
+from optnet.registry import find_game
+from optnet.results.games import AnarchyResult, EquilibriumResult
+from optnet.signatures import public
+
+if TYPE_CHECKING:
+    from optnet.games.capacity.results import CapacityEquilibrium
+    from optnet.games.routing.results import RoutingEquilibrium
+    from optnet.games.virtual_path.results import VirtualPathEquilibrium
+
+Start = str | os.PathLike[str] | Mapping[str, Sequence[str]]
 
 
-def call(target: str, context: str, problem: Problem, options: dict[str, Any]) -> Any:
-    """`target` is "module.function" in this package, imported on use. An option that it lacks is refused."""
+class _Options(TypedDict, total=False):
+    method: str | None
+    equilibria: str | int
+    order: str
+    start: Start
+    max_rounds: int | None
+    oracle: str
+    allow_non_monotone: bool
+    fairness: str | float
+    payoff: str
+    compare: bool | None
+    tolerance: float
+    time_limit: float | None
+    seed: int
+    game_options: Mapping[str, Any] | None
+
+
+@overload
+def equilibrium(
+    problem: ProblemSource, *, game: Literal["routing"] = ..., **options: Unpack[_Options]
+) -> RoutingEquilibrium: ...
+@overload
+def equilibrium(
+    problem: ProblemSource, *, game: Literal["capacity"], **options: Unpack[_Options]
+) -> CapacityEquilibrium: ...
+@overload
+def equilibrium(
+    problem: ProblemSource, *, game: Literal["virtual-path"], **options: Unpack[_Options]
+) -> VirtualPathEquilibrium: ...
+@overload
+def equilibrium(problem: ProblemSource, *, game: str, **options: Unpack[_Options]) -> EquilibriumResult: ...
+@public
+def equilibrium(
+    problem: ProblemSource,
+    *,
+    game: str = "routing",
+    method: str | None = None,
+    equilibria: str | int = "nash",
+    order: str = "auto",
+    start: Start = "auto",
+    max_rounds: int | None = None,
+    oracle: str = "auto",
+    allow_non_monotone: bool = False,
+    fairness: str | float = "proportional",
+    payoff: str = "uniform",
+    compare: bool | None = None,
+    tolerance: float = 1e-10,
+    time_limit: float | None = 60.0,
+    seed: int = 0,
+    game_options: Mapping[str, Any] | None = None,
+) -> EquilibriumResult:
+    """Where does selfish play end? One equilibrium, checked against every deviation.
+
+    game: "routing", "capacity", "virtual-path", or one that you registered. An option of another game is refused.
+    max_rounds: stop after this many rounds.
+    game_options: the options of a game of your own that are not listed here.
+
+    The routing game:
+    method: "best-response" (the default) moves players one at a time, only for a gain. "dual-greedy" builds a
+        strong equilibrium with the packing `oracle`: "auto", "max-flow", "matroid" or "program".
+    equilibria: with "strong" or a size, coalitions then move too, until none can.
+    order: "round-robin" (Yang's GBA), "random" (a new order each round) or "lowest-first" (the poorest
+        player moves, to its shortest better route). "auto" is round-robin up to 1,000 players.
+    start: "widest", "shortest", "random", `{flow id: [link ids]}`, or a JSON file with such routes.
+        "auto" is each flow's own `start`, else its widest strategy.
+    allow_non_monotone: run even though a rate function falls, and report a cycle if there is one.
+
+    The capacity game:
+    method: "iterated" (the default), "one-step" (which need not be an equilibrium) or "best-response".
+    fairness: the utilities' alpha.
+    payoff: how a link weighs its flows, "uniform" or "path-length".
+    compare: add the Pareto check and the optimum's welfare. By default, for up to 2,000 flows.
+
+    The virtual path game:
+    method: "direct" (the default: Newton's method on the links), "gauss-seidel" or "jacobi".
+    tolerance: the last two stop when no user's capacity changes by more than this share in a round.
+    """
+    result: EquilibriumResult = ask(find_game(game).equilibrium, f"--game {game}", equilibrium, locals())
+    return result
+
+
+@public
+def anarchy(
+    problem: ProblemSource,
+    *,
+    game: str = "routing",
+    against: str = "fair",
+    equilibria: str | int = "nash",
+    fairness: str | float = "proportional",
+    payoff: str = "uniform",
+    time_limit: float | None = 60.0,
+    seed: int = 0,
+    engine: str = "auto",
+    solver: str = "highs",
+    threads: int | None = None,
+    progress: Callable[[AnarchyResult], None] | None = None,
+    game_options: Mapping[str, Any] | None = None,
+) -> AnarchyResult:
+    """How much does selfishness cost? The prices of anarchy and stability, each enclosed by proven bounds.
+
+    At the time limit, or on Ctrl-C, the status is `bounded` and every interval still holds.
+
+    game: "routing", "capacity", "virtual-path", or one that you registered. An option of another game is refused.
+    solver: a Pyomo solver for the integer programs.
+    progress: called with the result so far, up to a few times a second.
+    game_options: the options of a game of your own that are not listed here.
+
+    The routing game:
+    against: the optimum under max-min sharing ("fair") or with any rates ("free").
+    equilibria: "nash", "strong", or the size of the largest coalition that may move together.
+    engine: "auto" runs every method, "native" and "mip" only that kind.
+    threads: cores to use. By default all, up to 8.
+
+    The capacity game:
+    fairness: the utilities' alpha. Below 1 welfare is compared, and else equivalent rates.
+    payoff: how a link weighs its flows, "uniform" or "path-length".
+    """
+    result: AnarchyResult = ask(find_game(game).anarchy, f"--game {game}", anarchy, locals())
+    return result
+
+
+def call(target: str, context: str, problem: ProblemSource, options: dict[str, Any]) -> Any:
+    """Call the function that release 0.1.0 had at `optnet.analysis.<target>`, refusing an option that it lacks."""
+    from optnet.moved import resolve
+
     module, _, name = target.rpartition(".")
-    function = getattr(import_module(f"optnet.{module}"), name)
-    for option in sorted(options.keys() - inspect.signature(function).parameters.keys()):
-        raise InputError(f"--{option.replace('_', '-')} does not apply to {context}")
-    return function(problem, **options)
-
-
-def equilibrium(problem: ProblemSource, *, game: str = "routing", **options: Any) -> Any:
-    """Where does selfish play end? `game` is "routing", "capacity" or "virtual-path", each with its own options."""
-    require_choice("--game", game, _GAMES)
-    return call(_GAMES[game][0], f"--game {game}", as_problem(problem), options)
-
-
-def anarchy(problem: ProblemSource, *, game: str = "routing", **options: Any) -> Any:
-    """How much does selfishness cost? The prices of anarchy and stability, each enclosed by proven bounds."""
-    require_choice("--game", game, _GAMES)
-    return call(_GAMES[game][1], f"--game {game}", as_problem(problem), options)
+    function = resolve(f"analysis.{module}:{name}")
+    return ask(function, context, lambda: None, {"problem": problem, "game_options": options})

@@ -1,27 +1,23 @@
-"""`verify`: does this answer hold for this problem?"""
+"""Reads a result, picks its check, and accounts for every key of it."""
 
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from optnet.allocation.check import claims as allocation
 from optnet.errors import InputError, NotApplicableError, quoted
-from optnet.games.capacity.check import claims as capacity
-from optnet.games.routing.check import claims as routing
-from optnet.games.virtual_path.check import claims as virtual_path
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
+from optnet.registry import DEFAULT_GAME, find_game, game_names
 from optnet.results.common import FORMAT, Result
-from optnet.verification.audit import Audit, CoalitionFinder, Verdict, mapping, option
+from optnet.verification.audit import Audit, Claim, CoalitionFinder, Verdict, mapping
 from optnet.verification.corrections import why_another_problem
 from optnet.verification.keys import Tracked, account_for_keys
-from optnet.verification.searches import Searches
 
-_GAMES = {"routing": routing, "capacity": capacity, "virtual-path": virtual_path}
+_OF_THE_DEFAULT_GAME = ("design", "optimum")
 _COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "optimum", "simulate")
 
 
@@ -31,42 +27,50 @@ def verify(
     find_coalition: CoalitionFinder | None = None,
     equilibria: str | int | None = None,
     *,
-    searches: Searches | None = None,
     deadline: float = math.inf,
 ) -> Verdict:
-    """See `optnet.verify`, which supplies the `searches`. `find_coalition` replaces their search for coalitions."""
+    """See `optnet.verify`. `find_coalition` replaces the game's own search for coalitions."""
     claim = Tracked(claim_of(result))
     _recognised(claim, "the result")  # again, so that its keys count as read
     if isinstance(result, Result) and result.options.get("utility") == "python":
         problem = replace(problem, flows=replace(problem.flows, utility=result.problem.flows.utility))
-    if equilibria is not None and str(equilibria) not in ("nash", "1") and not _is_routing_equilibrium(claim):
-        raise NotApplicableError("--equilibria applies only to results that hold equilibria of the routing game")
-    audit = Audit(find_coalition, searches=searches, deadline=deadline, equilibria=equilibria)
+    game = _game_of(claim)
+    if equilibria is not None and str(equilibria) not in ("nash", "1") and not _has_coalitions(game, claim):
+        raise NotApplicableError("--equilibria applies only to results that hold equilibria of a game with coalitions")
+    audit = Audit(find_coalition, deadline=deadline, equilibria=equilibria)
     hashes = claim.get("problem_hash"), claim.get("designed_hash") if claim["command"] == "design" else None
     same = audit.require(problem.hash in hashes, why_another_problem(problem, claim))
     if same and problem.hash != hashes[0]:
         audit.unchecked.append("problem_hash")  # of the original problem, where the designed one was given
-    finished = same and audit.run(lambda: _check_for(claim)(problem, claim, audit))
+    finished = same and audit.run(lambda: _check(game, problem, claim, audit))
     account_for_keys(claim, audit, finished=finished)
     return audit.verdict()
 
 
-def _is_routing_equilibrium(claim: Mapping[str, Any]) -> bool:
-    options, command = claim.get("options"), claim["command"]
-    game = options.get("game") if isinstance(options, Mapping) else None
-    return game == "routing" or (game is None and command in ("anarchy", "design", "equilibrium"))
+def _game_of(claim: Claim) -> object:
+    """What the result gives as its game's name; None for an allocation."""
+    options = claim.get("options")
+    if claim["command"] in _OF_THE_DEFAULT_GAME or not isinstance(options, Mapping):
+        return DEFAULT_GAME
+    if claim["command"] == "allocate" or (claim["command"] == "simulate" and "game" not in options):
+        return None
+    return options.get("game", DEFAULT_GAME) or ""
 
 
-def _check_for(claim: Mapping[str, Any]) -> Callable[[Problem, Mapping[str, Any], Audit], None]:
-    options, command = mapping(claim.get("options"), "options"), claim["command"]
-    if command == "allocate":
-        return allocation.check_allocation
-    if command == "simulate" and "game" not in options:
-        return allocation.check_simulation
-    if command in ("optimum", "design"):
-        return routing.check_optimum if command == "optimum" else routing.check_design
-    game = _GAMES[option(claim, "game", tuple(_GAMES))]
-    return game.check_anarchy if command == "anarchy" else game.check_equilibrium
+def _has_coalitions(game: object, claim: Claim) -> bool:
+    return claim["command"] != "optimum" and game in game_names() and find_game(game).has_coalitions
+
+
+def _check(name: object, problem: Problem, claim: Claim, audit: Audit) -> None:
+    mapping(claim.get("options"), "options")
+    if name is None:
+        from optnet.allocation.check.claims import check_allocation, check_simulation
+
+        (check_allocation if claim["command"] == "allocate" else check_simulation)(problem, claim, audit)
+        return
+    game = find_game(name)
+    audit.searches = game.searches()
+    game.check(problem, claim, audit)
 
 
 def claim_of(result: Result | Mapping[str, Any] | str | os.PathLike[str]) -> Mapping[str, Any]:

@@ -5,7 +5,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -60,7 +60,7 @@ def compare(
             print(f"{done} of {jobs} jobs", file=sys.stderr, flush=True)
             last = time.monotonic()
 
-    running = {
+    running: dict[str, Any] = {
         "time_limit": time_limit,
         "workers": workers,
         "scheduler": scheduler,

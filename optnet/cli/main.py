@@ -19,6 +19,7 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    OptnetError.shows_flags = True
     try:
         try:
             app(prog_name="optnet")
@@ -35,6 +36,8 @@ def main() -> None:
     except OSError as error:
         _drop_output()
         _fail(f"{error.filename or 'cannot write the output'}: {error.strerror or error}", 1)
+    finally:
+        OptnetError.shows_flags = False
 
 
 def _fail(message: str, code: int) -> NoReturn:

@@ -28,8 +28,8 @@ def verify(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the result is proven.")] = False,
 ) -> None:
     """Does this answer hold? Rechecks a result from the problem's data."""
+    from optnet.api.verifying import read_result
     from optnet.verification.corrections import problem_of
-    from optnet.verification.verify import read_result
 
     claim = read_result(result)
     problem = problem_of(claim, load.source, load)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import typer
 
-from optnet.cli.printing import printable
+from optnet.cli.printing import print_table, printable
 from optnet.errors import require_destination
 from optnet.limits import interrupted
 
@@ -18,15 +18,14 @@ _LOG_EVERY_SECONDS = 2.0
 
 @contextlib.contextmanager
 def progress_line(describe: Callable[[Any], str], *, compiles: bool = True) -> Iterator[Callable[[Any], None]]:
-    """A callback that shows the result so far on stderr: in place on a terminal, else as it changes."""
-    from rich.console import Console
-    from rich.text import Text
+    """A callback that shows the result so far on stderr: in place on a terminal, else as it changes.
 
-    from optnet.games.routing.search.warmup import is_first_run
-
-    if compiles and is_first_run():
-        print("First run: compiling the kernels. This does not count towards the time limit.", file=sys.stderr)
+    `compiles` has no effect: whatever compiles says so itself.
+    """
     if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
         with Console(stderr=True).status("Working. Ctrl-C prints what is known.") as status:
             yield lambda result: status.update(Text(f"{result.seconds:.0f} s  {describe(result)}"))
         return
@@ -41,9 +40,14 @@ def progress_line(describe: Callable[[Any], str], *, compiles: bool = True) -> I
     yield log
 
 
+def show(result: Any) -> None:
+    for part in result.text():
+        print(*map(printable, part.split("\n")), sep="\n") if isinstance(part, str) else print_table(*part)
+
+
 class Answer(NamedTuple):
     result: Any
-    show: Callable[[Any], None]
+    show: Callable[[Any], None] = show
 
 
 def require_folders(*paths: Path | None) -> None:

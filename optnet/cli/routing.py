@@ -20,15 +20,16 @@ from optnet.cli.app import (
     given,
     result_command,
 )
-from optnet.cli.printing import print_table, printable
-from optnet.cli.reporting import Answer, progress_line
+from optnet.cli.printing import printable
+from optnet.cli.reporting import Answer, progress_line, show
+from optnet.registry import DEFAULT_GAME, game_names
 from optnet.results.figures import figure, span
 
 _METHODS = (
     "Routing: best-response or dual-greedy. Capacity: iterated, one-step or best-response. "
     "Virtual paths: direct, gauss-seidel or jacobi."
 )
-Game = Annotated[str, choice("routing|capacity|virtual-path", "The game.")]
+Game = Annotated[str, choice("|".join(game_names()), "The game.")]
 Engine = Annotated[
     str | None, choice("auto|native|mip", "Every method, only the native ones, or only integer programs.")
 ]
@@ -37,7 +38,7 @@ Engine = Annotated[
 @result_command
 def anarchy(
     load: Callable[..., Any],
-    game: Game = "routing",
+    game: Game = DEFAULT_GAME,
     against: Annotated[
         str | None, choice("fair|free", "The optimum under the game's sharing, or with any rates.")
     ] = None,
@@ -61,15 +62,17 @@ def anarchy(
         solver=solver,
         threads=threads,
     )
-    with progress_line(lambda now: f"PoA {span(now.poa)}  PoS {span(now.pos)}", compiles=game == "routing") as progress:
-        result = optnet.anarchy(problem, game=game, time_limit=time_limit, seed=seed, progress=progress, **options)
-    return Answer(result, _show_anarchy)
+    with progress_line(lambda now: f"PoA {span(now.poa)}  PoS {span(now.pos)}") as progress:
+        result = optnet.anarchy(
+            problem, game=game, time_limit=time_limit, seed=seed, progress=progress, game_options=options
+        )
+    return Answer(result)
 
 
 @result_command
 def equilibrium(
     load: Callable[..., Any],
-    game: Game = "routing",
+    game: Game = DEFAULT_GAME,
     method: Annotated[str | None, choice("METHOD", _METHODS)] = None,
     equilibria: Equilibria = None,
     order: Annotated[str | None, choice("auto|round-robin|random|lowest-first", "Who moves next.")] = None,
@@ -100,7 +103,7 @@ def equilibrium(
         tolerance=tolerance,
         allow_non_monotone=allow_non_monotone or None,
     )
-    return Answer(optnet.equilibrium(load(), game=game, time_limit=time_limit, seed=seed, **options), show_equilibrium)
+    return Answer(optnet.equilibrium(load(), game=game, time_limit=time_limit, seed=seed, game_options=options))
 
 
 @result_command
@@ -115,16 +118,14 @@ def design(
 ) -> Answer:
     """Which weights make a good allocation stable? Writes the designed problem."""
     result = optnet.design(
-        load(), out, method=method, solution=solution, equilibria=equilibria, time_limit=time_limit, seed=seed
+        load(), out, method=method, solution=solution, equilibria=str(equilibria), time_limit=time_limit, seed=seed
     )
 
-    def show(result: Any) -> None:
-        show_equilibrium(result)
-        if result.bound is not None:
-            print(f"No allocation has more than {figure(result.bound)}, by the {result.proof}")
+    def show_design(result: Any) -> None:
+        show(result)
         print(f"Wrote {printable(str(out))}, with these weights and routes")
 
-    return Answer(result, show)
+    return Answer(result, show_design)
 
 
 @result_command
@@ -151,77 +152,9 @@ def optimum(
             method=method,
             time_limit=time_limit,
             seed=seed,
-            engine=engine,
-            solver=solver,
+            engine=str(engine),
+            solver=str(solver),
             threads=threads,
             progress=progress,
         )
-    return Answer(result, _show_optimum)
-
-
-def _show_anarchy(result: Any) -> None:
-    totals = (
-        (
-            f"Optimum ({result.options['against']} sharing)" if "against" in result.options else "Optimum",
-            result.optimum,
-        ),
-        ("Best equilibrium", result.best),
-        ("Worst equilibrium", result.worst),
-    )
-    print_table(("", result.measure.capitalize(), "Bound by"), [(name, span(end), end.proof) for name, end in totals])
-    print()
-    known = {t.ratio: f"at most {figure(t.bound)} by Theorem {t.number} ({t.applies_to})" for t in result.theorems}
-    ratios = ("Price of anarchy (PoA)", result.poa, "poa"), ("Price of stability (PoS)", result.pos, "pos")
-    print_table((), [(name, span(ratio), known.get(key, "")) for name, ratio, key in ratios])
-    if result.measure == "equivalent rate":
-        print("\nUtilities are negative at this alpha, so the ratios compare equivalent rates, not welfare.")
-
-
-def show_equilibrium(result: Any) -> None:
-    extra = result.extra
-    if "blocking" in extra:
-        columns = result.rates, extra["blocking"].values(), extra["costs"].values()
-        rows = ((flow, *map(figure, values)) for flow, *values in zip(result.routes, *columns, strict=True))
-        print_table(("User", "Reserved", "Blocking", "Cost"), rows, len(result.rates))
-        print(
-            f"\nTotal cost {figure(extra['cost'])}, highest utilisation {figure(max(extra['utilisation'].values()))}",
-            end="",
-        )
-    else:
-        _show_routes(result)
-    if "pareto_optimal" in extra:
-        print(f"\nWelfare {figure(extra['welfare'])}, against an optimum of {figure(extra['optimum_welfare'])}", end="")
-        print(
-            f" (ratio of {extra['measure']} {figure(extra['ratio'])}); "
-            f"{'' if extra['pareto_optimal'] else 'not '}Pareto optimal",
-            end="",
-        )
-    print(f"\nTotal {figure(result.total)}, regret {figure(result.regret)}, ", end="")
-    print(f"after {result.rounds} round{'s' * (result.rounds != 1)} and {result.moves} move{'s' * (result.moves != 1)}")
-    if "coalitions_checked_by" in result.extra and result.status == "equilibrium":
-        print(f"No coalition gains ({result.options['equilibria']}), by {result.extra['coalitions_checked_by']}")
-    if result.cycle:
-        print(f"\nPlay cycles through {len(result.cycle)} states:")
-        moving = [flow for flow, route in result.routes.items() if any(state[flow] != route for state in result.cycle)]
-        print_table(
-            moving[:6], ([" ".join(state[flow]) for flow in moving[:6]] for state in result.cycle), len(result.cycle)
-        )
-
-
-def _show_optimum(result: Any) -> None:
-    if result.status == "infeasible":
-        print(f"No routes carry all the minimum rates, by the {result.proof}.")
-        return
-    if result.routes is not None:
-        _show_routes(result)
-    print(f"\nTotal {figure(result.objective)}, at most {figure(result.bound)} by the {result.proof}")
-
-
-def _show_routes(result: Any) -> None:
-    if getattr(result, "splits", None):
-        parts = [(flow, figure(p["rate"]), " ".join(p["route"])) for flow, own in result.splits.items() for p in own]
-        print_table(("Flow", "Rate", "Route"), parts, len(parts))
-        return
-    pairs = zip(result.routes.items(), result.rates, strict=True)
-    rows = ((flow, figure(rate), " ".join(route)) for (flow, route), rate in pairs)
-    print_table(("Flow", "Rate", "Route"), rows, len(result.routes))
+    return Answer(result)

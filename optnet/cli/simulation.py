@@ -6,13 +6,10 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.allocation import show_allocation
 from optnet.cli.app import Alpha, Payoff, Seed, Start, TimeLimit, choice, given, result_command
-from optnet.cli.printing import print_table
 from optnet.cli.reporting import Answer
-from optnet.cli.routing import show_equilibrium
 from optnet.errors import InputError, quoted
-from optnet.results.figures import figure
+from optnet.registry import game_names
 
 
 def _seconds(text: str) -> Any:
@@ -23,7 +20,7 @@ def _seconds(text: str) -> Any:
 def simulate(
     load: Callable[..., Any],
     game: Annotated[
-        str | None, choice("routing|capacity|virtual-path", "Run this game's protocol. Default: rate control.")
+        str | None, choice("|".join(game_names()), "Run this game's protocol. Default: rate control.")
     ] = None,
     protocol: Annotated[
         str | None, choice("NAME", "rate-control, token, simultaneous, levels, locking or broadcast.")
@@ -63,8 +60,10 @@ def simulate(
         start=start,
         duration=duration,
     )
-    result = optnet.simulate(problem, game=game, protocol=protocol, time_limit=time_limit, seed=seed, **options)
-    return Answer(result, show_equilibrium if "game" in result.options else _show)
+    result = optnet.simulate(
+        problem, game=game, protocol=protocol, time_limit=time_limit, seed=seed, game_options=options
+    )
+    return Answer(result)
 
 
 def _pairs(option: str, texts: list[str]) -> dict[str, str]:
@@ -79,17 +78,3 @@ def _delays(problem: Any, texts: list[str]) -> str | dict[str, str]:
     if not named:
         return plain[-1]
     return (dict.fromkeys(problem.link_ids, plain[-1]) if plain else {}) | named
-
-
-def _show(result: Any) -> None:
-    show_allocation(result)
-    if result.status == "infeasible":
-        return
-    extra = result.extra
-    step = extra["step"] if isinstance(extra["step"], str) else figure(extra["step"])
-    print(
-        f"\nStep {step} (the paper's bound is {figure(extra['step_bound'])}), {extra['packets']} RM packets, ", end=""
-    )
-    print(f"{figure(extra['time'])} simulated seconds")
-    rows = [(figure(p["start"]), figure(p["within_a_thousandth_at"]), f"{p['error']:.1e}") for p in extra["phases"]]
-    print_table(("Phase from", "Within 0.1 % of the model at", "Error at its end"), rows)

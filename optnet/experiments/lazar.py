@@ -7,7 +7,7 @@ import numpy as np
 
 from optnet.experiments.claims import Findings, findings_of, listed, stop_if_interrupted, tally
 from optnet.games.virtual_path.responses import log_benefit
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.games.virtual_path.solving import direct, gauss_seidel, jacobi
 from optnet.io.assembly import from_dict
 from optnet.problem.arrays import Floats
@@ -29,7 +29,7 @@ class _Link:
         cost = {"fixed": 0.01, "congestion": 0.001, "exponent": exponent}
         flows = [{"route": ["link"], "erlangs": load} for load in loads]
         data = {"links": [{"id": "link", "capacity": 100}], "flows": flows, "reservation_cost": cost}
-        self.game, self.zero = ReservationGame(from_dict(data)), np.zeros(len(loads))
+        self.game, self.zero = VirtualPathGame(from_dict(data)), np.zeros(len(loads))
         *_, self.equilibrium = direct(self.game)
 
     def rounds(self, states: Iterator[Floats]) -> float:

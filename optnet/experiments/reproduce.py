@@ -14,12 +14,14 @@ from optnet.generators.suites import ASSUMED, suite
 from optnet.io.text import write_bytes, write_text
 from optnet.problem.problem import Problem
 from optnet.results.figures import span
+from optnet.signatures import public
 
 PAPERS = ("yang", "yaiche", "harks", "gasior", "lazar")
 QUICK_NOTE = "A quick run has too few cases to judge a paper by."
 INTERRUPTED_NOTE = "Interrupted: the claims that were not finished are left out."
 
 
+@public
 def reproduce(
     paper: str, out: str | os.PathLike[str] | None = None, *, quick: bool = False, workers: int | None = None
 ) -> Findings:
@@ -49,6 +51,7 @@ def reproduce(
     return found
 
 
+@public
 def atlas(
     out: str | os.PathLike[str] | None = None,
     *,

@@ -19,6 +19,7 @@ from optnet.io.sources import as_problem
 from optnet.io.text import write_text
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_listed_matroids
+from optnet.signatures import public
 
 _INTEGER = {
     "mcap": "mcap",
@@ -46,6 +47,7 @@ class Exported:
     """What to know before reading a solver's answer. The file starts with them too."""
 
 
+@public
 def export(
     problem: Any,
     out: str | os.PathLike[str],

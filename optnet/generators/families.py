@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from optnet.errors import InputError, quoted, require_choice, require_count, require_destination, suggestion
 from optnet.generators import constructions, random_networks, suites
@@ -16,6 +16,7 @@ from optnet.io.assembly import from_dict
 from optnet.io.loading import load
 from optnet.io.writing import convert
 from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.signatures import public
 
 FAMILIES: dict[str, Callable[..., Any]] = {
     function.__name__.replace("_", "-"): function
@@ -54,14 +55,25 @@ def describe(family: str) -> str:
     return " ".join((inspect.getdoc(FAMILIES[family]) or "").split("\n\n")[0].split())
 
 
-def generate(family: str, out: str | os.PathLike[str] | None = None, *, seed: int = 0, **parameters: Any) -> Problem:
+class _Parameters(TypedDict, total=False):
+    size: int | None
+    k: int | None
+    players: int | None
+    links_per_node: int | None
+
+
+@public
+def generate(
+    family: str, out: str | os.PathLike[str] | None = None, *, seed: int = 0, **parameters: Unpack[_Parameters]
+) -> Problem:
     """A member of a family, written to `out` if given. The same parameters and seed give the same problem."""
     require_choice("the family", family, FAMILIES)
     require_count("--seed", seed, 0)
-    require_within_limits(family, _with_defaults(family, parameters), out)
+    given = {name: value for name, value in parameters.items() if value is not None}
+    require_within_limits(family, _with_defaults(family, given), out)
     if out is not None:
         require_destination(out)
-    made = FAMILIES[family](**parameters, **({"seed": seed} if _is_random(family) else {}))
+    made = FAMILIES[family](**given, **({"seed": seed} if _is_random(family) else {}))
     problem = replace(made if isinstance(made, Problem) else from_dict(made), name=family, description=describe(family))
     if out is not None:
         convert(problem, out)

@@ -4,7 +4,7 @@ import gc
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from optnet.io.options import given_options, idle_options, with_options
 from optnet.io.reading import Reading, Traffic
 from optnet.io.routes import RouteReader
 from optnet.io.schema import Entry, FlowEntry, LinkEntry, ProblemFile, parse_problem
+from optnet.io.sources import SeededOptions
 from optnet.io.synthetic import MODELS, synthetic_traffic
 from optnet.io.units import in_one_unit
 from optnet.problem.arrays import Floats, Route, offsets, pack
@@ -25,6 +26,7 @@ from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, NO_NODE, Link, Network, Node
 from optnet.problem.problem import Flows, Note, Problem
 from optnet.problem.reachability import connected, within_hops
+from optnet.signatures import public
 
 
 @contextmanager
@@ -122,7 +124,8 @@ def _require_paths(choosing: list["_Flow"], network: Network) -> None:
         raise entry.error(f"{no_path} within max_hops = {hops[k]}", "max_hops") if joined[k] else entry.error(no_path)
 
 
-def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: Any) -> Problem:
+@public
+def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: Unpack[SeededOptions]) -> Problem:
     """A problem from the keys of a problem file. Here functions may stand for curves and independence tests.
 
     `options` are those of `load`, except `flows`.

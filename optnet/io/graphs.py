@@ -2,18 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from optnet.errors import InputError, quoted
 from optnet.io.assembly import from_dict
 from optnet.io.formats.graph_attributes import bears_on_the_answer, unused
+from optnet.io.sources import SeededOptions
 from optnet.problem.problem import Problem
+from optnet.signatures import public
 
 _NAME = "from_networkx"
 _EDGE_KEYS = ("id", "capacity", "metric", "duplex")
 
 
-def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Any) -> Problem:
+@public
+def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[SeededOptions]) -> Problem:
     """A problem on a NetworkX graph, directed or not, with parallel edges or not.
 
     Edges give `capacity`, and may give `id`, `metric` and `duplex`; an undirected edge is full duplex.

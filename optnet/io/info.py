@@ -4,18 +4,21 @@ import math
 import os
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from optnet.errors import InputError
 from optnet.io.assembly import assemble
 from optnet.io.loading import read_sources
 from optnet.io.options import given_options
 from optnet.io.reading import Reading
+from optnet.io.sources import LoadOptions
 from optnet.io.units import unit_name
 from optnet.problem.problem import Note, Problem
+from optnet.signatures import public
 
 
-def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, Any]:
+@public
+def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions]) -> dict[str, Any]:
     """A summary, with `load`'s options. A file that lacks capacities, traffic or links is described, not refused."""
     missing, unknown = [], 0
     if isinstance(source, Problem):
@@ -23,7 +26,9 @@ def info(source: Problem | str | os.PathLike[str], **options: Any) -> dict[str, 
     else:
         if options.get("flows") is not None and options.get("traffic") is not None:
             raise InputError("give --flows or --traffic, not both")
-        reading = read_sources(source, *(options.pop(key, None) for key in ("flows", "columns", "flow_columns")))
+        reading = read_sources(
+            source, options.pop("flows", None), options.pop("columns", None), options.pop("flow_columns", None)
+        )
         if reading.doubt and not reading.file.links and reading.traffic is None:
             raise InputError(reading.doubt)
         if not reading.file.links and reading.traffic is not None:

@@ -16,10 +16,12 @@ from optnet.io.packaged import models
 from optnet.io.reading import Reading
 from optnet.io.topohub import PREFIX, read_topohub
 from optnet.problem.problem import Problem
+from optnet.signatures import public
 
 _MAX_NESTED_FILES = 16
 
 
+@public
 def load(
     source: str | os.PathLike[str],
     *,

@@ -11,10 +11,12 @@ from optnet.errors import InputError, quoted
 from optnet.problem.arrays import Floats, Numbered
 from optnet.problem.network import NO_NODE, Link, Network
 from optnet.problem.problem import Flows, Problem
+from optnet.signatures import public
 
 _NAME = "from_matrix"
 
 
+@public
 def from_matrix(
     matrix: Any,
     capacity: ArrayLike,

@@ -15,10 +15,12 @@ from optnet.io.text import write_text
 from optnet.io.units import unit_name
 from optnet.problem.network import NO_NODE
 from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.signatures import public
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
+@public
 def convert(problem: Problem | str | os.PathLike[str], out: str | os.PathLike[str]) -> None:
     """Write `problem` to `out`: YAML if its name ends in .yaml or .yml, else JSON."""
     path = Path(out)

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -12,12 +12,14 @@ from optnet import __version__
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import Routing
+from optnet.results.showing import Routes as Routes
+from optnet.results.showing import Shown, Table
+from optnet.results.showing import Splits as Splits
+from optnet.results.status import Status
 
 FORMAT = "optnet-result/1"
 OPTIMAL_GAP = 1e-6
 """A result is `optimal` when its gaps and residuals are within this, relative."""
-
-Routes = Mapping[str, list[str]]
 
 
 class NamedRoutes(Mapping[str, list[str]]):
@@ -58,12 +60,22 @@ class Result:
     command: ClassVar[str]
     problem: Problem
     options: Mapping[str, Any]
-    status: str
+    status: Status
     seconds: float
     asked_of: Problem | None = None
     """The problem that was given, where the result is about a part of it."""
     remarks: tuple[Note, ...] = ()
     """What the method assumed, or what its answer does not mean."""
+
+    extra: Mapping[str, Any] = field(default_factory=dict)
+    """The fields that only some results of its kind have, by name. What is given here is added to the JSON."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "status", Status(self.status))
+        for own in fields(self):
+            if own.name in self.extra and getattr(self, own.name) is None:
+                object.__setattr__(self, own.name, self.extra[own.name])
+        object.__setattr__(self, "extra", {**self.extra, **self._details()})
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -80,7 +92,7 @@ class Result:
             "command": self.command,
             "options": {**self.problem.options, **self.options},
             "problem_hash": (self.asked_of or self.problem).hash,
-            "status": self.status,
+            "status": str(self.status),
             "seconds": round(self.seconds, 6),
             "notes": [f"{note.kind}: {note.text}" for note in self.notes],
             **self._answer(),
@@ -118,6 +130,35 @@ class Result:
         from optnet.report.frames import notebook_html
 
         return notebook_html(self)
+
+    def states(self) -> list[Shown]:
+        """The states that tables and maps show. The first two are drawn."""
+        return []
+
+    def headlines(self) -> dict[str, Any]:
+        """The figures at the top of a report: numbers, text or intervals."""
+        return {"status": str(self.status)}
+
+    def flow_columns(self) -> dict[str, Any]:
+        """Columns of the table of flows, beside rates and routes."""
+        return {}
+
+    def link_prices(self) -> Floats | None:
+        return None
+
+    def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
+        """What was measured as the method ran, and its points. A point's first key is the clock."""
+        return "", ()
+
+    def text(self) -> Iterator[str | Table]:
+        """What the command prints."""
+        return iter(())
+
+    def _details(self) -> dict[str, Any]:
+        return {}
+
+    def _stated(self, *names: str) -> dict[str, Any]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def _answer(self) -> dict[str, Any]:
         raise NotImplementedError

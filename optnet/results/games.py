@@ -1,15 +1,18 @@
 """Results of the games. Rates are arrays in the order of the problem's flows."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
-from optnet.allocation.results import Splits
-from optnet.errors import quoted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.results.common import Result, Routes, by_id, finite, is_closed
+from optnet.results.common import Result, Routes, Splits, by_id, finite, is_closed
+from optnet.results.figures import figure, span
+from optnet.results.showing import Shown, Table, counted, routes_table
+
+_TITLES = {"optimum": "Optimum", "worst": "Worst equilibrium", "best": "Best equilibrium"}
+_PLAYERS_OF_A_CYCLE = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +46,9 @@ class Extreme(Interval):
         return {**self.to_dict(), "routes": routes, "rates": rates, **splits, "proof": self.proof}
 
 
-def largest_coalition(equilibria: object, players: int) -> int:
-    """How many players may move together under "nash", "strong" or a number."""
-    if equilibria in ("nash", "strong"):
-        return 1 if equilibria == "nash" else max(players, 1)
-    if not (
-        str(equilibria).isascii() and str(equilibria).isdigit() and len(str(equilibria)) < 10 and int(str(equilibria))
-    ):
-        raise ValueError(f"must be nash, strong or a coalition size of 1 or more, not {quoted(equilibria)}")
-    return min(int(str(equilibria)), max(players, 1))
-
-
 @dataclass(frozen=True)
 class Theorem:
-    """A bound from Harks et al. on `ratio`, which is "poa" or "pos"."""
+    """A published bound on `ratio`, which is "poa" or "pos"."""
 
     ratio: str
     bound: float
@@ -87,15 +79,48 @@ class AnarchyResult(Result):
     theorems: tuple[Theorem, ...] = ()
     measure: str = "total rate"
     """What the intervals enclose: also "welfare", "equivalent rate" or "cost"."""
-    extra: Mapping[str, Any] = field(default_factory=dict)
+    minimise: bool = False
+    """Whether less of the measure is better, as it is of "cost"."""
 
     @property
     def poa(self) -> Interval:
-        return ratio(self.worst, self.optimum) if self.measure == "cost" else ratio(self.optimum, self.worst)
+        return self._ratio_to(self.worst)
 
     @property
     def pos(self) -> Interval:
-        return ratio(self.best, self.optimum) if self.measure == "cost" else ratio(self.optimum, self.best)
+        return self._ratio_to(self.best)
+
+    def _ratio_to(self, stable: Extreme) -> Interval:
+        return ratio(stable, self.optimum) if self.minimise or self.measure == "cost" else ratio(self.optimum, stable)
+
+    def states(self) -> list[Shown]:
+        ends = [(key, title, getattr(self, key)) for key, title in _TITLES.items()]
+        return [
+            Shown(key, title if end.is_closed else f"{title} found", end.rates, end.routes, end.splits)
+            for key, title, end in ends
+            if end.rates is not None
+        ]
+
+    def headlines(self) -> dict[str, Any]:
+        ends = {f"{_TITLES[key].lower()} ({self.measure})": getattr(self, key) for key in ("optimum", "best", "worst")}
+        return super().headlines() | {"price of anarchy": self.poa, "price of stability": self.pos} | ends
+
+    def link_prices(self) -> Floats | None:
+        return self.prices
+
+    def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
+        return self.measure, self.history
+
+    def text(self) -> Iterator[str | Table]:
+        titles = _TITLES | (
+            {"optimum": f"Optimum ({self.options['against']} sharing)"} if "against" in self.options else {}
+        )
+        ends = [(titles[key], getattr(self, key)) for key in ("optimum", "best", "worst")]
+        yield Table(("", self.measure.capitalize(), "Bound by"), [(title, span(end), end.proof) for title, end in ends])
+        yield ""
+        known = {t.ratio: f"at most {figure(t.bound)} by Theorem {t.number} ({t.applies_to})" for t in self.theorems}
+        ratios = ("Price of anarchy (PoA)", self.poa, "poa"), ("Price of stability (PoS)", self.pos, "pos")
+        yield Table((), [(name, span(ratio), known.get(key, "")) for name, ratio, key in ratios])
 
     def _answer(self) -> dict[str, Any]:
         return {
@@ -119,22 +144,50 @@ class EquilibriumResult(Result):
     """The most that any player could gain alone: in rate, payoff or cost, as its game has it."""
     rounds: int
     moves: int
-    extra: Mapping[str, Any] = field(default_factory=dict)
-    """What the method adds: a `cycle`, `blocking`, a `trace`. Each is also an attribute."""
+    trace: list[dict[str, Any]] | None = None
+    """Totals or errors, round by round or over simulated time."""
+    cycle: list[Routes] | None = None
+    """The states that repeat, if play never ends."""
 
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return vars(self)["extra"][name]
-        except KeyError:
-            raise AttributeError(name) from None
+    if not TYPE_CHECKING:  # a type checker sees only the declared fields
 
-    @property
-    def cycle(self) -> list[Routes] | None:
-        return self.extra.get("cycle")
+        def __getattr__(self, name: str) -> Any:
+            try:
+                return vars(self)["extra"][name]
+            except KeyError:
+                raise AttributeError(
+                    f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self
+                ) from None
 
     @property
     def total(self) -> float:
         return math.fsum(self.rates)
+
+    def states(self) -> list[Shown]:
+        return [Shown("rate", self.command.capitalize(), self.rates, self.routes)]
+
+    def headlines(self) -> dict[str, Any]:
+        return super().headlines() | self._stated("total", "regret", "rounds", "moves")
+
+    def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
+        return "total rate", self.trace or ()
+
+    def text(self) -> Iterator[str | Table]:
+        yield from self._state_text()
+        played = f"{counted(self.rounds, 'round')} and {counted(self.moves, 'move')}"
+        yield f"Total {figure(self.total)}, regret {figure(self.regret)}, after {played}"
+        if cycle := self.cycle:
+            yield f"\nPlay cycles through {len(cycle)} states:"
+            moving = [flow for flow, route in self.routes.items() if any(state[flow] != route for state in cycle)]
+            moving = moving[:_PLAYERS_OF_A_CYCLE]
+            yield Table(moving, ([" ".join(state[flow]) for flow in moving] for state in cycle), len(cycle))
+
+    def _state_text(self) -> Iterator[str | Table]:
+        yield routes_table(self.states()[0])
+        yield ""
+
+    def _details(self) -> dict[str, Any]:
+        return self._stated("trace", "cycle")
 
     def _answer(self) -> dict[str, Any]:
         return {
@@ -166,6 +219,25 @@ class OptimumResult(Result):
     guarantee: float | None = None
     """For an approximation: the optimum is at most this many times its total."""
 
+    def states(self) -> list[Shown]:
+        return [] if self.rates is None else [Shown("rate", "Optimum", self.rates, self.routes, self.splits)]
+
+    def headlines(self) -> dict[str, Any]:
+        return super().headlines() | self._stated("objective", "bound")
+
+    def link_prices(self) -> Floats | None:
+        return self.prices
+
+    def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
+        return "total rate", self.history
+
+    def text(self) -> Iterator[str | Table]:
+        if self.status == "infeasible":
+            yield f"No routes carry all the minimum rates, by the {self.proof}."
+            return
+        yield from map(routes_table, self.states())
+        yield f"\nTotal {figure(self.objective)}, at most {figure(self.bound)} by the {self.proof}"
+
     def _answer(self) -> dict[str, Any]:
         return {
             "interrupted": self.interrupted,
@@ -183,28 +255,8 @@ class OptimumResult(Result):
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SimulationResult(EquilibriumResult):
     command = "simulate"
+    time: float | None = None
+    """The simulated seconds."""
 
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class DesignResult(EquilibriumResult):
-    """An equilibrium of the `designed` problem."""
-
-    command = "design"
-    designed: Problem
-    bound: float | None
-    """No routes and rates at all have a larger total."""
-    proof: str | None
-
-    @property
-    def weights(self) -> Floats:
-        return self.designed.weight
-
-    def _answer(self) -> dict[str, Any]:
-        weights = by_id(self.problem.flow_ids, self.weights)
-        known = {
-            "weights": weights,
-            "designed_hash": self.designed.hash,
-            "bound": finite(self.bound),
-            "proof": self.proof,
-        }
-        return super()._answer() | known
+    def _details(self) -> dict[str, Any]:
+        return self._stated("time") | super()._details()

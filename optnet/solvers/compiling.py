@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import inspect
 import os
 import tempfile
 from collections.abc import Callable
@@ -53,7 +54,7 @@ def inner(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk if there is a place."""
-    folder = _cache_folder()
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
     previous, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, folder or ""
     try:
         return cast(Function, _numba.njit(cache=folder is not None, **_OPTIONS)(function))
@@ -62,15 +63,14 @@ def kernel(function: Function) -> Function:
 
 
 @cache
-def _cache_folder() -> str | None:
-    """A writable folder named after the kernels' source.
+def _cache_folder(kernels: Path) -> str | None:
+    """A writable folder named after the source of one folder of kernels, which call none in any other.
 
     Numba notices a change only in a kernel's own file, not in the files that it calls into.
     """
-    here = Path(__file__).parent
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.glob("*.py"))))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in [Path(__file__), *sorted(kernels.glob("*.py"))]))
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path(user_cache, "optnet"):
+    for root in os.environ.get("NUMBA_CACHE_DIR"), kernels / "__pycache__", Path(user_cache, "optnet"):
         if root:
             folder = Path(root, "kernels-" + digest.hexdigest()[:16])
             try:
@@ -82,11 +82,15 @@ def _cache_folder() -> str | None:
     return None
 
 
+def _cache_folders() -> list[str | None]:
+    package = Path(__file__).parents[1]
+    return [_cache_folder(kernels) for kernels in (*package.glob("*/kernels"), *package.glob("*/*/kernels"))]
+
+
 def can_cache() -> bool:
-    return _cache_folder() is not None
+    return all(_cache_folders())
 
 
 def is_cached(name: str) -> bool:
     """Whether the kernel of this name has machine code on disk."""
-    folder = _cache_folder()
-    return folder is not None and any(Path(folder).rglob(f"*.{name}-*.nbc"))
+    return any(any(Path(folder).rglob(f"*.{name}-*.nbc")) for folder in _cache_folders() if folder)

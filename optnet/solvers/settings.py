@@ -12,7 +12,6 @@ from optnet.errors import InputError, quoted, require_choice, require_count, sug
 from optnet.io.numbers import parse_amount
 from optnet.problem.arrays import Floats
 from optnet.results.common import finite
-from optnet.results.games import largest_coalition
 
 DEFAULT_TIME_LIMIT = 60.0
 
@@ -24,13 +23,6 @@ def seconds_allowed(time_limit: float | None) -> float:
     if isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real) or not time_limit >= 0:
         raise InputError(f"--time-limit must be a number of seconds, 0 or more, not {quoted(time_limit)}")
     return float(time_limit)
-
-
-def coalition_size(equilibria: object, players: int) -> int:
-    try:
-        return largest_coalition(equilibria, players)
-    except ValueError as error:
-        raise InputError(f"--equilibria {error}") from None
 
 
 def amount(option: str, value: object, *, positive: bool = False) -> float:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from optnet.allocation.results import Splits
 from optnet.errors import NotApplicableError
 from optnet.games.capacity import play as links
 from optnet.games.capacity.rules import CapacityGame
@@ -20,7 +19,7 @@ from optnet.problem.paths import distances_to
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
 from optnet.problem.spaces import PathSpace
-from optnet.results.common import NamedRoutes, Routes
+from optnet.results.common import NamedRoutes, Routes, Splits
 
 _MAX_EQUAL_PATHS = 4096
 

@@ -7,12 +7,14 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, Unpack
 
 from optnet.errors import InputError, quoted, require_choice, require_count
 from optnet.generators.families import Instance, listed_instances
+from optnet.io.sources import FileOptions
 from optnet.limits import abandon, stopped_by_interrupt
 from optnet.results.common import finite
+from optnet.signatures import public
 from optnet.solvers.process import available_cores
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 from optnet.studies.comparison import COLUMNS, Comparison, reference_label
@@ -29,6 +31,7 @@ _MAX_WORKERS = 64
 Runner = Callable[..., None]
 
 
+@public
 def compare(
     problems: Any,
     heuristics: Any = None,
@@ -43,7 +46,7 @@ def compare(
     store: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
     wait: float | None = None,
-    **shaping: Any,
+    **shaping: Unpack[FileOptions],
 ) -> Comparison:
     """Run every heuristic on every instance with every seed, check each answer, and compare it with the optimum.
 
@@ -65,7 +68,7 @@ def compare(
     started, seconds, run_all = time.monotonic(), seconds_allowed(time_limit), _runner(workers, scheduler, wait)
     chosen, drawn = _heuristics(heuristics or heuristic or DEFAULT), _seeds(seeds, seed)
     with stopped_by_interrupt(abandon):
-        cases = _cases(problems, drawn, shaping, len(chosen))
+        cases = _cases(problems, drawn, dict(shaping), len(chosen))
     runs = [Run(instance, one, own, seconds) for instance, own in cases for one in chosen]
     sweep = _Sweep(Store(store), run_all, progress)
 

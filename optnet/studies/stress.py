@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, require_choice, require_count, require_destination
-from optnet.games.routing.extremes import routing_anarchy
+from optnet.games.routing.game import GAME as ROUTING
 from optnet.games.routing.search.warmup import compile_analysis, is_first_run
 from optnet.generators.families import Instance
 from optnet.io.sources import ProblemSource, as_problem
@@ -22,6 +22,8 @@ from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, finite
+from optnet.results.status import Status
+from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.studies.sweeps.heuristics import Heuristic
 from optnet.studies.sweeps.jobs import Run, Worker, optimum_for
@@ -46,6 +48,7 @@ class StressResult(Result):
         return found | {"interrupted": self.interrupted}
 
 
+@public
 def stress(
     problem: ProblemSource,
     out: str | os.PathLike[str] | None = None,
@@ -108,7 +111,7 @@ def stress(
     return StressResult(
         problem=problem,
         options=options,
-        status="bounded",
+        status=Status.BOUNDED,
         seconds=time.monotonic() - started,
         instance=worst,
         ratio=record,
@@ -140,7 +143,7 @@ class _Judge:
     def badness(self, instance: Problem, deadline: float) -> float | None:
         """None if the deadline came before the heuristic's answer."""
         if self._tested is None:
-            found = routing_anarchy(instance, time_limit=_share_of(deadline), seed=self._seed)
+            found = ROUTING.anarchy(instance, time_limit=_share_of(deadline), seed=self._seed)
             if found.interrupted and not interrupted():
                 raise KeyboardInterrupt  # `anarchy` caught it, but it was meant for the whole search
             return float(getattr(found, self._ratio).lower)

@@ -1,15 +1,12 @@
 """What the results of `anarchy` have in common, whatever the game: intervals, witnesses and ratios."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable
 
 from optnet.errors import quoted
 from optnet.results.common import OPTIMAL_GAP
 from optnet.results.games import Interval
-from optnet.verification.audit import Audit, Refuted, at_most, mapping, number, require_status, stated
-
-Claim = Mapping[str, Any]
+from optnet.verification.audit import Audit, Claim, Refuted, at_most, mapping, number, require_status, stated
 
 
 def read_intervals(result: Claim, audit: Audit) -> dict[str, Interval]:
@@ -31,6 +28,10 @@ def read_proof(claim: Claim, path: str, recomputable: Collection[str], audit: Au
 
 def require_measure(result: Claim, measure: str, audit: Audit) -> None:
     audit.require(result.get("measure") == measure, f"the measure is {measure}, not {quoted(result.get('measure'))}")
+
+
+def require_no_theorems(result: Claim, audit: Audit) -> None:
+    audit.require(result.get("theorems") == [], "theorems must be an empty list, as none is known for this game")
 
 
 def check_intervals(

@@ -12,7 +12,6 @@ from optnet.limits import OutOfTime, deadline_after, expired, interrupted, secon
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
-from optnet.verification.searches import Searches
 
 TOLERANCE = 1e-7
 """Two computations of one number agree within this, relative."""
@@ -20,6 +19,8 @@ MOMENT = 1.5
 """The seconds spent on looking for a state that refutes a bound."""
 _SHORTEST_SEARCH = 0.5  # seconds; one with less finds so little that it does not count as a search
 _THE_REST = "every claim that is not listed as recomputed"
+Claim = Mapping[str, Any]
+"""A result as its dictionary, or a record within one. Nothing in it is believed."""
 CoalitionFinder = Callable[[Problem, Sequence[Route], int], list[int] | None]
 """The members of a coalition, up to a size, who gain in a recomputed state. It may raise TimeoutError."""
 
@@ -191,16 +192,24 @@ def require_status(result: Mapping[str, Any], allowed: set[str]) -> None:
         raise Refuted(f"the status is {quoted(result.get('status'))}, not {' or '.join(sorted(allowed))}")
 
 
+def departed(problem: Problem, result: Claim, event: str) -> set[str]:
+    """The flows that a simulation's option takes out."""
+    times = mapping(mapping(result.get("options"), "options").get(event, {}), f"options: {event}")
+    for flow in sorted(map(str, times.keys() - set(problem.flow_ids))):
+        raise Refuted(f"options: {event}: {quoted(flow)} is not in the problem")
+    return set(times)
+
+
 class Audit:
     def __init__(
         self,
         find_coalition: CoalitionFinder | None = None,
         *,
-        searches: Searches | None = None,
+        searches: Any = None,
         deadline: float = math.inf,
         equilibria: str | int | None = None,
     ) -> None:
-        """`equilibria` is the standard to which the result's equilibria are held, in place of their own."""
+        """`searches` are the game's. The result's equilibria are held to `equilibria`, if given."""
         self.find_coalition, self.searches, self.equilibria = find_coalition, searches, equilibria
         self.deadline = deadline
         self.reasons: list[str] = []
@@ -223,7 +232,7 @@ class Audit:
         self.undecided.append(f"undecided ({why}): {claim}")
         self.reasons.append(self.undecided[-1])
 
-    def ready_to_search(self) -> Searches | None:
+    def ready_to_search(self) -> Any:
         """The searches, with their kernels loaded."""
         self._require_time_to_search()
         if self.searches is not None:

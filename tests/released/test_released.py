@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import optnet
+from optnet.moved.table import MOVED
 from tests.released import surface
 from tests.released.record import SHARED
 
@@ -38,6 +39,12 @@ def folder(tmp_path, monkeypatch):
 
 def stored(case):
     return json.loads((RELEASE / "written" / "results" / f"{case}.json").read_text(encoding="utf-8"))
+
+
+def renamed(cls, signature):
+    """A released constructor's signature, with today's names for the keywords that the table of moved names keeps."""
+    prefix = f"{cls.__module__.removeprefix('optnet.')}:{cls.__name__}."
+    return signature and [[MOVED.get(prefix + name, name), *rest] for name, *rest in signature]
 
 
 def breaks(old, new):
@@ -80,12 +87,18 @@ def test_names_and_signatures():
             value = getattr(module, name)
             # A command's function is called only through its flags, which have their own test.
             if "signature" in old and not (module_name.startswith("optnet.cli.") and name in FLAGS):
-                found += [f"{place}: {fault}" for fault in breaks(old["signature"], surface.signature_of(value))]
+                found += [
+                    f"{place}: {fault}"
+                    for fault in breaks(renamed(value, old["signature"]), surface.signature_of(value))
+                ]
             for member, signature in old.get("members", {}).items():
                 if member not in surface.members_of(value):
                     found.append(f"{place}.{member} is gone")
                 elif signature is not None:
-                    faults = breaks(signature, surface.signature_of(getattr(value, member)))
+                    now = surface.signature_of(getattr(value, member))
+                    if now and signature and signature[0][0] == "self":
+                        now[0][0] = "self"
+                    faults = breaks(signature, now)
                     found += [f"{place}.{member}: {fault}" for fault in faults]
     assert found == []
 

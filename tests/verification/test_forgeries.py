@@ -9,12 +9,12 @@ import optnet
 from optnet.allocation.certificate import certify
 from optnet.allocation.rules import Fairness
 from optnet.allocation.sharing import Sharing
-from optnet.api.refuting import Solvers
+from optnet.api import verifying as recheck
 from optnet.games.capacity.check import bounds as capacity_bounds
 from optnet.games.routing.check import listing
 from optnet.games.virtual_path.check.claims import _search_for_other_equilibria
-from optnet.games.virtual_path.rules import ReservationGame
-from optnet.verification import verify as recheck
+from optnet.games.virtual_path.refuting import Refuter
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.verification.audit import Audit, Refuted
 from tests.verification.stored import edited, stored
 
@@ -81,7 +81,7 @@ def test_a_state_that_cannot_be_decided_does_not_hold(monkeypatch):
 def test_a_coalition_that_a_search_makes_up_is_not_believed(monkeypatch):
     problem, result = stored("equilibrium-strong")
     monkeypatch.setattr(listing, "LISTED_UP_TO", -1)
-    monkeypatch.setattr("optnet.api.refuting.Solvers.deviation", lambda _, game, routes, *__: list(routes))
+    monkeypatch.setattr("optnet.games.routing.refuting.Refuter.deviation", lambda _, game, routes, *__: list(routes))
     assert optnet.verify(problem, result).proven
 
 
@@ -138,7 +138,7 @@ def test_abilene_has_no_price_of_anarchy_of_one():
 def test_a_state_that_a_search_makes_up_refutes_nothing(monkeypatch):
     problem, result = stored("anarchy-abilene")
     made_up = edited(result, ("worst", "rates"), dict.fromkeys(problem.flow_ids, 1.0))
-    monkeypatch.setattr("optnet.api.refuting.Solvers.anarchy", lambda *_: made_up)
+    monkeypatch.setattr("optnet.games.routing.refuting.Refuter.anarchy", lambda *_: made_up)
     verdict = optnet.verify(problem, result)
     assert (verdict.holds, verdict.proven) == (True, False)
 
@@ -218,7 +218,7 @@ def test_another_equilibrium_refutes_a_range_of_costs():
     """This game has one equilibrium, which a result's witness would give away. So the search is called alone."""
     problem, result = stored("equilibrium-virtual-path-routed")
     with pytest.raises(Refuted, match=f"but one costs {result['cost']:.4f}"[:-1]):
-        _search_for_other_equilibria(ReservationGame(problem), 0, 0.99 * result["cost"], Audit(searches=Solvers()))
+        _search_for_other_equilibria(VirtualPathGame(problem), 0, 0.99 * result["cost"], Audit(searches=Refuter()))
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_the_capacity_games_bounds_enclose_sampled_equilibria(seed):
         assert welfare_at_most(game, price) >= max(welfares)
         signed = price - (game.local_speed > 0)
         assert stable_welfare_at_most(game, signed, holds * draw.random(len(holds))) >= max(welfares)
-    if game.gamma < 1:
+    if game.alpha < 1:
         least = least_stable_welfare(game, math.inf)
         assert least <= min(welfares) * (1 + 1e-12)
         assert least == pytest.approx(min(welfares), rel=0.02)

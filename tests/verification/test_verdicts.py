@@ -6,8 +6,8 @@ import pytest
 
 import optnet
 from optnet import limits
+from optnet.api import verifying as recheck
 from optnet.problem.problem import Correction, Note
-from optnet.verification import verify as recheck
 from tests.verification.stored import CASES, edited, stored
 
 
@@ -51,7 +51,7 @@ def test_a_bound_that_there_is_no_time_to_search_does_not_pass():
 @pytest.mark.parametrize("stop", [limits.interrupt, limits.abandon])
 def test_ctrl_c_leaves_what_was_checked(cli, write, monkeypatch, stop):
     result = stored("anarchy-abilene")[1]
-    monkeypatch.setattr("optnet.api.refuting.Solvers.anarchy", lambda *_: stop() or result)
+    monkeypatch.setattr("optnet.games.routing.refuting.Refuter.anarchy", lambda *_: stop() or result)
     ended = cli("verify", "abilene", write(result, "result.json"), "--json")
     assert (ended.code, ended.json()["holds"]) == (1, False)
     assert "undecided (interrupted)" in ended.json()["undecided"][0]

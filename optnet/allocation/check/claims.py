@@ -21,8 +21,10 @@ from optnet.results.common import OPTIMAL_GAP
 from optnet.verification.audit import (
     TOLERANCE,
     Audit,
+    Claim,
     Refuted,
     amounts,
+    departed,
     in_order,
     mapping,
     number,
@@ -36,7 +38,6 @@ from optnet.verification.audit import (
 from optnet.verification.splits import checked_splits, read_splits
 
 __all__ = ["Claim", "check_allocation", "check_simulation", "read_splits"]
-Claim = Mapping[str, Any]
 _ROUNDING = 1e-10
 """Gaps and residuals are differences of near numbers, so two computations of one may be this far apart."""
 
@@ -89,14 +90,6 @@ def check_simulation(problem: Problem, result: Claim, audit: Audit) -> None:
     steepness = math.fsum((sharing.allowed.lengths * headroom**2 / budget)[(budget > 0) & (headroom > 0)])
     bound = 2 / steepness / math.sqrt(len(problem.capacity)) if steepness else 1.0
     audit.require_equal(number(result.get("step_bound"), "step_bound"), bound, "step_bound")
-
-
-def departed(problem: Problem, result: Claim, event: str) -> set[str]:
-    """The flows that a simulation's option takes out."""
-    times = mapping(mapping(result.get("options"), "options").get(event, {}), f"options: {event}")
-    for flow in sorted(map(str, times.keys() - set(problem.flow_ids))):
-        raise Refuted(f"options: {event}: {quoted(flow)} is not in the problem")
-    return set(times)
 
 
 def _read(sharing: Sharing, result: Claim, prices: Floats, deadline: float) -> Allocation:

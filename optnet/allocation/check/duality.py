@@ -5,7 +5,6 @@ path. Rates x that fit cost no more than all capacity does: sum(q_i x_i) <= sum(
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ from optnet.allocation.sharing import Sharing
 from optnet.errors import quoted
 from optnet.problem.arrays import Floats
 from optnet.verification.audit import Refuted, require_time
+from optnet.verification.duals import concave_peak
 from optnet.verification.strategies import least_prices, over_rows
 
 SAME_LEVEL = 1e-7
@@ -40,16 +40,6 @@ def best_purchase(weight: Floats, alpha: float, price: Floats, most: Floats | fl
     if alpha == 0:
         return np.where(weight > price, most, 0.0)
     return np.where(price > 0, np.minimum((weight / np.where(price > 0, price, 1)) ** (1 / alpha), most), most)
-
-
-def concave_peak(function: Callable[[Floats], Floats], low: Floats, high: Floats, deadline: float) -> Floats:
-    """Where each concave function is largest, by ternary search. It must be finite between its ends."""
-    for _ in range(90):
-        require_time(deadline)
-        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
-        rises = function(left) < function(right)
-        low, high = np.where(rises, left, low), np.where(rises, high, right)
-    return np.where(function(low) < function(high), high, low)
 
 
 class Dual:

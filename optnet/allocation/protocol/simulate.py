@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from optnet.errors import InputError, require_count
 from optnet.limits import deadline_after, expired, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
+from optnet.results.figures import figure, shown
+from optnet.results.showing import Table
+from optnet.results.status import Status
 from optnet.solvers.clock import run_until
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
 
@@ -27,9 +31,34 @@ _MAX_SAMPLES = 500
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RateControlResult(AllocationResult):
-    """The allocation at the end. `extra` holds the step, the phases and the trace."""
+    """The allocation at the end of a simulation."""
 
     command = "simulate"
+    step: float | str | None = None
+    step_bound: float | None = None
+    """The paper's: any constant step below it converges."""
+    time: float | None = None
+    packets: int | None = None
+    phases: list[dict[str, Any]] | None = None
+    """For each stretch between joins and departures: its start, when it settled, and its last error."""
+    trace: list[dict[str, Any]] | None = None
+
+    def _details(self) -> dict[str, Any]:
+        return self._stated("step", "step_bound", "time", "packets", "phases", "trace")
+
+    def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
+        return "total rate", self.trace or ()
+
+    def text(self) -> Iterator[str | Table]:
+        yield from super().text()
+        yield (
+            f"\nStep {shown(self.step)} (the paper's bound is {figure(self.step_bound)}), {self.packets} RM packets, "
+            f"{figure(self.time)} simulated seconds"
+        )
+        rows = [
+            (figure(p["start"]), figure(p["within_a_thousandth_at"]), f"{p['error']:.1e}") for p in self.phases or ()
+        ]
+        yield Table(("Phase from", "Within 0.1 % of the model at", "Error at its end"), rows)
 
 
 def simulate_rate_control(
@@ -48,10 +77,7 @@ def simulate_rate_control(
 ) -> RateControlResult | InfeasibleResult:
     """Run until the rates pass the bargaining certificate after the last join or departure, or for `duration`.
 
-    step: "paper" (just under its bound), "scaled" (each link sets its own), a number, or "auto":
-        the paper's if that settles within 2,000 rounds.
-    delay: one way, for every link or as `{link id: seconds}`.
-    join, leave: `{flow id: simulated seconds}`.
+    The step "auto" is the paper's if that settles within 2,000 rounds.
     """
     started = time.monotonic()
     deadline = deadline_after(seconds_allowed(time_limit))
@@ -90,21 +116,20 @@ def simulate_rate_control(
                 break
         summaries.append({"start": start, "error": min(error, 1e300), "within_a_thousandth_at": settled_at})
     allocation, certificate = settle(sharings[-1], _state(model, simulation), rooms[-1])
-    extra = {"step": "scaled" if gain is None else gain, "step_bound": model.step_bound, "time": simulation.clock.now}
     return RateControlResult(
         problem=problem,
         options=options,
-        status="optimal" if certificate.is_optimal else "not-converged",
+        status=Status.OPTIMAL if certificate.is_optimal else Status.NOT_CONVERGED,
         seconds=time.monotonic() - started,
         allocation=allocation,
         certificate=certificate,
         engine="simulation",
-        extra={
-            **extra,
-            "packets": simulation.packets,
-            "phases": summaries,
-            "trace": trace[:: len(trace) // _MAX_SAMPLES + 1],
-        },
+        step="scaled" if gain is None else gain,
+        step_bound=model.step_bound,
+        time=simulation.clock.now,
+        packets=simulation.packets,
+        phases=summaries,
+        trace=trace[:: len(trace) // _MAX_SAMPLES + 1],
     )
 
 

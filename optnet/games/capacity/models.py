@@ -21,7 +21,7 @@ def link_best_response(game: CapacityGame, link: int, caps: Floats) -> Any:
     worth = game.worth[game.flow_of[game.routing.entries == link]]
     share, most = cp.Variable(len(worth), name="share", nonneg=True), np.minimum(caps / game.problem.capacity[link], 1)
     counted = np.flatnonzero((worth > 0) & (most > 0))
-    payoff = worth[counted] / worth.max() @ isoelastic(share[counted], game.gamma) if len(counted) else 0
+    payoff = worth[counted] / worth.max() @ isoelastic(share[counted], game.alpha) if len(counted) else 0
     return cp.Problem(cp.Maximize(payoff), [cp.sum(share) <= 1, share <= most])
 
 
@@ -48,15 +48,15 @@ def best_capacity_equilibrium(game: CapacityGame, guess: Floats) -> Any:
         game.speed[flow] * guessed[link] / guess[flow], level[link]
     )
     local = game.is_local[flow]
-    worth = problem.weight[flows] * guess[flows] ** (1 - game.gamma)
+    worth = problem.weight[flows] * guess[flows] ** (1 - game.alpha)
     constraints = [used[has_local] @ share == 1, used[~has_local] @ share <= 1, above[~local] <= 0, above[local] == 0]
-    model = cp.Problem(cp.Maximize(worth / worth.mean() @ isoelastic(share, game.gamma)), constraints)
+    model = cp.Problem(cp.Maximize(worth / worth.mean() @ isoelastic(share, game.alpha)), constraints)
     model.objective_unit, model.entries = worth.mean(), (entries[~local], entries[local])  # type: ignore[attr-defined]
     return model
 
 
 def worst_capacity_equilibrium(game: CapacityGame, corners: dict[tuple[str, int], list[float]]) -> Any:
-    """A Pyomo model whose optimum is at most the least welfare of an equilibrium, for gamma < 1.
+    """A Pyomo model whose optimum is at most the least welfare of an equilibrium, for alpha < 1.
 
     Welfare is a sum of concave terms: one for each long flow's rate, one for each link's local flows.
     Each is replaced by its secants through `corners`, which lie below it. Corners are shares of
@@ -64,7 +64,7 @@ def worst_capacity_equilibrium(game: CapacityGame, corners: dict[tuple[str, int]
     """
     import pyomo.environ as pyo
 
-    problem, power = game.problem, 1 - game.gamma
+    problem, power = game.problem, 1 - game.alpha
     terms = concave_terms(game)
     model = pyo.ConcreteModel(name="worst equilibrium")
     model.unit = max(full for _, full in terms.values())

@@ -7,7 +7,7 @@ import numpy as np
 
 from optnet.allocation.solving.max_min import max_min_rates
 from optnet.games.capacity.rules import CapacityGame
-from optnet.limits import expired
+from optnet.games.rounds import play_rounds
 from optnet.problem.arrays import Floats, Ints
 
 _SETTLED = 1e-10
@@ -100,14 +100,13 @@ def best_response(game: CapacityGame, shares: Floats, link: int, entries: Ints) 
 def dynamics(game: CapacityGame, max_rounds: int | None = None, deadline: float = math.inf) -> tuple[Floats, int, int]:
     """From the one-step profile, links respond in turn while that changes any rate. Returns shares, rounds, moves."""
     shares, links = one_step(game), [(link, own) for link, own in enumerate(entries_by_link(game)) if len(own)]
-    rounds, moves, before = 0, 0, -1
-    while moves > before and rounds != max_rounds and not expired(deadline):
-        rounds, before = rounds + 1, moves
+
+    def one_round() -> Iterator[int]:
         for link, entries in links:
-            if expired(deadline):
-                break
             caps, response = caps_elsewhere(game, shares, entries), best_response(game, shares, link, entries)
-            now, then = np.minimum(caps, shares[entries]), np.minimum(caps, response)
-            if (then > now * (1 + _SETTLED)).any():
-                shares[entries], moves = response, moves + 1
-    return shares, rounds, moves
+            gains = bool((np.minimum(caps, response) > np.minimum(caps, shares[entries]) * (1 + _SETTLED)).any())
+            if gains:
+                shares[entries] = response
+            yield gains
+
+    return shares, *play_rounds(one_round, max_rounds=max_rounds, deadline=deadline)

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from optnet.allocation.rules import NASH, Fairness
 from optnet.errors import InputError, NotApplicableError, quoted, require_choice
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.problem import Problem
-from optnet.problem.routing import Routing, shortest_routing
+from optnet.problem.problem import Note, Problem
+from optnet.problem.routing import Routing, fixed_routes_note, shortest_routing
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class CapacityGame:
     """A profile is an array of *shares*, one for each entry of `routing`: a link on a flow's route."""
 
     problem: Problem
-    gamma: float
+    alpha: float
     payoff: str
 
     @classmethod
@@ -37,6 +38,14 @@ class CapacityGame:
     def routing(self) -> Routing:
         return shortest_routing(self.problem)
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"fairness": self.alpha, "payoff": self.payoff}
+
+    @cached_property
+    def remarks(self) -> tuple[Note, ...]:
+        return fixed_routes_note(self.problem, self.routing, "capacity game")
+
     @cached_property
     def flow_of(self) -> Ints:
         return np.repeat(np.arange(self.problem.flow_count), self.routing.lengths)
@@ -49,7 +58,7 @@ class CapacityGame:
     @cached_property
     def speed(self) -> Floats:
         """A link that is free to choose gives shares in these proportions."""
-        relative = (self.worth / (self.worth.max() or 1.0)) ** (1 / self.gamma)
+        relative = (self.worth / (self.worth.max() or 1.0)) ** (1 / self.alpha)
         return np.where(self.worth > 0, np.maximum(relative, 1e-150), 0.0)
 
     @cached_property
@@ -63,8 +72,8 @@ class CapacityGame:
 
     @property
     def measure(self) -> str:
-        """A ratio of negative welfares means nothing, so from gamma = 1 on, equivalent rates are compared."""
-        return "welfare" if self.gamma < 1 else "equivalent rate"
+        """A ratio of negative welfares means nothing, so from alpha = 1 on, equivalent rates are compared."""
+        return "welfare" if self.alpha < 1 else "equivalent rate"
 
     def rates(self, shares: Floats) -> Floats:
         rates, crossing = np.array(self.problem.peak_rate), self.routing.lengths > 0
@@ -76,21 +85,21 @@ class CapacityGame:
 
     def utility(self, rates: Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
-            return np.log(rates) if self.gamma == 1 else rates ** (1 - self.gamma) / (1 - self.gamma)
+            return np.log(rates) if self.alpha == 1 else rates ** (1 - self.alpha) / (1 - self.alpha)
 
     def welfare(self, rates: Floats) -> float:
         return float((self.problem.weight[self.counts] * self.utility(rates[self.counts])).sum())
 
     def measured(self, welfare: float) -> float:
         """The welfare itself, or the one rate that would give it if every flow had it."""
-        if self.gamma < 1 or not self.counts.any():
+        if self.alpha < 1 or not self.counts.any():
             return welfare
         mean = np.float64(welfare) / self.problem.weight[self.counts].sum()
         with np.errstate(divide="ignore", over="ignore"):
             return float(
                 np.exp(mean)
-                if self.gamma == 1
-                else max((1 - self.gamma) * mean, np.float64(0)) ** (1 / (1 - self.gamma))
+                if self.alpha == 1
+                else max((1 - self.alpha) * mean, np.float64(0)) ** (1 / (1 - self.alpha))
             )
 
     @cached_property

@@ -14,6 +14,8 @@ from optnet.games.routing.approximations import two_augmentations
 from optnet.games.routing.equilibrium import routing_equilibrium
 from optnet.games.routing.optimum import optimum
 from optnet.games.routing.packing.by_max_flow import is_single_commodity
+from optnet.games.routing.results import DesignResult
+from optnet.games.routing.rules import coalition_size
 from optnet.games.routing.search.linear import best_rates
 from optnet.io.document import read_document
 from optnet.io.numbers import parse_amount
@@ -24,8 +26,8 @@ from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import GAME_KEYS, Note, Problem
 from optnet.problem.variants import with_weights
 from optnet.results.common import Result
-from optnet.results.games import DesignResult
-from optnet.solvers.settings import DEFAULT_TIME_LIMIT, coalition_size, seconds_allowed
+from optnet.signatures import public
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 from optnet.verification.audit import Refuted, allowed_routes, in_order, loads_of, require_feasible
 
 Solution = Result | Mapping[str, Any] | str | os.PathLike[str]
@@ -33,6 +35,7 @@ _NEGLIGIBLE = 1e-12
 _LEAST_SECONDS = 0.1
 
 
+@public
 def design(
     problem: ProblemSource,
     out: str | os.PathLike[str] | None = None,

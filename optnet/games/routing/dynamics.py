@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optnet.games.rounds import play_rounds
 from optnet.games.routing.kernels.filling import Filling, fill, new_filling, place, restart, routes_in
 from optnet.games.routing.kernels.game import Game, game_of
 from optnet.games.routing.kernels.response import new_scratch, play, sweep
-from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 
@@ -87,14 +87,13 @@ def best_response_dynamics(
         for first in range(0, len(turns), batch):
             yield play(game, filling, scratch, turns[first : first + batch], False)
 
-    rounds, moves, before, totals = 0, 0, -1, [total()]
-    while moves > before and rounds != max_rounds and not expired(deadline):
-        rounds, before = rounds + 1, moves
-        for count in one_round():
-            moves += count
-            if expired(deadline):
-                break
+    totals = [total()]
+
+    def record() -> bool:
         totals.append(total())
+        return True
+
+    rounds, moves = play_rounds(one_round, max_rounds=max_rounds, deadline=deadline, goes_on=record)
     return Outcome(routes_in(filling.route, filling.length), rounds, moves, totals=totals)
 
 

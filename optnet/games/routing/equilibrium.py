@@ -10,13 +10,15 @@ from optnet.games.routing.dual_greedy import dual_greedy
 from optnet.games.routing.dynamics import ORDERS, Outcome
 from optnet.games.routing.packing import packing_oracle
 from optnet.games.routing.playing import is_compiled, settle
+from optnet.games.routing.results import RoutingEquilibrium
+from optnet.games.routing.rules import coalition_size
 from optnet.games.routing.search.warmup import compile_analysis, compile_dynamics
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.limits import deadline_after
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import Problem
-from optnet.results.games import EquilibriumResult
-from optnet.solvers.settings import DEFAULT_TIME_LIMIT, coalition_size, seconds_allowed
+from optnet.results.status import Status
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 
 ROUND_ROBIN_UP_TO = 1000
 """With more players, turns in a fixed order can take minutes where lowest-first takes seconds."""
@@ -34,18 +36,8 @@ def routing_equilibrium(
     allow_non_monotone: bool = False,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
-) -> EquilibriumResult:
-    """One equilibrium of the routing game.
-
-    method: "best-response" moves players one at a time, only for a gain. "dual-greedy" builds a
-        strong equilibrium with the packing `oracle`: "auto", "max-flow", "matroid" or "program".
-    equilibria: with "strong" or a size, coalitions then move too, until none can.
-    order: "round-robin" (Yang's GBA), "random" (a new order each round) or "lowest-first" (the poorest
-        player moves, to its shortest better route). "auto" is round-robin up to 1,000 players.
-    start: "widest", "shortest", "random", `{flow id: [link ids]}`, or a JSON file with such routes.
-        "auto" is each flow's own `start`, else its widest strategy.
-    allow_non_monotone: run even though a rate function falls, and report a cycle if there is one.
-    """
+) -> RoutingEquilibrium:
+    """See `optnet.equilibrium` for the options."""
     require_choice("--method", method, ("best-response", "dual-greedy"))
     require_choice("--order", order, ("auto", *ORDERS))
     require_count("--seed", seed, 0)
@@ -90,24 +82,23 @@ def equilibrium_result(
     started: float,
     extra: dict[str, Any],
     finished: bool = True,
-) -> EquilibriumResult:
+) -> RoutingEquilibrium:
     """Rates and regret are recomputed here, whatever produced the routes."""
     state = state_of(problem, outcome.routes)
     regret, _ = state.best_gain()
-    if outcome.totals:
-        extra = {**extra, "trace": [{"round": k, "total": total} for k, total in enumerate(outcome.totals)]}
-    if outcome.cycle is not None:
-        extra = {**extra, "cycle": [problem.named_routes(routes) for routes in outcome.cycle]}
-    return EquilibriumResult(
+    trace = [{"round": k, "total": total} for k, total in enumerate(outcome.totals)]
+    return RoutingEquilibrium(
         problem=problem,
         options=options,
-        status="equilibrium" if finished and not regret else "not-converged",
+        status=Status.EQUILIBRIUM if finished and not regret else Status.NOT_CONVERGED,
         seconds=time.monotonic() - started,
         routes=problem.named_routes(outcome.routes),
         rates=frozen(state.rates),
         regret=regret,
         rounds=outcome.rounds,
         moves=outcome.moves,
+        trace=trace or None,
+        cycle=[problem.named_routes(routes) for routes in outcome.cycle or ()] or None,
         extra=extra,
     )
 

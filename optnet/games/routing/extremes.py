@@ -1,19 +1,20 @@
-"""`anarchy`: how much does selfishness cost?"""
+"""The extremes from which the prices of anarchy and stability follow."""
 
 from collections.abc import Callable
 
 from optnet.errors import require_choice
+from optnet.games.game import Extremes
 from optnet.games.routing.coalitions import CoalitionSearch
+from optnet.games.routing.rules import coalition_size
 from optnet.games.routing.search.anytime import Run, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.theorems import theorems_for
 from optnet.problem.problem import Problem
-from optnet.results.games import AnarchyResult
-from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, coalition_size, seconds_allowed
+from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
 
 
-def routing_anarchy(
+def routing_extremes(
     problem: Problem,
     *,
     against: str = "fair",
@@ -23,18 +24,9 @@ def routing_anarchy(
     engine: str = "auto",
     solver: str = "highs",
     threads: int | None = None,
-    progress: Callable[[AnarchyResult], None] | None = None,
-) -> AnarchyResult:
-    """The prices of anarchy and stability, from the optimum and the worst and best equilibrium.
-
-    At the time limit, or on Ctrl-C, the status is `bounded` and every interval still holds.
-
-    against: the optimum under max-min sharing ("fair") or with any rates ("free").
-    equilibria: "nash", "strong", or the size of the largest coalition that may move together.
-    engine: "auto" runs every method, "native" and "mip" only that kind.
-    solver: a Pyomo solver for the integer programs.
-    progress: called a few times a second with the result so far.
-    """
+    progress: Callable[[Extremes], None] | None = None,
+) -> Extremes:
+    """The optimum and the best and worst equilibrium. See `optnet.anarchy` for the options."""
     require_choice("--against", against, ("fair", "free"))
     size = coalition_size(equilibria, problem.flow_count)
     settings = Settings(seconds_allowed(time_limit), seed, engine, solver, threads)
@@ -43,22 +35,13 @@ def routing_anarchy(
     theorems = theorems_for(problem, size)
     coalitions = CoalitionSearch(problem, size, engine, solver) if size > 1 else None
 
-    def result(run: Run) -> AnarchyResult:
-        optimum, best, worst = extremes = [run.ledger.extreme(goal) for goal in goals]
-        closed = all(extreme.is_closed and extreme.routes is not None for extreme in extremes)
-        return AnarchyResult(
-            problem=problem,
-            options={"game": "routing", "against": against, "equilibria": str(equilibria), **settings.as_options()},
-            status="optimal" if closed else "bounded",
-            seconds=run.seconds,
-            optimum=optimum,
-            best=best,
-            worst=worst,
-            prices=run.ledger.prices,
-            interrupted=run.interrupted,
-            theorems=theorems,
-            history=tuple(run.ledger.history),
-        )
+    options = {"against": against, "equilibria": str(equilibria), **settings.as_options()}
+
+    def result(run: Run) -> Extremes:
+        optimum, best, worst = (run.ledger.extreme(goal) for goal in goals)
+        details = {"seconds": run.seconds, "interrupted": run.interrupted, "theorems": theorems}
+        details["history"] = tuple(run.ledger.history)
+        return Extremes(optimum, best, worst, prices=run.ledger.prices, options=options, details=details)
 
     return result(
         analyse(Ledger(problem, goals, coalitions), settings, progress and (lambda run: progress(result(run))))

@@ -18,9 +18,12 @@ from optnet.limits import deadline_after, interrupted
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.results.games import Extreme, OptimumResult
+from optnet.results.status import Status
+from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
 
 
+@public
 def optimum(
     problem: ProblemSource,
     *,
@@ -83,9 +86,9 @@ def optimum(
 
 def _result(problem: Problem, options: dict[str, Any], found: Extreme, **fields: Any) -> OptimumResult:
     if found.routes is not None:
-        status = "optimal" if found.is_closed else "bounded"
+        status = Status.OPTIMAL if found.is_closed else Status.BOUNDED
     else:
-        status = "infeasible" if found.upper == -math.inf else "bounded"
+        status = Status.INFEASIBLE if found.upper == -math.inf else Status.BOUNDED
     return OptimumResult(
         problem=problem,
         options=options,

@@ -1,18 +1,18 @@
 """Rates, best responses and dynamics for any routing game: in the kernels where they apply, else in Python."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
+from optnet.games.rounds import play_rounds
 from optnet.games.routing import dynamics
 from optnet.games.routing.dynamics import Outcome
 from optnet.games.routing.general import GeneralGame
 from optnet.games.routing.kernels.filling import fill, new_filling, place
 from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.response import new_scratch, play
-from optnet.limits import expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 
@@ -79,13 +79,19 @@ def settle(
         )
     game, routes = GeneralGame(problem), list(start or widest_routes(problem))
     rng, visited = np.random.default_rng(seed), {tuple(routes): 0}
-    rounds, moves, before = 0, 0, -1
-    while moves > before and rounds != max_rounds and not expired(deadline):
-        rounds, before = rounds + 1, moves
+    cycle: list[list[Route]] = []
+
+    def one_round() -> Iterator[int]:
         turns = rng.permutation(len(routes)) if order == "random" else np.arange(len(routes))
         for player in (np.argsort(game.finishing_times(routes)) if order == "lowest-first" else turns).tolist():
-            if not expired(deadline) and (better := game.respond(routes, player)) is not None:
-                routes[player], moves = better, moves + 1
-                if (first := visited.setdefault(tuple(routes), moves)) < moves:
-                    return Outcome(routes, rounds, moves, [list(state) for state in list(visited)[first:]])
-    return Outcome(routes, rounds, moves)
+            if (better := game.respond(routes, player)) is not None:
+                routes[player] = better
+                if (state := tuple(routes)) in visited:
+                    cycle.extend(map(list, list(visited)[visited[state] :]))
+                visited.setdefault(state, len(visited))
+            yield better is not None
+            if cycle:
+                return
+
+    rounds, moves = play_rounds(one_round, max_rounds=max_rounds, deadline=deadline, goes_on=lambda: not cycle)
+    return Outcome(routes, rounds, moves, cycle or None)

@@ -7,10 +7,10 @@ from optnet.games.routing.dynamics import Outcome
 from optnet.games.routing.equilibrium import equilibrium_result
 from optnet.games.routing.playing import playable, widest_routes
 from optnet.games.routing.protocol import RoutingSimulation
+from optnet.games.routing.results import RoutingSimulationResult
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
-from optnet.results.games import EquilibriumResult, SimulationResult
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 
 
@@ -23,7 +23,7 @@ def simulate_turns(
     duration: float | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
-) -> EquilibriumResult:
+) -> RoutingSimulationResult:
     """With the "token", one player moves at a time. "simultaneous" moves may cycle, and the result has the cycle."""
     require_count("--seed", seed, 0)
     problem.require_fair_sharing()
@@ -47,4 +47,4 @@ def simulate_turns(
     result = equilibrium_result(
         problem, outcome, options, started, {"time": simulation.clock.now, "trace": simulation.trace}
     )
-    return SimulationResult(**vars(result))
+    return RoutingSimulationResult(**vars(result))

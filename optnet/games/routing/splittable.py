@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from optnet.allocation.results import Splits
 from optnet.errors import NotApplicableError
 from optnet.games.routing.approximations import guarantee, rounded_relaxation, two_augmentations
 from optnet.games.routing.search.anytime import Run, analyse
@@ -19,6 +18,7 @@ from optnet.limits import deadline_after, expired, interrupted, part_of, seconds
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_copies
+from optnet.results.common import Splits
 from optnet.solvers.settings import Settings
 
 METHODS = ("exact", "uniform", "augmenting", "rounding")

@@ -14,10 +14,12 @@ from optnet.problem.arrays import Route, frozen
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.results.common import Routes
 from optnet.results.games import Extreme
+from optnet.signatures import public
 from optnet.solvers.settings import seconds_allowed
 from optnet.verification.audit import loads_of
 
 
+@public
 def pack(
     problem: ProblemSource, bounds: Any, *, oracle: str = "auto", time_limit: float | None = None
 ) -> Routes | None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from optnet.errors import InputError
 from optnet.games.virtual_path.kernels import erlang
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.problem.arrays import Floats
 from optnet.problem.routing import Routing
 
@@ -31,7 +31,7 @@ def _log_erlang_b(load: Floats, circuits: Floats) -> tuple[Floats, Floats]:
     return log_blocking, decay
 
 
-def log_benefit(game: ReservationGame, reserved: Floats) -> Floats:
+def log_benefit(game: VirtualPathGame, reserved: Floats) -> Floats:
     """The logarithm of how fast each user's blocking cost falls as it reserves more."""
     log_blocking, decay = _log_erlang_b(game.load, reserved / game.call_rate)
     margin = (game.max_blocking - 1) - np.expm1(log_blocking)
@@ -44,7 +44,7 @@ def log_benefit(game: ReservationGame, reserved: Floats) -> Floats:
     return benefit
 
 
-def marginal_costs(game: ReservationGame, own: Floats, free: Floats) -> Floats:
+def marginal_costs(game: VirtualPathGame, own: Floats, free: Floats) -> Floats:
     """By entry: how fast a user's cost on a link rises as it reserves more, and so leaves less free."""
     fixed, _, exponent = game.pricing
     charged = np.maximum(free, game.guaranteed - own)
@@ -80,7 +80,7 @@ def increasing_root(function: Callable[[Floats], Floats], low: Floats, high: Flo
     return point
 
 
-def balance(game: ReservationGame, free: Callable[[Floats], Floats], ceiling: Floats) -> Floats:
+def balance(game: VirtualPathGame, free: Callable[[Floats], Floats], ceiling: Floats) -> Floats:
     """The state in which each user's marginal cost equals its marginal benefit, on every path that it uses.
 
     `free` gives, by entry, what is left free from the user's own reservation there. `ceiling` is by path.
@@ -110,7 +110,7 @@ def balance(game: ReservationGame, free: Callable[[Floats], Floats], ceiling: Fl
         return np.nan_to_num(state * (reserved / routing.per_flow(state))[routing.owner])
 
 
-def best_responses(game: ReservationGame, available: Floats) -> Floats:
+def best_responses(game: VirtualPathGame, available: Floats) -> Floats:
     """Each user's best reservations when the others leave it `available`, by entry.
 
     A user for whom no reservation has a finite cost asks for half of what there is.
@@ -120,7 +120,7 @@ def best_responses(game: ReservationGame, available: Floats) -> Floats:
     return np.where(hopeless, ceiling / 2, balance(game, lambda own: available - own, ceiling))
 
 
-def one_user(game: ReservationGame, user: int) -> ReservationGame:
+def one_user(game: VirtualPathGame, user: int) -> VirtualPathGame:
     """The game as one user sees it: its own paths and costs, on the same links."""
     part, entries, own = copy.copy(game), game.user_of == user, slice(user, user + 1)
     part.routing = Routing.of(game.routing.links, [game.routing.paths_of(user)])

@@ -12,8 +12,8 @@ from scipy.special import gammaincc, gammaln
 from optnet.errors import InputError, quoted
 from optnet.games.virtual_path.keys import Caller
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.problem import Problem
-from optnet.problem.routing import Routing, shortest_routing
+from optnet.problem.problem import Note, Problem
+from optnet.problem.routing import Routing, fixed_routes_note, shortest_routing
 from optnet.problem.spaces import PathSpace
 
 _JUST_ABOVE = 1e-3
@@ -34,7 +34,7 @@ def blocking_probability(load: Floats, circuits: Floats) -> Floats:
     return np.asarray(np.minimum(blocking, 1.0))
 
 
-class ReservationGame:
+class VirtualPathGame:
     """A state is an array with one reservation for each path of `routing`.
 
     A user has one path, on all of whose links it reserves alike, or several parallel links. Arrays
@@ -68,6 +68,10 @@ class ReservationGame:
             )
         self.least = self._least_capacities()
         self._share_guarantees(stated[:, 3])
+
+    @cached_property
+    def remarks(self) -> tuple[Note, ...]:
+        return fixed_routes_note(self.problem, self.routing, "virtual path game")
 
     def _least_capacities(self) -> Floats:
         """Below this a user's blocking cost is infinite."""

@@ -8,14 +8,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from optnet.games.virtual_path.responses import balance, best_responses, log_benefit, marginal_costs, one_user
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.limits import expired
 from optnet.problem.arrays import Floats
 
 _STEP = 1e-6
 
 
-def gauss_seidel(game: ReservationGame, state: Floats, rng: np.random.Generator | None = None) -> Iterator[Floats]:
+def gauss_seidel(game: VirtualPathGame, state: Floats, rng: np.random.Generator | None = None) -> Iterator[Floats]:
     """The state after each round in which users respond one at a time: in turn or, with `rng`, in a new order."""
     users, first = [one_user(game, user) for user in range(len(game.load))], game.routing.first_path
     while True:
@@ -28,7 +28,7 @@ def gauss_seidel(game: ReservationGame, state: Floats, rng: np.random.Generator 
         yield state
 
 
-def jacobi(game: ReservationGame, state: Floats) -> Iterator[Floats]:
+def jacobi(game: VirtualPathGame, state: Floats) -> Iterator[Floats]:
     """The state after each round in which all N users go 1 / N of the way to their responses at once."""
     while True:
         state = state + (best_responses(game, game.free(state)[game.link] + state[game.path_of]) - state) / len(
@@ -37,12 +37,12 @@ def jacobi(game: ReservationGame, state: Floats) -> Iterator[Floats]:
         yield state
 
 
-def wanted(game: ReservationGame, free: Floats) -> Floats:
+def wanted(game: VirtualPathGame, free: Floats) -> Floats:
     """What each user reserves in an equilibrium that leaves `free` on each link. It rises with `free`."""
     return balance(game, lambda _: free[game.link], game.width)
 
 
-def direct(game: ReservationGame) -> Iterator[Floats]:
+def direct(game: VirtualPathGame) -> Iterator[Floats]:
     """Newton's method on the links' free capacities, which must add up with what users then want."""
     capacity = np.where(game.problem.capacity > 0, game.problem.capacity, 1)
 
@@ -69,7 +69,7 @@ def direct(game: ReservationGame) -> Iterator[Floats]:
             return
 
 
-def _newton_step(game: ReservationGame, state: Floats, free: Floats, excess: Floats) -> Floats:
+def _newton_step(game: VirtualPathGame, state: Floats, free: Floats, excess: Floats) -> Floats:
     """Linearise every user's balance and every link's sum. Second derivatives are by differences."""
     routing, own, left = game.routing, state[game.path_of], free[game.link]
     marginal = marginal_costs(game, own, left)
@@ -88,7 +88,7 @@ def _newton_step(game: ReservationGame, state: Floats, free: Floats, excess: Flo
     return np.asarray(spsolve(system.tocsc(), np.r_[np.zeros(len(used)), -excess])[len(used) :])
 
 
-def _blocking_curvature(game: ReservationGame, state: Floats) -> sp.csr_array:
+def _blocking_curvature(game: VirtualPathGame, state: Floats) -> sp.csr_array:
     """The Hessian of the users' blocking costs in their paths' reservations."""
     routing, reserved = game.routing, game.routing.per_flow(state)
     nudge = (1e3 * _STEP if game.own_blocking else _STEP) * (reserved - game.least)
@@ -97,7 +97,7 @@ def _blocking_curvature(game: ReservationGame, state: Floats) -> sp.csr_array:
     return sp.csr_array(owns.T @ sp.diags_array(np.nan_to_num(curvature).clip(0)) @ owns)
 
 
-def social_optimum(game: ReservationGame, state: Floats, deadline: float = math.inf) -> tuple[Floats, Floats]:
+def social_optimum(game: VirtualPathGame, state: Floats, deadline: float = math.inf) -> tuple[Floats, Floats]:
     """The least total cost where no guarantee binds, and the links' marginal costs there, from a state that fits.
 
     That is a convex problem. Newton's method solves it, with a barrier that keeps split reservations positive.
@@ -150,7 +150,7 @@ def social_optimum(game: ReservationGame, state: Floats, deadline: float = math.
         return state, np.where(capacity > 0, prices(state)[0], 0.0)
 
 
-def enclosure(game: ReservationGame, rounds: int = 60, deadline: float = math.inf) -> tuple[Floats, Floats] | None:
+def enclosure(game: VirtualPathGame, rounds: int = 60, deadline: float = math.inf) -> tuple[Floats, Floats] | None:
     """Least and greatest reservations over all equilibria on fixed routes, or None if that shows nothing.
 
     In an equilibrium each user has what it wants at the free capacities, and wants more when more is free.

@@ -27,6 +27,10 @@ def _dual_greedy(problem: Problem) -> baselines.Proposal:
     return baselines.Proposal(result.routes, rounds=result.rounds)
 
 
+def _approximated(method: str, paths: int | None, problem: Problem, seed: int = 0) -> Any:
+    return optimum(problem, method=method, paths=paths, seed=seed, time_limit=None)
+
+
 BUILT_IN: dict[str, Callable[..., Any]] = {
     "shortest-path": baselines.shortest_path,
     "ecmp": baselines.ecmp,
@@ -34,13 +38,10 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
     "sra": baselines.sra,
     "gba": baselines.gba,
     "dual-greedy": _dual_greedy,
-    "lp-rounding": partial(optimum, method="rounding", time_limit=None),
+    "lp-rounding": partial(_approximated, "rounding", None),
     "one-step": baselines.one_step,
     "iterated": baselines.iterated,
-    **{
-        f"splittable-{name}": partial(optimum, paths=3, method=name, time_limit=None)
-        for name in ("uniform", "augmenting", "rounding")
-    },
+    **{f"splittable-{name}": partial(_approximated, name, 3) for name in ("uniform", "augmenting", "rounding")},
 }
 DEFAULT = ("shortest-path", "ecmp", "ima", "sra", "gba", "lp-rounding")
 

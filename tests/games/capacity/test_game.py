@@ -81,29 +81,29 @@ def test_theorem_2_and_the_pareto_check(seed):
 
 @pytest.mark.parametrize("payoff", ["uniform", "path-length"])
 @pytest.mark.parametrize(
-    ("gamma", "long", "locals_"), [(0.5, 3, [1, 2, 1.5]), (0.8, 0.5, [1, 1]), (0.3, 1, [1, 1, 1, 1])]
+    ("alpha", "long", "locals_"), [(0.5, 3, [1, 2, 1.5]), (0.8, 0.5, [1, 1]), (0.3, 1, [1, 1, 1, 1])]
 )
-def test_serial_networks_match_the_closed_form(gamma, long, locals_, payoff):
+def test_serial_networks_match_the_closed_form(alpha, long, locals_, payoff):
     links = len(locals_)
     problem = optnet.from_matrix(np.c_[np.eye(links), np.ones(links)], 7, weight=[*locals_, long])
     total, b = sum(locals_), 1 if payoff == "uniform" else 1 / links
     top, beta, o = (
-        (long ** (1 / gamma) + total ** (1 / gamma)) ** gamma,
-        (b * long) ** (1 / gamma),
-        max(locals_) ** (1 / gamma),
+        (long ** (1 / alpha) + total ** (1 / alpha)) ** alpha,
+        (b * long) ** (1 / alpha),
+        max(locals_) ** (1 / alpha),
     )
-    crowded = top * (beta + o) ** (1 - gamma) / (total * o ** (1 - gamma) + long * beta ** (1 - gamma))
-    result = checked(problem, optnet.anarchy(problem, game="capacity", fairness=gamma, payoff=payoff))
+    crowded = top * (beta + o) ** (1 - alpha) / (total * o ** (1 - alpha) + long * beta ** (1 - alpha))
+    result = checked(problem, optnet.anarchy(problem, game="capacity", fairness=alpha, payoff=payoff))
     assert (result.status, result.poa.upper) == ("optimal", pytest.approx(max(top / total, crowded)))
-    assert result.pos.upper == pytest.approx(1 if long / total <= beta**gamma / o**gamma else crowded)
+    assert result.pos.upper == pytest.approx(1 if long / total <= beta**alpha / o**alpha else crowded)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_extremes_enclose_a_local_search_over_equilibria(seed):
-    problem, gamma = network(seed), [0.4, 0.7, 2][seed % 3]
-    result = checked(problem, optnet.anarchy(problem, game="capacity", fairness=gamma, payoff="path-length"))
+    problem, alpha = network(seed), [0.4, 0.7, 2][seed % 3]
+    result = checked(problem, optnet.anarchy(problem, game="capacity", fairness=alpha, payoff="path-length"))
     assert result.status == "optimal"
-    game, rng = CapacityGame.of(problem, gamma, "path-length"), np.random.default_rng(seed)
+    game, rng = CapacityGame.of(problem, alpha, "path-length"), np.random.default_rng(seed)
 
     def value(shares):
         rates = game.completed(np.abs(shares) * game.widths)

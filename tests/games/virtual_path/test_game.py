@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import minimize
 
 import optnet
-from optnet.games.virtual_path.check.claims import least_total_cost
-from optnet.games.virtual_path.rules import ReservationGame, blocking_probability
+from optnet.games.virtual_path.certificates import least_total_cost
+from optnet.games.virtual_path.rules import VirtualPathGame, blocking_probability
 
 GAME = {"game": "virtual-path"}
 ELEVEN = {"fixed": 0.01, "congestion": 0.001, "exponent": 2}
@@ -59,7 +59,7 @@ def test_erlang_b_against_mpmath(load):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_three_methods_agree_and_no_user_gains(seed):
     problem = instance(seed)
-    result, game = checked(problem, optnet.equilibrium(problem, **GAME)), ReservationGame(problem)
+    result, game = checked(problem, optnet.equilibrium(problem, **GAME)), VirtualPathGame(problem)
     assert result.regret < 1e-8
     for method in "gauss-seidel", "jacobi":
         assert optnet.equilibrium(problem, method=method, tolerance=1e-7, **GAME).rates == pytest.approx(
@@ -77,7 +77,7 @@ def test_the_three_methods_agree_and_no_user_gains(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_social_optimum_and_its_bound(seed):
     problem = instance(seed)
-    result, game = checked(problem, optnet.anarchy(problem, **GAME)), ReservationGame(problem)
+    result, game = checked(problem, optnet.anarchy(problem, **GAME)), VirtualPathGame(problem)
     start = game.start + 0.1 * game.width
     found = minimize(
         lambda y: min(game.costs(np.abs(y)).sum(), 1e9), start, method="Nelder-Mead", options={"fatol": 1e-9}

@@ -7,7 +7,7 @@ import pytest
 import optnet
 from optnet.games.virtual_path.protocol.drivers import LOOPBACK, serve_controller
 from optnet.games.virtual_path.protocol.parties import Controller, Timers, encode
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.rules import VirtualPathGame
 
 FIVE = optnet.load("lazar-five-users")
 MALFORMED = [
@@ -43,7 +43,7 @@ def test_real_processes_over_udp(protocol):
 
 
 def test_malformed_and_repeated_datagrams_change_nothing():
-    controller = Controller(ReservationGame(FIVE), True, Timers(1))
+    controller = Controller(VirtualPathGame(FIVE), True, Timers(1))
     spoken = [encode("hello", 0, 1), encode("reserve", 0, 2, turn=1, amounts=[7.0]), encode("hello", 0, 3)]
     for datagram in spoken:
         controller.receive(datagram, 0)
@@ -55,7 +55,7 @@ def test_malformed_and_repeated_datagrams_change_nothing():
 
 
 def test_the_udp_controller_outlives_malformed_datagrams():
-    server = serve_controller(Controller(ReservationGame(FIVE), True, Timers(0.05)), Timers(0.05))
+    server = serve_controller(Controller(VirtualPathGame(FIVE), True, Timers(0.05)), Timers(0.05))
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as channel:
         channel.settimeout(5)
         channel.connect((LOOPBACK, next(server)))
@@ -68,7 +68,7 @@ def test_the_udp_controller_outlives_malformed_datagrams():
 
 @pytest.mark.parametrize("locking", [True, False])
 def test_greedy_users_cannot_over_reserve(locking):
-    controller, rng = Controller(ReservationGame(FIVE), locking, Timers(1)), random.Random(0)
+    controller, rng = Controller(VirtualPathGame(FIVE), locking, Timers(1)), random.Random(0)
     for serial in range(3000):
         user, amount = rng.randrange(5), rng.choice([0, 30, 99, 1e200])
         datagram = rng.choice(

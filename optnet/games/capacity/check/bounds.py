@@ -12,9 +12,9 @@ import numpy as np
 
 from optnet.allocation.check.duality import best_purchase, utility
 from optnet.games.capacity.rules import CapacityGame
-from optnet.games.routing.check.ceilings import priced_total
 from optnet.problem.arrays import Floats
 from optnet.verification.audit import require_time
+from optnet.verification.duals import priced_total
 
 _CORNERS_LISTED_UP_TO = 5000
 
@@ -39,24 +39,24 @@ def stable_welfare_at_most(game: CapacityGame, price: Floats, hold: Floats) -> f
     home, weight, speed = link[local], problem.weight[flow[local]], game.speed[flow[local]]
     crowd = np.bincount(home, speed, links)
     alone = problem.capacity[home] * speed / crowd[home]
-    # With t = s c / S, the local flows' welfare has the slope sum(w alone^(1 - gamma)) / s^gamma in s.
-    stake = np.bincount(home, weight * alone ** (1 - game.gamma), links).astype(np.float64)
+    # With t = s c / S, the local flows' welfare has the slope sum(w alone^(1 - alpha)) / s^alpha in s.
+    stake = np.bincount(home, weight * alone ** (1 - game.alpha), links).astype(np.float64)
     refund = np.bincount(link, hold * game.speed[flow], links)
     rent = np.where(crowd > 0, (price - refund / np.where(crowd > 0, crowd, 1)) * problem.capacity, 0.0)
-    share = best_purchase(stake, game.gamma, rent, 1.0)
-    of_locals = weight * utility(game.gamma, alone * share[home])
+    share = best_purchase(stake, game.alpha, rent, 1.0)
+    of_locals = weight * utility(game.alpha, alone * share[home])
     return priced_total(price * problem.capacity, *_surplus(game, cost, game.is_long), of_locals, -rent * share)
 
 
 def _surplus(game: CapacityGame, cost: Floats, flows: np.ndarray) -> tuple[Floats, Floats]:
     """Each flow's utility, and minus its payment, at its best purchase."""
     weight, cost = game.problem.weight[flows], cost[flows]
-    bought = best_purchase(weight, game.gamma, cost, game.widths[flows])
-    return weight * utility(game.gamma, bought), -cost * bought
+    bought = best_purchase(weight, game.alpha, cost, game.widths[flows])
+    return weight * utility(game.alpha, bought), -cost * bought
 
 
 def least_stable_welfare(game: CapacityGame, deadline: float) -> float | None:
-    """The worst equilibrium's welfare, for gamma < 1; None if there are too many long flows to list the candidates.
+    """The worst equilibrium's welfare, for alpha < 1; None if there are too many long flows to list the candidates.
 
     The long flows' rates of the equilibria form a polytope, and welfare is concave in them. So it is least at a
     corner, where as many limits are tight as there are long flows.

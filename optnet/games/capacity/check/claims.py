@@ -1,24 +1,27 @@
 """Checks the results of the capacity allocation game."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from optnet.errors import SolverError, quoted
-from optnet.games.capacity.certificates import equilibrium_welfare_bound, optimum_welfare_bound
 from optnet.games.capacity.check.bounds import least_stable_welfare, stable_welfare_at_most, welfare_at_most
 from optnet.games.capacity.check.states import dominates, is_filled_level_by_level, regrets
 from optnet.games.capacity.rules import CapacityGame
-from optnet.games.routing.check.theorems import require_no_theorems
 from optnet.limits import interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP
-from optnet.verification.anarchy import check_intervals, read_intervals, read_proof, require_measure
+from optnet.verification.anarchy import (
+    check_intervals,
+    read_intervals,
+    read_proof,
+    require_measure,
+    require_no_theorems,
+)
 from optnet.verification.audit import (
     Audit,
+    Claim,
     Refuted,
     amounts,
     at_most,
@@ -32,17 +35,6 @@ from optnet.verification.audit import (
     stated,
 )
 
-__all__ = [
-    "Claim",
-    "by_entry",
-    "check_anarchy",
-    "check_equilibrium",
-    "dominates",
-    "equilibrium_welfare_bound",
-    "optimum_welfare_bound",
-    "regrets",
-]
-Claim = Mapping[str, Any]
 _COMPARISON = ("optimum_welfare", "measure", "ratio", "pareto_optimal", "pareto_improvement")
 
 
@@ -82,7 +74,7 @@ def _check_optimum_welfare(game: CapacityGame, claimed: float, audit: Audit) -> 
         rates, prices = audit.searches.welfare_optimum(game, audit.deadline)
         require_feasible(problem, rates, game.routing.matrix @ rates, "the optimum")
         lower, upper = game.welfare(rates), welfare_at_most(game, prices.clip(0))
-        slack = 2 * OPTIMAL_GAP * float((problem.weight * rates ** (1 - game.gamma))[game.counts].sum())
+        slack = 2 * OPTIMAL_GAP * float((problem.weight * rates ** (1 - game.alpha))[game.counts].sum())
         if lower - slack > claimed or claimed > upper + slack:
             raise Refuted(f"optimum_welfare is given as {claimed:.10g}, but is from {lower:.10g} to {upper:.10g}")
         if upper - lower <= slack < math.inf:
@@ -153,7 +145,7 @@ def _check_floor(game: CapacityGame, floor: float, proof: str, audit: Audit) -> 
         audit.recomputed.append(f"{claim}: no flow crosses two links, so the equilibrium is unique")
         return
     audit.require(proof != "uniqueness", "worst: the proof is uniqueness, but a flow crosses two links")
-    if floor > 0 and audit.require(game.gamma < 1, "worst: a long flow can be starved, so lower must be 0"):
+    if floor > 0 and audit.require(game.alpha < 1, "worst: a long flow can be starved, so lower must be 0"):
         audit.later(lambda: _settle_floor(game, floor, claim, proof, audit))
 
 

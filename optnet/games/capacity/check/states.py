@@ -38,7 +38,7 @@ def regrets(game: CapacityGame, shares: Floats) -> Floats:
         gain = np.bincount(
             link[moved], game.worth[flow[moved]] * (game.utility(best[moved]) - game.utility(now[moved])), links
         )
-        value = np.bincount(link, game.worth[flow] * best ** (1 - game.gamma), links)
+        value = np.bincount(link, game.worth[flow] * best ** (1 - game.alpha), links)
     return np.where(gain > TIE * value, gain, 0.0)
 
 
@@ -55,7 +55,7 @@ def dominates(game: CapacityGame, better: Floats, rates: Floats) -> bool:
         change = np.where(
             game.counts & (better != rates), game.worth * (game.utility(better) - game.utility(rates)), 0.0
         )
-        value = matrix @ np.where(game.counts, game.worth * better ** (1 - game.gamma), 0.0)
+        value = matrix @ np.where(game.counts, game.worth * better ** (1 - game.alpha), 0.0)
     return bool((matrix @ change >= 0).all() and (matrix @ change > TIE * value).any())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import TIE, Problem
+from optnet.verification.duals import priced_total
 from optnet.verification.strategies import greatest_widths, least_prices
 
 
@@ -58,11 +59,3 @@ class Ceilings:
             floors.append(min(own, max(share, c - (everyone - own) - TIE * everyone)))
         rising = not problem.has_rate_functions or all(growth.is_strictly_increasing for growth in problem.growth)
         return max(math.fsum(floors), float(most.max()) if rising else 0.0) / (1 + TIE)
-
-
-def priced_total(*parts: Floats) -> float:
-    """The sum of a dual bound's terms, rounded up: huge prices must not cancel to a bound that is too low."""
-    terms = np.concatenate(parts)
-    if not np.isfinite(terms).all():
-        return math.inf
-    return math.fsum(terms) + 1e-14 * math.fsum(np.abs(terms))

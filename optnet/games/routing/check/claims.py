@@ -1,21 +1,21 @@
 """Checks the results of the routing game."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from optnet.errors import NotApplicableError, quoted
 from optnet.games.routing.check.bounds import RELAXATION, Bounds
 from optnet.games.routing.check.coalitions import State, check_coalitions
 from optnet.games.routing.check.theorems import check_theorems
 from optnet.games.routing.check.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
+from optnet.games.routing.rules import largest_coalition
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.problem.variants import with_weights
-from optnet.results.games import Interval, largest_coalition
+from optnet.results.games import Interval
 from optnet.verification.anarchy import check_intervals, check_status, read_intervals, read_proof, require_measure
 from optnet.verification.audit import (
     TOLERANCE,
     Audit,
+    Claim,
     Refuted,
     agree,
     amounts,
@@ -27,8 +27,6 @@ from optnet.verification.audit import (
     require_status,
     stated,
 )
-
-Claim = Mapping[str, Any]
 
 
 def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:

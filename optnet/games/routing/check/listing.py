@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optnet.games.routing.check.ceilings import priced_total
 from optnet.games.routing.check.filling import state_of
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
 from optnet.verification.audit import at_most, loads_of, require_time
+from optnet.verification.duals import priced_total
 
 LISTED_UP_TO = 1000
 """In a game with at most this many states, `verify` lists them all and trusts no solver."""

@@ -32,10 +32,6 @@ def check_theorems(problem: Problem, result: Mapping[str, Any], size: int, audit
                 audit.recomputed.append(f"{ratio}: {name} applies, and its bound is {bound:.10g}")
 
 
-def require_no_theorems(result: Mapping[str, Any], audit: Audit) -> None:
-    audit.require(result.get("theorems") == [], "theorems must be an empty list: they are about the routing game")
-
-
 class _Game:
     def __init__(self, problem: Problem, size: int, deadline: float) -> None:
         self._problem, self._size, self._deadline = problem, size, deadline

@@ -1,8 +1,6 @@
 """Recomputes the states that results of the routing game show, and those that searches offer against them."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from optnet.problem.problem import Problem
 from optnet.verification.audit import (
     TOLERANCE,
     Audit,
+    Claim,
     Refuted,
     allowed_routes,
     amounts,
@@ -21,8 +20,6 @@ from optnet.verification.audit import (
     require_same,
 )
 from optnet.verification.splits import checked_splits, require_heaviest_routes
-
-Claim = Mapping[str, Any]
 
 
 def fair_witness(problem: Problem, claim: Claim, prefix: str, audit: Audit) -> State:

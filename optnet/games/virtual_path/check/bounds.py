@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from optnet.allocation.check.duality import concave_peak
-from optnet.games.routing.check.ceilings import priced_total
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.problem.arrays import Floats
+from optnet.verification.duals import concave_peak, priced_total
 from optnet.verification.strategies import over_rows
 
 
-def cost_at_least(game: ReservationGame, price: Floats, deadline: float = math.inf) -> float:
+def cost_at_least(game: VirtualPathGame, price: Floats, deadline: float = math.inf) -> float:
     """No state costs less, for any prices of 0 or more. Every state is of one of two kinds.
 
     If no guarantee binds, a link with the total T costs its users T u(c - T), for the unit cost u of what is

@@ -1,28 +1,32 @@
 """Checks the results of the virtual path game, from values of its costs alone."""
 
 import math
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from optnet.allocation.check.claims import departed
 from optnet.errors import quoted
-from optnet.games.routing.check.theorems import require_no_theorems
 from optnet.games.virtual_path.check.bounds import cost_at_least
-from optnet.games.virtual_path.check.states import NO_REGRET, is_equilibrium, least_total_cost, least_value, regrets
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.check.states import NO_REGRET, is_equilibrium, regrets
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.limits import interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.verification.anarchy import check_intervals, read_intervals, read_proof, require_measure
+from optnet.verification.anarchy import (
+    check_intervals,
+    read_intervals,
+    read_proof,
+    require_measure,
+    require_no_theorems,
+)
 from optnet.verification.audit import (
     Audit,
+    Claim,
     Refuted,
     agree,
     amounts,
     at_most,
+    departed,
     in_order,
     number,
     require_same,
@@ -32,17 +36,6 @@ from optnet.verification.audit import (
 )
 from optnet.verification.splits import checked_splits, require_heaviest_routes
 
-__all__ = [
-    "NO_REGRET",
-    "Claim",
-    "check_anarchy",
-    "check_equilibrium",
-    "is_equilibrium",
-    "least_total_cost",
-    "least_value",
-    "regrets",
-]
-Claim = Mapping[str, Any]
 _SAME_COST = NO_REGRET**0.5
 """A regret is quadratic in the distance from an equilibrium, so states this far apart can pass for the same one."""
 
@@ -52,7 +45,7 @@ def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:
     if result.get("command") == "simulate":
         gone = departed(problem, result, "leave") | departed(problem, result, "die")
         problem = problem.only([flow for flow, name in enumerate(problem.flow_ids) if name not in gone])
-    game = ReservationGame(problem)
+    game = VirtualPathGame(problem)
     state = _state(game, result, "", audit)
     costs = game.costs(state)
     claimed = number(stated(result, "regret"), "regret", null=math.inf)
@@ -66,7 +59,7 @@ def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:
     _check_figures(game, state, result, audit)
 
 
-def _check_figures(game: ReservationGame, state: Floats, result: Claim, audit: Audit) -> None:
+def _check_figures(game: VirtualPathGame, state: Floats, result: Claim, audit: Audit) -> None:
     problem = game.problem
     costs, loads = game.costs(state), game.routing.matrix @ state
     audit.require_equal(number(result.get("total"), "total"), math.fsum(state), "total")
@@ -85,7 +78,7 @@ def _check_figures(game: ReservationGame, state: Floats, result: Claim, audit: A
 
 
 def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
-    game, ends = ReservationGame(problem), read_intervals(result, audit)
+    game, ends = VirtualPathGame(problem), read_intervals(result, audit)
     if game.own_reservation:
         raise Refuted("with a user's own reservation_cost, nothing bounds the optimum")
     require_measure(result, "cost", audit)
@@ -115,9 +108,9 @@ def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
         audit.later(lambda: _search_for_other_equilibria(game, low, high, audit))
 
 
-def _search_for_other_equilibria(game: ReservationGame, low: float, high: float, audit: Audit) -> None:
+def _search_for_other_equilibria(game: VirtualPathGame, low: float, high: float, audit: Audit) -> None:
     claim = f"every equilibrium costs from {low:.10g} to {high:.10g}"
-    for state in () if audit.searches is None else audit.searches.reservations(game, audit.moment()):
+    for state in () if audit.searches is None else audit.searches.equilibria(game, audit.moment()):
         cost = float(game.costs(state).sum())
         outside = max(low - cost, cost - high) > _SAME_COST * abs(cost)
         if outside and (state >= 0).all() and is_equilibrium(game, state, regrets(game, state)):
@@ -127,7 +120,7 @@ def _search_for_other_equilibria(game: ReservationGame, low: float, high: float,
     audit.trusted.append(f"{claim}, by the enclosure of their reservations")
 
 
-def _state(game: ReservationGame, claim: Claim, prefix: str, audit: Audit) -> Floats:
+def _state(game: VirtualPathGame, claim: Claim, prefix: str, audit: Audit) -> Floats:
     problem, routing = game.problem, game.routing
     reserved = rates = amounts(claim.get("rates"), problem.flow_ids, prefix + "rates")
     if not routing.is_single:
@@ -141,7 +134,7 @@ def _state(game: ReservationGame, claim: Claim, prefix: str, audit: Audit) -> Fl
     return reserved
 
 
-def _require_equilibrium(game: ReservationGame, state: Floats, prefix: str, audit: Audit) -> Floats:
+def _require_equilibrium(game: VirtualPathGame, state: Floats, prefix: str, audit: Audit) -> Floats:
     require_time(audit.deadline)
     gains = regrets(game, state)
     user = quoted(game.problem.flow_ids[int(gains.argmax())])

@@ -1,10 +1,10 @@
-"""The regrets in a state of the virtual path game, from values of its costs alone; and the bound of `anarchy`."""
+"""The regrets in a state of the virtual path game, from values of its costs alone."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.problem.arrays import Floats
 
 NO_REGRET = 1e-8
@@ -26,7 +26,7 @@ def least_value(cost: Callable[[Floats], Floats], low: Floats, high: Floats) -> 
     return np.minimum(at_left, at_right)
 
 
-def regrets(game: ReservationGame, state: Floats) -> Floats:
+def regrets(game: VirtualPathGame, state: Floats) -> Floats:
     """The most that each user saves by its best response; for one on parallel links, an upper bound on that.
 
     There, for any price m, its cost is at least min(G(x) + m x) plus, for each link, min(F(y) - m y).
@@ -57,30 +57,9 @@ def regrets(game: ReservationGame, state: Floats) -> Floats:
         return np.where(np.isfinite(now), (now - best).clip(0), np.inf)
 
 
-def is_equilibrium(game: ReservationGame, state: Floats, gains: Floats) -> bool:
+def is_equilibrium(game: VirtualPathGame, state: Floats, gains: Floats) -> bool:
     return bool(
         np.isfinite(gains).all()
         and (gains <= NO_REGRET * np.abs(game.costs(state))).all()
         and (game.free(state) >= 0).all()
     )
-
-
-def least_total_cost(game: ReservationGame, price: Floats) -> float:
-    """A lower bound on the total cost of any state.
-
-    While no guarantee binds, a link's users together pay T u(T) for its total T. Adding p (reserved - T),
-    which is 0, separates links from users, and each part is at least its own minimum.
-    If a guarantee binds on a link, every user there is charged for less free capacity than the most d
-    by which a guarantee exceeds its user's least capacity. They then pay at least (capacity - d) u(d).
-    """
-    routing, capacity, links = game.routing, game.problem.capacity, np.arange(game.routing.links)
-    cheapest = routing.least_per_flow(routing.matrix.T @ price)
-    with np.errstate(all="ignore"):
-        of_links = least_value(
-            lambda total: total * (game.unit_cost(links, capacity - total) - price), 0 * capacity, capacity
-        )
-        of_users = least_value(lambda x: game.blocking_cost(x) + cheapest * x, game.least, game.most)
-        slack = np.zeros(routing.links)
-        np.maximum.at(slack, game.link, game.guaranteed - np.where(routing.counts == 1, game.least, 0)[game.user_of])
-        crowded = ((capacity - slack) * game.unit_cost(links, slack))[slack > 0].min(initial=np.inf)
-    return float(min(np.fmin(of_links, 0).sum() + of_users.sum(), crowded + game.blocking_cost(game.most).sum()))

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from optnet.games.virtual_path.responses import best_responses, one_user
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.problem.arrays import Floats
 
 MAX_DATAGRAM = 60_000
@@ -62,7 +62,7 @@ def decode(datagram: bytes) -> dict[str, Any] | None:
 class Controller:
     """Holds every reservation, and never grants more than a link has free."""
 
-    def __init__(self, game: ReservationGame, locking: bool, timers: Timers) -> None:
+    def __init__(self, game: VirtualPathGame, locking: bool, timers: Timers) -> None:
         self._game, self._locking, self._timers = game, locking, timers
         self.state = np.zeros(len(game.routing.owner))
         self.members: dict[int, float] = {}  # when each was last heard
@@ -157,7 +157,7 @@ class User:
 
     def __init__(
         self,
-        game: ReservationGame,
+        game: VirtualPathGame,
         user: int,
         locking: bool,
         joins: float = 0,

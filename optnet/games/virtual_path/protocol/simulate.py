@@ -10,21 +10,21 @@ from itertools import takewhile
 import numpy as np
 
 from optnet.errors import InputError, require_choice, require_count
-from optnet.games.virtual_path.equilibrium import in_time, reservation_result
+from optnet.games.virtual_path.equilibrium import in_time
 from optnet.games.virtual_path.protocol.drivers import Snapshot, over_udp, simulated
 from optnet.games.virtual_path.protocol.parties import Controller, Timers, User
-from optnet.games.virtual_path.rules import ReservationGame
+from optnet.games.virtual_path.results import VirtualPathEquilibrium, state_result
+from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.games.virtual_path.solving import direct
 from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
-from optnet.results.games import EquilibriumResult, SimulationResult
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
 
 _MAX_PROCESSES = 32
 _MAX_SAMPLES = 500
 
 
-def simulate_reservations(
+def simulate_virtual_paths(
     problem: Problem,
     *,
     protocol: str = "locking",
@@ -37,18 +37,14 @@ def simulate_reservations(
     duration: float | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
-) -> EquilibriumResult:
-    """Runs until the users who stay are at their equilibrium, or for `duration`. The result lists those users.
-
-    transport: "simpy", or "udp" for real processes on loopback, where `delay` only sets the timers.
-    join, leave, die: `{flow id: seconds}`. A user dies at its next grant, holding the lock.
-    """
+) -> VirtualPathEquilibrium:
+    """Runs until the users who stay are at their equilibrium, or for `duration`. The result lists those users."""
     require_choice("--transport", transport, ("simpy", "udp"))
     require_count("--seed", seed, 0)
     deadline = deadline_after(seconds_allowed(time_limit))
     started, game, delay, loss = (
         time.monotonic(),
-        ReservationGame(problem),
+        VirtualPathGame(problem),
         amount("--delay", delay, positive=True),
         amount("--loss", loss),
     )
@@ -66,7 +62,7 @@ def simulate_reservations(
     staying = np.flatnonzero(np.isinf(times["leave"]) & np.isinf(times["die"])).tolist()
     if not staying:
         raise InputError("at least one user must neither leave nor die")
-    final, kept = ReservationGame(problem.only(staying)), np.isin(game.routing.owner, staying)
+    final, kept = VirtualPathGame(problem.only(staying)), np.isin(game.routing.owner, staying)
     *_, target = final.start, *in_time(final, deadline, direct, final)
     locking, timers = protocol == "locking", Timers(4 * delay)
     controller = Controller(game, locking, timers)
@@ -96,7 +92,7 @@ def simulate_reservations(
         for name, (given, _) in events.items()
     }
     extra = {"time": last.time, "timeouts": last.timeouts, "peak_utilisation": last.peak_utilisation}
-    result = reservation_result(
+    result = state_result(
         final,
         last.state[kept],
         options,
@@ -106,4 +102,4 @@ def simulate_reservations(
         **extra,
         trace=trace[:: len(trace) // _MAX_SAMPLES + 1],
     )
-    return replace(SimulationResult(**vars(result)), asked_of=problem)
+    return replace(result, asked_of=problem)

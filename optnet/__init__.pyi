@@ -1,0 +1,50 @@
+# The public names. Type checkers and editors read this file, and __init__.py loads each name from it on first use.
+
+from optnet import formulations as formulations
+from optnet.allocation.allocate import allocate as allocate
+from optnet.allocation.results import AllocationResult as AllocationResult
+from optnet.allocation.results import InfeasibleResult as InfeasibleResult
+from optnet.api.checking import verify as verify
+from optnet.api.games import anarchy as anarchy
+from optnet.api.games import equilibrium as equilibrium
+from optnet.api.simulate import simulate as simulate
+from optnet.errors import InputError as InputError
+from optnet.errors import NotApplicableError as NotApplicableError
+from optnet.errors import OptnetError as OptnetError
+from optnet.errors import SolverError as SolverError
+from optnet.experiments.reproduce import atlas as atlas
+from optnet.experiments.reproduce import reproduce as reproduce
+from optnet.formulations.export import export as export
+from optnet.games.game import Extremes as Extremes
+from optnet.games.game import Game as Game
+from optnet.games.routing.design import design as design
+from optnet.games.routing.deviation import deviating_coalition as deviating_coalition
+from optnet.games.routing.optimum import optimum as optimum
+from optnet.games.routing.uniform import pack as pack
+from optnet.games.virtual_path.responses import erlang_b as erlang_b
+from optnet.generators.families import generate as generate
+from optnet.io.assembly import from_dict as from_dict
+from optnet.io.graphs import from_networkx as from_networkx
+from optnet.io.info import info as info
+from optnet.io.loading import load as load
+from optnet.io.matrix import from_matrix as from_matrix
+from optnet.io.packaged import models as models
+from optnet.io.writing import convert as convert
+from optnet.limits import OutOfTime as OutOfTime
+from optnet.problem.problem import Problem as Problem
+from optnet.registry import register_game as register_game
+from optnet.results.common import Result as Result
+from optnet.results.games import AnarchyResult as AnarchyResult
+from optnet.results.games import EquilibriumResult as EquilibriumResult
+from optnet.results.games import Extreme as Extreme
+from optnet.results.games import Interval as Interval
+from optnet.results.games import OptimumResult as OptimumResult
+from optnet.results.games import SimulationResult as SimulationResult
+from optnet.results.status import Status as Status
+from optnet.studies.baselines import Proposal as Proposal
+from optnet.studies.compare import compare as compare
+from optnet.studies.comparison import Comparison as Comparison
+from optnet.studies.stress import stress as stress
+from optnet.verification.audit import Verdict as Verdict
+
+__version__: str

@@ -1,0 +1,18 @@
+"""The capacity game: each link splits its capacity among the flows over it."""
+
+from optnet.games.game import Game, lazy
+
+
+class _Capacity(Game):
+    name = "capacity"
+    protocols = ("levels",)
+    anarchy_result = lazy(".results:CapacityAnarchy")
+    equilibrium = lazy(".equilibrium:capacity_equilibrium")
+    extremes = lazy(".extremes:capacity_extremes")
+    simulate = lazy(".simulate:simulate_levels")
+    check_equilibrium = lazy(".check.claims:check_equilibrium")
+    check_anarchy = lazy(".check.claims:check_anarchy")
+    searches = lazy(".refuting:Refuter")
+
+
+GAME = _Capacity()

@@ -1,0 +1,126 @@
+"""What a game supplies, and the one assembly of the prices of anarchy and stability from it."""
+
+import functools
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from optnet.errors import NotApplicableError
+from optnet.limits import interrupted
+from optnet.results.status import Status
+
+if TYPE_CHECKING:  # reading a problem loads every game's class, which must not load much else
+    from optnet.problem.arrays import Floats
+    from optnet.problem.problem import Note, Problem
+    from optnet.results.games import AnarchyResult, EquilibriumResult, Extreme
+    from optnet.verification.audit import Audit, Claim
+
+
+@dataclass(frozen=True, eq=False)
+class Extremes:
+    """What a game knows of its optimum and of its best and worst equilibrium."""
+
+    optimum: "Extreme"
+    best: "Extreme"
+    worst: "Extreme"
+    measure: str = "total rate"
+    """What the three enclose."""
+    minimise: bool = False
+    """Whether less of it is better."""
+    prices: "Floats | None" = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """What the check needs to know of the question."""
+    remarks: "tuple[Note, ...]" = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """More fields of the game's `anarchy_result`."""
+
+
+def lazy(path: str) -> Any:
+    """A part of a game that is imported on first use, from "module:name". A leading dot is the game's own package."""
+    return _Lazy(path)
+
+
+class _Lazy:
+    def __init__(self, path: str) -> None:
+        self._module, _, self._name = path.partition(":")
+
+    def __set_name__(self, owner: type, _: str) -> None:
+        self._package = owner.__module__.rpartition(".")[0]
+
+    def __get__(self, game: object, owner: type | None = None) -> Any:
+        return getattr(import_module(self._module, self._package), self._name)
+
+
+class Game:
+    """Subclass it, override what your game can answer, and give an instance to `optnet.register_game`.
+
+    The keyword parameters of `equilibrium`, `extremes` and `simulate` are the game's options. Any other is refused.
+    """
+
+    name: str
+    protocols: tuple[str, ...] = ()
+    """The protocols that `simulate` runs, the default first."""
+    has_coalitions = False
+    """Whether `verify` can hold its equilibria to another standard, which it gets as `audit.equilibria`."""
+    anarchy_result: Any = lazy("optnet.results.games:AnarchyResult")
+
+    def equilibrium(self, problem: "Problem") -> "EquilibriumResult":
+        raise self._lacks("equilibrium")
+
+    def extremes(self, problem: "Problem") -> Extremes:
+        """If it takes `progress`, it may call that with ever tighter `Extremes` as it works."""
+        raise self._lacks("extremes")
+
+    def simulate(self, problem: "Problem", *, protocol: str) -> "EquilibriumResult":
+        raise self._lacks("simulate")
+
+    def check_equilibrium(self, problem: "Problem", claim: "Claim", audit: "Audit") -> None:
+        """Recompute the `claim`, a result's dictionary, from the problem alone, and tell the `audit`."""
+        raise self._lacks("check_equilibrium")
+
+    def check_anarchy(self, problem: "Problem", claim: "Claim", audit: "Audit") -> None:
+        raise self._lacks("check_anarchy")
+
+    def check(self, problem: "Problem", claim: "Claim", audit: "Audit") -> None:
+        command = "equilibrium" if claim["command"] == "simulate" else claim["command"]
+        if not hasattr(self, f"check_{command}"):
+            raise self._lacks(f"check_{command}")
+        getattr(self, f"check_{command}")(problem, claim, audit)
+
+    def searches(self) -> Any:
+        """What the checks may ask for a counter-example, as `audit.searches`. They recompute whatever it finds."""
+        return None
+
+    @property
+    def anarchy(self) -> "Callable[..., AnarchyResult]":
+        """A function with the options of `extremes`, which gives the whole result."""
+
+        @functools.wraps(self.extremes)
+        def anarchy(problem: "Problem", **options: Any) -> "AnarchyResult":
+            started = time.monotonic()
+            if (progress := options.get("progress")) is not None:
+                options["progress"] = lambda now: progress(self._assemble(problem, now, started))
+            return self._assemble(problem, self.extremes(problem, **options), started)
+
+        return anarchy
+
+    def _assemble(self, problem: "Problem", found: Extremes, started: float) -> "AnarchyResult":
+        ends = {"optimum": found.optimum, "best": found.best, "worst": found.worst}
+        closed = all(end.is_closed and end.routes is not None for end in ends.values())
+        result: AnarchyResult = self.anarchy_result(
+            problem=problem,
+            options={"game": self.name, **found.options},
+            status=Status.OPTIMAL if closed else Status.BOUNDED,
+            prices=found.prices,
+            measure=found.measure,
+            minimise=found.minimise,
+            remarks=found.remarks,
+            **ends,
+            **{"seconds": time.monotonic() - started, "interrupted": interrupted(), **found.details},
+        )
+        return result
+
+    def _lacks(self, method: str) -> NotApplicableError:
+        return NotApplicableError(f"the game {self.name!r} has no `{method}`")

@@ -1,0 +1,20 @@
+"""The routing game: each flow picks the strategy that gives it the highest max-min fair rate."""
+
+from optnet.games.game import Game, lazy
+
+
+class _Routing(Game):
+    name = "routing"
+    protocols = ("token", "simultaneous")
+    equilibrium = lazy(".equilibrium:routing_equilibrium")
+    extremes = lazy(".extremes:routing_extremes")
+    simulate = lazy(".simulate:simulate_turns")
+    check_equilibrium = lazy(".check.claims:check_equilibrium")
+    check_anarchy = lazy(".check.claims:check_anarchy")
+    check_optimum = lazy(".check.claims:check_optimum")
+    check_design = lazy(".check.claims:check_design")
+    searches = lazy(".refuting:Refuter")
+    has_coalitions = True
+
+
+GAME = _Routing()

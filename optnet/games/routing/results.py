@@ -1,0 +1,71 @@
+"""Results of the routing game."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from optnet.problem.arrays import Floats
+from optnet.problem.problem import Problem
+from optnet.results.common import by_id, finite
+from optnet.results.figures import figure
+from optnet.results.games import EquilibriumResult, SimulationResult
+from optnet.results.showing import Table
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RoutingEquilibrium(EquilibriumResult):
+    coalitions_checked_by: str | None = None
+    potentials: list[list[float]] | None = None
+    """The sorted finishing times, before any coalition moved and after each."""
+    oracle_calls: int | None = None
+    finished: bool | None = None
+    """Whether Dual Greedy fixed every player in time."""
+
+    def _details(self) -> dict[str, Any]:
+        return super()._details() | self._stated("coalitions_checked_by", "potentials", "oracle_calls", "finished")
+
+    def text(self) -> Iterator[str | Table]:
+        yield from super().text()
+        if self.coalitions_checked_by is not None and self.status == "equilibrium":
+            yield f"No coalition gains ({self.options['equilibria']}), by {self.coalitions_checked_by}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RoutingSimulationResult(RoutingEquilibrium, SimulationResult):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class DesignResult(RoutingEquilibrium):
+    """An equilibrium of the `designed` problem."""
+
+    command = "design"
+    designed: Problem
+    bound: float | None
+    """No routes and rates at all have a larger total."""
+    proof: str | None
+
+    @property
+    def weights(self) -> Floats:
+        return self.designed.weight
+
+    def headlines(self) -> dict[str, Any]:
+        return super().headlines() | self._stated("bound")
+
+    def flow_columns(self) -> dict[str, Any]:
+        return {"weight": self.weights}
+
+    def text(self) -> Iterator[str | Table]:
+        yield from super().text()
+        if self.bound is not None:
+            yield f"No allocation has more than {figure(self.bound)}, by the {self.proof}"
+
+    def _answer(self) -> dict[str, Any]:
+        weights = by_id(self.problem.flow_ids, self.weights)
+        known = {
+            "weights": weights,
+            "designed_hash": self.designed.hash,
+            "bound": finite(self.bound),
+            "proof": self.proof,
+        }
+        return super()._answer() | known

@@ -1,0 +1,17 @@
+"""The virtual path game: each user reserves capacity for its calls, and trades its price against blocking."""
+
+from optnet.games.game import Game, lazy
+
+
+class _VirtualPath(Game):
+    name = "virtual-path"
+    protocols = ("locking", "broadcast")
+    equilibrium = lazy(".equilibrium:virtual_path_equilibrium")
+    extremes = lazy(".extremes:virtual_path_extremes")
+    simulate = lazy(".protocol.simulate:simulate_virtual_paths")
+    check_equilibrium = lazy(".check.claims:check_equilibrium")
+    check_anarchy = lazy(".check.claims:check_anarchy")
+    searches = lazy(".refuting:Refuter")
+
+
+GAME = _VirtualPath()

@@ -1,0 +1,100 @@
+"""Results of the virtual path game. A user's `rate` is the capacity that it reserves."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optnet.games.virtual_path.check.states import is_equilibrium, regrets
+from optnet.games.virtual_path.rules import VirtualPathGame
+from optnet.problem.arrays import Floats
+from optnet.results.common import Routes, Splits, by_id, finite
+from optnet.results.figures import figure
+from optnet.results.games import EquilibriumResult, SimulationResult
+from optnet.results.showing import Shown, Table
+from optnet.results.status import Status
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class VirtualPathEquilibrium(EquilibriumResult):
+    cost: float | None
+    """The sum of the `costs`. None stands for infinity in both."""
+    costs: dict[str, float | None]
+    blocking: dict[str, float | None]
+    """The share of each user's calls that is blocked; None for a user with its own `blocking_cost`."""
+    loads: dict[str, float]
+    utilisation: dict[str, float]
+    splits: Splits | None = None
+    """Set if some user spreads over parallel links."""
+
+    def _details(self) -> dict[str, Any]:
+        stated = self._stated("costs", "blocking", "loads", "utilisation", "splits")
+        return super()._details() | {"cost": self.cost} | stated
+
+    def states(self) -> list[Shown]:
+        return [state._replace(splits=self.splits) for state in super().states()]
+
+    def headlines(self) -> dict[str, Any]:
+        return super().headlines() | self._stated("cost")
+
+    def flow_columns(self) -> dict[str, Any]:
+        return {"blocking": list(self.blocking.values()), "cost": list(self.costs.values())}
+
+    def _state_text(self) -> Iterator[str | Table]:
+        columns = self.routes, self.rates, self.blocking.values(), self.costs.values()
+        rows = ((flow, *map(figure, values)) for flow, *values in zip(*columns, strict=True))
+        yield Table(("User", "Reserved", "Blocking", "Cost"), rows, len(self.rates))
+        yield f"\nTotal cost {figure(self.cost)}, highest utilisation {figure(max(self.utilisation.values()))}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class VirtualPathSimulation(VirtualPathEquilibrium, SimulationResult):
+    timeouts: int
+    peak_utilisation: float
+
+    def _details(self) -> dict[str, Any]:
+        return super()._details() | self._stated("timeouts", "peak_utilisation")
+
+
+def state_result(
+    game: VirtualPathGame, state: Floats, options: dict[str, Any], started: float, rounds: int, moves: int, **extra: Any
+) -> VirtualPathEquilibrium:
+    """Regrets are recomputed here, whatever produced the state. `extra` holds the fields of a simulation."""
+    problem, reserved, gains = game.problem, game.routing.per_flow(state), regrets(game, state)
+    costs, loads = game.costs(state), game.routing.matrix @ state
+    blocking = [None if j in game.own_blocking else p for j, p in enumerate(game.blocking(reserved).tolist())]
+    fields: dict[str, Any] = {
+        "problem": problem,
+        "options": {"game": "virtual-path", **options},
+        "status": Status.EQUILIBRIUM if is_equilibrium(game, state, gains) else Status.NOT_CONVERGED,
+        "routes": heaviest_routes(game, state),
+        "rates": reserved,
+        "regret": float(gains.max()),
+        "rounds": rounds,
+        "moves": moves,
+        "remarks": game.remarks,
+        "cost": finite(costs.sum()),
+        "costs": dict(zip(problem.flow_ids, map(finite, costs), strict=True)),
+        "blocking": dict(zip(problem.flow_ids, blocking, strict=True)),
+        "loads": by_id(problem.link_ids, loads),
+        "utilisation": by_id(problem.link_ids, loads / np.where(problem.capacity > 0, problem.capacity, 1)),
+        "splits": None if game.routing.is_single else splits_of(game, state),
+        "seconds": time.monotonic() - started,
+    }
+    if "timeouts" in extra:
+        return VirtualPathSimulation(**fields, **extra)
+    return VirtualPathEquilibrium(**fields, extra=extra)
+
+
+def splits_of(game: VirtualPathGame, state: Floats) -> Splits:
+    routing, problem = game.routing, game.problem
+    parts = [
+        {"route": [problem.link_ids[e] for e in routing.path(p)], "rate": rate} for p, rate in enumerate(state.tolist())
+    ]
+    return {name: parts[routing.first_path[j] : routing.first_path[j + 1]] for j, name in enumerate(problem.flow_ids)}
+
+
+def heaviest_routes(game: VirtualPathGame, state: Floats) -> Routes:
+    return {name: max(parts, key=lambda part: part["rate"])["route"] for name, parts in splits_of(game, state).items()}

@@ -1,0 +1,54 @@
+"""The one place that names the games. Everything else asks here."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from optnet.errors import InputError, quoted, require_choice
+
+if TYPE_CHECKING:
+    from optnet.games.game import Game
+
+_BUILT_IN = {
+    "routing": "optnet.games.routing.game",
+    "capacity": "optnet.games.capacity.game",
+    "virtual-path": "optnet.games.virtual_path.game",
+}
+DEFAULT_GAME = next(iter(_BUILT_IN))
+ENTRY_POINTS = "optnet.games"
+
+_registered: dict[str, "Game"] = {}
+
+
+def register_game(game: "Game") -> None:
+    """Make a game of your own known by its `name`. It replaces any of yours that had that name."""
+    base = import_module("optnet.games.game").Game
+    if not isinstance(game, base) or not isinstance(getattr(game, "name", None), str) or not game.name:
+        raise InputError(f"game must be an instance of a subclass of optnet.Game with a `name`, not {quoted(game)}")
+    if game.name in _BUILT_IN:
+        raise InputError(f"game: the name {quoted(game.name)} belongs to a built-in game")
+    _registered[game.name] = game
+
+
+def game_names() -> list[str]:
+    return [*_BUILT_IN, *_registered]
+
+
+def find_game(name: object) -> "Game":
+    if not isinstance(name, str) or name not in game_names():
+        register_installed_games()
+    require_choice("--game", name, game_names())
+    game: Game = _registered.get(str(name)) or import_module(_BUILT_IN[str(name)]).GAME
+    return game
+
+
+def all_games() -> list["Game"]:
+    return [find_game(name) for name in game_names()]
+
+
+def register_installed_games() -> None:
+    """The games that other packages offer as entry points. Looking takes a moment, so it waits for an unknown name."""
+    from importlib.metadata import entry_points
+
+    for entry in entry_points(group=ENTRY_POINTS):
+        if entry.name not in game_names():
+            register_game(entry.load())

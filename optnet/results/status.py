@@ -1,0 +1,19 @@
+"""How a run ended."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """Each member is also its string, so `result.status == "optimal"` holds."""
+
+    OPTIMAL = "optimal"
+    """Gaps and residuals are within 1e-6, relative."""
+    EQUILIBRIUM = "equilibrium"
+    """No deviation gains."""
+    BOUNDED = "bounded"
+    """A gap is still open; each figure is a proven interval."""
+    INFEASIBLE = "infeasible"
+    NOT_CONVERGED = "not-converged"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
