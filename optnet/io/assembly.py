@@ -21,7 +21,7 @@ from optnet.io.schema import Entry, FlowEntry, LinkEntry, ProblemFile, parse_pro
 from optnet.io.sources import SeededOptions
 from optnet.io.synthetic import MODELS, synthetic_traffic
 from optnet.io.units import in_one_unit
-from optnet.problem.arrays import Floats, Route, offsets, pack
+from optnet.problem.arrays import Floats, Route, flattened, offsets
 from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, NO_NODE, Link, Network, Node
 from optnet.problem.problem import Flows, Note, Problem
@@ -266,7 +266,7 @@ def _columns(flows: list[_Flow], reader: RouteReader) -> Flows:
         stated = (getattr(flow.entry, key) for flow in flows)
         return np.array([missing if value is None else value for value in stated], dtype=np.float64)
 
-    first_entry, entries = pack([route for flow in flows for route in flow.strategies])
+    first_entry, entries = flattened([route for flow in flows for route in flow.strategies])
     return Flows(
         ids=tuple(flow.id for flow in flows),
         source=np.array([flow.source for flow in flows], dtype=np.int64),

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from optnet.errors import InputError
-from optnet.problem.arrays import Ints, Route, offsets, pack
+from optnet.problem.arrays import Ints, Route, flattened, offsets
 from optnet.problem.network import Network
 from optnet.problem.path_counts import PathCounter, forward_paths
 from optnet.problem.paths import PathFinder, TooManyPaths
@@ -66,7 +66,7 @@ def limit_paths(network: Network, flows: Flows, candidates: int | None, stretch:
             raise refusal(flow, _FOR_ALL)
         if links > MAX_LINKS_ON_PATHS:
             raise refusal(flow, f"the flows' paths together pass the limit of {MAX_LINKS_ON_PATHS:,} links")
-    first_entry, entries = pack([route for own in strategies for route in own])
+    first_entry, entries = flattened([route for own in strategies for route in own])
     hops = hops.copy()
     hops[free] = -1
     first_strategy = offsets(list(map(len, strategies)))

@@ -96,6 +96,7 @@ MOVED = {
     "verification.sharing": "games.routing.check.sharing",
     "verification.verify": "api.verifying",
     "verification.virtual_path": "games.virtual_path.check.claims",
+    "problem.arrays:pack": "flattened",
     "results.games:DesignResult": "games.routing.results:DesignResult",
     "results.games:largest_coalition": "games.routing.rules:largest_coalition",
     "solvers.settings:coalition_size": "games.routing.rules:coalition_size",

@@ -26,7 +26,7 @@ def offsets(lengths: ArrayLike) -> Ints:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]).astype(np.int64)
 
 
-def pack(rows: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+def flattened(rows: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
     """Rows as (offsets, entries)."""
     start = offsets([len(row) for row in rows])
     return start, np.fromiter(chain.from_iterable(rows), np.int32, int(start[-1]))

@@ -11,7 +11,7 @@ import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.games.virtual_path.keys import Caller, ReservationCost
-from optnet.problem.arrays import Floats, Ints, Route, frozen, offsets, pack
+from optnet.problem.arrays import Floats, Ints, Route, flattened, frozen, offsets
 from optnet.problem.curves import Curve, PythonCurve
 from optnet.problem.growth import Growth, from_rate_function, from_utility, linear
 from optnet.problem.matroids import Matroid
@@ -239,7 +239,7 @@ class Problem:
             "ids": [flows.ids[flow] for flow in kept],
             "first_strategy": offsets(list(map(len, strategies))),
         }
-        columns["first_entry"], columns["entries"] = pack([route for own in strategies for route in own])
+        columns["first_entry"], columns["entries"] = flattened([route for own in strategies for route in own])
         for name, column in vars(flows).items():
             if isinstance(column, Mapping):
                 columns[name] = {new: column[old] for new, old in enumerate(kept) if old in column}

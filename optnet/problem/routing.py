@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from optnet.errors import NotApplicableError, quoted
 from optnet.limits import give_up_if_late
-from optnet.problem.arrays import Floats, Ints, Route, offsets, pack, take_rows
+from optnet.problem.arrays import Floats, Ints, Route, flattened, offsets, take_rows
 from optnet.problem.paths import distances_to, next_arcs
 from optnet.problem.problem import Note, Problem
 
@@ -33,7 +33,7 @@ class Routing:
 
     @classmethod
     def of(cls, links: int, paths: Sequence[Sequence[Route]]) -> "Routing":
-        return cls(links, offsets([len(own) for own in paths]), *pack([path for own in paths for path in own]))
+        return cls(links, offsets([len(own) for own in paths]), *flattened([path for own in paths for path in own]))
 
     @cached_property
     def counts(self) -> Ints:

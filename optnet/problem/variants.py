@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from optnet.errors import NotApplicableError
-from optnet.problem.arrays import Floats, Route, offsets, pack
+from optnet.problem.arrays import Floats, Route, flattened, offsets
 from optnet.problem.network import NO_NODE, Link, Network, Node
 from optnet.problem.problem import Flows, Problem
 
@@ -23,7 +23,7 @@ def with_listed_matroids(problem: Problem) -> Problem | None:
         if (bases := matroid.listed(_MAX_LISTED_BASES)) is None:
             return None
         strategies[flow] = bases
-    first_entry, entries = pack([route for own in strategies for route in own])
+    first_entry, entries = flattened([route for own in strategies for route in own])
     first_strategy = offsets([len(own) for own in strategies])
     listed = replace(flows, first_strategy=first_strategy, first_entry=first_entry, entries=entries, matroid={})
     return replace(problem, flows=listed)
@@ -63,7 +63,7 @@ def with_copies(problem: Problem, copies: int) -> Problem:
             nodes.append(Node(name))
         links.append(Link(name, float(problem.peak_rate[flow]), *ends))
     count, wider = problem.flow_count * copies, Network(nodes, links)
-    first_entry, entries = pack([route for own in strategies for _ in range(copies) for route in own])
+    first_entry, entries = flattened([route for own in strategies for _ in range(copies) for route in own])
     copied = Flows(
         ids=[f"{name}#{k + 1}" for name in problem.flow_ids for k in range(copies)],
         source=np.repeat(source, copies),

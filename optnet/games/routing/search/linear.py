@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from optnet.games.routing.relaxation import Relaxation
-from optnet.problem.arrays import Floats, Route, pack
+from optnet.problem.arrays import Floats, Route, flattened
 from optnet.problem.problem import Problem
 from optnet.verification.audit import loads_of
 
@@ -32,7 +32,7 @@ class RouteProgram:
         """Add (flow, route) pairs. Returns how many were new."""
         new = [column for column in columns if column not in self.columns]
         self.columns.update(dict.fromkeys(new))
-        start, rows = pack([(*route, self._links + flow) for flow, route in new])
+        start, rows = flattened([(*route, self._links + flow) for flow, route in new])
         ones = np.ones(len(new))
         self._highs.addCols(
             len(new),

@@ -7,7 +7,7 @@ from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.pricing import Market
 from optnet.games.routing.kernels.pruning import MAYBE, NO, Table, Work
 from optnet.limits import expired
-from optnet.problem.arrays import Route, offsets, pack
+from optnet.problem.arrays import Route, flattened, offsets
 from optnet.problem.problem import Problem
 
 # Beyond these sizes a node costs too much for the search to get anywhere.
@@ -37,7 +37,7 @@ def list_strategies(problem: Problem, deadline: float = np.inf) -> list[list[Rou
 def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: bool, sign: float) -> Table:
     """Links that no strategy uses are left out, so the table numbers links in its own way."""
     game = game_of(problem)
-    first_entry, entries = pack([route for listed in strategies for route in listed])
+    first_entry, entries = flattened([route for listed in strategies for route in listed])
     used, entries = np.unique(entries, return_inverse=True)
     counts = np.array([len(listed) for listed in strategies])
     first_strategy, words = offsets(counts), (counts + 63) // 64
