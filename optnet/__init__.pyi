@@ -17,6 +17,8 @@ from optnet.experiments.reproduce import reproduce as reproduce
 from optnet.formulations.export import export as export
 from optnet.games.game import Extremes as Extremes
 from optnet.games.game import Game as Game
+from optnet.games.route_game import Evaluation as Evaluation
+from optnet.games.route_game import RouteGame as RouteGame
 from optnet.games.routing.design import design as design
 from optnet.games.routing.deviation import deviating_coalition as deviating_coalition
 from optnet.games.routing.optimum import optimum as optimum

@@ -26,6 +26,7 @@ def squeezed(text):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
 def test_examples(page, cli, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("optnet.registry._registered", {})
     names = {}
     for language, title, body in blocks_of(page):
         if title:

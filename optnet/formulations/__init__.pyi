@@ -7,6 +7,7 @@ from optnet.allocation.models.utility import nash_bargaining as nash_bargaining
 from optnet.allocation.models.utility import network_problem as network_problem
 from optnet.allocation.models.utility import num as num
 from optnet.allocation.models.utility import user_problem as user_problem
+from optnet.allocation.solving.levels import solve_max_min as solve_max_min
 from optnet.games.capacity.models import best_capacity_equilibrium as best_capacity_equilibrium
 from optnet.games.capacity.models import link_best_response as link_best_response
 from optnet.games.capacity.models import worst_capacity_equilibrium as worst_capacity_equilibrium

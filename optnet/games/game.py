@@ -25,10 +25,9 @@ class Extremes:
     optimum: "Extreme"
     best: "Extreme"
     worst: "Extreme"
-    measure: str = "total rate"
-    """What the three enclose."""
+    measure: str | None = None
+    """What the three enclose, if that is not the game's `measure`."""
     minimise: bool = False
-    """Whether less of it is better."""
     prices: "Floats | None" = None
     options: Mapping[str, Any] = field(default_factory=dict)
     """What the check needs to know of the question."""
@@ -60,6 +59,10 @@ class Game:
     """
 
     name: str
+    measure = "total rate"
+    """What the optimum and the equilibria are compared by."""
+    minimise = False
+    """Whether less of it is better."""
     protocols: tuple[str, ...] = ()
     """The protocols that `simulate` runs, the default first."""
     has_coalitions = False
@@ -114,8 +117,8 @@ class Game:
             options={"game": self.name, **found.options},
             status=Status.OPTIMAL if closed else Status.BOUNDED,
             prices=found.prices,
-            measure=found.measure,
-            minimise=found.minimise,
+            measure=found.measure or self.measure,
+            minimise=found.minimise or self.minimise,
             remarks=found.remarks,
             **ends,
             **{"seconds": time.monotonic() - started, "interrupted": interrupted(), **found.details},

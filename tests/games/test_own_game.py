@@ -1,0 +1,108 @@
+"""The game that docs/own-game.md defines, as a stranger's package would supply it."""
+
+import copy
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import optnet
+from optnet import registry
+from optnet.games import route_game
+from tests.test_docs import blocks_of
+
+SOURCE = blocks_of(Path(__file__).parents[2] / "docs" / "own-game.md")[0][2]
+NAME = "equal-shares"
+THREE = {
+    "links": [{"id": f"l{k}", "capacity": c} for k, c in enumerate((3.1, 1, 1))],
+    "flows": [{"one_of": ["l0", "l1", "l2"]}] * 3,
+}
+
+
+@pytest.fixture
+def game(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    exec(SOURCE, {})
+    return registry.find_game(NAME)
+
+
+def test_it_is_short():
+    assert len(SOURCE.splitlines()) < 80
+
+
+def test_its_results_are_right_and_show_themselves(game, cli, write, tmp_path):
+    file = write(THREE)
+    result = optnet.anarchy(file, game=NAME)
+    assert (result.optimum.upper, result.worst.lower, result.poa.upper) == pytest.approx((5.1, 3.1, 5.1 / 3.1))
+    assert result.to_frame()["worst"].tolist() == pytest.approx([3.1 / 3] * 3)
+    result.report(tmp_path / "page.html")
+    assert "1.64516" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "Total 3.1, regret 0" in cli("equilibrium", file, "--game", NAME).out
+    stored = write(cli("anarchy", file, "--game", NAME, "--json").out, "result.json")
+    assert cli("verify", file, stored, "--strict").code == 0
+
+
+def test_a_false_result_is_refuted(game):
+    problem = optnet.from_dict(THREE)
+    played, found = (ask(problem, game=NAME).to_dict() for ask in (optnet.equilibrium, optnet.anarchy))
+    spread = {key: found["optimum"][key] for key in ("routes", "rates")}
+    assert "no equilibrium" in optnet.verify(problem, played | spread | {"total": 5.1}).reasons[0]
+    assert not optnet.verify(problem, played | {"rates": dict.fromkeys(played["rates"], 2.0)}).holds
+    one = {"lower": 1.0, "upper": 1.0}
+    forged = found | {"optimum": copy.deepcopy(found["worst"]), "poa": one, "pos": one}
+    assert optnet.verify(problem, forged).reasons == ("optimum: the total rate is 5.1, by listing every state",)
+
+
+def test_the_bounds_of_a_game_too_large_to_list_are_not_proven(game, monkeypatch):
+    monkeypatch.setattr(route_game, "LISTED_UP_TO", 26)
+    verdict = optnet.verify(optnet.from_dict(THREE), optnet.anarchy(optnet.from_dict(THREE), game=NAME))
+    assert (verdict.holds, verdict.proven) == (True, False)
+
+
+def test_a_game_of_costs_has_its_ratios_the_other_way(game):
+    class Delays(type(game)):
+        name, measure, minimise = "delays", "delay", True
+
+        def evaluate(self, problem, routes):
+            state = super().evaluate(problem, routes)
+            return state._replace(value=1 / state.value)
+
+    optnet.register_game(Delays())
+    result = optnet.anarchy(problem := optnet.from_dict(THREE), game="delays")
+    assert result.poa.lower == pytest.approx(5.1 / 3.1) and optnet.verify(problem, result).proven
+
+
+def test_its_options_are_its_own(game):
+    class Staked(type(game)):
+        name = "staked"
+
+        def equilibrium(self, problem, *, stakes=1, seed=0):
+            return stakes, seed
+
+    optnet.register_game(Staked())
+    assert optnet.equilibrium("two-links", game="staked", seed=4, game_options={"stakes": 3}) == (3, 4)
+    with pytest.raises(optnet.InputError, match='time_limit does not apply to game="staked"'):
+        optnet.equilibrium("two-links", game="staked", time_limit=5)
+    with pytest.raises(optnet.InputError, match="has no protocol"):
+        optnet.simulate("two-links", game="staked")
+
+
+def test_what_is_no_game_or_takes_a_built_in_name_is_refused(game):
+    with pytest.raises(optnet.InputError, match="an instance"):
+        optnet.register_game(type(game))
+    with pytest.raises(optnet.InputError, match="built-in"):
+        optnet.register_game(type("Impostor", (optnet.Game,), {"name": "routing"})())
+
+
+def test_an_installed_package_brings_its_game_to_the_command_line(write, tmp_path):
+    write(SOURCE.replace("optnet.register_game(EqualShares())", "GAME = EqualShares()"), "my_package.py")
+    (tmp_path / "my_package-1.dist-info").mkdir()
+    write("Name: my-package\nVersion: 1\n", "my_package-1.dist-info/METADATA")
+    write(f"[optnet.games]\n{NAME} = my_package:GAME\n", "my_package-1.dist-info/entry_points.txt")
+    path = os.pathsep.join([str(tmp_path), str(Path(optnet.__file__).parents[1])])
+    command = [sys.executable, "-m", "optnet", "anarchy", write(THREE), "--game", NAME, "--json"]
+    ended = subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True)
+    assert json.loads(ended.stdout)["poa"]["lower"] == pytest.approx(5.1 / 3.1), ended.stderr
