@@ -28,8 +28,11 @@ from optnet.generators.families import generate as generate
 from optnet.io.assembly import from_dict as from_dict
 from optnet.io.graphs import from_networkx as from_networkx
 from optnet.io.info import info as info
+from optnet.io.keys import Key as Key
+from optnet.io.keys import Keys as Keys
 from optnet.io.loading import load as load
 from optnet.io.matrix import from_matrix as from_matrix
+from optnet.io.numbers import parse_amount as parse_amount
 from optnet.io.packaged import models as models
 from optnet.io.writing import convert as convert
 from optnet.limits import OutOfTime as OutOfTime

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from optnet.io.sources import as_problem
+from optnet.registry import find_game
 from optnet.signatures import require_known
 
 _NOT_OPTIONS = ("problem", "game", "game_options")
@@ -27,7 +28,10 @@ def ask(answer: Callable[..., Any], owner: str, question: Callable[..., Any], va
         options.pop("progress", None)
     options |= values["game_options"] or {}
     require_known(options, taken, owner)
-    return answer(as_problem(values["problem"]), **options)
+    problem = as_problem(values["problem"])
+    if values.get("game") is not None:
+        problem.require_keys(find_game(values["game"]).keys)
+    return answer(problem, **options)
 
 
 def _is_default(value: object, default: object) -> bool:

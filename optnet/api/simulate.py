@@ -138,5 +138,7 @@ def simulate(
     require_choice("--protocol", protocol, [_RATE_CONTROL, *(name for own in all_games() for name in own.protocols)])
     for own in games:
         if protocol in own.protocols:
-            return ask(own.simulate, f"--protocol {protocol}", simulate, values | {"protocol": protocol})
+            return ask(
+                own.simulate, f"--protocol {protocol}", simulate, values | {"game": own.name, "protocol": protocol}
+            )
     raise InputError(f"--protocol {protocol} does not belong to --game {game}")

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from optnet.errors import NotApplicableError
+from optnet.io.keys import Keys
 from optnet.limits import interrupted
 from optnet.results.status import Status
 
@@ -63,6 +64,8 @@ class Game:
     """What the optimum and the equilibria are compared by."""
     minimise = False
     """Whether less of it is better."""
+    keys = Keys()
+    """Its own keys in a problem file. The methods of every other game refuse a problem that states one."""
     protocols: tuple[str, ...] = ()
     """The protocols that `simulate` runs, the default first."""
     has_coalitions = False
@@ -90,6 +93,7 @@ class Game:
         command = "equilibrium" if claim["command"] == "simulate" else claim["command"]
         if not hasattr(self, f"check_{command}"):
             raise self._lacks(f"check_{command}")
+        problem.require_keys(self.keys)
         getattr(self, f"check_{command}")(problem, claim, audit)
 
     def searches(self) -> Any:

@@ -73,7 +73,18 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
         given, reading, len(traffic.source if traffic else file.flows or ()), network, unlimited, flows
     )
     problem = Problem(
-        network, flows, file.demand_as or "peak", name, file.description, given, file.cost(), file.unit, tuple(notes)
+        network,
+        flows,
+        file.demand_as or "peak",
+        name,
+        file.description,
+        given,
+        unit=file.unit,
+        notes=tuple(notes),
+        link_keys={
+            link.id: own for link, e in zip(network.links, file.links or (), strict=True) if (own := e.game_keys)
+        },
+        top_keys=file.game_keys,
     )
     for flow in np.flatnonzero(problem.min_rate > problem.peak_rate).tolist():
         raise error(
@@ -280,7 +291,7 @@ def _columns(flows: list[_Flow], reader: RouteReader) -> Flows:
         first_entry=first_entry,
         entries=entries,
         rate_function={k: f.entry.rate_function for k, f in enumerate(flows) if f.entry.rate_function is not None},
-        caller={k: caller for k, flow in enumerate(flows) if (caller := flow.entry.caller()) is not None},
+        game_keys={k: own for k, flow in enumerate(flows) if (own := flow.entry.game_keys)},
         matroid={k: flow.matroid for k, flow in enumerate(flows) if flow.matroid},
         start={k: flow.read_start(reader) for k, flow in enumerate(flows) if flow.entry.start is not None},
         utility={k: flow.entry.utility for k, flow in enumerate(flows) if flow.entry.utility is not None},

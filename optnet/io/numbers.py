@@ -87,6 +87,12 @@ def parse_amount(value: object, *, may_be_infinite: bool = False) -> float:
     return number or 0.0
 
 
+def parse_positive(value: object) -> float:
+    if (number := parse_amount(value)) == 0:
+        raise ValueError("must be above 0")
+    return number
+
+
 def kind_of(value: object) -> str:
     if isinstance(value, dict):
         return "a mapping"

@@ -3,9 +3,10 @@
 import math
 import numbers
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
     BaseModel,
@@ -18,15 +19,15 @@ from pydantic import (
     model_validator,
 )
 
-from optnet.errors import InputError, quoted, suggestion
-from optnet.games.virtual_path.keys import Caller, ReservationCost
+from optnet.errors import InputError, quoted
 from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
-from optnet.io.numbers import kind_of, parse_amount, parse_number, parse_unit
+from optnet.io.keys import KeyFault, game_keys, meet_installed_games, parse_mapping, unknown_key
+from optnet.io.numbers import kind_of, parse_amount, parse_number, parse_positive, parse_unit
+from optnet.problem.keys import Section
 from optnet.problem.problem import Note
 
 FORMAT = "optnet/1"
-_NO_CALLER = Caller()
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,12}(\.[0-9]{1,16})?")
 Locate = Callable[[Keys], str]
 
@@ -63,24 +64,6 @@ def _name(value: object) -> str:
     return name
 
 
-def _positive(value: object) -> float:
-    if (number := _amount(value)) == 0:
-        raise ValueError("must be above 0")
-    return number
-
-
-def _probability(value: object) -> float:
-    if not 0 < (number := parse_amount(value)) <= 1:
-        raise ValueError(f"must be above 0 and at most 1, but is {number:g}")
-    return number
-
-
-def _python_function(value: object) -> object:
-    if not callable(value):
-        raise ValueError("on a flow this is a Python function, given through `from_dict`")
-    return value
-
-
 def _coordinate(value: object) -> float:
     if not math.isfinite(number := parse_number(value)):
         raise ValueError("must be a finite number")
@@ -100,10 +83,10 @@ def _keyword(value: object) -> object:
 Name = Annotated[str, PlainValidator(_name)]
 Amount = Annotated[float, PlainValidator(_amount)]
 Limit = Annotated[float, PlainValidator(lambda value: parse_amount(value, may_be_infinite=True))]
-Positive = Annotated[float, PlainValidator(_positive)]
+Positive = Annotated[float, PlainValidator(parse_positive)]
 Coordinate = Annotated[float, PlainValidator(_coordinate)]
 Count = Annotated[int, PlainValidator(_count)]
-PositiveCount = Annotated[int, PlainValidator(lambda value: _count(_positive(value)))]
+PositiveCount = Annotated[int, PlainValidator(lambda value: _count(parse_positive(value)))]
 Function = Annotated[Any, PlainValidator(parse_curve)]
 Duplex = Annotated[Literal["directed", "full", "shared"], BeforeValidator(_keyword)]
 DemandMeaning = Annotated[Literal["peak", "weight", "erlangs", "none"], BeforeValidator(_keyword)]
@@ -111,6 +94,35 @@ DemandMeaning = Annotated[Literal["peak", "weight", "erlangs", "none"], BeforeVa
 
 class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid")
+
+
+class _WithGameKeys(_Strict):
+    """Beside its fields, it takes the keys that games declare for its `section`."""
+
+    model_config = ConfigDict(extra="allow")
+    section: ClassVar[Section]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parse_game_keys(cls, stated: Any) -> Any:
+        own = _keys_of(cls)
+        if not isinstance(stated, (dict, Mapping)) or stated.keys() <= own.keys():
+            return stated
+        if not stated.keys() - own.keys() <= game_keys(cls.section).keys():
+            meet_installed_games()
+        parsers = game_keys(cls.section)
+        given = {name: value for name, value in stated.items() if value is not None or name not in parsers}
+        parsed = parse_mapping(given, parsers, others=own)
+        return {name: value for name, value in (given | parsed).items() if value is not None or name in own}
+
+    @property
+    def game_keys(self) -> dict[str, Any]:
+        return self.__pydantic_extra__ or {}
+
+
+@cache
+def _keys_of(model: type[BaseModel]) -> dict[str, None]:
+    return dict.fromkeys(own.alias or name for name, own in model.model_fields.items())
 
 
 class Entry(_Strict):
@@ -140,7 +152,9 @@ class NodeEntry(Entry):
         return value if isinstance(value, dict) else {"id": value}
 
 
-class LinkEntry(Entry):
+class LinkEntry(Entry, _WithGameKeys):
+    section = "link"
+
     id: Name | None = None
     source: Name | None = Field(None, alias="from")
     target: Name | None = Field(None, alias="to")
@@ -149,7 +163,9 @@ class LinkEntry(Entry):
     metric: Positive = 1.0
 
 
-class FlowEntry(Entry):
+class FlowEntry(Entry, _WithGameKeys):
+    section = "flow"
+
     id: Name | None = None
     source: Name | None = Field(None, alias="from")
     target: Name | None = Field(None, alias="to")
@@ -165,24 +181,6 @@ class FlowEntry(Entry):
     one_of: list[Name] | None = None
     matroid: Any = None
     start: list[Name] | None = None
-    erlangs: Positive | None = None
-    max_blocking: Annotated[float, PlainValidator(_probability)] | None = None
-    call_rate: Positive | None = None
-    guaranteed: Positive | None = None
-    blocking_cost: Annotated[Any, PlainValidator(_python_function)] | None = None
-    reservation_cost: Annotated[Any, PlainValidator(_python_function)] | None = None
-
-    def caller(self) -> Caller | None:
-        stated = Caller(
-            self.erlangs, self.max_blocking, self.call_rate, self.guaranteed, self.blocking_cost, self.reservation_cost
-        )
-        return None if stated == _NO_CALLER else stated
-
-
-class CostEntry(_Strict):
-    fixed: Amount = 0.0
-    congestion: Positive
-    exponent: Positive = 1.0
 
 
 class Shaping(_Strict):
@@ -198,7 +196,9 @@ class Shaping(_Strict):
     traffic_seed: Count | None = None
 
 
-class ProblemFile(Shaping):
+class ProblemFile(Shaping, _WithGameKeys):
+    section = "top"
+
     format: Name = FORMAT
     name: Name | None = None
     description: Name | None = None
@@ -207,13 +207,15 @@ class ProblemFile(Shaping):
     nodes: list[NodeEntry] | None = None
     links: list[LinkEntry] | None = None
     flows: list[FlowEntry] | None = None
-    reservation_cost: CostEntry | None = None
-
-    def cost(self) -> ReservationCost | None:
-        return None if self.reservation_cost is None else ReservationCost(**self.reservation_cost.model_dump())
 
 
 _ENTRIES: dict[object, type[Entry]] = {"nodes": NodeEntry, "links": LinkEntry, "flows": FlowEntry}
+
+
+def is_common_key(section: Section, name: str) -> bool:
+    """Whether it belongs to every problem, so that no game may declare it."""
+    model = next(own for own in (FlowEntry, LinkEntry, ProblemFile) if own.section == section)
+    return name in _keys_of(model) or name in model.model_fields
 
 
 def parse_problem(data: object, locate: Locate) -> ProblemFile:
@@ -246,30 +248,31 @@ def parse_shaping(options: dict[str, Any]) -> Shaping:
 
 def _explain(error: ValidationError, data: dict[str, Any], locate: Locate) -> InputError:
     # A misspelt key often causes the other faults, so it is reported first.
-    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden" and not _within(fault))
     keys: Keys = fault["loc"]
-    parts = [locate(keys)]
+    parts = [locate((*keys, *_within(fault)))]
     model: type[BaseModel] = ProblemFile
     if len(keys) > 1 and keys[0] in _ENTRIES:
         section = data[str(keys[0])]
         entry = section[int(keys[1])] if isinstance(section, list) else None
         parts.append(_label(keys, entry.get("id") if isinstance(entry, dict) else None))
         model, keys = _ENTRIES[keys[0]], keys[2:]
-    elif len(keys) > 1 and keys[0] == "reservation_cost":
-        parts.append("reservation_cost")
-        model, keys = CostEntry, keys[1:]
     if keys and fault["type"] not in ("extra_forbidden", "missing"):
         parts.append(str(keys[0]))
     return InputError(": ".join([*parts, _cause(fault, model)]))
 
 
+def _within(fault: Any) -> Keys:
+    """The way from an entry to its unknown key, or to the fault in a game's key."""
+    error = fault.get("ctx", {}).get("error")
+    return error.path if isinstance(error, KeyFault) else ()
+
+
 def _cause(fault: Any, model: type[BaseModel]) -> str:
-    key, found = str(fault["loc"][-1]), kind_of(fault["input"])
+    key, found = "".join(map(str, fault["loc"][-1:])), kind_of(fault["input"])
     match fault["type"]:
         case "extra_forbidden":
-            known = [own.alias or name for name, own in model.model_fields.items()]
-            hint = suggestion(key.lower(), known) or f"; the keys here are {', '.join(known)}"
-            return f"unknown key {quoted(key)}{hint}"
+            return unknown_key(key, _keys_of(model))
         case "missing":
             return f"the key {quoted(key)} is missing"
         case "value_error":

@@ -1,13 +1,17 @@
 """Brings capacities and demands to one unit: the network's own, or bit/s."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
+from optnet.io.keys import rate_keys
 from optnet.io.numbers import Rate
 from optnet.io.reading import Traffic
-from optnet.io.schema import FlowEntry, ProblemFile
+from optnet.io.schema import FlowEntry, LinkEntry, ProblemFile
 from optnet.problem.problem import Note
 
-_FLOW_RATES = ("demand", "min_rate", "peak_rate", "call_rate", "guaranteed")
+_FLOW_RATES = ("demand", "min_rate", "peak_rate")
 _NAMES = {1.0: "bit/s", 1e3: "kbit/s", 1e6: "Mbit/s", 1e9: "Gbit/s", 1e12: "Tbit/s"}
 
 
@@ -19,15 +23,16 @@ def with_flows_in_bits(file: ProblemFile) -> list[FlowEntry] | None:
     """The file's flows, ready to leave the file that states their unit."""
     if not file.unit or not file.flows:
         return file.flows
-    stated = ({key: value for key in _FLOW_RATES if type(value := getattr(flow, key)) is float} for flow in file.flows)
-    return [
-        flow.model_copy(update={k: Rate(v * file.unit) for k, v in own.items()})
-        for flow, own in zip(file.flows, stated, strict=True)
-    ]
+    rates, flows = [*_FLOW_RATES, *rate_keys("flow")], [flow.model_copy() for flow in file.flows]
+    for values, key in _stated(flows, rates):
+        if type(values[key]) is float:
+            values[key] = Rate(values[key] * file.unit)
+    return flows
 
 
 def in_one_unit(file: ProblemFile, traffic: Traffic | None, notes: list[Note]) -> tuple[ProblemFile, Traffic | None]:
     """A number with no unit is taken to be in the problem's."""
+    rates = [*_FLOW_RATES, *rate_keys("flow")]
     capacities = [file.capacity if link.capacity is None else link.capacity for link in file.links or ()]
     unit = file.unit or (1.0 if any(isinstance(capacity, Rate) for capacity in capacities) else None)
     if traffic is not None and (unit is None) != (traffic.unit is None):
@@ -39,12 +44,21 @@ def in_one_unit(file: ProblemFile, traffic: Traffic | None, notes: list[Note]) -
     if traffic is not None and unit and traffic.unit not in (None, unit):
         factor = (traffic.unit or unit) / unit
         notes.append(Note("converted", f"demands from {unit_name(traffic.unit)} to {unit_name(unit)}"))
-        traffic = replace(
-            traffic, numbers={k: v * factor if k in _FLOW_RATES else v for k, v in traffic.numbers.items()}
-        )
+        traffic = replace(traffic, numbers={k: v * factor if k in rates else v for k, v in traffic.numbers.items()})
     file = file.model_copy(update={"unit": unit})
-    for entry in (file, *(file.links or ()), *(file.flows or ())) if unit not in (None, 1.0) else ():
-        for key in "capacity", *_FLOW_RATES:
-            if isinstance(value := getattr(entry, key, None), Rate):
-                setattr(entry, key, value / (unit or 1.0))
+    if unit is not None and unit != 1:
+        for values, key in chain(
+            _stated([file], ["capacity", *rate_keys("top")]),
+            _stated(file.links or (), ["capacity", *rate_keys("link")]),
+            _stated(file.flows or (), rates),
+        ):
+            if isinstance(values[key], Rate):
+                values[key] /= unit
     return file, traffic
+
+
+def _stated(
+    entries: Iterable[FlowEntry | LinkEntry | ProblemFile], keys: Sequence[str]
+) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each of these keys that an entry has, with the dictionary that holds it."""
+    return ((own, key) for entry in entries for own in (vars(entry), entry.game_keys) for key in keys if key in own)

@@ -8,11 +8,12 @@ from typing import Any
 
 import yaml
 
-from optnet.errors import NotApplicableError
+from optnet.errors import NotApplicableError, quoted
 from optnet.io.loading import load
 from optnet.io.schema import FORMAT
 from optnet.io.text import write_text
 from optnet.io.units import unit_name
+from optnet.problem.keys import Stated, plain
 from optnet.problem.network import NO_NODE
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.signatures import public
@@ -26,8 +27,8 @@ def convert(problem: Problem | str | os.PathLike[str], out: str | os.PathLike[st
     path = Path(out)
     data = problem_to_dict(problem if isinstance(problem, Problem) else load(problem))
     if path.suffix.lower() in (".yaml", ".yml"):
-        plain = json.loads(json.dumps(data))
-        text = yaml.dump(plain, Dumper=_DUMPER, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+        data = json.loads(json.dumps(data))
+        text = yaml.dump(data, Dumper=_DUMPER, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
     else:
         text = _json_by_entry(data)
     write_text(path, text)
@@ -42,8 +43,7 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         data["unit"] = unit_name(problem.unit)
     if problem.demand_as != "peak":
         data["demand_as"] = problem.demand_as
-    if problem.reservation_cost is not None:
-        data["reservation_cost"] = problem.reservation_cost._asdict()
+    data |= _written(problem.top_keys, problem.name)
     data["nodes"] = [{k: v for k, v in node._asdict().items() if v is not None} for node in network.nodes]
     data["links"] = []
     for link in network.links:
@@ -52,6 +52,8 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
             entry["duplex"] = link.duplex
         if link.metric != 1:
             entry["metric"] = link.metric
+        if link.id in problem.link_keys:
+            entry |= _written(problem.link_keys[link.id], f"{problem.name}: link {quoted(link.id)}")
         data["links"].append(entry)
     data["flows"] = [_flow(problem, flow) for flow in range(problem.flow_count)]
     return data
@@ -78,16 +80,19 @@ def _flow(problem: Problem, flow: int) -> dict[str, Any]:
         value = float(getattr(flows, key)[flow])
         if math.isfinite(value) and (value or key != "min_rate"):
             entry[key] = value
-    for key in GAME_KEYS:
-        if flow in getattr(flows, key):
-            entry[key] = getattr(flows, key)[flow].describe()
-    if flow in flows.caller:
-        entry |= flows.caller[flow].describe()
-    if "python" in entry or any("python" in entry.get(key, ()) for key in GAME_KEYS):
-        raise NotApplicableError(f"{problem.about(flow)} has a Python function, which a file cannot hold")
+    stated = {key: getattr(flows, key)[flow] for key in GAME_KEYS if flow in getattr(flows, key)}
+    if stated or flow in flows.game_keys:
+        entry |= _written({**stated, **flows.game_keys.get(flow, {})}, problem.about(flow))
     if flow in flows.start:
         entry["start"] = [problem.link_ids[link] for link in flows.start[flow]]
     return entry
+
+
+def _written(stated: Stated, owner: str) -> dict[str, Any]:
+    try:
+        return {name: plain(value, for_file=True) for name, value in stated.items()}
+    except TypeError as error:
+        raise NotApplicableError(f"{owner} has {error}, which a file cannot hold") from None
 
 
 def _json_by_entry(data: dict[str, Any]) -> str:

@@ -11,12 +11,12 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-from optnet.moved.table import MOVED
+from optnet.moved.table import EXTRAS, FIELDS, MOVED
 
 _ROOT = "optnet."
 _MODULES = {old: new for old, new in MOVED.items() if ":" not in old}
 _PARENTS = {old.rpartition(".")[0] for old in _MODULES}
-_WITH_OLD_NAMES = {old.partition(":")[0] for old in MOVED if ":" in old}
+_WITH_OLD_NAMES = {old.partition(":")[0] for old in (*MOVED, *FIELDS, *EXTRAS) if ":" in old}
 
 
 def install() -> None:
@@ -73,6 +73,8 @@ class _WithOldNames:
         for old in [old for old in entries if "." in old]:
             owner, member = old.split(".")
             _keep_member(getattr(module, owner), member, entries.pop(old))
+        if any(old.startswith(prefix) for old in (*FIELDS, *EXTRAS)):
+            import_module("optnet.moved.fields").keep_fields(module, prefix)
 
         def missing(name: str) -> Any:
             if name == "__all__":

@@ -7,6 +7,18 @@
 "module:Class.old": "other.module:function"    a method that became a function
 """
 
+from optnet.moved.hashes import FLOW_KEYS, TOP_KEY
+
+FIELDS: dict[str, tuple[int, object, str]] = {
+    "problem.problem:Flows.caller": (14, {}, "games.virtual_path.released:callers"),
+    "problem.problem:Problem.reservation_cost": (6, None, "games.virtual_path.released:reservation_cost"),
+}
+"""Fields that a dataclass now holds in another form: the position and the default in its constructor, and the
+property that reads and sets it."""
+
+EXTRAS = {"io.schema:FlowEntry": FLOW_KEYS, "io.schema:ProblemFile": (TOP_KEY,)}
+"""Fields of a pydantic model that are now a game's keys, and so among its extras."""
+
 MOVED = {
     "analysis.allocate": "allocation.allocate",
     "analysis.anarchy": "games.routing.extremes",
@@ -113,6 +125,12 @@ MOVED = {
     "games.virtual_path.protocol.simulate:simulate_reservations": "simulate_virtual_paths",
     "games.virtual_path.check.claims:least_value": "games.virtual_path.check.states:least_value",
     "games.virtual_path.check.claims:least_total_cost": "games.virtual_path.certificates:least_total_cost",
+    "problem.problem:Problem.require_callers": "games.virtual_path.rules:require_callers",
+    "problem.problem:Problem.require_fair_sharing": "games.routing.rules:require_fair_sharing",
+    "problem.problem:Problem.require_weights_only": "games.routing.rules:require_weights_only",
+    "io.schema:CostEntry": "games.virtual_path.released:CostEntry",
+    "io.schema:FlowEntry.caller": "games.virtual_path.released:caller_of",
+    "io.schema:ProblemFile.cost": "games.virtual_path.released:cost_of",
     "api.checking:Coalition": "games.routing.deviation:Coalition",
     "api.checking:deviating_coalition": "games.routing.deviation:deviating_coalition",
     "cli.routing:show_equilibrium": "cli.reporting:show",

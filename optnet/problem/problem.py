@@ -2,21 +2,25 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
-from optnet.games.virtual_path.keys import Caller, ReservationCost
+from optnet.moved import hashes
 from optnet.problem.arrays import Floats, Ints, Route, flattened, frozen, offsets
 from optnet.problem.curves import Curve, PythonCurve
 from optnet.problem.growth import Growth, from_rate_function, from_utility, linear
+from optnet.problem.keys import Section, Stated, foreign_key, plain
 from optnet.problem.matroids import Matroid
-from optnet.problem.network import Network
+from optnet.problem.network import BACK, Network
 from optnet.problem.spaces import ListedSpace, PathSpace, StrategySpace
+
+if TYPE_CHECKING:
+    from optnet.io.keys import Keys
 
 TIE = 1e-9
 """A gain below this share of a player's rate is no gain."""
@@ -63,8 +67,8 @@ class Flows:
     utility: Mapping[int, Curve] = field(default_factory=dict)
     rate_function: Mapping[int, Curve] = field(default_factory=dict)
     matroid: Mapping[int, Matroid] = field(default_factory=dict)
-    caller: Mapping[int, Caller] = field(default_factory=dict)
     start: Mapping[int, Route] = field(default_factory=dict)
+    game_keys: Mapping[int, Stated] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         for column in vars(self).values():
@@ -89,10 +93,12 @@ class Problem:
     description: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     """The options of `load` that shaped it. Results record them, so that `verify` needs no flags."""
-    reservation_cost: ReservationCost | None = None
     unit: float | None = None
     """How many bit/s its rates count in, where that is known."""
     notes: tuple[Note, ...] = ()
+    link_keys: Mapping[str, Stated] = field(default_factory=dict, kw_only=True)
+    """The games' own keys, by the id of a link as listed."""
+    top_keys: Stated = field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         sizes = len(self.network.nodes), len(self.network.links), self.flow_count
@@ -114,6 +120,30 @@ class Problem:
     @property
     def capacity(self) -> Floats:
         return self.network.capacity
+
+    def flow_key(self, name: str) -> dict[int, Any]:
+        """A game's own key, by the position of each flow that states it."""
+        return {flow: own[name] for flow, own in self.flows.game_keys.items() if name in own}
+
+    def link_key(self, name: str) -> dict[int, Any]:
+        """A game's own key, by position in `link_ids`. A full-duplex link has it both ways."""
+        index, values = self.network.resource_index, dict[int, Any]()
+        for link in self.network.links:
+            if name in (own := self.link_keys.get(link.id, {})):
+                ways = [link.id, link.id + BACK] if link.duplex == "full" else [link.id]
+                values |= {index[way]: own[name] for way in ways}
+        return values
+
+    def top_key(self, name: str) -> Any:
+        """A game's own key of the whole file, or None."""
+        return self.top_keys.get(name)
+
+    def _game_keys(self) -> Iterator[tuple[Section, Any, str, Any]]:
+        """Each that is stated: its section, the flow's position or the link's id, its name and its value."""
+        sections: dict[Section, Mapping[Any, Stated]]
+        sections = {"flow": self.flows.game_keys, "link": self.link_keys, "top": {0: self.top_keys}}
+        for section, rows in sections.items():
+            yield from ((section, row, name, own[name]) for row, own in rows.items() for name in own)
 
     @cached_property
     def weight(self) -> Floats:
@@ -147,16 +177,16 @@ class Problem:
 
     @property
     def has_rate_functions(self) -> bool:
-        """Whether the routing game shares by more than weights."""
+        """Whether max-min sharing goes by more than weights."""
         return bool(self.flows.rate_function or self.flows.utility)
 
     @cached_property
     def growth(self) -> list[Growth]:
-        """Each flow's rate function in the routing game."""
+        """Each flow's rate function under max-min sharing."""
         flows, growth = self.flows, []
         for flow, weight in enumerate(self.weight.tolist()):
             if flow in flows.rate_function and flow in flows.utility:
-                raise InputError(f"{self.about(flow)} has a rate_function and a utility; the routing game takes one")
+                raise InputError(f"{self.about(flow)} has a rate_function and a utility; max-min sharing takes one")
             try:
                 if flow in flows.utility:
                     growth.append(from_utility(flows.utility[flow], weight))
@@ -204,13 +234,15 @@ class Problem:
             for column in columns:
                 digest.update(len(column).to_bytes(8, "little"))
                 digest.update(np.ascontiguousarray(column, dtype=layout).data)
-        if self.reservation_cost is not None or self.demand_as == "erlangs":
-            digest.update(
-                json.dumps([self.reservation_cost, flows.demand.tolist() * (self.demand_as == "erlangs")]).encode()
-            )
-        for key in (*GAME_KEYS, "caller"):
+        if (cost := self.top_key(hashes.TOP_KEY)) is not None or self.demand_as == "erlangs":
+            digest.update(json.dumps([cost, flows.demand.tolist() * (self.demand_as == "erlangs")]).encode())
+        for key in GAME_KEYS:
             if stated := getattr(flows, key):
                 digest.update(json.dumps([key, [[flow, stated[flow].describe()] for flow in sorted(stated)]]).encode())
+        if released := hashes.released_flow_keys(flows.game_keys):
+            digest.update(json.dumps(released).encode())
+        if others := [key for key in self._game_keys() if not hashes.is_released(key[0], key[2])]:
+            digest.update(json.dumps(plain(sorted(others)), sort_keys=True).encode())
         return "sha256:" + digest.hexdigest()
 
     def named_routes(self, routes: Sequence[Route]) -> dict[str, list[str]]:
@@ -257,17 +289,13 @@ class Problem:
         least, peak = (np.where(absent, 0.0, rates) for rates in (self.flows.min_rate, self.flows.peak_rate))
         return replace(self, flows=replace(self.flows, min_rate=least, peak_rate=peak))
 
-    def require_rates(self, honours: Collection[str] = ()) -> None:
-        """Refuse a problem in which "what rates?" has no finite answer, or that has a key not in `honours`."""
+    def require_rates(self, honours: Collection[str] = (), *, keys: "Keys | None" = None) -> None:
+        """Refuse a problem in which "what rates?" has no finite answer, or with a key not in `honours` or `keys`."""
         for key, methods in _HONOURED_BY.items():
             for flow in () if key in honours else getattr(self.flows, key):
                 raise NotApplicableError(f"{self.about(flow)} has `{key}`, which this method cannot honour; {methods}")
-        self._require_traffic()
-        if self.flows.caller or self.reservation_cost:
-            who = self.about(min(self.flows.caller)) if self.flows.caller else self.name
-            raise NotApplicableError(
-                f"{who} has keys of the virtual path game, which this method cannot honour; use --game virtual-path"
-            )
+        self.require_traffic()
+        self.require_keys(keys)
         if self.demand_as == "erlangs" and not np.isnan(self.flows.demand).all():
             raise NotApplicableError(
                 f"{self.name}: this method has no use for demands in Erlangs; give --demand-as peak, weight or none"
@@ -277,41 +305,17 @@ class Problem:
         for flow in owners[np.isinf(self.peak_rate[owners])][:1]:
             raise InputError(f"{self.about(flow)} has an empty route and no peak_rate, so nothing limits its rate")
 
-    def require_callers(self) -> None:
-        """Refuse a problem with keys that the virtual path game cannot honour."""
-        self._require_traffic()
-        stated = {"min_rate": self.min_rate > 0, "weight": self.weight != 1, "peak": np.isfinite(self.peak_rate)}
-        flows = {key: np.flatnonzero(has).tolist() for key, has in stated.items()} | {
-            k: getattr(self.flows, k) for k in GAME_KEYS
-        }
-        for key, having in flows.items():
-            for flow in having:
+    def require_keys(self, keys: "Keys | None") -> None:
+        """Refuse a problem that states a game's key which is not among `keys`."""
+        for section, row, name, _ in self._game_keys():
+            if name not in getattr(keys, section, ()):
+                owner = f"{self.name}: link {quoted(row)}" if section == "link" else self.name
                 raise NotApplicableError(
-                    f"{self.about(flow)} has a {key}, which the virtual path game cannot honour; "
-                    "remove it or, if it comes from a demand, give --demand-as erlangs"
+                    f"{self.about(row) if section == 'flow' else owner} {foreign_key(section, name)}"
                 )
 
-    def _require_traffic(self) -> None:
+    def require_traffic(self) -> None:
         if not self.flow_count:
             raise InputError(
                 f"{self.name}: there is no traffic; give --flows FILE, or --traffic gravity, uniform or random"
-            )
-
-    def require_weights_only(self, method: str, instead: str) -> None:
-        if self.has_rate_functions:
-            raise NotApplicableError(f"{self.name}: {method} cannot take rate functions or utilities; {instead}")
-
-    def require_fair_sharing(self, *, monotone: bool = True) -> None:
-        """Refuse a problem that max-min sharing cannot honour."""
-        self.require_rates(GAME_KEYS)
-        for flow, growth in enumerate(self.growth) if self.has_rate_functions else ():
-            if monotone and growth.fall:
-                raise NotApplicableError(
-                    f"{self.about(flow)}: its rate_function is not monotone: {growth.fall}. Such a game may have no "
-                    "equilibrium; to study it, use `equilibrium --allow-non-monotone`"
-                )
-        for flow in np.flatnonzero(self.min_rate > 0)[:1]:
-            raise NotApplicableError(
-                f"{self.about(flow)} has a min_rate, which the routing game's max-min sharing cannot "
-                "honour; remove it, or use `optimum --sharing free`"
             )

@@ -13,6 +13,7 @@ import numpy as np
 
 from optnet.errors import InputError, require_choice, require_count, require_destination
 from optnet.games.routing.game import GAME as ROUTING
+from optnet.games.routing.rules import require_fair_sharing
 from optnet.games.routing.search.warmup import compile_analysis, is_first_run
 from optnet.generators.families import Instance
 from optnet.io.sources import ProblemSource, as_problem
@@ -75,7 +76,7 @@ def stress(
         raise InputError("--ratio is for selfish play; with --heuristic the ratio is optimum / its total")
     if out is not None:
         require_destination(out)
-    (problem := as_problem(problem)).require_fair_sharing()
+    require_fair_sharing(problem := as_problem(problem))
     started, rng = time.monotonic(), np.random.default_rng(seed)
     deadline = deadline_after(max(seconds_allowed(time_limit) - _seconds_to_write(problem, out), 0))
     tested = None if heuristic is None else Heuristic.of(heuristic)

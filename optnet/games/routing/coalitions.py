@@ -13,6 +13,7 @@ from optnet.errors import NotApplicableError, require_choice
 from optnet.games.routing.check.filling import state_of
 from optnet.games.routing.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, explore
 from optnet.games.routing.playing import Playable, playable, settle
+from optnet.games.routing.rules import require_weights_only
 from optnet.games.routing.search.sessions import CoalitionSession
 from optnet.games.routing.search.tables import (
     build_table,
@@ -48,7 +49,7 @@ class CoalitionSearch:
     def __init__(self, problem: Problem, size: int | None = None, engine: str = "auto", solver: str = "highs") -> None:
         require_choice("--engine", engine, ("auto", "native", "mip"))
         if engine == "mip":
-            problem.require_weights_only("an integer program", "use --engine auto")
+            require_weights_only(problem, "an integer program", "use --engine auto")
         self._problem, self._engine = problem, engine
         self.size = min(size or problem.flow_count, problem.flow_count)
         self._program = Apart(CoalitionSession, problem, self.size, solver)

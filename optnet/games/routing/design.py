@@ -15,7 +15,7 @@ from optnet.games.routing.equilibrium import routing_equilibrium
 from optnet.games.routing.optimum import optimum
 from optnet.games.routing.packing.by_max_flow import is_single_commodity
 from optnet.games.routing.results import DesignResult
-from optnet.games.routing.rules import coalition_size
+from optnet.games.routing.rules import coalition_size, require_fair_sharing
 from optnet.games.routing.search.linear import best_rates
 from optnet.io.document import read_document
 from optnet.io.numbers import parse_amount
@@ -62,7 +62,7 @@ def design(
         require_destination(out)
     started, deadline = time.monotonic(), deadline_after(seconds)
     problem.require_rates(GAME_KEYS)
-    with_weights(problem, problem.weight).require_fair_sharing()
+    require_fair_sharing(with_weights(problem, problem.weight))
     bound, proof = None, None
     if solution is not None:
         if method != "optimum":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from optnet.errors import InputError
 from optnet.games.routing.coalitions import CoalitionSearch
-from optnet.games.routing.rules import coalition_size
+from optnet.games.routing.rules import coalition_size, require_fair_sharing
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after
 from optnet.problem.arrays import Floats
@@ -38,7 +38,7 @@ def deviating_coalition(
     Raises TimeoutError at the time limit.
     """
     problem = as_problem(problem)
-    problem.require_fair_sharing()
+    require_fair_sharing(problem)
     try:
         state = allowed_routes(problem, routes, "routes")
     except Refuted as fault:

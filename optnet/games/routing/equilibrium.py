@@ -11,7 +11,7 @@ from optnet.games.routing.dynamics import ORDERS, Outcome
 from optnet.games.routing.packing import packing_oracle
 from optnet.games.routing.playing import is_compiled, settle
 from optnet.games.routing.results import RoutingEquilibrium
-from optnet.games.routing.rules import coalition_size
+from optnet.games.routing.rules import coalition_size, require_fair_sharing, require_weights_only
 from optnet.games.routing.search.warmup import compile_analysis, compile_dynamics
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.limits import deadline_after
@@ -44,7 +44,7 @@ def routing_equilibrium(
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
     seconds, size = seconds_allowed(time_limit), coalition_size(equilibria, problem.flow_count)
-    problem.require_fair_sharing(monotone=not allow_non_monotone or size > 1)
+    require_fair_sharing(problem, monotone=not allow_non_monotone or size > 1)
     options: dict[str, Any] = {"game": "routing", "method": method, "equilibria": str(equilibria), "seed": int(seed)}
     extra: dict[str, Any] = {}
     if size > 1:
@@ -107,7 +107,7 @@ def _by_dual_greedy(
     problem: Problem, kind: str, deadline: float, options: dict[str, Any], extra: dict[str, Any]
 ) -> Outcome:
     instead = "use --method best-response, with --equilibria strong for a strong equilibrium"
-    problem.require_weights_only("Dual Greedy", instead)
+    require_weights_only(problem, "Dual Greedy", instead)
     if not problem.weight[0] or (problem.weight != problem.weight[0]).any():
         raise NotApplicableError(f"{problem.name}: Dual Greedy needs equal weights above 0; {instead}")
     oracle = packing_oracle(problem, kind, deadline=deadline)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from optnet.errors import require_choice
 from optnet.games.game import Extremes
 from optnet.games.routing.coalitions import CoalitionSearch
-from optnet.games.routing.rules import coalition_size
+from optnet.games.routing.rules import coalition_size, require_fair_sharing
 from optnet.games.routing.search.anytime import Run, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
@@ -30,7 +30,7 @@ def routing_extremes(
     require_choice("--against", against, ("fair", "free"))
     size = coalition_size(equilibria, problem.flow_count)
     settings = Settings(seconds_allowed(time_limit), seed, engine, solver, threads)
-    problem.require_fair_sharing()
+    require_fair_sharing(problem)
     goals = Goal(against), Goal.BEST, Goal.WORST
     theorems = theorems_for(problem, size)
     coalitions = CoalitionSearch(problem, size, engine, solver) if size > 1 else None

@@ -8,6 +8,7 @@ from typing import Any
 
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.games.routing.approximations import guarantee
+from optnet.games.routing.rules import require_fair_sharing
 from optnet.games.routing.search.anytime import Run, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
@@ -55,7 +56,7 @@ def optimum(
     if splitting and sharing != "free":
         raise NotApplicableError("--paths and --method choose rates freely; use them with --sharing free")
     if sharing == "fair":
-        problem.require_fair_sharing()
+        require_fair_sharing(problem)
     else:
         problem.require_rates(GAME_KEYS)
     options = {"sharing": sharing, "paths": int(paths or 1), "method": method, **settings.as_options()}

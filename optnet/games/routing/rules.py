@@ -1,6 +1,30 @@
 """What the routing game asks of a problem, and who may move together."""
 
-from optnet.errors import InputError, quoted
+import numpy as np
+
+from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.problem.problem import GAME_KEYS, Problem
+
+
+def require_fair_sharing(problem: Problem, *, monotone: bool = True) -> None:
+    """Refuse a problem that max-min sharing cannot honour."""
+    problem.require_rates(GAME_KEYS)
+    for flow, growth in enumerate(problem.growth) if problem.has_rate_functions else ():
+        if monotone and growth.fall:
+            raise NotApplicableError(
+                f"{problem.about(flow)}: its rate_function is not monotone: {growth.fall}. Such a game may have no "
+                "equilibrium; to study it, use `equilibrium --allow-non-monotone`"
+            )
+    for flow in np.flatnonzero(problem.min_rate > 0)[:1]:
+        raise NotApplicableError(
+            f"{problem.about(flow)} has a min_rate, which the routing game's max-min sharing cannot "
+            "honour; remove it, or use `optimum --sharing free`"
+        )
+
+
+def require_weights_only(problem: Problem, method: str, instead: str) -> None:
+    if problem.has_rate_functions:
+        raise NotApplicableError(f"{problem.name}: {method} cannot take rate functions or utilities; {instead}")
 
 
 def largest_coalition(equilibria: object, players: int) -> int:

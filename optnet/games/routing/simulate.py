@@ -8,6 +8,7 @@ from optnet.games.routing.equilibrium import equilibrium_result
 from optnet.games.routing.playing import playable, widest_routes
 from optnet.games.routing.protocol import RoutingSimulation
 from optnet.games.routing.results import RoutingSimulationResult
+from optnet.games.routing.rules import require_fair_sharing
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
@@ -26,7 +27,7 @@ def simulate_turns(
 ) -> RoutingSimulationResult:
     """With the "token", one player moves at a time. "simultaneous" moves may cycle, and the result has the cycle."""
     require_count("--seed", seed, 0)
-    problem.require_fair_sharing()
+    require_fair_sharing(problem)
     routes, start_name = starting_routes(problem, start, seed)
     simulation = RoutingSimulation(
         playable(problem), routes or widest_routes(problem), amount("--delay", delay, positive=True)

@@ -1,10 +1,12 @@
 """The virtual path game: each user reserves capacity for its calls, and trades its price against blocking."""
 
 from optnet.games.game import Game, lazy
+from optnet.games.virtual_path.keys import KEYS
 
 
 class _VirtualPath(Game):
     name = "virtual-path"
+    keys = KEYS
     protocols = ("locking", "broadcast")
     equilibrium = lazy(".equilibrium:virtual_path_equilibrium")
     extremes = lazy(".extremes:virtual_path_extremes")

@@ -9,10 +9,10 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array, hstack
 from scipy.special import gammaincc, gammaln
 
-from optnet.errors import InputError, quoted
-from optnet.games.virtual_path.keys import Caller
+from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.games.virtual_path.keys import KEYS, Caller
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.problem import Note, Problem
+from optnet.problem.problem import GAME_KEYS, Note, Problem
 from optnet.problem.routing import Routing, fixed_routes_note, shortest_routing
 from optnet.problem.spaces import PathSpace
 
@@ -34,6 +34,20 @@ def blocking_probability(load: Floats, circuits: Floats) -> Floats:
     return np.asarray(np.minimum(blocking, 1.0))
 
 
+def require_callers(problem: Problem) -> None:
+    """Refuse a problem with keys that this game cannot honour."""
+    problem.require_traffic()
+    problem.require_keys(KEYS)
+    stated = {"min_rate": problem.min_rate > 0, "weight": problem.weight != 1, "peak": np.isfinite(problem.peak_rate)}
+    flows = {key: np.flatnonzero(has).tolist() for key, has in stated.items()}
+    for key, having in (flows | {key: getattr(problem.flows, key) for key in GAME_KEYS}).items():
+        for flow in having:
+            raise NotApplicableError(
+                f"{problem.about(flow)} has a {key}, which the virtual path game cannot honour; "
+                "remove it or, if it comes from a demand, give --demand-as erlangs"
+            )
+
+
 class VirtualPathGame:
     """A state is an array with one reservation for each path of `routing`.
 
@@ -42,9 +56,9 @@ class VirtualPathGame:
     """
 
     def __init__(self, problem: Problem) -> None:
-        problem.require_callers()
+        require_callers(problem)
         self.problem, self.routing = problem, _paths(problem)
-        self.callers = [problem.flows.caller.get(flow, Caller()) for flow in range(problem.flow_count)]
+        self.callers = [Caller(**problem.flows.game_keys.get(flow, {})) for flow in range(problem.flow_count)]
         stated = np.array(
             [[c.erlangs, c.max_blocking, c.call_rate, c.guaranteed] for c in self.callers], dtype=np.float64
         )
@@ -112,7 +126,7 @@ class VirtualPathGame:
             _JUST_ABOVE * np.maximum(self.least, np.minimum(self.call_rate, spare)), spare / 2
         )
         self.start = portion * np.fmin(above, (self.least + stated) / 2)[routing.owner]
-        default = above if problem.reservation_cost is None else 0.0
+        default = above if problem.top_key("reservation_cost") is None else 0.0
         self.guaranteed = (portion * np.where(np.isnan(stated), default, stated)[routing.owner])[self.path_of]
 
     def _portions(self, needed: Floats) -> Floats:
@@ -134,7 +148,7 @@ class VirtualPathGame:
     @cached_property
     def pricing(self) -> tuple[float, Floats, float]:
         """A unit on link e costs fixed + factor[e] * (capacity / free) ** exponent. Cost (3) is a case of (11)."""
-        capacity, stated = self.problem.capacity, self.problem.reservation_cost
+        capacity, stated = self.problem.capacity, self.problem.top_key("reservation_cost")
         if stated is None:
             return 0.0, 1 / np.where(capacity > 0, capacity, 1), 1.0
         return stated.fixed, np.full(len(capacity), stated.congestion), stated.exponent

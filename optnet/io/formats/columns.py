@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from optnet.errors import InputError, quoted, suggestion
 from optnet.io.formats.cells import HEADER_WITHIN, Sheet, is_comment, is_missing, is_number, trimmed
-from optnet.io.formats.headers import ENDS, Meaning, is_header, meaning_of
+from optnet.io.formats.headers import ENDS, Meaning, column_keys, is_header, meaning_of, meanings_of
 from optnet.io.formats.table import Table
 from optnet.io.reading import fault
 from optnet.problem.problem import Note
@@ -13,7 +13,7 @@ from optnet.problem.problem import Note
 _SKIP = ("", "-", "_", "skip")
 _OFFERED = (
     *("source", "target", "id", "capacity", "capacity_back", "lanes", "metric", "directed", "direction", "duplex"),
-    *("demand", "weight", "min_rate", "peak_rate", "route", "max_hops", "erlangs"),
+    *("demand", "weight", "min_rate", "peak_rate", "route", "max_hops"),
 )
 _TEXTS = {None, *ENDS, "id", "route", "duplex", "directed", "undirected", "oneway", "direction"}
 
@@ -68,10 +68,13 @@ def parse_columns(option: str, value: object) -> Columns | None:
 def _meaning(option: str, name: str) -> Meaning:
     if name.lower() in _SKIP:
         return Meaning(None, None, "given")
-    meaning = Meaning("lanes") if name.lower() == "lanes" else meaning_of(name)
+    meaning = Meaning("lanes") if name.lower() == "lanes" else meanings_of([name])[0]
+    offered = [*_OFFERED, *column_keys("flow"), *column_keys("link")]
+    if meaning.key is None and name in offered:
+        meaning = Meaning(name)
     if meaning.key is None:
-        hint = suggestion(name.lower(), _OFFERED)
-        raise InputError(f"{option}: unknown column {quoted(name)}{hint}; use {', '.join(_OFFERED)}, or - to skip one")
+        hint = suggestion(name.lower(), offered)
+        raise InputError(f"{option}: unknown column {quoted(name)}{hint}; use {', '.join(offered)}, or - to skip one")
     return meaning._replace(sure="given")
 
 
@@ -85,7 +88,8 @@ def _by_name(sheet: Sheet, columns: Columns) -> Table:
     header = trimmed(sheet.rows[top])
     given = dict(zip(map(str.casefold, columns.headers), columns.meanings, strict=True))
     meanings = [
-        _with_unit(given[name.casefold()], name) if name.casefold() in given else meaning_of(name) for name in header
+        _with_unit(given[name.casefold()], name) if name.casefold() in given else own
+        for name, own in zip(header, meanings_of(header), strict=True)
     ]
     keys = {meaning.key for meaning in meanings}
     if not keys >= ENDS and "route" not in keys:

@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 
 from optnet.io.formats.cells import is_number
-from optnet.io.formats.headers import squeezed
+from optnet.io.formats.game_columns import other_columns
+from optnet.io.formats.headers import column_keys, squeezed, traffic_keys
 from optnet.io.formats.table import Table
 from optnet.io.reading import Traffic, fault
 from optnet.problem.problem import Note
 
-_RATES = ("demand", "min_rate", "peak_rate", "call_rate", "guaranteed")
-_NUMBERS = (*_RATES, "weight", "erlangs", "max_blocking", "max_hops")
-_OF_FLOWS = ("demand", "route", "erlangs", "peak_rate", "min_rate")
+_RATES = ("demand", "min_rate", "peak_rate")
 
 
 def holds_flows(table: Table) -> bool:
     """Rather than links, to judge by its columns."""
-    signs = [table.sure(key) for key in _OF_FLOWS if key in table]
+    signs = [table.sure(key) for key in (*_RATES, "route", *traffic_keys()) if key in table]
     if "capacity" in table or "capacity_forward" in table:
         return "given" in signs and not any(table.sure(key) == "given" for key in ("capacity",) if key in table)
     return bool(set(signs) - {"likely"}) or (bool(signs) and "amount" not in table)
@@ -32,23 +31,25 @@ def read_flows(table: Table) -> Traffic:
         raise fault(table.file, None, f"{cause}; if a column holds demands, give {table.option} demand=HEADER")
     if "demand" not in table:
         _look_at_flow_column(table)
-    found = {key: table.numbers(key) for key in _NUMBERS if key in table}
-    unit = next((found[key][1] for key in _RATES if key in found and found[key][1]), None)
+    rates = [*_RATES, *(name for name, key in column_keys("flow").items() if key.rate)]
+    found = {key: table.numbers(key) for key in (*rates, "weight", "max_hops") if key in table}
+    texts: dict[str, Sequence[Any]] = {**other_columns(table, "flow")}
+    unit = next((found[key][1] for key in rates if key in found and found[key][1]), None)
     numbers = {
-        key: values * (own / unit if own and unit and key in _RATES else 1) for key, (values, own) in found.items()
+        key: values * (own / unit if own and unit and key in rates else 1) for key, (values, own) in found.items()
     }
     if len(blank := np.flatnonzero(np.isnan(numbers.get("demand", np.zeros(0))))):
-        if numbers.keys() == {"demand"}:
+        if numbers.keys() == {"demand"} and not texts:
             raise fault(table.file, table.lines[blank[0]], "the demand is missing; write 0 for none")
         table.notes.append(
             Note("assumed", f"flows with no `{table.name('demand')}` are not limited by one: {len(blank)}")
         )
     ids = table.ids((numbers["demand"] != 0).tolist() if "demand" in numbers else None)
-    texts: dict[str, Sequence[Any]] = {"id": ids} if ids else {}
+    texts |= {"id": ids} if ids else {}
     if "route" in table:
         texts["route"] = [re.split(r"[\s,;|]+", route) if route else None for route in table.texts("route")]
     source, target = table.ends()
-    table.note_unread(None if numbers.keys() & {*_RATES, "erlangs"} else "demand")
+    table.note_unread(None if any(key in table for key in (*rates, *traffic_keys())) else "demand")
     return Traffic(table.file, table.lines, source, target, numbers, texts, unit, table.notes)
 
 

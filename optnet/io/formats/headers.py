@@ -7,7 +7,10 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from optnet.io.formats.cells import is_number
+from optnet.io.keys import Key, game_keys, meet_installed_games
 from optnet.io.numbers import parse_unit
+from optnet.problem.keys import Section
+from optnet.registry import declared_keys
 
 _PLAIN_NAMES = {
     "from": "from source src origin orig start tail u s a 1 ingress",
@@ -22,10 +25,6 @@ _PLAIN_NAMES = {
     "route": "route path",
     "min_rate": "minrate min minimum minimumrate",
     "peak_rate": "peakrate peak max maxrate",
-    "erlangs": "erlangs erlang",
-    "max_blocking": "maxblocking",
-    "call_rate": "callrate",
-    "guaranteed": "guaranteed",
     "max_hops": "maxhops",
 }
 _LIKELY_NAMES = {
@@ -71,8 +70,35 @@ def squeezed(name: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"\(.*?\)", "", name[:_WIDEST]).lower())
 
 
-@lru_cache(maxsize=1 << 16)
+def column_keys(section: Section) -> dict[str, Key]:
+    """The games' keys that a column can hold: all but those whose names mean something else in a table."""
+    taken = {*_PLAIN_NAMES, *_LIKELY_NAMES, "lanes", "back"}
+    return {name: key for name, key in game_keys(section).items() if name not in taken}
+
+
+def traffic_keys() -> list[str]:
+    return [name for name, key in column_keys("flow").items() if key.traffic]
+
+
+@lru_cache(maxsize=4)
+def _game_headers(declared: object) -> dict[str, str]:
+    keys = [*column_keys("flow").items(), *column_keys("link").items()]
+    return {squeezed(own): name for name, key in keys for own in ([name] if key.headers is None else key.headers)}
+
+
+def meanings_of(header: Sequence[str]) -> list[Meaning]:
+    if any(name and meaning_of(name).key is None for name in header):
+        meet_installed_games()
+    return list(map(meaning_of, header))
+
+
 def meaning_of(header: str) -> Meaning:
+    return _meaning_of(header, declared_keys())
+
+
+@lru_cache(maxsize=1 << 16)
+def _meaning_of(header: str, declared: object) -> Meaning:
+    """It depends on the keys that games have `declared`."""
     if is_number(header):
         return Meaning(None)
     name, unit = _without_unit(header, _UNIT_APART)
@@ -85,10 +111,12 @@ def meaning_of(header: str) -> Meaning:
         return Meaning(_LIKELY[name], unit, "likely")
     if end := _END_AT_PLACE.fullmatch(name):
         return Meaning(_PLAIN.get(end[1]) or _LIKELY[end[1]], None, "likely")
+    if name in (of_games := _game_headers(declared)):
+        return Meaning(of_games[name], unit)
     if (narrow := unicodedata.normalize("NFKC", header)) != header:  # full-width letters and brackets
         return meaning_of(narrow)._replace(sure="likely")
     name, joined = _without_unit(header, _UNIT_JOINED)
-    key = (_PLAIN.get(name) or _LIKELY.get(name)) if name else "amount"
+    key = (_PLAIN.get(name) or _LIKELY.get(name) or of_games.get(name)) if name else "amount"
     return Meaning(key, joined, "likely") if joined and key not in ("id", *ENDS) else Meaning(None, unit)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from optnet.errors import quoted
 from optnet.io.formats.cells import is_missing
+from optnet.io.formats.game_columns import link_columns
 from optnet.io.formats.headers import squeezed
 from optnet.io.formats.table import Table, first_present
 from optnet.io.reading import Record, fault
@@ -36,6 +37,7 @@ def read_links(table: Table) -> tuple[list[Record], float | None]:
     columns: dict[str, Any] = dict(zip(("from", "to"), table.ends(), strict=True))
     unit = _add_capacities(table, columns)
     _add_metric(table, columns)
+    columns |= link_columns(table)
     if ids := table.ids():
         columns["id"] = ids
     if "duplex" in table:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from optnet.io.formats.cells import HEADER_WITHIN, Sheet, is_comment, is_number, trimmed
-from optnet.io.formats.headers import ENDS, is_header, is_header_of, meaning_of, node_columns
+from optnet.io.formats.headers import ENDS, is_header, is_header_of, meaning_of, node_columns, traffic_keys
 from optnet.io.formats.matrices import is_value, named_matrix_row
 
 Kind = Literal["table", "matrix", "nodes", "unknown"]
-_NUMBERS = ("capacity", "capacity_forward", "amount", "demand", "weight", "metric", "route", "erlangs", "peak_rate")
+_NUMBERS = ("capacity", "capacity_forward", "amount", "demand", "weight", "metric", "route", "peak_rate")
 OF_FLOWS = re.compile("flow|demand|traffic", re.IGNORECASE)
 _TITLE = re.compile(r"[A-Z_]+_TABLE")  # as pyNTM writes them
 
@@ -89,7 +89,9 @@ def _is_new_header(row: list[str], after_gap: bool) -> bool:
     """Amid rows, `source,sink` may be a link, so a header there must also name a number."""
     names = {meaning_of(cell).key: cell for cell in row[:HEADER_WITHIN]}
     has_long_ends = all(len(names.get(end, "")) > 1 for end in ENDS)
-    return is_header(row) and (not names.keys().isdisjoint(_NUMBERS) or (after_gap and has_long_ends))
+    return is_header(row) and (
+        not names.keys().isdisjoint([*_NUMBERS, *traffic_keys()]) or (after_gap and has_long_ends)
+    )
 
 
 def _starts_matrix(rows: list[list[str]]) -> bool:

@@ -8,7 +8,7 @@ from math import fsum, isclose
 
 from optnet.errors import quoted
 from optnet.io.formats.cells import Sheet, is_comment, is_number, is_unit, to_numbers, trimmed
-from optnet.io.formats.headers import ENDS, Meaning, meaning_of, squeezed
+from optnet.io.formats.headers import ENDS, Meaning, meanings_of, squeezed
 from optnet.io.names import doubts_about, one_spelling
 from optnet.io.reading import fault
 from optnet.problem.arrays import Floats
@@ -26,7 +26,7 @@ class Table:
         self.file, self.option, self.notes = sheet.file, option, list[Note]()
         self._sheet = sheet = self._without_row_numbers(sheet) if meanings is None else sheet
         self.header = trimmed(sheet.rows[0])
-        self._meanings = list(map(meaning_of, self.header) if meanings is None else meanings)
+        self._meanings = list(meanings_of(self.header) if meanings is None else meanings)
         self._read: set[int] = set()
         self._candidates: dict[str, list[int]] = {}
         for position, meaning in sorted(enumerate(self._meanings), key=lambda column: _RANK[column[1].sure]):

@@ -8,6 +8,7 @@ import numpy as np
 
 from optnet.allocation.check.claims import read_splits
 from optnet.games.routing.check.filling import state_of
+from optnet.games.routing.rules import require_fair_sharing
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
@@ -47,7 +48,7 @@ def _checked(problem: Problem, answer: Any) -> dict[str, Any]:
     else:
         state = allowed_routes(problem, {str(flow): route for flow, route in routes.items()}, "routes")
         if stated is None:
-            problem.require_fair_sharing()
+            require_fair_sharing(problem)
             shared = state_of(problem, state)
             rates, regret, reference = shared.rates, shared.best_gain()[0], "fair"
         else:

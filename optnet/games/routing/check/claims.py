@@ -7,7 +7,7 @@ from optnet.games.routing.check.bounds import RELAXATION, Bounds
 from optnet.games.routing.check.coalitions import State, check_coalitions
 from optnet.games.routing.check.theorems import check_theorems
 from optnet.games.routing.check.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
-from optnet.games.routing.rules import largest_coalition
+from optnet.games.routing.rules import largest_coalition, require_fair_sharing
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.problem.variants import with_weights
 from optnet.results.games import Interval
@@ -68,7 +68,7 @@ def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
     if (paths > 1 or method != "exact") and (sharing != "free" or problem.min_rate.any()):
         raise Refuted("options: `paths` and `method` go only with free sharing and no minimum rates")
     if sharing == "fair":
-        problem.require_fair_sharing()
+        require_fair_sharing(problem)
     problem.require_rates(GAME_KEYS)
     require_status(result, {"optimal", "bounded", "infeasible"})
     if stated(result, "prices") is not None and sharing == "uniform":
@@ -95,7 +95,7 @@ def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
 
 def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     against, size = option(result, "against", ("fair", "free")), _size(problem, result, audit)
-    problem.require_fair_sharing()
+    require_fair_sharing(problem)
     require_measure(result, "total rate", audit)
     stated(result, "prices")
     bounds = Bounds(problem, result, audit, against, size=size)
@@ -121,7 +121,7 @@ def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
 
 def _nash_equilibrium(problem: Problem, result: Claim, audit: Audit) -> State:
     any_function = mapping(result.get("options"), "options").get("allow_non_monotone", False)
-    problem.require_fair_sharing(monotone=any_function is not True)
+    require_fair_sharing(problem, monotone=any_function is not True)
     require_status(result, {"equilibrium", "not-converged"})
     state = fair_witness(problem, result, "", audit)
     audit.require_equal(number(result.get("total"), "total"), state.total, "total")

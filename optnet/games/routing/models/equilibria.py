@@ -17,6 +17,7 @@ from optnet.games.routing.models.bases import block_every_basis
 from optnet.games.routing.models.choices import Model
 from optnet.games.routing.models.routes import routing_model, unit_for
 from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.rules import require_fair_sharing, require_weights_only
 from optnet.problem.arrays import Floats
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import TIE, Problem
@@ -39,8 +40,8 @@ def worst_equilibrium(problem: Problem) -> Model:
 
 
 def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
-    problem.require_fair_sharing()
-    problem.require_weights_only("an integer program", "`anarchy` and `optimum` have a branch and bound for them")
+    require_fair_sharing(problem)
+    require_weights_only(problem, "an integer program", "`anarchy` and `optimum` have a branch and bound for them")
     require_small_program(problem, sharing=True)
     relaxation = Relaxation(problem, fair=True)
     most = relaxation.most

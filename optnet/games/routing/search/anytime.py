@@ -8,6 +8,7 @@ from optnet.errors import NotApplicableError
 from optnet.games.routing.coalitions import coalition_dynamics
 from optnet.games.routing.playing import settle, widest_routes
 from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.rules import require_weights_only
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import RELAXATION, Ledger
 from optnet.games.routing.search.programs import is_tractable, is_well_scaled
@@ -98,7 +99,7 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
     for goal in goals:
         if goal is not Goal.FREE and (settings.engine == "native" or problem.has_rate_functions):
             if settings.engine == "mip":
-                problem.require_weights_only("an integer program", "use --engine auto")
+                require_weights_only(problem, "an integer program", "use --engine auto")
             continue
         if goal is not Goal.FREE and not is_well_scaled(problem, relaxation.most):
             if settings.engine == "mip":
