@@ -10,7 +10,7 @@ import numpy as np
 
 from optnet.allocation.engines import SOLVING_SHARE, choose_engine, room_when_split, run_engine
 from optnet.allocation.results import AllocationResult, InfeasibleResult, MaybeInfeasible
-from optnet.allocation.rules import NASH, UTILISATION, Fairness
+from optnet.allocation.rules import Fairness, Tariff
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room, room_on_fixed_routes
 from optnet.errors import InputError, quoted, require_count, suggestion
@@ -58,8 +58,10 @@ def allocate(
     if utility is not None:
         problem = problem.with_utility(utility)
     sharing = Sharing(problem, Fairness.parse(fairness), bool(split))
-    options = {"fairness": sharing.fairness.option, "split": sharing.split, "engine": engine, "solver": solver}
-    options |= _tariff_option(sharing, tariff) | ({} if utility is None else {"utility": "python"})
+    options: dict[str, Any] = {"fairness": sharing.fairness.option, "split": sharing.split}
+    options |= {"engine": engine, "solver": solver}
+    options |= sharing.fairness.tariff_options(_checked_tariff(sharing, tariff))
+    options |= {} if utility is None else {"utility": "python"}
     engine = choose_engine(sharing, engine, solver)
     unit = sharing.safe_unit()
     scaled = sharing.in_units_of(unit)
@@ -95,11 +97,10 @@ def allocate(
 
 
 def room_for_minimums(sharing: Sharing, deadline: float = math.inf) -> Room:
-    problem, rule = sharing.problem, sharing.fairness.rule
-    needed = sharing.demands if rule == UTILISATION else problem.min_rate
-    if sharing.allowed.is_single and rule != UTILISATION:
+    problem = sharing.problem
+    if sharing.allowed.is_single and problem.min_rate.any():
         return room_on_fixed_routes(sharing)
-    if (stuck := sharing.is_cut_off & (needed > 0)).any():
+    if (stuck := sharing.is_cut_off & (sharing.fairness.must_carry(sharing) > 0)).any():
         usable = sorted({link for flow in np.flatnonzero(stuck) for link in problem.spaces[flow].resources()})
         closed = np.zeros(len(problem.capacity))
         closed[usable] = problem.capacity[usable] == 0
@@ -111,8 +112,7 @@ def room_for_minimums(sharing: Sharing, deadline: float = math.inf) -> Room:
 
 def infeasible(sharing: Sharing, room: Room, options: dict[str, Any], seconds: float) -> InfeasibleResult:
     assert room.overloaded is not None
-    needed = sharing.demands if sharing.fairness.scales_demands else sharing.problem.min_rate
-    loads = sharing.allowed.matrix @ needed if sharing.allowed.is_single else None
+    loads = sharing.allowed.matrix @ sharing.fairness.must_carry(sharing) if sharing.allowed.is_single else None
     return InfeasibleResult(
         problem=sharing.problem,
         options=options,
@@ -123,15 +123,11 @@ def infeasible(sharing: Sharing, room: Room, options: dict[str, Any], seconds: f
     )
 
 
-def _tariff_option(sharing: Sharing, tariff: float | Mapping[str, float]) -> dict[str, Any]:
-    if isinstance(tariff, Mapping):
-        known = set(sharing.problem.flow_ids)
-        for flow in map(str, tariff):
-            if flow not in known:
-                raise InputError(f"--tariff: there is no flow {quoted(flow)}{suggestion(flow, known)}")
-        tariff = {str(flow): amount(f"--tariff of {quoted(flow)}", value) for flow, value in tariff.items()}
-    else:
-        tariff = amount("--tariff", tariff)
-    if tariff and sharing.fairness.rule != NASH:
-        raise InputError("--tariff applies only to --fairness nash")
-    return {"tariff": tariff} if sharing.fairness.rule == NASH else {}
+def _checked_tariff(sharing: Sharing, tariff: Tariff) -> Tariff:
+    if not isinstance(tariff, Mapping):
+        return amount("--tariff", tariff)
+    known = set(sharing.problem.flow_ids)
+    for flow in map(str, tariff):
+        if flow not in known:
+            raise InputError(f"--tariff: there is no flow {quoted(flow)}{suggestion(flow, known)}")
+    return {str(flow): amount(f"--tariff of {quoted(flow)}", value) for flow, value in tariff.items()}

@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from optnet.allocation.results import Allocation, Certificate
-from optnet.allocation.rules import CONCURRENT, MAX_MIN
 from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats
 from optnet.results.common import OPTIMAL_GAP
@@ -22,11 +21,7 @@ _SAME_LEVEL = 1e-7
 def certify(sharing: Sharing, allocation: Allocation) -> Certificate:
     """The allocation must be feasible."""
     with np.errstate(all="ignore"):
-        if sharing.fairness.rule == MAX_MIN:
-            return _certify_max_min(sharing, allocation)
-        if sharing.fairness.scales_demands:
-            return _certify_scaled_demands(sharing, allocation)
-        return _certify_utility(sharing, allocation)
+        return sharing.fairness.certificate(sharing, allocation)
 
 
 def held_flows(sharing: Sharing, filled: Floats | None) -> np.ndarray:
@@ -44,7 +39,7 @@ def held_flows(sharing: Sharing, filled: Floats | None) -> np.ndarray:
     )
 
 
-def _certify_utility(sharing: Sharing, allocation: Allocation) -> Certificate:
+def certify_utility(sharing: Sharing, allocation: Allocation) -> Certificate:
     """By the inequality, the objective is at most sum(p c) + sum over flows of max(term(x) - q x)."""
     problem, utilities, rates = sharing.problem, sharing.utilities, allocation.rates
     least, held = problem.min_rate, held_flows(sharing, allocation.filled)
@@ -56,7 +51,7 @@ def _certify_utility(sharing: Sharing, allocation: Allocation) -> Certificate:
     best = np.where(held, least, utilities.demand(price, sharing.most))
     regret = np.where(counted & ~held, utilities.value(best) - value, 0.0) - price * (best - rates)
     unpaid = (allocation.prices * problem.capacity).sum() - (price * rates).sum()
-    if sharing.fairness.is_smooth and not utilities.groups:
+    if utilities.prices_fix_rates:
         marginal = np.where(held, price, np.maximum(price, utilities.marginal(rates)))
         wanted = utilities.demand(price, problem.peak_rate)
         residual = np.abs(rates - wanted) / np.maximum(rates, wanted)
@@ -94,24 +89,34 @@ def _link_residuals(sharing: Sharing, allocation: Allocation, marginal: Floats) 
     return np.where((price > 0) & (slack > 0), np.minimum(slack, price / least), 0.0)
 
 
-def _certify_scaled_demands(sharing: Sharing, allocation: Allocation) -> Certificate:
-    """By the inequality, demands fit at most sum(p c) / sum(d q) times over."""
-    capacity, demands, rates = sharing.problem.capacity, sharing.demands, allocation.rates
-    route_prices, needed = sharing.cheapest(allocation.prices), sharing.needed(allocation.prices, demands)
-    factor = float((rates / demands)[demands > 0].min())
-    most = float((allocation.prices * capacity).sum()) / needed if needed else math.inf
-    residual = np.where(rates > 0, 1 - factor * demands / rates, 0.0).clip(0)
-    if sharing.fairness.rule == CONCURRENT:
-        objective, bound = factor, max(most, factor)
-    else:
-        busiest = float((allocation.loads / capacity)[capacity > 0].max(initial=0))
-        objective = busiest / factor if factor else math.inf
-        bound = min(objective, 1 / most if most else math.inf)
+def certify_concurrent(sharing: Sharing, allocation: Allocation) -> Certificate:
+    factor, most = _factors(sharing, allocation)
+    return _of_scaled_demands(sharing, allocation, factor, factor, max(most, factor))
+
+
+def certify_utilisation(sharing: Sharing, allocation: Allocation) -> Certificate:
+    (factor, most), capacity = _factors(sharing, allocation), sharing.problem.capacity
+    busiest = float((allocation.loads / capacity)[capacity > 0].max(initial=0))
+    objective = busiest / factor if factor else math.inf
+    return _of_scaled_demands(sharing, allocation, factor, objective, min(objective, 1 / most if most else math.inf))
+
+
+def _factors(sharing: Sharing, allocation: Allocation) -> tuple[float, float]:
+    """How many times over the demands are carried; and, by the inequality, fit at most: sum(p c) / sum(d q)."""
+    demands, needed = sharing.demands, sharing.needed(allocation.prices, sharing.demands)
+    most = float((allocation.prices * sharing.problem.capacity).sum()) / needed if needed else math.inf
+    return float((allocation.rates / demands)[demands > 0].min()), most
+
+
+def _of_scaled_demands(
+    sharing: Sharing, found: Allocation, factor: float, objective: float, bound: float
+) -> Certificate:
+    residual = np.where(found.rates > 0, 1 - factor * sharing.demands / found.rates, 0.0).clip(0)
     gap = 0.0 if objective == bound else 1 - min(objective, bound) / max(objective, bound)
-    return Certificate(objective, bound, gap, residual, np.zeros(len(capacity)), route_prices)
+    return Certificate(objective, bound, gap, residual, np.zeros(len(found.prices)), sharing.cheapest(found.prices))
 
 
-def _certify_max_min(sharing: Sharing, allocation: Allocation) -> Certificate:
+def certify_max_min(sharing: Sharing, allocation: Allocation) -> Certificate:
     """A flow's residual is the most that it could gain, relative, while no poorer flow loses."""
     problem, rates = sharing.problem, allocation.rates
     weight, least = problem.weight, problem.min_rate

@@ -8,7 +8,7 @@ import numpy as np
 
 from optnet.allocation.certificate import certify, held_flows
 from optnet.allocation.results import Allocation, Certificate
-from optnet.allocation.rules import MAX_MIN, UTILISATION, Fairness
+from optnet.allocation.rules import Fairness, ScaledDemands
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room, carrying, made_feasible
 from optnet.errors import NotApplicableError, require_choice
@@ -26,9 +26,7 @@ _LARGE_MODEL = 10_000  # coefficients
 
 def choose_engine(sharing: Sharing, engine: str, solver: str | None) -> str:
     require_choice("--engine", engine, ("auto", "native", "cvxpy"))
-    fairness = sharing.fairness
-    on_one_path = (fairness.rule == MAX_MIN or fairness.scales_demands) and sharing.allowed.is_single
-    applies = on_one_path or (fairness.is_smooth and not sharing.problem.flows.utility)
+    applies = sharing.fairness.has_native_engine(sharing)
     if engine == "native" and (not applies or solver):
         raise NotApplicableError(
             "the native engine covers alpha-fair and Nash rates, and max-min on fixed routes, but no throughput, "
@@ -49,7 +47,7 @@ def run_engine(
     first_paths = shortest_routing(sharing.problem) if sharing.split else sharing.allowed  # while there is still time
     with np.errstate(over="ignore"):  # at an extreme alpha; the certificate then says so
         for answer in _stoppable_answers(sharing, engine, room, solver, deadline):
-            latest = settle(sharing, answer, room)
+            latest = certified(sharing, answer, room)
             if best is None or _error(latest[1]) < _error(best[1]):
                 best = latest
             if _error(best[1]) < _PRECISE:
@@ -58,15 +56,7 @@ def run_engine(
         return best
     problem = sharing.problem
     idle = room.fitting or Allocation(first_paths, problem.min_rate, problem.capacity)
-    return settle(sharing, replace(idle, prices=np.zeros(len(problem.capacity))), room)
-
-
-def _answers(sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float) -> Iterator[Allocation]:
-    if sharing.fairness.rule == MAX_MIN:
-        return _max_min(sharing, engine, solver, deadline)
-    if sharing.fairness.scales_demands:
-        return _scaled_demands(sharing, engine, solver, deadline)
-    return _utility(sharing, engine, room, solver, deadline)
+    return certified(sharing, replace(idle, prices=np.zeros(len(problem.capacity))), room)
 
 
 def _is_large(sharing: Sharing) -> bool:
@@ -79,13 +69,13 @@ def _stoppable_answers(
     sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float
 ) -> Iterator[Allocation]:
     if engine == "native" or not _is_large(sharing) or not can_be_stopped(deadline):
-        yield from _answers(sharing, engine, room, solver, deadline)
+        yield from sharing.fairness.answers(sharing, engine, room, solver, deadline)
         return
     yield from until(deadline, _cvxpy_answers, sharing, room, solver, on_wall_clock(part_of(deadline, SOLVING_SHARE)))
 
 
 def _cvxpy_answers(sharing: Sharing, room: Room, solver: str | None, wall_deadline: float) -> Iterator[Allocation]:
-    return _answers(sharing, "cvxpy", room, solver, deadline_after(wall_deadline - time.time()))
+    return sharing.fairness.answers(sharing, "cvxpy", room, solver, deadline_after(wall_deadline - time.time()))
 
 
 def room_when_split(sharing: Sharing, deadline: float) -> Room:
@@ -108,14 +98,10 @@ def _room_by_program(sharing: Sharing) -> Room:
     return levels.room_when_split(sharing)
 
 
-def settle(sharing: Sharing, answer: Allocation, room: Room) -> tuple[Allocation, Certificate]:
+def certified(sharing: Sharing, answer: Allocation, room: Room) -> tuple[Allocation, Certificate]:
+    """The answer, made to fit, with its certificate."""
     problem = sharing.problem
-    most = problem.peak_rate
-    if sharing.fairness.scales_demands:
-        most = np.full(problem.flow_count, np.inf)
-    elif sharing.fairness.rule != MAX_MIN:
-        most = np.where(held_flows(sharing, room.filled), problem.min_rate, most)
-        answer = replace(answer, filled=room.filled)
+    answer, most = sharing.fairness.limited(sharing, answer, room.filled)
     answer = made_feasible(answer, problem.capacity, problem.min_rate, most, room.fitting)
     return answer, certify(sharing, answer)
 
@@ -124,9 +110,11 @@ def _error(certificate: Certificate) -> float:
     return float(np.nan_to_num(np.max([certificate.gap, certificate.residual]), nan=np.inf))
 
 
-def _utility(sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float) -> Iterator[Allocation]:
+def utility_answers(
+    sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float
+) -> Iterator[Allocation]:
     held = held_flows(sharing, room.filled)
-    if 0 < sharing.fairness.alpha < _NEARLY_LINEAR and not sharing.problem.flows.utility:
+    if sharing.utilities.prices_fix_rates and sharing.fairness.alpha < _NEARLY_LINEAR:
         # Both engines stall on a utility this flat. The linear program's answer is close, and is certified like any.
         yield from _stoppable_answers(replace(sharing, fairness=Fairness.parse(0)), "cvxpy", room, solver, deadline)
     if engine == "native":
@@ -143,7 +131,7 @@ def _utility(sharing: Sharing, engine: str, room: Room, solver: str | None, dead
         yield (found := model.decode())
         near = np.maximum(found.rates, offset + 1e-6 * (near - offset))
     # Cone solvers stop with rates right to four or five digits. Newton steps supply the rest.
-    for _ in range(_REFINEMENTS if sharing.fairness.is_smooth and not sharing.utilities.groups else 0):
+    for _ in range(_REFINEMENTS if sharing.utilities.prices_fix_rates else 0):
         model = utility_model(sharing, held, near)
         if not solve(model, solver=solver, deadline=deadline):
             return
@@ -151,15 +139,14 @@ def _utility(sharing: Sharing, engine: str, room: Room, solver: str | None, dead
         near = np.maximum(found.rates, offset + 0.1 * (near - offset))
 
 
-def _max_min(sharing: Sharing, engine: str, solver: str | None, deadline: float) -> Iterator[Allocation]:
+def max_min_answers(
+    sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float
+) -> Iterator[Allocation]:
     problem, routing = sharing.problem, sharing.allowed
     if engine == "cvxpy":
-        from optnet.allocation.models.levels import max_min
         from optnet.allocation.solving.levels import solve_max_min
 
-        if (
-            found := solve_max_min(max_min(problem, split=sharing.split), solver=solver, deadline=deadline)
-        ) is not None:
+        if (found := solve_max_min(sharing.fairness.model(sharing), solver=solver, deadline=deadline)) is not None:
             yield found if sharing.split else _with_bottleneck_links(sharing, found)
         return
     from optnet.allocation.solving.max_min import max_min_rates
@@ -186,8 +173,10 @@ def _with_bottleneck_links(sharing: Sharing, found: Allocation) -> Allocation:
     return replace(found, bottlenecks=links, bottleneck_sets=None)
 
 
-def _scaled_demands(sharing: Sharing, engine: str, solver: str | None, deadline: float) -> Iterator[Allocation]:
-    """Least utilisation is the inverse of the concurrent flow's factor, on the same paths."""
+def scaled_answers(
+    sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float
+) -> Iterator[Allocation]:
+    assert isinstance(sharing.fairness, ScaledDemands)
     capacity, demands = sharing.problem.capacity, sharing.demands
     if engine == "native":
         needed = sharing.allowed.matrix @ demands
@@ -203,4 +192,4 @@ def _scaled_demands(sharing: Sharing, engine: str, solver: str | None, deadline:
         if not solve(model, solver=solver, deadline=deadline):
             return
         factor, found = max(0.0, model.level.value * model.objective_unit), model.decode()
-    yield carrying(found, demands * (min(factor, 1.0) if sharing.fairness.rule == UTILISATION else factor))
+    yield carrying(found, demands * min(factor, sharing.fairness.largest_factor))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from optnet.allocation.rules import Fairness
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.routing import Routing
 from optnet.results.common import OPTIMAL_GAP, Result, Routes, Splits, by_id, finite
@@ -180,10 +181,7 @@ class AllocationResult(Result):
     @cached_property
     def congestion_charges(self) -> Floats | None:
         """In Nash bargaining: the rate above the minimum times the route's price. It never exceeds the budget."""
-        if self.options["fairness"] != "nash":
-            return None
-        gain = np.maximum(self.rates - self.problem.min_rate, 0)
-        return np.minimum(gain * np.where(gain > 0, self.route_prices, 0), self.problem.weight)
+        return Fairness.parse(self.options["fairness"]).congestion_charges(self.problem, self.rates, self.route_prices)
 
     @property
     def charges(self) -> Floats | None:

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from optnet.allocation.rules import MAX_MIN, Fairness
+from optnet.allocation.rules import Fairness
 from optnet.allocation.utilities import Utilities
-from optnet.errors import InputError, NotApplicableError
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
 from optnet.problem.problem import Problem
@@ -24,21 +23,7 @@ class Sharing:
     split: bool = False
 
     def __post_init__(self) -> None:
-        problem, rule = self.problem, self.fairness.rule
-        problem.require_rates(honours={"utility"} if rule != MAX_MIN and not self.fairness.scales_demands else ())
-        if not self.fairness.scales_demands:
-            return
-        flows = problem.flows
-        for flow in np.flatnonzero(np.isinf(self.demands))[:1]:
-            raise InputError(f"{problem.about(flow)} has no `demand` or `peak_rate`, which {rule} needs")
-        limited = (flows.min_rate > 0) | (flows.peak_rate < np.inf) & (flows.peak_rate != self.demands)
-        for flow in np.flatnonzero(limited | (~np.isnan(flows.weight) & (flows.weight != 1)))[:1]:
-            raise NotApplicableError(
-                f"{problem.about(flow)} has a weight, min_rate or peak_rate beside its demand, "
-                f"which {rule} cannot honour: it scales all demands alike"
-            )
-        if not (self.demands * np.isfinite(self.widths)).any():
-            raise InputError(f"{problem.name}: no demand crosses a link, so {rule} has nothing to scale")
+        self.fairness.validate(self)
 
     @cached_property
     def allowed(self) -> Routing:
@@ -80,7 +65,7 @@ class Sharing:
     def safe_unit(self) -> float:
         """1, unless marginal utilities in the problem's units would leave the range of a float."""
         capacity, alpha = self.problem.capacity, self.fairness.alpha
-        if not self.fairness.is_smooth or self.problem.flows.utility or not capacity.any():
+        if not self.utilities.prices_fix_rates or not capacity.any():
             return 1.0
         low, high = math.log10(capacity[capacity > 0].min() / self.problem.flow_count), math.log10(capacity.max())
         if alpha * max(-low, high) < _SAFE_EXPONENT:

@@ -15,15 +15,17 @@ _SEARCH_STEPS = 70
 
 
 class Utilities:
-    """Flow i's term is w U(x), with U from the alpha-fair family unless the flow has its own.
-
-    In Nash bargaining it is w log(f(x) - f(minimum rate)), where f is the flow's own utility, or x.
-    """
+    """Flow i's term is w U(x - offset), with U from the alpha-fair family, unless the flow has a utility of its own."""
 
     def __init__(self, problem: Problem, fairness: Fairness) -> None:
-        self.problem, self.alpha, self.bargaining = problem, fairness.alpha, fairness.rule == NASH
-        self.weight = problem.weight
-        self.offset = problem.min_rate if self.bargaining else np.zeros(problem.flow_count)
+        self.problem, self.fairness, self.alpha = problem, fairness, fairness.alpha
+        self.weight, self.offset = problem.weight, fairness.offset(problem)
+        self.prices_fix_rates = fairness.is_smooth and not problem.flows.utility
+        """Whether all terms are the family's and strictly concave, so that a formula gives the rates at any prices."""
+
+    @property
+    def bargaining(self) -> bool:
+        return self.fairness.rule == NASH
 
     @cached_property
     def groups(self) -> list[tuple[Curve, Ints]]:
@@ -63,16 +65,12 @@ class Utilities:
         """The flows to which nothing above the minimum rate is worth anything."""
         least = self.problem.min_rate
         content = (self.weight == 0) | (self.problem.peak_rate <= least)
-        for curve, flows in self.groups if self.bargaining else ():
-            # A concave function that does not rise at the start never does.
-            content[flows] |= curve(least[flows] + 1e-9 * (most - least)[flows]) <= curve(least[flows])
+        for curve, flows in self.groups:
+            content[flows] |= self.fairness.is_content(curve, least[flows], most[flows])
         return content
 
     def _own_value(self, curve: Curve, flows: Ints, rates: Floats) -> Floats:
-        value = curve(rates)
-        if self.bargaining:
-            value = np.log(np.maximum(value - curve(self.offset[flows]), 0))
-        return self.weight[flows] * value
+        return self.weight[flows] * self.fairness.own_value(curve, rates, self.problem.min_rate[flows])
 
     def _own_demand(self, curve: Curve, flows: Ints, price: Floats, most: Floats) -> Floats:
         """Golden-section search, which needs only that the term is concave."""

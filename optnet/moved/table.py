@@ -109,6 +109,8 @@ MOVED = {
     "verification.verify": "api.verifying",
     "verification.virtual_path": "games.virtual_path.check.claims",
     "problem.arrays:pack": "flattened",
+    "allocation.engines:settle": "certified",
+    "allocation.interior.engine:Flows": "Objective",
     "results.games:DesignResult": "games.routing.results:DesignResult",
     "results.games:largest_coalition": "games.routing.rules:largest_coalition",
     "solvers.settings:coalition_size": "games.routing.rules:coalition_size",

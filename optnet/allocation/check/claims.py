@@ -1,21 +1,18 @@
 """Checks the results of `allocate`."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from optnet.allocation.certificate import certify
-from optnet.allocation.check.duality import Dual, Enclosure
+from optnet.allocation.check.duality import Enclosure, RuleCheck
 from optnet.allocation.check.infeasibility import check_infeasible
-from optnet.allocation.check.marginal_prices import max_min_fault, scaled_demand_fault, throughput_fault
 from optnet.allocation.results import Allocation, Certificate
-from optnet.allocation.rules import MAX_MIN, NASH, UTILISATION, Fairness
+from optnet.allocation.rules import NASH, Fairness
 from optnet.allocation.sharing import Sharing
 from optnet.errors import quoted
-from optnet.problem.arrays import Floats, Ints
+from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP
 from optnet.verification.audit import (
@@ -25,7 +22,6 @@ from optnet.verification.audit import (
     Refuted,
     amounts,
     departed,
-    in_order,
     mapping,
     number,
     require_feasible,
@@ -49,36 +45,33 @@ def check_allocation(problem: Problem, result: Claim, audit: Audit) -> None:
     sharing = Sharing(problem, Fairness.parse(options.get("fairness", "proportional")), split)
     require_status(result, {"optimal", "bounded", "not-converged", "infeasible"})
     prices = amounts(result.get("prices"), problem.link_ids, "prices")
-    tariffs = _tariffs(problem, options) if sharing.fairness.rule == NASH else None
+    check: RuleCheck = sharing.fairness.check(sharing, result, audit)
     if result["status"] == "infeasible":
-        check_infeasible(sharing, prices, result, audit)
+        check_infeasible(check, prices, result, audit)
         return
-    allocation = _read(sharing, result, prices, audit.deadline)
+    allocation = check.with_evidence(_read(sharing, result, prices, audit.deadline))
     require_same(amounts(result.get("rates"), problem.flow_ids, "rates"), allocation.rates, problem.flow_ids, "rate")
-    limits = problem
-    if sharing.fairness.scales_demands:
-        limits = replace(
-            problem, flows=replace(problem.flows, peak_rate=np.full(problem.flow_count, np.inf)), demand_as="none"
-        )
-    require_feasible(limits, allocation.rates, allocation.loads, "rates")
+    require_feasible(check.limits(), allocation.rates, allocation.loads, "rates")
     require_same(amounts(result.get("loads"), problem.link_ids, "loads"), allocation.loads, problem.link_ids, "load")
     audit.recomputed.append("the paths are allowed and the rates fit")
     unit = number(result.get("unit"), "unit")
     if unit != sharing.safe_unit():
         raise Refuted(f"the unit is given as {unit:g}, but is {sharing.safe_unit():g}")
-    dual = Dual(sharing.in_units_of(unit), audit.deadline)
+    in_unit = check if unit == 1 else type(check)(sharing.in_units_of(unit), result, audit)
     scaled = replace(allocation, path_rates=allocation.path_rates / unit)
     # The certificate defines the gap and the residuals. The bound and the optimality do not rest on it.
-    certificate = certify(dual.sharing, scaled)
+    certificate = certify(in_unit.sharing, scaled)
     require_time(audit.deadline)
     held = _held_flows(problem, result, certificate)
-    own = dual.enclose(scaled, held)
-    _check_bound(sharing, result, own, certificate, audit)
-    _check_status(sharing, result, own, certificate, audit)
+    own = in_unit.enclose(scaled, held)
+    _check_bound(check, result, own, certificate, audit)
+    _check_status(check, result, own, certificate, audit)
     _check_errors(problem, result, certificate, audit)
-    _check_beyond_the_bound(dual, result, scaled, own, held, audit)
-    if tariffs is not None:
-        _check_charges(problem, result, allocation.rates, dual.path_prices(prices), tariffs, audit)
+    in_unit.check_rates(scaled, own)
+    if result["status"] == "optimal" or prices.any():
+        fault = in_unit.price_fault(scaled, held)
+        audit.require(fault is None, f"the prices are wrong: {fault}")
+    check.check_charges(allocation)
 
 
 def check_simulation(problem: Problem, result: Claim, audit: Audit) -> None:
@@ -99,35 +92,7 @@ def _read(sharing: Sharing, result: Claim, prices: Floats, deadline: float) -> A
     else:
         routing, path_rates = sharing.allowed, amounts(result.get("rates"), problem.flow_ids, "rates")
         require_fixed_routes(problem, routing, result.get("routes"), "routes", deadline)
-    if sharing.fairness.scales_demands:
-        return Allocation(routing, path_rates, prices)
-    if sharing.fairness.rule != MAX_MIN:
-        filled = result.get("filled")
-        return Allocation(routing, path_rates, prices, None if filled is None else _weights(problem, filled, "filled"))
-    if "bottlenecks" not in result and "bottleneck_sets" not in result:  # time ran out before the first level
-        return Allocation(routing, path_rates, prices)
-    listed = stated(result, "bottleneck_sets") if sharing.split else []
-    if not isinstance(listed, list):
-        raise Refuted("bottleneck_sets must be a list")
-    sets = [_weights(problem, weights, "bottleneck_sets") for weights in listed]
-    return Allocation(routing, path_rates, prices, None, _bottlenecks(sharing, result, len(sets)), sets)
-
-
-def _weights(problem: Problem, value: object, what: str) -> Floats:
-    return amounts(dict.fromkeys(problem.link_ids, 0.0) | dict(mapping(value, what)), problem.link_ids, what)
-
-
-def _bottlenecks(sharing: Sharing, result: Claim, sets: int) -> Ints:
-    problem = sharing.problem
-    known: dict[Any, int] = {k: k for k in range(sets)} if sharing.split else dict(problem.network.resource_index)
-    known[None] = -1
-    names = in_order(result.get("bottlenecks"), problem.flow_ids, "bottlenecks")
-    for flow, name in enumerate(names):
-        if isinstance(name, list | dict | bool) or name not in known:
-            raise Refuted(f"bottlenecks: {quoted(name)} is unknown")
-        if name is not None and not sharing.split and name not in result["routes"][problem.flow_ids[flow]]:
-            raise Refuted(f"bottlenecks: {quoted(name)} is not on the route of {quoted(problem.flow_ids[flow])}")
-    return np.array([known[name] for name in names])
+    return Allocation(routing, path_rates, prices)
 
 
 def _held_flows(problem: Problem, result: Claim, found: Certificate) -> np.ndarray:
@@ -138,7 +103,7 @@ def _held_flows(problem: Problem, result: Claim, found: Certificate) -> np.ndarr
     return held
 
 
-def _check_bound(sharing: Sharing, result: Claim, own: Enclosure, found: Certificate, audit: Audit) -> None:
+def _check_bound(check: RuleCheck, result: Claim, own: Enclosure, found: Certificate, audit: Audit) -> None:
     claimed = {}
     for name, actual in ("objective", own.objective), ("bound", found.bound):
         if (value := stated(result, name)) is None and not math.isfinite(actual):
@@ -147,19 +112,19 @@ def _check_bound(sharing: Sharing, result: Claim, own: Enclosure, found: Certifi
         if not abs(value - actual) <= own.rounding < math.inf:
             audit.require_equal(value, actual, name)
     if "bound" in claimed:
-        excess = (own.bound - claimed["bound"]) * (-1 if sharing.fairness.rule == UTILISATION else 1)
+        excess = (own.bound - claimed["bound"]) * check.sense
         audit.require(
             excess <= TOLERANCE * abs(claimed["bound"]) + 100 * own.rounding,
             f"the bound is given as {claimed['bound']:.10g}, but only {own.bound:.10g} follows from the evidence",
         )
 
 
-def _check_status(sharing: Sharing, result: Claim, own: Enclosure, found: Certificate, audit: Audit) -> None:
-    problem, status = sharing.problem, result["status"]
+def _check_status(check: RuleCheck, result: Claim, own: Enclosure, found: Certificate, audit: Audit) -> None:
+    problem, status = check.sharing.problem, result["status"]
     if found.is_optimal:
         if audit.require(own.error <= 2 * OPTIMAL_GAP, f"not optimal: it may be {own.error:.3g} off, relative"):
-            proof = "each flow's bottleneck" if sharing.fairness.rule == MAX_MIN else "the prices"
-            audit.recomputed.append(f"optimal, by {proof}: gap {found.gap:.1e}, largest residual {found.residual:.1e}")
+            figures = f"gap {found.gap:.1e}, largest residual {found.residual:.1e}"
+            audit.recomputed.append(f"optimal, by {check.proof}: {figures}")
         clearly = max(found.gap, found.residual) <= OPTIMAL_GAP - _ROUNDING
         audit.require(status == "optimal" or not clearly, f"the status is {status}, but the rates are optimal")
     elif status == "bounded":
@@ -186,44 +151,3 @@ def _check_errors(problem: Problem, result: Claim, found: Certificate, audit: Au
     require_same(
         np.where(abs(claimed - residuals) <= _ROUNDING, residuals, claimed), residuals, problem.flow_ids, "residual"
     )
-
-
-def _check_beyond_the_bound(
-    dual: Dual, result: Claim, allocation: Allocation, own: Enclosure, held: np.ndarray, audit: Audit
-) -> None:
-    """Under these rules some rates and prices could be wrong with no change in the bound."""
-    sharing, optimal = dual.sharing, result["status"] == "optimal"
-    if sharing.fairness.rule == UTILISATION and optimal:
-        carried, fits = allocation.rates.sum() / sharing.demands.sum(), 1 / max(1.0, own.objective)
-        audit.require(
-            abs(carried - fits) <= 2 * OPTIMAL_GAP * fits,
-            f"the rates are {carried:.10g} of the demands, but {fits:.10g} of them fit",
-        )
-    if not optimal and not allocation.prices.any():
-        return
-    fault = None
-    if sharing.fairness.rule == MAX_MIN:
-        fault = max_min_fault(dual, allocation)
-    elif sharing.fairness.scales_demands:
-        fault = scaled_demand_fault(dual, allocation.prices)
-    elif sharing.fairness.alpha == 0 and optimal:
-        fault = throughput_fault(dual, allocation.prices, held)
-    audit.require(fault is None, f"the prices are wrong: {fault}")
-
-
-def _tariffs(problem: Problem, options: Claim) -> Floats:
-    tariff = options.get("tariff", 0.0)
-    given = dict(tariff) if isinstance(tariff, Mapping) else dict.fromkeys(problem.flow_ids, tariff)
-    return amounts(dict.fromkeys(problem.flow_ids, 0.0) | given, problem.flow_ids, "options: tariff")
-
-
-def _check_charges(
-    problem: Problem, result: Claim, rates: Floats, route_prices: Floats, tariffs: Floats, audit: Audit
-) -> None:
-    gain = np.maximum(rates - problem.min_rate, 0)
-    congestion = np.minimum(gain * np.where(gain > 0, route_prices, 0), problem.weight)
-    charges = congestion + tariffs
-    for key, actual in ("congestion_charges", congestion), ("charges", charges):
-        require_same(amounts(result.get(key), problem.flow_ids, key), actual, problem.flow_ids, "charge")
-    if audit.require_equal(number(result.get("revenue"), "revenue"), math.fsum(charges), "revenue"):
-        audit.recomputed.append("the charges and the revenue follow from the prices")

@@ -6,36 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from optnet.allocation.check.duality import Dual
-from optnet.allocation.rules import CONCURRENT
+from optnet.allocation.check.duality import RuleCheck
 from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats
 from optnet.verification.audit import TOLERANCE, Audit, amounts, mapping, number, require_null, require_same
 
-_OVERLOAD = 1 + 5e-12
 
-
-def check_infeasible(sharing: Sharing, prices: Floats, result: Mapping[str, Any], audit: Audit) -> None:
-    problem, dual, scaled = sharing.problem, Dual(sharing, audit.deadline), sharing.fairness.scales_demands
+def check_infeasible(check: RuleCheck, prices: Floats, result: Mapping[str, Any], audit: Audit) -> None:
+    sharing, problem, needed, loads = check.sharing, check.sharing.problem, check.needs(), None
     require_null(result, ["objective", "bound", "rates"], "the status is infeasible")
-    needed = sharing.demands if scaled else problem.min_rate
     if sharing.allowed.is_single:
         loads = amounts(result.get("loads"), problem.link_ids, "loads")
         needed = _in_the_failing_phase(sharing, needed, loads, result["options"])
         require_same(loads, sharing.allowed.matrix @ needed, problem.link_ids, "load")
     else:
         require_null(result, ["loads"], "flows may split")
-    cost = dual.cost_of(prices, needed)
-    proven = cost == math.inf or (not scaled and cost > dual.worth_of_capacity(prices) * _OVERLOAD)
-    if audit.require(
-        proven and sharing.fairness.rule != CONCURRENT,
-        "the prices do not show that the minimum rates overload the links",
-    ):
+    cost = check.cost_of(prices, needed)
+    proven = check.proves_overload(cost, prices)
+    if audit.require(proven, "the prices do not show that the minimum rates overload the links"):
         audit.recomputed.append("the flows need more than the overloaded links have")
     named = [problem.link_ids[link] for link in np.flatnonzero(prices).tolist()]
     audit.require(result.get("overloaded") == named, "`overloaded` is not the links that have a price")
-    if scaled or (sharing.allowed.is_single and cost < math.inf) or not sharing.split:
-        over = problem.capacity == 0 if scaled else loads > problem.capacity * _OVERLOAD
+    if (over := check.overloaded(loads, cost)) is not None:
         audit.require(
             bool(named) and bool((prices == (over & (prices > 0))).all()),
             "each price must be 1 on an overloaded link, or else 0",

@@ -17,7 +17,7 @@ from optnet.problem.routing import Routing
 
 
 @dataclass(frozen=True)
-class Flows:
+class Objective:
     """Maximise the sum of weight * U(rate - offset), with each rate from `least` to `most`."""
 
     alpha: float
@@ -28,7 +28,7 @@ class Flows:
 
 
 def solve_alpha_fair(
-    routing: Routing, capacity: Floats, flows: Flows, deadline: float = math.inf, *, headroom: float | None = None
+    routing: Routing, capacity: Floats, flows: Objective, deadline: float = math.inf, *, headroom: float | None = None
 ) -> tuple[Floats, Floats]:
     """The paths' rates and the links' prices.
 
@@ -52,7 +52,7 @@ def solve_alpha_fair(
     weight_unit = math.exp(np.log(flows.weight[picked]).mean())
     offset = flows.offset[picked] / rate_unit
     least, most = ((limit[picked] - flows.offset[picked]) / rate_unit for limit in (flows.least, flows.most))
-    scaled = Flows(flows.alpha, flows.weight[picked] / weight_unit, offset, least, most)
+    scaled = Objective(flows.alpha, flows.weight[picked] / weight_unit, offset, least, most)
     with ThreadPoolExecutor(1) as helper, np.errstate(all="ignore"):
         columns = Columns(start, (np.cumsum(used) - 1).astype(np.uint32)[entries], int(used.sum()), helper)
         del entries
@@ -74,7 +74,7 @@ def solve_alpha_fair(
     return rates * rate_unit, prices
 
 
-def _on_single_paths(columns: Columns, capacity: Floats, flows: Flows, deadline: float) -> tuple[Floats, Floats]:
+def _on_single_paths(columns: Columns, capacity: Floats, flows: Objective, deadline: float) -> tuple[Floats, Floats]:
     links = Links(capacity, capacity - columns.onto(flows.offset + flows.least))
     tightness = np.ones(columns.paths)
     if (links.room < capacity).any():
@@ -86,7 +86,7 @@ def _on_single_paths(columns: Columns, capacity: Floats, flows: Flows, deadline:
 
 
 def _on_split_paths(
-    columns: Columns, first_path: np.ndarray, capacity: Floats, flows: Flows, headroom: float, deadline: float
+    columns: Columns, first_path: np.ndarray, capacity: Floats, flows: Objective, headroom: float, deadline: float
 ) -> tuple[Floats, Floats]:
     links, counts = Links(capacity, capacity * headroom), np.diff(first_path)
     # The first prices are those at which each path, as a flow of its own, would be centred.

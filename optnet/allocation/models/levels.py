@@ -55,14 +55,20 @@ class UtilisationModel(RateModel):
 
 def max_min(problem: Problem, *, split: bool = False) -> LevelModel:
     """Weighted max-min fairness, with minimum and peak rates. Its optimum is the least rate over weight."""
-    sharing = Sharing(problem, Fairness.parse(MAX_MIN), split)
-    polytope = Polytope(sharing, fair_guess(sharing, problem.weight))
+    return max_min_model(Sharing(problem, Fairness.parse(MAX_MIN), split))
+
+
+def max_min_model(sharing: Sharing) -> LevelModel:
+    problem, polytope = sharing.problem, Polytope(sharing, fair_guess(sharing, sharing.problem.weight))
     return LevelModel(polytope, problem.min_rate, problem.peak_rate).aim(np.zeros(problem.flow_count), problem.weight)
 
 
 def max_concurrent_flow(problem: Problem, *, split: bool = False) -> LevelModel:
     """The largest factor by which all demands can be multiplied and still fit."""
-    sharing = Sharing(problem, Fairness.parse(CONCURRENT), split)
+    return concurrent_model(Sharing(problem, Fairness.parse(CONCURRENT), split))
+
+
+def concurrent_model(sharing: Sharing) -> LevelModel:
     model = scaling_model(sharing, sharing.demands)
     # Without this, a flow that avoids the busiest links could take more than its multiple.
     multiple = sharing.demands / model.polytope.scale * model.objective_unit * model.level
@@ -83,13 +89,12 @@ def scaling_model(sharing: Sharing, rates: Floats) -> LevelModel:
 
 def min_max_utilisation(problem: Problem, *, split: bool = False) -> RateModel:
     """Carry every demand so that the busiest link's utilisation, the objective, is least. It may exceed 1."""
-    sharing = Sharing(problem, Fairness.parse(UTILISATION), split)
-    demands = sharing.demands
+    return utilisation_model(Sharing(problem, Fairness.parse(UTILISATION), split), RateModel)
+
+
+def utilisation_model(sharing: Sharing, kind: type[RateModel] = UtilisationModel) -> RateModel:
+    demands, is_up = sharing.demands, (sharing.problem.capacity > 0).astype(float)
     polytope = Polytope(sharing, np.where(demands > 0, demands, demands.max()))
     busiest = cp.Variable(name="busiest")
-    polytope.capacity = polytope.constraints[-1] = polytope.utilisation <= busiest * (problem.capacity > 0).astype(
-        float
-    )
-    return RateModel(
-        cp.Minimize(busiest), [*polytope.constraints, polytope.share == (demands > 0).astype(float)], polytope
-    )
+    polytope.capacity = polytope.constraints[-1] = polytope.utilisation <= busiest * is_up
+    return kind(cp.Minimize(busiest), [*polytope.constraints, polytope.share == (demands > 0).astype(float)], polytope)

@@ -6,15 +6,9 @@ import cvxpy as cp
 import numpy as np
 
 from optnet.allocation.certificate import held_flows
-from optnet.allocation.models.levels import (
-    LevelModel,
-    UtilisationModel,
-    max_concurrent_flow,
-    max_min,
-    min_max_utilisation,
-)
+from optnet.allocation.models.levels import LevelModel
 from optnet.allocation.models.polytope import Polytope, RateModel, fair_guess
-from optnet.allocation.rules import MAX_MIN, NASH, UTILISATION, Fairness
+from optnet.allocation.rules import NASH, Fairness
 from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError, NotApplicableError
 from optnet.problem.arrays import Floats, Ints
@@ -25,14 +19,11 @@ from optnet.problem.problem import Problem
 def num(problem: Problem, fairness: str | float = "proportional", *, split: bool = False) -> RateModel | LevelModel:
     """The model that `allocate` solves for this `fairness`. A flow's own `utility` replaces the family's."""
     sharing = Sharing(problem, Fairness.parse(fairness), split)
-    if sharing.fairness.rule == MAX_MIN:
-        return max_min(problem, split=split)
-    if sharing.fairness.rule == UTILISATION:
-        model = min_max_utilisation(problem, split=split)
-        return UtilisationModel(model.objective, model.constraints, model.polytope, model.objective_unit)
-    if sharing.fairness.scales_demands:
-        return max_concurrent_flow(problem, split=split)
-    filled = None
+    return sharing.fairness.model(sharing)
+
+
+def sum_of_utilities(sharing: Sharing) -> RateModel:
+    problem, filled = sharing.problem, None
     if sharing.allowed.is_single:
         filled = (sharing.allowed.matrix @ problem.min_rate >= problem.capacity * (1 - 1e-11)).astype(float)
     utility = utility_model(sharing, held_flows(sharing, filled))
@@ -61,9 +52,9 @@ def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None
     for curve, flows in utilities.groups:
         family[flows] = False
         if len(flows := flows[~held[flows]]):
-            terms.append(weight[flows] @ _own_term(sharing, curve, flows, polytope))
-            rise = curve(polytope.scale[flows]) - curve(polytope.scale[flows] / 2)
-            sizes.append(weight[flows] * (1.0 if utilities.bargaining else np.abs(rise)))
+            term, size = sharing.fairness.own_model(problem, curve, flows, polytope)
+            terms.append(weight[flows] @ term)
+            sizes.append(weight[flows] * size)
     if len(flows := np.flatnonzero(family)):
         ratio = cp.multiply(1 + (offset / gain)[flows], polytope.share[flows]) - (offset / gain)[flows]
         sizes.append(weight[flows] * gain[flows] ** (1 - alpha))
@@ -90,21 +81,23 @@ def isoelastic(x: Any, alpha: float) -> Any:
     return cp.power(x, 1 - alpha, approx=False) / (1 - alpha)
 
 
-def _own_term(sharing: Sharing, curve: Curve, flows: Ints, polytope: Polytope) -> Any:
-    problem = sharing.problem
+def own_utility(problem: Problem, curve: Curve, flows: Ints, polytope: Polytope) -> tuple[Any, Floats]:
+    """The terms of flows that have this utility of their own, and about how large they are."""
     try:
         term = _expression(curve, polytope.share[flows], polytope.scale[flows])
     except Exception as error:
         raise InputError(f"{problem.about(flows[0])}: its utility must take a CVXPY expression: {error}") from None
     if not term.is_concave():
         raise NotApplicableError(f"{problem.about(flows[0])}: its utility is not concave, by CVXPY's rules")
-    if not sharing.utilities.bargaining:
-        return term
-    floor = curve(problem.min_rate[flows])
+    return term, np.abs(curve(polytope.scale[flows]) - curve(polytope.scale[flows] / 2))
+
+
+def own_gain(problem: Problem, curve: Curve, flows: Ints, polytope: Polytope) -> tuple[Any, float]:
+    term, floor = own_utility(problem, curve, flows, polytope)[0], curve(problem.min_rate[flows])
     if not np.isfinite(floor).all():
         raise InputError(f"{problem.about(flows[0])}: bargaining needs a finite utility at its min_rate")
     rise = np.abs(curve(polytope.scale[flows]) - floor)
-    return cp.log(cp.multiply(1 / np.where(rise > 0, rise, 1.0), term - floor))
+    return cp.log(cp.multiply(1 / np.where(rise > 0, rise, 1.0), term - floor)), 1.0
 
 
 def _expression(curve: Curve, share: Any, scale: Floats) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optnet.allocation.allocate import allocate, infeasible, room_for_minimums
-from optnet.allocation.engines import settle
+from optnet.allocation.engines import certified
 from optnet.allocation.protocol.dual_gradient import DualGradient
 from optnet.allocation.protocol.network import RateSimulation, Timing
 from optnet.allocation.results import Allocation, AllocationResult, InfeasibleResult
@@ -112,10 +112,10 @@ def simulate_rate_control(
             error = float((np.abs(simulation.rates - target) / np.where(target > 0, target, target.max() or 1)).max())
             trace.append({"time": simulation.clock.now, "error": error, "total": float(simulation.rates.sum())})
             settled_at = None if error > 1e-3 else settled_at or simulation.clock.now
-            if stop == math.inf and error < 1e-7 and settle(sharing, _state(model, simulation), room)[1].is_optimal:
+            if stop == math.inf and error < 1e-7 and certified(sharing, _state(model, simulation), room)[1].is_optimal:
                 break
         summaries.append({"start": start, "error": min(error, 1e300), "within_a_thousandth_at": settled_at})
-    allocation, certificate = settle(sharings[-1], _state(model, simulation), rooms[-1])
+    allocation, certificate = certified(sharings[-1], _state(model, simulation), rooms[-1])
     return RateControlResult(
         problem=problem,
         options=options,

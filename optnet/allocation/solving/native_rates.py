@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optnet.allocation.interior.engine import Flows, solve_alpha_fair
+from optnet.allocation.interior.engine import Objective, solve_alpha_fair
 from optnet.allocation.results import Allocation
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room
@@ -24,9 +24,11 @@ def solve_natively(sharing: Sharing, held: np.ndarray, room: Room, deadline: flo
     return _on_any_paths(sharing, held, room, deadline)
 
 
-def _flows(sharing: Sharing) -> Flows:
+def _objective(sharing: Sharing) -> Objective:
     problem = sharing.problem
-    return Flows(sharing.fairness.alpha, problem.weight, sharing.utilities.offset, problem.min_rate, problem.peak_rate)
+    return Objective(
+        sharing.fairness.alpha, problem.weight, sharing.utilities.offset, problem.min_rate, problem.peak_rate
+    )
 
 
 def _on_fixed_routes(sharing: Sharing, held: np.ndarray, room: Room, deadline: float) -> Allocation:
@@ -34,7 +36,7 @@ def _on_fixed_routes(sharing: Sharing, held: np.ndarray, room: Room, deadline: f
     rates = np.where(held, problem.min_rate, np.where(routing.lengths == 0, problem.peak_rate, 0.0))
     solved = ~held & (routing.lengths > 0)
     capacity = problem.capacity - routing.matrix @ rates if rates.any() else problem.capacity
-    rates[solved], prices = solve_alpha_fair(routing.keeping(solved), capacity, _flows(sharing), deadline)
+    rates[solved], prices = solve_alpha_fair(routing.keeping(solved), capacity, _objective(sharing), deadline)
     full = problem.capacity == 0 if room.filled is None else (problem.capacity == 0) | (room.filled > 0)
     if full.any():
         # A full link's price is what its flows would pay for more, where that is finite. It changes no bound.
@@ -45,7 +47,7 @@ def _on_fixed_routes(sharing: Sharing, held: np.ndarray, room: Room, deadline: f
 
 
 def _on_listed_paths(sharing: Sharing, routing: Routing, held: np.ndarray, room: Room, deadline: float) -> Allocation:
-    problem, flows = sharing.problem, _flows(sharing)
+    problem, flows = sharing.problem, _objective(sharing)
     rates = np.zeros(len(routing.owner))
     unhindered, first = np.unique(routing.owner[routing.lengths == 0], return_index=True)
     rates[np.flatnonzero(routing.lengths == 0)[first]] = np.where(held, flows.least, flows.most)[unhindered]
