@@ -5,6 +5,7 @@ from optnet.allocation.allocate import allocate as allocate
 from optnet.allocation.results import AllocationResult as AllocationResult
 from optnet.allocation.results import InfeasibleResult as InfeasibleResult
 from optnet.api.checking import verify as verify
+from optnet.api.export import export as export
 from optnet.api.games import anarchy as anarchy
 from optnet.api.games import equilibrium as equilibrium
 from optnet.api.simulate import simulate as simulate
@@ -14,7 +15,6 @@ from optnet.errors import OptnetError as OptnetError
 from optnet.errors import SolverError as SolverError
 from optnet.experiments.reproduce import atlas as atlas
 from optnet.experiments.reproduce import reproduce as reproduce
-from optnet.formulations.export import export as export
 from optnet.games.game import Extremes as Extremes
 from optnet.games.game import Game as Game
 from optnet.games.route_game import Evaluation as Evaluation

@@ -106,7 +106,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a linear or integer model for another solver."""
-    from optnet.formulations.export import require_options_apply
+    from optnet.api.export import require_options_apply
 
     sources = {option: context.get_parameter_source(option) for option in ("paths", "bound", "split")}
     require_options_apply(model, [option for option, source in sources.items() if source and source.name != "DEFAULT"])

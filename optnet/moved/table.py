@@ -30,7 +30,7 @@ MOVED = {
     "analysis.dispatch": "api.games",
     "analysis.engines": "allocation.engines",
     "analysis.equilibrium": "games.routing.equilibrium",
-    "analysis.export": "formulations.export",
+    "analysis.export": "api.export",
     "analysis.ledger": "games.routing.search.ledger",
     "analysis.optimum": "games.routing.optimum",
     "analysis.packing": "games.routing.uniform",

@@ -229,7 +229,7 @@ def test_a_place_that_cannot_be_written_is_found_before_building(tmp_path, monke
     def full(**_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("optnet.formulations.export._built", lambda *_: pytest.fail("the model was built"))
+    monkeypatch.setattr("optnet.api.export._built", lambda *_: pytest.fail("the model was built"))
     problem = optnet.load("two-links")
     (tmp_path / "folder.lp").mkdir()
     for name, message in ("none/m.lp", "no such folder"), ("folder.lp", "it is a folder"):
