@@ -26,7 +26,7 @@ from optnet.verification.capacity import equilibrium_welfare_bound, optimum_welf
 _COMPARED_UP_TO = 2000  # flows
 _LEAST_SECONDS = 0.3  # enough for a small game, whatever the limit
 _NAME = "capacity game"
-_TRACED_UP_TO = 10_000_000  # iterations times shares
+_TRACED_UP_TO = 10_000_000  # iterations times (shares + links)
 
 
 def capacity_equilibrium(
@@ -75,12 +75,14 @@ def capacity_equilibrium(
 def _iterate(game: CapacityGame, max_rounds: int | None, deadline: float) -> tuple[Floats, int, int, dict[str, Any]]:
     """Shares, rounds, moves and what the result adds. A move is a link that changes its shares after round 1."""
     if max_rounds is None:
-        shares, filled = play.water_filling(game)
-        if filled * len(shares) > _TRACED_UP_TO:
-            return shares, filled, 0, {"shares": None, "trace": []}
+        final, filled = play.water_filling(game)
+        untraced = final, filled, 0, {"shares": None, "trace": list[Any]()}
+        if filled * (len(final) + game.routing.links) > _TRACED_UP_TO:
+            return untraced
     shares, moves, trace = np.zeros(len(game.flow_of)), 0, list[dict[str, Any]]()
     for following in play.iterations(game):
-        # Without `max_rounds` the game is small here, and finishing takes a fraction of a second.
+        if max_rounds is None and expired(deadline):
+            return untraced
         if max_rounds is not None and (len(trace) == max_rounds or expired(deadline)):
             return shares, len(trace), moves, {"shares": _by_link(game, shares), "trace": trace}
         if trace:

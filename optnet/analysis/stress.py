@@ -72,7 +72,7 @@ def stress(
         raise InputError("--ratio is for selfish play; with --heuristic the ratio is optimum / its total")
     if out is not None:
         require_destination(out)
-    (problem := as_problem(problem)).require_fair_sharing()
+    problem.require_fair_sharing()
     started, rng = time.monotonic(), np.random.default_rng(seed)
     deadline = deadline_after(max(seconds_allowed(time_limit) - _seconds_to_write(problem, out), 0))
     tested = None if heuristic is None else Heuristic.of(heuristic)

@@ -1,6 +1,7 @@
 """The entry point: runs a command, and turns errors into one message and an exit code."""
 
 import contextlib
+import errno
 import logging
 import os
 import sys
@@ -34,7 +35,9 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:
         _drop_output()
-        _fail(f"{error.filename or 'cannot write the output'}: {error.strerror or error}", 1)
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        place = error.filename or ("cannot write the output" if is_full else "the system refused")
+        _fail(f"{place}: {error.strerror or error}", 1)
 
 
 def _fail(message: str, code: int) -> NoReturn:

@@ -72,7 +72,7 @@ def ecmp(problem: Problem) -> Proposal:
     """Each node splits a flow evenly over its next hops on shortest paths. Rates are then weighted max-min fair."""
     shortest = shortest_routes(problem)
     parts = [
-        _equal_cost_paths(s) if isinstance(s, PathSpace) and not s.is_hop_limited else [(r, 1.0)]
+        (isinstance(s, PathSpace) and not s.is_hop_limited and _equal_cost_paths(s)) or [(r, 1.0)]
         for s, r in zip(problem.spaces, shortest, strict=True)
     ]
     routing = Routing.of(len(problem.capacity), [[route for route, _ in own] for own in parts])
@@ -97,16 +97,18 @@ def ecmp(problem: Problem) -> Proposal:
 
 
 def _equal_cost_paths(space: PathSpace) -> list[tuple[Route, float]]:
+    """Over the links that have capacity; none if those do not reach the target."""
     network = space.network
-    distance = distances_to(network, [space.target], network.metric)[0]
+    length = np.where(network.capacity[network.resource] > 0, network.metric, np.inf)
+    distance = distances_to(network, [space.target], length)[0]
+    if distance[space.source] == np.inf:
+        return []
     done: list[tuple[Route, float]] = []
     partial: list[tuple[int, Route, float]] = [(space.source, (), 1.0)]
     while partial:
         node, route, portion = partial.pop()
         onward = [
-            a
-            for a in network.leaving[node]
-            if distance[network.head[a]] + network.metric[a] <= distance[node] * (1 + 1e-12)
+            a for a in network.leaving[node] if distance[network.head[a]] + length[a] <= distance[node] * (1 + 1e-12)
         ]
         done += [(route, portion)] * (node == space.target)
         partial += [(network.arcs[a][1], (*route, network.arcs[a][2]), portion / len(onward)) for a in onward]

@@ -7,6 +7,7 @@ for the next such object, since starting it and loading Pyomo or CVXPY takes abo
 import atexit
 import contextlib
 import os
+import pickle
 import time
 import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -29,6 +30,7 @@ class Apart:
         """`make(*arguments)` is called with the first method, and again after a call was stopped."""
         self._recipe = make, arguments
         self._here: Any = None
+        self._can_be_sent = True
         self._borrowed: list[Child] = []
         weakref.finalize(self, _give_back, self._borrowed)
 
@@ -36,14 +38,17 @@ class Apart:
         """Raises OutOfTime if the deadline passes first."""
         if expired(deadline):
             raise OutOfTime("the time limit ran out")
-        if not self._borrowed and not can_be_stopped(deadline):
-            if self._here is None:
-                self._here = self._recipe[0](*self._recipe[1])
-            return getattr(self._here, method)(*arguments)
+        if not self._borrowed and not (self._can_be_sent and can_be_stopped(deadline)):
+            return self._call_here(method, arguments)
         recipe = None if self._borrowed else self._recipe
         child = self._borrowed.pop() if self._borrowed else _borrow()
         try:
             child.start(_serve, recipe, method, arguments)
+        except (pickle.PicklingError, TypeError):  # a user's function holds an open file or a lock
+            _give_back([child])
+            self._can_be_sent = False
+            return self._call_here(method, arguments)
+        try:
             answers = list(child.results(time.monotonic() + seconds_left(deadline) + _HANDOVER_SECONDS, reuse=True))
         except BaseException:
             child.close()
@@ -55,6 +60,11 @@ class Apart:
         if not answers:
             raise OutOfTime("the time limit ran out")
         return answers[0][0]
+
+    def _call_here(self, method: str, arguments: tuple[Any, ...]) -> Any:
+        if self._here is None:
+            self._here = self._recipe[0](*self._recipe[1])
+        return getattr(self._here, method)(*arguments)
 
 
 def until(deadline: float, function: Callable[..., Iterable[Any]], *arguments: Any) -> Generator[Any, None, None]:

@@ -19,6 +19,10 @@ TOLERANCE = 1e-7
 MOMENT = 1.5
 """The seconds spent on looking for a state that refutes a bound."""
 _SHORTEST_SEARCH = 0.5  # seconds; one with less finds so little that it does not count as a search
+_ROUND_DEAD_LINKS = (
+    ", which avoids links of capacity 0 where it can. optnet 0.1.0 routed over them; if the result is from that "
+    "release, run the command again"
+)
 _THE_REST = "every claim that is not listed as recomputed"
 CoalitionFinder = Callable[[Problem, Sequence[Route], int], list[int] | None]
 """The members of a coalition, up to a size, who gain in a recomputed state. It may raise TimeoutError."""
@@ -166,7 +170,7 @@ def require_fixed_routes(problem: Problem, routing: Routing, value: object, what
     for flow, names in enumerate(in_order(value, ids, what)):
         require_time(deadline)
         if names != [links[e] for e in routing.path(flow)]:
-            avoiding = "" if problem.capacity.all() else ", which avoids links of capacity 0 where it can"
+            avoiding = "" if problem.capacity.all() else _ROUND_DEAD_LINKS
             raise Refuted(f"{what}: flow {quoted(ids[flow])} is not on its shortest route{avoiding}")
 
 

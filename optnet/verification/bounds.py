@@ -37,7 +37,6 @@ class Bounds:
         if result.get("prices") is not None:
             self._prices = amounts(result["prices"], problem.link_ids, "prices")
         self._open: dict[str, tuple[float, str]] = {}
-        self.proven: set[str] = set()
 
     @cached_property
     def _priced(self) -> float:
@@ -74,7 +73,6 @@ class Bounds:
 
     def _confirm(self, name: str, bound: float, how: str) -> None:
         self._audit.recomputed.append(f"{_claim(name, bound)}, by {how}")
-        self.proven.add(name)
         self._open.pop(name, None)
 
     def _refute(self, name: str, total: float) -> None:

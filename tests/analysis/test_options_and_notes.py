@@ -11,6 +11,9 @@ from scipy.optimize import linprog
 import optnet
 from optnet import limits as deadlines
 from optnet.analysis import engines, virtual_path
+from optnet.analysis.sweeps.heuristics import Heuristic
+from optnet.analysis.sweeps.jobs import Run
+from optnet.generators.families import Instance
 from optnet.problem.routing import shortest_routing
 from optnet.solvers.one_state import total_bound
 
@@ -178,3 +181,21 @@ def test_shortest_paths_to_many_targets_are_right_and_are_given_up_when_late():
 def test_a_suite_refuses_the_options_of_a_family(cli, tmp_path):
     ended = cli("generate", "suite:small", tmp_path, "--size", 3)
     assert (ended.code, ended.err) == (2, "error: --size does not apply to a suite, which takes --players\n")
+
+
+def test_no_baseline_and_no_stored_row_crosses_a_dead_link():
+    problem = with_a_dead_link({"from": "s", "to": "t"})
+    rows = optnet.compare(problem, ["ecmp", "shortest-path", "one-step"], reference="none", workers=1).rows
+    assert [row["total"] for row in rows] == pytest.approx([3, 3, 3])
+    assert Run(Instance.of(problem), Heuristic.of("shortest-path"), 0, 60.0).former_key is None
+
+
+def test_a_result_over_a_dead_link_is_told_how_to_go_on():
+    problem = with_a_dead_link({"from": "s", "to": "t"})
+    old = optnet.allocate(problem).to_dict() | {"routes": {"f": ["down"], "cut": ["down", "gone"]}}
+    assert "run the command again" in optnet.verify(problem, old).reasons[0]
+
+
+def test_the_iterated_allocation_is_finished_without_its_trace_when_time_is_up():
+    hurried, whole = (optnet.equilibrium("gasior-ten-links", game="capacity", time_limit=limit) for limit in (0, 60))
+    assert (hurried.status, hurried.trace) == ("equilibrium", []) and hurried.rates == pytest.approx(whole.rates)

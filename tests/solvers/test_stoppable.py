@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -91,3 +92,8 @@ def test_on_windows_the_watchdog_waits_for_the_parents_handle(monkeypatch):
     monkeypatch.setattr(process, "os", SimpleNamespace(_exit=calls.append))
     process._end_with_parent(77)
     assert calls == [(("sync", 77), "for ever"), 1]
+
+
+def test_what_cannot_be_sent_to_another_process_runs_in_this_one():
+    lock = threading.Lock()
+    assert within(limits.deadline_after(200), lambda: lock and os.getpid()) == os.getpid()

@@ -47,8 +47,9 @@ class Run:
     def former_key(self) -> str | None:
         """Its key in a store of optnet 0.1.0, where that key can mean no other job."""
         version, source = self.heuristic.former_version, self.instance.source
-        has_starts = isinstance(source, Problem) and bool(source.flows.start)
-        return None if version is None or has_starts else self._key(self.instance.key, version)
+        # Its key left out the starting routes, and its shortest paths crossed links of capacity 0.
+        differs = isinstance(source, Problem) and (bool(source.flows.start) or not source.capacity.all())
+        return None if version is None or differs else self._key(self.instance.key, version)
 
     def _key(self, instance: str, version: str) -> str:
         return f"{instance} {self.heuristic.name} {version} {self.seed} {self.seconds}"
