@@ -8,6 +8,7 @@ from optnet.errors import quoted
 from optnet.io.document import Document, parse_document
 from optnet.io.formats import counted, gml, graphml, node_link, sndlib, tables
 from optnet.io.formats.columns import Columns
+from optnet.io.formats.headers import is_header
 from optnet.io.formats.xml_tree import parse_xml
 from optnet.io.reading import Reading, fault
 from optnet.io.schema import parse_problem
@@ -68,6 +69,9 @@ def _read(file: str, data: bytes, as_traffic: bool, columns: Columns | None) -> 
     if not is_named_so and not re.search(_DOCUMENT, head, re.MULTILINE):
         return tables.read_text_table(file, text, as_traffic, columns), None
     document = parse_document(file, text)
+    records = document.data if isinstance(document.data, list) else []
+    if records and isinstance(records[0], dict) and is_header(list(map(str, records[0]))):
+        raise fault(file, None, "this is a table as a list of records, which optnet does not read; save it as CSV")
     if node_link.is_node_link(document.data):
         return node_link.read_node_link(file, document.data), None
     return Reading("problem file", parse_problem(document.data, document.place)), document

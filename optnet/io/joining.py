@@ -72,7 +72,11 @@ def _by_position(traffic: Traffic, reading: Reading) -> tuple[dict[str, str], No
     if len(ids) != size:
         raise InputError(f"{traffic.file}: the matrix has {size} rows, but the network {len(ids)} nodes; {advice}")
     numbers = [number for name in ids if (number := whole_number(name)) is not None]
-    if sorted(numbers) in (list(range(size)), list(range(1, size + 1))):
+    labelled = {node.label: node.id for node in reading.file.nodes or () if node.label}
+    own = labelled if labelled.keys() == set(traffic.heading) else dict(zip(ids, ids, strict=True))
+    if len(traffic.heading) == size == len(own) and own.keys() == set(traffic.heading):
+        ids, order = [own[name] for name in traffic.heading], "as the comment above it lists them"
+    elif sorted(numbers) in (list(range(size)), list(range(1, size + 1))):
         ids, order = [name for _, name in sorted(zip(numbers, ids, strict=True))], "by their numbers"
     elif reading.file.nodes is not None and reading.format not in ("table", "excel"):
         order = "as the network lists them"

@@ -28,7 +28,8 @@ def doubts_about(names: Collection[str]) -> list[str]:
     """Sentences on names that may be slips, and are taken as they stand."""
     found, folded = [], dict[str, str]()
     for name in names:
-        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".").lstrip("0")
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        plain = (plain.removesuffix(".0") if _DECIMAL.fullmatch(plain) else plain).lstrip("0")
         if (other := folded.setdefault(plain, name)) != name and name and other:
             found.append(f"{quoted(other)} and {quoted(name)} are different nodes")
             break

@@ -1,6 +1,6 @@
 """The caller's shaping options: what they override, and which of them change nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from optnet.io.candidates import choosing
 from optnet.io.joining import notes_without_flows
 from optnet.io.numbers import Rate
 from optnet.io.reading import Reading
-from optnet.io.schema import AssumedCapacity, ProblemFile, parse_shaping
+from optnet.io.schema import AssumedCapacity, LinkEntry, ProblemFile, parse_shaping
 from optnet.problem.network import NO_NODE, Network
 from optnet.problem.problem import Correction, Flows, Note
 
@@ -31,6 +31,7 @@ def with_options(reading: Reading, given: Mapping[str, Any]) -> tuple[ProblemFil
     capacity = f"{file.capacity or 0:g}{' bit/s' * isinstance(file.capacity, Rate)}"
     if "duplex" in given:
         notes = [note for note in notes if "--duplex" not in note.text]
+        notes += _doubled_links(links, given["duplex"])
     if "capacity" in given and (filled := sum(link.capacity is None for link in links)):
         notes.append(Note("assumed", f"links with no capacity have {capacity}, from --capacity: {filled}"))
     assumed = [k for k, link in enumerate(links) if isinstance(link.capacity, AssumedCapacity)]
@@ -42,6 +43,7 @@ def with_options(reading: Reading, given: Mapping[str, Any]) -> tuple[ProblemFil
         text = f"links with no installed capacity have {capacity}, from {word}, and not a module's"
         notes = [note for note in notes if "--capacity overrides" not in note.text]
         notes.append(Correction("assumed", f"{text}: {len(assumed)}"))
+    notes += _bare_capacities(file)
     if file.traffic:
         if own := len(reading.traffic.source if reading.traffic else file.flows or ()):
             notes.append(Note("dropped", f"the file's own flows, which {file.traffic} traffic replaces: {own}"))
@@ -49,6 +51,23 @@ def with_options(reading: Reading, given: Mapping[str, Any]) -> tuple[ProblemFil
     if file.traffic_seed is not None and reading.file.traffic_seed is not None and file.traffic != "random":
         notes.append(Note("dropped", "`traffic_seed`, which has no effect: the traffic is not random"))
     return file, notes
+
+
+def _doubled_links(links: Sequence[LinkEntry], duplex: str) -> list[Note]:
+    """--duplex does not merge the two directions of a link that the file lists apart."""
+    ways = {(link.source, link.target) for link in links if link.source != link.target and duplex != "directed"}
+    twice = sum((head, tail) in ways for tail, head in ways) // 2
+    text = f"pairs of nodes that are listed both ways have two links, and under --duplex each runs both ways: {twice}"
+    return [Note("assumed", text)] * bool(twice)
+
+
+def _bare_capacities(file: ProblemFile) -> list[Note]:
+    """Beside 10G, a capacity of 40 is 40 bit/s, which is seldom what was meant."""
+    capacities = [file.capacity if link.capacity is None else link.capacity for link in file.links or ()]
+    if file.unit or not any(isinstance(capacity, Rate) for capacity in capacities):
+        return []
+    bare = sum(bool(capacity) and not isinstance(capacity, Rate) for capacity in capacities)
+    return [Note("assumed", f"capacities with no unit, beside others with one, are in bit/s: {bare}")] * bool(bare)
 
 
 def idle_options(

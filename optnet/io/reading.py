@@ -33,6 +33,8 @@ class Traffic:
     """Those of the reading's notes that go when these flows are replaced."""
     unnamed_nodes: int = 0
     """The size of a matrix that has no names. Its flows' ends are then positions, from "0"."""
+    heading: Sequence[str] = ()
+    """The words of the comment above such a matrix, which is where NumPy writes a header."""
 
     def place(self, flow: int) -> str:
         return place(self.file, self.lines[flow])

@@ -6,13 +6,14 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from optnet.errors import InputError, quoted
+from optnet.io.formats.workbooks import Layout, layout_of
 from optnet.io.numbers import Rate, parse_amount
 from optnet.io.reading import fault
 from optnet.io.text import MAX_PROBLEM_BYTES
@@ -34,6 +35,7 @@ class Sheet:
     lines: Sequence[int]
     delimiter: str = ""
     title: str = ""
+    layout: Layout = field(default_factory=Layout)
 
 
 def trimmed(row: Sequence[str]) -> list[str]:
@@ -142,7 +144,8 @@ def read_sheets(file: str, data: bytes) -> list[Sheet]:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(member.file_size for member in archive.infolist()) > MAX_PROBLEM_BYTES:
             raise fault(file, None, f"it unpacks to more than the limit of {MAX_PROBLEM_BYTES >> 20} MiB")
-        sheets = []
+        sheets, parts = [], archive.namelist()
+        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in parts else b""
         for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # a file may claim any size
             rows, cells = [], 0
@@ -155,7 +158,9 @@ def read_sheets(file: str, data: bytes) -> list[Sheet]:
                 )
                 if (cells := cells + len(row)) > _MAX_CELLS:
                     raise fault(file, None, f"a sheet has more than the limit of {_MAX_CELLS:,} cells")
-            sheets.append(Sheet(f"{file}, sheet {quoted(sheet.title)}", rows, range(1, len(rows) + 1), "", sheet.title))
+            place, part = f"{file}, sheet {quoted(sheet.title)}", getattr(sheet, "_worksheet_path", "")
+            layout = layout_of(place, archive.read(part) if part in parts else b"", styles)
+            sheets.append(Sheet(place, rows, range(1, len(rows) + 1), "", sheet.title, layout))
     except InputError:
         raise
     except Exception as error:  # the zip and XML layers each have their own errors

@@ -48,6 +48,9 @@ def read_flows(table: Table) -> Traffic:
     if "route" in table:
         texts["route"] = [re.split(r"[\s,;|]+", route) if route else None for route in table.texts("route")]
     source, target = table.ends()
+    # An unread column, such as the hour, may tell apart rows that were not meant to add up.
+    if table.unread() and "route" not in table and (again := len(source) - len(set(zip(source, target, strict=True)))):
+        table.notes.append(Note("assumed", f"rows that repeat a source and a target are flows of their own: {again}"))
     table.note_unread(None if numbers.keys() & {*_RATES, "erlangs"} else "demand")
     return Traffic(table.file, table.lines, source, target, numbers, texts, unit, table.notes)
 

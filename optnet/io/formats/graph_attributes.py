@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from optnet.errors import quoted
 from optnet.io.formats.graph_directions import direction
 from optnet.io.numbers import parse_amount, parse_number, parse_unit
 from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
@@ -52,6 +53,12 @@ def graph_reading(
     )
     for node in (reading.file.nodes or [])[:1]:
         node.origin.graph_file = file
+    if read.unused and not read.capacity_from and reading.file.links:
+        names = ", ".join(map(quoted, [*read.unused][:_NAMES_SHOWN]))
+        reading.doubt = (
+            f"{file}: the graph has no capacity on any link; their attributes are {names}. "
+            "Rename one to `capacity`, or use --capacity for links that have none"
+        )
     return reading
 
 
@@ -73,7 +80,7 @@ def unused(whose: str, names: Iterable[object]) -> list[Note]:
 
 
 def _holds(key: str, value: Any) -> bool:
-    return (bears_on_the_answer(key) or key in Shaping.model_fields) and value not in ({}, [])
+    return (bears_on_the_answer(key) or key in ("units", *Shaping.model_fields)) and value not in ({}, [])
 
 
 class _Edges:

@@ -87,7 +87,8 @@ def meaning_of(header: str) -> Meaning:
         return Meaning(_PLAIN.get(end[1]) or _LIKELY[end[1]], None, "likely")
     if (narrow := unicodedata.normalize("NFKC", header)) != header:  # full-width letters and brackets
         return meaning_of(narrow)._replace(sure="likely")
-    name, joined = _without_unit(header, _UNIT_JOINED)
+    # R turns `capacity (Mbit/s)` into `capacity..Mbit.s.`
+    name, joined = _without_unit(re.sub(r"\.s$", "/s", header.removesuffix(".")), _UNIT_JOINED)
     key = (_PLAIN.get(name) or _LIKELY.get(name)) if name else "amount"
     return Meaning(key, joined, "likely") if joined and key not in ("id", *ENDS) else Meaning(None, unit)
 

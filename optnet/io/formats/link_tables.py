@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optnet.errors import quoted
+from optnet.errors import InputError, quoted
 from optnet.io.formats.cells import is_missing
 from optnet.io.formats.headers import squeezed
 from optnet.io.formats.table import Table, first_present
@@ -16,16 +16,19 @@ from optnet.problem.problem import Note
 Link = dict[str, Any]
 FORWARD, BOTH, BACKWARD = 1, 0, -1
 _YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
+# Excel saves truth values in the language of its menus.
+_TRUE = (*_YES, "wahr", "vrai", "verdadero", "vero", "waar", "ja", "oui")
+_FALSE = (*_NO, "falsch", "faux", "falso", "onwaar", "nein", "non")
 _WAYS = {
     **dict.fromkeys(["directed", "oneway", "unidirectional", "simplex", "forward", "ab", "->", "-->"], FORWARD),
     **dict.fromkeys(["undirected", "twoway", "bidirectional", "duplex", "both", "mutual", "<->"], BOTH),
     **dict.fromkeys(["backward", "reverse", "ba", "<-", "<--", "-1", "-1.0"], BACKWARD),
 }
-_ONE_WAY_IF_TRUE = _WAYS | dict.fromkeys(_YES, FORWARD) | dict.fromkeys(_NO, BOTH)
+_ONE_WAY_IF_TRUE = _WAYS | dict.fromkeys(_TRUE, FORWARD) | dict.fromkeys(_FALSE, BOTH)
 _WAYS_IN = {
     "directed": _ONE_WAY_IF_TRUE,
     "oneway": _ONE_WAY_IF_TRUE,
-    "undirected": _WAYS | dict.fromkeys(_YES, BOTH) | dict.fromkeys(_NO, FORWARD),
+    "undirected": _WAYS | dict.fromkeys(_TRUE, BOTH) | dict.fromkeys(_FALSE, FORWARD),
     "direction": _WAYS | {"1": FORWARD, "1.0": FORWARD, "0": BOTH, "0.0": BOTH},
 }
 """In order of rank: where GMNS has `directed`, its `dir_flag` is only about the drawing."""
@@ -40,6 +43,11 @@ def read_links(table: Table) -> tuple[list[Record], float | None]:
         columns["id"] = ids
     if "duplex" in table:
         columns["duplex"] = [_duplex(cell) for cell in table.texts("duplex")]
+        rows = zip(table.lines, columns["duplex"], columns["from"], columns["to"], strict=True)
+        for line, cell, source, target in rows:
+            if cell.lower() not in ("", "directed", "full", "shared") and source != target:
+                cause = f"{table.name('duplex')}: must be 'directed', 'full' or 'shared', not {quoted(cell)}"
+                raise fault(table.file, line, f"{cause}; {table.how_to_skip(table.name('duplex'))}")
     links = [
         {
             key: value
@@ -71,6 +79,9 @@ def _add_capacities(table: Table, columns: dict[str, Any]) -> float | None:
     if "capacity_back" in table:
         back, own = table.numbers("capacity_back")
         columns["back"] = (back * lanes * (own / unit if own and unit else 1)).tolist()
+        if (unit is None) != (own is None):
+            names = f"`{table.name('capacity')}` and `{table.name('capacity_back')}`"
+            table.notes.append(Note("assumed", f"only one of {names} states a unit, so both are in that unit"))
         unit = unit or own
     return unit
 
@@ -96,10 +107,13 @@ def _add_metric(table: Table, columns: dict[str, Any]) -> None:
     name, given = table.name("metric"), table.sure("metric") == "given"
     if not given and set(table.peek("metric")) <= {"0", "0.0", "0.00", ""}:
         return  # a column that nobody filled in
-    metric = table.numbers("metric")[0]
+    try:
+        metric = table.numbers("metric")[0]
+    except InputError as error:
+        raise InputError(f"{error}; it is the routing metric: {table.how_to_skip(name)}") from None
     for row in np.flatnonzero(metric == 0)[:1]:
-        cause = f"{name}: a routing metric must be above 0; to leave the column out, give {table.option}"
-        raise fault(table.file, table.lines[row], f"{cause} {'without it' if given else quoted(f'skip={name}')}")
+        cause = f"{name}: a routing metric must be above 0; {table.how_to_skip(name)}"
+        raise fault(table.file, table.lines[row], cause)
     if squeezed(name) in ("weight", "budget", "cost") and not given:
         table.notes.append(Note("assumed", f"the links' `{name}` is their routing metric"))
     if blank := np.isnan(metric).sum():

@@ -1,6 +1,7 @@
 """The rows below a header, as columns with known meanings."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import compress, repeat
@@ -78,16 +79,21 @@ class Table:
 
     def numbers(self, key: str) -> tuple[Floats, float | None]:
         name, meaning = self.name(key), self._meanings[self._position[key]]
+        cells = self._with_units(key)
         values, unit = to_numbers(
-            self._with_units(key),
+            cells,
             meaning.unit,
             self._sheet,
             lambda k: (self.lines[k], name),
             may_be_infinite=key == "peak_rate",
         )
+        if unit is not None and meaning.unit is None:
+            bare = sum(cell[-1].isdigit() for cell in compress(cells, (values > 0).tolist()))
+            text = f"cells of `{name}` with no unit, beside others with one, are in bit/s: {bare}"
+            self.notes += [Note("assumed", text)] * bool(bare)
         if meaning.sure == "likely":
             self.notes.append(self.correction("assumed", f"the column `{name}` is read as {key.replace('_', ' ')}"))
-        elif meaning.sure == "plain" and squeezed(name) in ("value", "rate"):
+        elif meaning.sure == "plain" and squeezed(name) in ("value", "rate", "speed"):
             self.notes.append(Note("assumed", f"the column `{name}` is read as {key}"))
         if unit is None and (remark := re.search(r"\((.+?)\)", name[:200])):
             cause = f"`{remark[1]}` in the column `{name}` is no unit that optnet knows"
@@ -95,7 +101,7 @@ class Table:
         return values, unit
 
     def ends(self) -> tuple[list[str], list[str]]:
-        source, target = (self.texts(key) if key in self else [""] * len(self._rows) for key in ("from", "to"))
+        source, target = (self._unmerged(key) if key in self else [""] * len(self._rows) for key in ("from", "to"))
         names = dict.fromkeys([*source, *target])
         if spelling := one_spelling(names, always=not self._has_plain_ends()):
             example = "{!a} is {!a}".format(*next(iter(spelling.items())))
@@ -118,10 +124,16 @@ class Table:
             if sure == "likely" and self._has_plain_ends():  # results stored for such a table know it by its ends
                 continue
             stated = [cell for cell in compress(self.cells(position), counted or repeat(True)) if cell]
+            if len(set(stated)) < len(stated) and sure == "plain" and name.lower().endswith("id"):
+                self._refuse_repeats(position, counted)
             if len(set(stated)) == len(stated) or sure == "given" or (sure == "plain" and name.lower().endswith("id")):
                 self.choose("id", position)
                 return self.texts("id")
         return None
+
+    def how_to_skip(self, name: str) -> str:
+        given = self._meanings[self.header.index(name)].sure == "given"
+        return f"to leave the column out, give {self.option} {'without it' if given else quoted(f'skip={name}')}"
 
     def correction(self, kind: str, text: str) -> Note:
         """A note on something that release 0.1.0 passed over, if it read this table at all."""
@@ -136,6 +148,27 @@ class Table:
         if unread := self.unread() + [f"column {k + 1}" for k in nameless]:
             hint = f" (if one holds the {lacking}, name it with {self.option})" if lacking else ""
             self.notes.append(Note("dropped", f"columns that optnet has no use for: {', '.join(unread)}{hint}"))
+
+    def _unmerged(self, key: str) -> list[str]:
+        """pandas merges the cells of a source that several rows share."""
+        cells = self.texts(key)
+        for column, first, last in self._sheet.layout.merged:
+            top, end = bisect_left(self.lines, first), bisect_right(self.lines, last)
+            if column == self._position[key] and top < end and self.lines[top] == first:
+                cells[top:end] = [cell or cells[top] for cell in cells[top:end]]
+        return cells
+
+    def _refuse_repeats(self, position: int, counted: Sequence[bool] | None) -> None:
+        if not self._position.keys() >= ENDS:
+            return
+        seen, name = set[str](), self.header[position]
+        rows = zip(self.lines, self.cells(position), self.peek("from"), self.peek("to"), strict=True)
+        for line, cell, source, target in compress(rows, counted or repeat(True)):
+            if cell and source != target:  # a loop will be dropped
+                if cell in seen:
+                    cause = f"{name} {quoted(cell)}: this id is repeated; {self.how_to_skip(name)}"
+                    raise fault(self.file, line, cause)
+                seen.add(cell)
 
     def _has_plain_ends(self) -> bool:
         return all(self.sure(key) == "plain" for key in ENDS if key in self)
@@ -154,6 +187,8 @@ class Table:
         names = f"the columns {quoted(self.header[first])} and {quoted(self.header[rivals[0]])} mean the same"
         word = {"from": "source", "to": "target", "amount": "rate"}.get(key, key)
         hint = f"keep one, or pick one with {self.option} {quoted(f'{word}={self.header[first]}')}"
+        if self.header[first].casefold() == self.header[rivals[0]].casefold():
+            hint = f"keep one, or name the columns in their order with {self.option} (- skips one)"
         raise fault(self.file, self._sheet.lines[0], f"{names}; {hint}")
 
     def _without_row_numbers(self, sheet: Sheet) -> Sheet:
@@ -177,8 +212,14 @@ class Table:
             for k, row in enumerate(rows)
             if len(row) != width or row[key].strip("-=: ") == "" or row[key] == repeated or row[0][:1] in ("#", "%")
         ]
+        remarks = []
         for k in unusual:
             cells = trimmed(rows[k])
+            # A spreadsheet pads the header to the widest row. A number there may be half of one with a decimal comma.
+            is_padded = not self._sheet.delimiter or len(rows[k]) == len(self._sheet.rows[0])
+            if len(cells) > width and is_padded and not is_number(cells[width]) and not is_comment(cells):
+                remarks.append(lines[k])
+                cells = trimmed(cells[:width])
             if not "".join(cells).strip("-=:+ ") or cells == self.header or is_comment(cells):
                 kept[k] = False
             elif self._is_total(cells, key):
@@ -189,6 +230,9 @@ class Table:
                 raise fault(self.file, lines[k], f"the row has {len(cells)} cells, but the header {width}{hint}")
             else:
                 rows[k] = cells + [""] * (width - len(cells))
+        if remarks:
+            text = f"cells to the right of the header, in rows: {len(remarks)} (the first is line {remarks[0]})"
+            self.notes.append(Note("dropped", text))
         return (rows, lines) if all(kept) else (list(compress(rows, kept)), list(compress(lines, kept)))
 
     def _is_total(self, cells: list[str], end: int) -> bool:

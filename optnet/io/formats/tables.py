@@ -19,7 +19,13 @@ from optnet.io.formats.columns import Columns, named_table, shown
 from optnet.io.formats.flow_tables import holds_flows, read_flows
 from optnet.io.formats.headers import meaning_of, node_columns
 from optnet.io.formats.link_tables import read_links
-from optnet.io.formats.matrices import read_named_matrix, read_unnamed_matrix, series_size
+from optnet.io.formats.matrices import (
+    has_default_labels,
+    read_named_matrix,
+    read_stated_matrix,
+    read_unnamed_matrix,
+    series_size,
+)
 from optnet.io.formats.sections import OF_FLOWS, Section, first_header, sections_of
 from optnet.io.formats.table import Table
 from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
@@ -43,7 +49,16 @@ def read_text_table(file: str, text: str, as_traffic: bool, columns: Columns | N
 
 def read_workbook(file: str, data: bytes, as_traffic: bool, columns: Columns | None = None) -> Reading:
     """One sheet may hold the links, and one the traffic."""
-    return _combined("excel", file, read_sheets(file, data), as_traffic, columns)
+    sheets = read_sheets(file, data)
+    uncomputed = next((sheet.layout.uncomputed for sheet in sheets if sheet.layout.uncomputed), None)
+    try:
+        reading = _combined("excel", file, sheets, as_traffic, columns)
+    except InputError as error:
+        raise InputError(f"{error}. {uncomputed}") if uncomputed else error from None
+    reading.notes += dict.fromkeys(note for sheet in sheets for note in sheet.layout.notes)
+    if uncomputed and reading.file.links and not reading.doubt:
+        reading.doubt = f"{file}: a link has no capacity; give it one, or use --capacity. {uncomputed}"
+    return reading
 
 
 @dataclass
@@ -105,8 +120,13 @@ def _sorted_out(sections: list[Section], as_traffic: bool, columns: Columns | No
     has_flows = any(section.kind == "matrix" or _has_demands(section) for section in sections)
     for section in sections:
         if columns and section is named and columns.is_matrix:
-            if (matrix := read_unnamed_matrix(section.sheet, stated=True)) is None:
-                raise InputError(f"{section.place}: {option} matrix needs a square of numbers, with no names beside it")
+            if section.kind == "matrix":
+                matrix: Traffic | None = read_named_matrix(section.sheet, section.above, option, stated=True)
+            else:
+                matrix = read_stated_matrix(section.sheet, option, may_have_names=section.kind == "unknown")
+            if matrix is None:
+                cause = "needs a square of numbers, or numbers with names along their top and their left"
+                raise InputError(f"{section.place}: {option} matrix {cause}")
             found.flows.append((section, matrix))
         elif section is named or section.kind == "table":
             table = (
@@ -118,7 +138,7 @@ def _sorted_out(sections: list[Section], as_traffic: bool, columns: Columns | No
             titled = len(sections) > 1 and "capacity" not in table and OF_FLOWS.search(_title(section))
             (found.flows if expected or titled or holds_flows(table) else found.links).append((section, table))
         elif section.kind == "matrix":
-            found.flows.append((section, read_named_matrix(section.sheet, section.above)))
+            found.flows.append((section, read_named_matrix(section.sheet, section.above, option)))
         elif section.kind == "nodes":
             found.nodes.append(section)
         elif not has_flows and _may_be_traffic(section, sections) and (matrix := read_unnamed_matrix(section.sheet)):
@@ -157,6 +177,11 @@ def _section_for(columns: Columns, sections: list[Section], as_traffic: bool) ->
         fitting = [section for section in sections if section.kind in ("table", "unknown")]
         wide = [section for section in fitting if len(_first_row(section)[1]) >= max(2, len(columns.meanings))]
         fitting = [section for section in wide if section.kind == "unknown"] or wide or fitting[:1]
+        matrices = [section for section in sections if section.kind == "matrix"]
+        if columns.is_matrix and all(section.kind == "table" for section in fitting):
+            fitting = matrices or fitting
+        # Below V1, V2, V3 or 0, 1, 2, a list's row numbers look like a matrix's names.
+        fitting = fitting or [section for section in matrices if has_default_labels(section.sheet.rows[0])]
         if not fitting:
             what = "a matrix with names" if sections[0].kind == "matrix" else "a table of nodes"
             raise InputError(f"{sections[0].place}: this is {what}, so {columns.option} does not apply")
@@ -202,6 +227,8 @@ def _not_understood(section: Section, option: str) -> InputError:
         cause = f"{series}: save one matrix as a square. {cause}"
     elif numeric and len(cells) > 2:
         cause += f". If it is a square traffic matrix, give {option} matrix"
+    elif len(cells) > 2 and option != "--columns":
+        cause += f". If it is a traffic matrix, give {option} matrix"
     return fault(file, line, f"optnet cannot tell what these {len(cells)} columns are: {shown(cells)}. {cause}")
 
 
