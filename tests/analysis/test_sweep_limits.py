@@ -143,10 +143,10 @@ def test_ctrl_c_ends_a_sweep_with_its_rows_and_stores_no_timeout(how, write, tmp
 def test_ctrl_c_ends_reproduce_after_the_current_paper(cli, monkeypatch):
     def reproduce(*_, **__):
         limits.interrupt()
-        return SimpleNamespace(claims=[])
+        return SimpleNamespace(claims=[], interrupted=True)
 
     monkeypatch.setitem(vars(optnet), "reproduce", reproduce)
-    assert cli("reproduce", "harks", "lazar", "--json").json() == {"claims": {"harks": []}, "interrupted": True}
+    assert cli("reproduce", "harks", "lazar", "--json").json() == {"claims": {"harks": []}, "quick": False, "interrupted": True}
 
 
 def test_a_reference_that_overruns_is_stopped(monkeypatch):

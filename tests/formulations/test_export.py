@@ -203,7 +203,7 @@ def test_what_a_file_cannot_hold_is_refused_in_silence(tmp_path, caplog, capfd):
         (cp.Problem(cp.Minimize(cp.square(x))), "only a linear"),
         (cp.Problem(cp.Maximize(cp.abs(x))), "only a linear"),
         (cp.Problem(cp.Minimize(x), [x >= cp.Parameter(name="p")]), "'p' has no value"),
-        ("abilene", "optnet.load"),
+        ({"links": []}, "optnet.load"),
     ]
     with caplog.at_level(logging.WARNING):
         for source, message in cases:
