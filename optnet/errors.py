@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterable
 
 _ONLY_FLAGS = ("json", "csv", "report")
 _NO_VALUE = (
-    "must|is|and|or|of|in|for|to|has|too|the|does|cannot|appl|override|pick|need|take|replace|name|make|count|choose"
+    "must|is|and|or|of|in|for|to|has|too|the|each|does|cannot"
+_NO_VALUE += "|appl|override|pick|need|take|replace|name|make|count|choose"
 )
 _FLAG = re.compile(
     r"""(?<![^\s(])'(?:[^'\\]|\\.)*'"""  # a user's own text, as `quoted` gives it, stays as it is
@@ -29,13 +30,14 @@ class OptnetError(Exception):
 
 
 def _as_argument(found: re.Match[str]) -> str:
-    """`--time-limit` becomes `time_limit`, and `--engine auto` becomes `engine="auto"`."""
+    """--time-limit becomes `time_limit`, and --engine auto becomes `engine="auto"`."""
     if found["flag"] is None or found["flag"] in _ONLY_FLAGS:
         return found[0]
     name, value = found["flag"].replace("-", "_"), found["value"]
-    if value is None:
-        return name
-    return f"{name}={value}" if value.isupper() or value.isdigit() else f'{name}="{value}"'
+    if value is not None:
+        name += f"={value}" if value.isupper() or value.isdigit() else f'="{value}"'
+    is_within_code = found.string.count("`", 0, found.start()) % 2
+    return name if is_within_code else f"`{name}`"
 
 
 class InputError(OptnetError, ValueError):

@@ -44,6 +44,9 @@ class StressResult(Result):
     evaluations: int
     interrupted: bool = False
 
+    def headlines(self) -> dict[str, Any]:
+        return super().headlines() | self._stated("ratio")
+
     def _answer(self) -> dict[str, Any]:
         found = {"ratio": finite(self.ratio), "evaluations": self.evaluations, "instance_hash": self.instance.hash}
         return found | {"interrupted": self.interrupted}

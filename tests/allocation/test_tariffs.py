@@ -51,5 +51,5 @@ def test_bad_tariffs_are_refused(cli, flags, message):
 
 
 def test_a_tariff_needs_bargaining():
-    with pytest.raises(optnet.InputError, match="only to --fairness nash"):
+    with pytest.raises(optnet.InputError, match='only to `fairness="nash"`'):
         optnet.allocate(optnet.load("bargaining"), tariff={"gold": 1})

@@ -114,7 +114,7 @@ def test_an_option_that_the_method_has_no_use_for_is_named():
 
 
 def test_extreme_alphas():
-    with pytest.raises(optnet.NotApplicableError, match="use --fairness max-min"):
+    with pytest.raises(optnet.NotApplicableError, match='use `fairness="max-min"`'):
         optnet.allocate("parking-lot", 1e308)
     nearly_linear = optnet.allocate("parking-lot", 1e-6)
     assert nearly_linear.status == "optimal" and optnet.verify("parking-lot", nearly_linear).proven

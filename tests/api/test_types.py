@@ -89,15 +89,15 @@ def test_the_overloads_have_the_options_of_the_function(module, name):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: optnet.anarchy("two-links", time_limit=-1), "time_limit must be a number of seconds"),
+        (lambda: optnet.anarchy("two-links", time_limit=-1), "`time_limit` must be a number of seconds"),
         (
             lambda: optnet.anarchy("two-links", time_limt=1),
-            "time_limt does not apply to optnet.anarchy (did you mean 'time_limit'?)",
+            "`time_limt` does not apply to optnet.anarchy (did you mean 'time_limit'?)",
         ),
         (lambda: optnet.anarchy("two-links", game="capcity"), "not 'capcity' (did you mean 'capacity'?)"),
-        (lambda: optnet.anarchy("two-links", payoff="path-length"), 'payoff does not apply to game="routing"'),
-        (lambda: optnet.equilibrium("two-links", oracle="matroid"), 'oracle applies only to method="dual-greedy"'),
-        (lambda: optnet.load("two-links", demand_as="peek"), "demand_as: must be"),
+        (lambda: optnet.anarchy("two-links", payoff="path-length"), '`payoff` does not apply to `game="routing"`'),
+        (lambda: optnet.equilibrium("two-links", oracle="matroid"), '`oracle` applies only to `method="dual-greedy"`'),
+        (lambda: optnet.load("two-links", demand_as="peek"), "`demand_as`: must be"),
         (lambda: optnet.allocate("two-links", "a --b c"), "not 'a --b c'"),
     ],
 )

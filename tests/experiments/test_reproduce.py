@@ -56,7 +56,7 @@ def test_each_paper_in_quick_mode_states_the_claims_of_its_page(cli, tmp_path, p
 
 def test_workers_keep_the_order_of_the_cases():
     assert mapped(abs, range(-5, 0), 2) == mapped(abs, range(-5, 0), 1) == [5, 4, 3, 2, 1]
-    with pytest.raises(optnet.InputError, match="--workers"):
+    with pytest.raises(optnet.InputError, match="`workers`"):
         optnet.reproduce("harks", workers=0)
 
 

@@ -30,7 +30,7 @@ def test_the_grown_model_is_as_released():
     assert waxman(30, 3, 10, seed=5).hash == "sha256:b2b2698636c54ab7748c7fabaeabe72b637168e3a22445082f3ac604d7adeaa1"
 
 
-@pytest.mark.parametrize(("size", "links", "message"), [(4, 4, "below --size"), (100_000, 4, "at most 2,000 nodes")])
+@pytest.mark.parametrize(("size", "links", "message"), [(4, 4, "below `size`"), (100_000, 4, "at most 2,000 nodes")])
 def test_impossible_sizes_are_refused(size, links, message):
     with pytest.raises(optnet.InputError, match=message):
         directed_waxman(size, links)

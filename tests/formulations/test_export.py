@@ -244,7 +244,7 @@ def test_a_model_too_large_for_memory_is_refused_before_building(cli, tmp_path, 
     monkeypatch.setattr(pyo, "ConcreteModel", lambda **_: pytest.fail("the model was built"))
     ended = cli("export", "topohub:sndlib/germany50", tmp_path / "m.lp", "--capacity", 10, "--model", "worst")
     assert (ended.code, "limit of 2,000,000 variables" in ended.err) == (2, True)
-    with pytest.raises(optnet.NotApplicableError, match="fewer --paths"):
+    with pytest.raises(optnet.NotApplicableError, match="fewer `paths`"):
         formulations.k_splittable_flow(optnet.load("two-links"), 10**12)
     monkeypatch.setattr(size, "MAX_CONTINUOUS_VARIABLES", 10)
     with pytest.raises(optnet.NotApplicableError, match="the limit is 10"):

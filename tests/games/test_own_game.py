@@ -84,7 +84,7 @@ def test_its_options_are_its_own(game):
 
     optnet.register_game(Staked())
     assert optnet.equilibrium("two-links", game="staked", seed=4, game_options={"stakes": 3}) == (3, 4)
-    with pytest.raises(optnet.InputError, match='time_limit does not apply to game="staked"'):
+    with pytest.raises(optnet.InputError, match='`time_limit` does not apply to `game="staked"`'):
         optnet.equilibrium("two-links", game="staked", time_limit=5)
     with pytest.raises(optnet.InputError, match="has no protocol"):
         optnet.simulate("two-links", game="staked")

@@ -102,7 +102,7 @@ def test_a_node_called_all_is_no_total(write):
 @pytest.mark.parametrize("text", ["0 1 2\n1 0 3\n2 3 0\n", "0 1 2\n1 2 5\n2 0 7\n", "0 5 7\n5 0 3\n7 4 0\n"])
 def test_a_doubtful_square_is_read_only_on_the_users_word(write, text):
     links, flows = write(ring("012"), "links"), write(text, "matrix")
-    with pytest.raises(optnet.InputError, match="--flow-columns matrix"):
+    with pytest.raises(optnet.InputError, match='flow_columns="matrix"'):
         optnet.load(links, flows=flows)
     matrix = np.loadtxt(flows)
     assert optnet.load(links, flows=flows, flow_columns="matrix").flows.demand.sum() == matrix.sum() - matrix.trace()

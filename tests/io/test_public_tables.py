@@ -52,8 +52,8 @@ def test_sioux_falls_joins_its_demands(flows):
     [
         ("tntp/*", "TNTP"),
         ("flat-matrix/*", "this is a series"),
-        ("edge-list/*", "--columns"),
-        ("rocketfuel/*", "--columns"),
+        ("edge-list/*", "`columns="),
+        ("rocketfuel/*", "`columns="),
     ],
 )
 def test_the_rest_get_a_message(pattern, message):

@@ -180,7 +180,7 @@ def test_several_tables_in_one_file(write, text):
 def test_an_unknown_table_above_a_known_one_is_not_lost(write):
     path = write("von,nach,kap\na,b,10\nb,c,4\n\nsource,target,demand\na,c,3\n", "model.csv")
     assert "'von', 'nach', 'kap'" in optnet.info(path)["dropped"][0]
-    with pytest.raises(optnet.InputError, match=r"'von', 'nach', 'kap'.*--columns"):
+    with pytest.raises(optnet.InputError, match=r"'von', 'nach', 'kap'.*`columns"):
         optnet.load(path)
     problem = optnet.load(path, columns="source,target,capacity")
     assert (len(arcs(problem)), demands(problem)) == (4, [("a", "c", 3)])
@@ -257,7 +257,7 @@ def test_columns_are_named_by_the_user(write, text, columns):
     ],
 )
 def test_a_list_with_no_header_asks_for_columns_and_loses_no_row(write, text, links):
-    with pytest.raises(optnet.InputError, match=r"line 1: .* these 3 columns .* --columns source,target,capacity"):
+    with pytest.raises(optnet.InputError, match=r'line 1: .* these 3 columns .* `columns="source,target,capacity"'):
         optnet.info(write(text, "links"))
     assert arcs(optnet.load(write(text, "links"), columns="source,target,capacity")) == both_ways(links)
 
@@ -303,8 +303,8 @@ def test_named_columns_pick_their_sheet_in_a_workbook(tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("von,nach,kap\na,b,1\n", {}, r"'von', 'nach', 'kap'.*--columns"),
-        ("source,target,size\na,b,1\n", {}, r"no column holds a capacity; .*'size'.*--columns"),
+        ("von,nach,kap\na,b,1\n", {}, r"'von', 'nach', 'kap'.*`columns"),
+        ("source,target,size\na,b,1\n", {}, r"no column holds a capacity; .*'size'.*`columns"),
         ("source,target,direction,capacity\na,b,1,1\nb,c,2,1\n", {}, r"line 3: direction: '2' is no direction"),
         ("source,target,cost,capacity\na,b,1,1\nb,c,0,1\n", {}, r"line 3: cost: .* above 0.*'skip=cost'"),
         (f"{CSV}\nfrom,to,capacity\nx,y,1\n", {}, r"more than one table holds links: .*line 1.*line 6"),
@@ -324,11 +324,11 @@ def test_named_columns_pick_their_sheet_in_a_workbook(tmp_path):
         (CSV, {"columns": "source,from,target"}, "mean the same"),
         (CSV, {"columns": "source,target,demand,capacity=x"}, "not both"),
         (CSV, {"columns": "capacity=size"}, "no header has 'size'; the columns are 'source'"),
-        (CSV, {"columns": "source,target,capacity", "flow_columns": "from,to"}, "names the columns of --flows"),
+        (CSV, {"columns": "source,target,capacity", "flow_columns": "from,to"}, "names the columns of `flows`"),
         (CSV, {"columns": 3}, "expected names"),
         (",a,b\na,0,1\nb,2,0\n", {"columns": "source,target,demand"}, "a matrix with names"),
         ("links: [{from: a, to: b, capacity: 1}]", {"columns": "source,target"}, "format is problem file"),
-        (CSV, {"flows": "abilene", "flow_columns": "source,target"}, "--flow-columns names a table's columns"),
+        (CSV, {"flows": "abilene", "flow_columns": "source,target"}, "`flow_columns` names a table's columns"),
         (CSV, {"flows": "topohub:sndlib/polska", "flow_columns": "source,target"}, "this is no table"),
         (CSV, {"flows": ["one.csv", "two.csv"]}, "one file, but was given one.csv and two.csv"),
     ],

@@ -174,7 +174,7 @@ def test_stress_gives_up_a_hanging_heuristic_at_its_time_limit(write, tmp_path, 
 
 @pytest.mark.parametrize("how", ["command", "python", "inside a search"])
 def test_ctrl_c_writes_the_worst_instance_so_far(how, tmp_path, monkeypatch):
-    usual, calls = stressing.routing_anarchy, []
+    usual, calls = stressing.ROUTING.anarchy, []
 
     def stop(*_):
         if how == "command":
@@ -187,7 +187,7 @@ def test_ctrl_c_writes_the_worst_instance_so_far(how, tmp_path, monkeypatch):
             stop()
         return usual(problem, **options, progress=stop if len(calls) > 30 else None)
 
-    monkeypatch.setattr(stressing, "routing_anarchy", anarchy)
+    monkeypatch.setattr(stressing, "ROUTING", SimpleNamespace(anarchy=anarchy))
     with limits.command():
         found = optnet.stress(optnet.load("two-links"), tmp_path / "worst.yaml", time_limit=None)
     assert (found.interrupted, len(calls)) == (True, 31)
@@ -198,7 +198,7 @@ def test_ctrl_c_writes_the_worst_instance_so_far(how, tmp_path, monkeypatch):
 def test_stress_refuses_before_it_searches(tmp_path):
     with pytest.raises(optnet.InputError, match="no such folder"):
         optnet.stress("abilene", tmp_path / "nowhere" / "worst.yaml", time_limit=None, evaluations=10**9)
-    with pytest.raises(optnet.InputError, match="--ratio is for selfish play"):
+    with pytest.raises(optnet.InputError, match="`ratio` is for selfish play"):
         optnet.stress("abilene", heuristic="gba", ratio="pos")
 
 

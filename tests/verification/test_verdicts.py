@@ -60,7 +60,7 @@ def test_ctrl_c_leaves_what_was_checked(cli, write, monkeypatch, stop):
 
 @pytest.mark.parametrize("case", ["allocate-proportional", "optimum-fair", "equilibrium-capacity"])
 def test_a_standard_for_equilibria_is_not_ignored(case):
-    with pytest.raises(optnet.InputError, match="--equilibria applies only"):
+    with pytest.raises(optnet.InputError, match="`equilibria` applies only"):
         optnet.verify(*stored(case), equilibria="strong")
 
 

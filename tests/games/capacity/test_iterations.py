@@ -89,5 +89,5 @@ def test_a_large_game_has_the_same_rates_and_rounds_without_a_trace(monkeypatch)
 
 @pytest.mark.parametrize("method", ["iterated", "one-step", "best-response"])
 def test_a_negative_time_limit_is_refused(method):
-    with pytest.raises(optnet.InputError, match="--time-limit"):
+    with pytest.raises(optnet.InputError, match="`time_limit`"):
         optnet.equilibrium(optnet.load("gasior-two-links"), game="capacity", method=method, time_limit=-1)
