@@ -8,11 +8,11 @@ from collections.abc import Collection, Iterable
 _ONLY_FLAGS = ("json", "csv", "report")
 _NO_VALUE = (
     "must|is|and|or|of|in|for|to|has|too|the|each|does|cannot"
-_NO_VALUE += "|appl|override|pick|need|take|replace|name|make|count|choose"
+    "|appl|override|pick|need|take|replace|name|make|count|choose"
 )
 _FLAG = re.compile(
     r"""(?<![^\s(])'(?:[^'\\]|\\.)*'"""  # a user's own text, as `quoted` gives it, stays as it is
-    rf"|(?<![^\s(`])--(?P<flag>[a-z][a-z-]*)(?: (?!(?:{_NO_VALUE})(?:s|y|ies)?\b)(?P<value>[\w-]+(?:,[\w-]+)*))?"
+    rf"|(?<![^\s(`])--(?P<flag>[a-z][a-z-]*)(?: (?!(?:{_NO_VALUE})(?:s|y|ies)?\b)(?P<value>'[^']*'|[\w=-]+(?:,[\w=-]+)*))?"
 )
 
 
@@ -35,7 +35,7 @@ def _as_argument(found: re.Match[str]) -> str:
         return found[0]
     name, value = found["flag"].replace("-", "_"), found["value"]
     if value is not None:
-        name += f"={value}" if value.isupper() or value.isdigit() else f'="{value}"'
+        name += f"={value}" if value.isupper() or value.isdigit() or value[0] == "'" else f'="{value}"'
     is_within_code = found.string.count("`", 0, found.start()) % 2
     return name if is_within_code else f"`{name}`"
 

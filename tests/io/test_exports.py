@@ -77,7 +77,7 @@ def test_a_pivot_table_need_not_be_square(traffic, pairs):
     flows = [(a, b, k + 10) for k, (a, b) in enumerate(pairs.split())]
     text = pd.DataFrame(flows, columns=["o", "d", "n"]).pivot(index="o", columns="d", values="n").to_csv()
     names = "ABCD" if "A" in pairs else "1234"
-    with pytest.raises(InputError, match="--flow-columns matrix"):
+    with pytest.raises(InputError, match='flow_columns="matrix"'):
         traffic(names, text)
     assert demands(traffic(names, text, flow_columns="matrix")) == flows
 
@@ -86,7 +86,7 @@ def test_a_pivot_table_need_not_be_square(traffic, pairs):
 def test_numbered_rows_below_default_labels_may_be_a_list(write, header):
     links, first = [("1", "2", 10), ("2", "3", 5), ("3", "4", 7), ("4", "5", 8)], int(header != ",0,1,2")
     path = write(header + "".join(f"\n{k},{a},{b},{c}" for k, (a, b, c) in enumerate(links, first)), "l.csv")
-    with pytest.raises(InputError, match="--columns -,source,target"):
+    with pytest.raises(InputError, match='columns="-,source,target"'):
         optnet.load(path)
     assert arcs(optnet.load(path, columns="-,source,target,capacity")) == both_ways(links)
 
@@ -123,14 +123,14 @@ def test_assumptions_are_noted(write, text, options, note):
 )
 def test_a_column_that_cannot_be_read_can_be_skipped_as_the_message_says(write, name, cell):
     path = write(FRAME.assign(**{name: cell}).to_csv(index=False), "l.csv")
-    with pytest.raises(InputError, match=f"--columns 'skip={name}'"):
+    with pytest.raises(InputError, match=f"columns='skip={name}'"):
         optnet.load(path)
     assert arcs(optnet.load(path, columns=f"skip={name}")) == both_ways(TRIANGLE)
 
 
 def test_columns_of_one_name_are_told_apart_by_their_order(write):
     path = write("source,target,capacity,capacity\na,b,1,2\n", "l.csv")
-    with pytest.raises(InputError, match="in their order with --columns"):
+    with pytest.raises(InputError, match="in their order with `columns`"):
         optnet.load(path)
     assert arcs(optnet.load(path, columns="source,target,-,capacity")) == both_ways([("a", "b", 2)])
 

@@ -119,7 +119,7 @@ def test_a_wrong_certificate_is_refuted(monkeypatch, fairness):
 
 @pytest.mark.parametrize("name", ["optimum_welfare_bound", "equilibrium_welfare_bound"])
 def test_a_wrong_bound_on_welfare_is_refuted(monkeypatch, name):
-    for module in "analysis.capacity", "verification.capacity", "verification.capacity_certificates":
+    for module in "games.capacity.extremes", "games.capacity.certificates":
         monkeypatch.setattr(f"optnet.{module}.{name}", lambda *_: -math.inf)
     problem = optnet.load("gasior-ten-links")
     result = optnet.anarchy(problem, game="capacity", payoff="path-length").to_dict()
@@ -129,7 +129,7 @@ def test_a_wrong_bound_on_welfare_is_refuted(monkeypatch, name):
 
 
 def test_a_wrong_bound_on_cost_is_refuted(monkeypatch):
-    for module in "analysis.virtual_path", "verification.virtual_path", "verification.reservation_states":
+    for module in "games.virtual_path.extremes", "games.virtual_path.certificates":
         monkeypatch.setattr(f"optnet.{module}.least_total_cost", lambda *_: math.inf)
     monkeypatch.setattr(
         "optnet.games.virtual_path.solving.social_optimum", lambda _, state, *__: (state, np.ones(1) / 30)

@@ -13,8 +13,8 @@ import pyomo.environ as pyo
 
 from optnet.errors import InputError, require_count
 from optnet.formulations.size import require_small_program
-from optnet.formulations.solutions import solved_routes
 from optnet.games.routing.models.choices import Model, choice_model, conserve, sums_by_link
+from optnet.games.routing.models.solutions import solved_routes
 from optnet.games.routing.relaxation import Relaxation
 from optnet.problem.arrays import Floats
 from optnet.problem.matroids import Matroid
