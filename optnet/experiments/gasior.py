@@ -15,7 +15,7 @@ from optnet.io.matrix import from_matrix
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 
-_GAMMA = 0.5
+_ALPHA = 0.5
 _PAYOFFS = "uniform", "path-length"
 _STATED_ITERATIONS = {5: {"path-length": 3}, 100: {"uniform": 7, "path-length": 6}}
 _LOCAL_WEIGHTS = 1.0, 1.0, 1.0
@@ -29,7 +29,7 @@ def run(quick: bool, workers: int | None = None) -> Findings:
 def _random_routes(found: Findings, quick: bool, links: int, flows: int) -> None:
     seeds, where = range(2 if quick else 30), f"{links} links, {flows} flows"
     problems = [generate("random-routes", size=links, players=flows, seed=seed) for seed in seeds]
-    play = partial(equilibrium, game="capacity", fairness=_GAMMA, time_limit=None)
+    play = partial(equilibrium, game="capacity", fairness=_ALPHA, time_limit=None)
     results = {payoff: [finished(play(problem, payoff=payoff)) for problem in problems] for payoff in _PAYOFFS}
     for payoff, own in results.items():
         found.claim(
@@ -37,7 +37,7 @@ def _random_routes(found: Findings, quick: bool, links: int, flows: int) -> None
             *tally(result.status == "equilibrium" and result.pareto_optimal for result in own),
         )
     histories = (
-        _rates_by_round(CapacityGame.of(problem, _GAMMA, payoff)) for problem in problems for payoff in _PAYOFFS
+        _rates_by_round(CapacityGame.of(problem, _ALPHA, payoff)) for problem in problems for payoff in _PAYOFFS
     )
     found.claim(
         f"No iteration lowers a rate [{where}]",
@@ -68,7 +68,7 @@ def _rates_by_round(game: CapacityGame) -> Floats:
 
 
 def _player_curves(found: Findings, problem: Problem) -> None:
-    game = CapacityGame.of(problem, _GAMMA, "path-length")
+    game = CapacityGame.of(problem, _ALPHA, "path-length")
     utility = game.utility(_rates_by_round(game)).T
     payoffs, rounds = game.routing.matrix @ (game.worth[:, None] * utility), range(1, utility.shape[1] + 1)
     found.plot("figure-5", "iteration", "payoff", rounds, {f"link {k}": y for k, y in enumerate(payoffs, 1)})
@@ -113,10 +113,10 @@ def _serial_anarchy(long: float, payoff: str) -> Any:
     """Unit links in a row, each with a flow of its own, and a flow of weight `long` over all of them."""
     links = len(_LOCAL_WEIGHTS)
     problem = from_matrix(np.c_[np.eye(links), np.ones(links)], 1, weight=[*_LOCAL_WEIGHTS, long])
-    return finished(anarchy(problem, game="capacity", fairness=_GAMMA, payoff=payoff, time_limit=None))
+    return finished(anarchy(problem, game="capacity", fairness=_ALPHA, payoff=payoff, time_limit=None))
 
 
 def _printed_terms(long: float, b: float) -> tuple[float, float]:
-    total, largest, power = sum(_LOCAL_WEIGHTS), max(_LOCAL_WEIGHTS), 1 / _GAMMA
-    optimum, pull = (long**power + total**power) ** _GAMMA, b * long**power
-    return optimum / total, optimum * (pull + largest**power) ** (1 - _GAMMA) / (pull + total * largest ** (power - 1))
+    total, largest, power = sum(_LOCAL_WEIGHTS), max(_LOCAL_WEIGHTS), 1 / _ALPHA
+    optimum, pull = (long**power + total**power) ** _ALPHA, b * long**power
+    return optimum / total, optimum * (pull + largest**power) ** (1 - _ALPHA) / (pull + total * largest ** (power - 1))

@@ -7,8 +7,8 @@ import numpy as np
 
 from optnet.games.rounds import play_rounds
 from optnet.games.routing.kernels.filling import Filling, fill, new_filling, place, restart, routes_in
-from optnet.games.routing.kernels.game import Game, game_of
-from optnet.games.routing.kernels.response import new_scratch, play, sweep
+from optnet.games.routing.kernels.game import FlatGame, game_of
+from optnet.games.routing.kernels.response import new_scratch, play, play_lowest_first
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 
@@ -76,12 +76,12 @@ def best_response_dynamics(
         if order == "lowest-first":
             restart(game, filling)
             moved = False
-            while count := sweep(game, filling, scratch, 4 * batch):
+            while count := play_lowest_first(game, filling, scratch, 4 * batch):
                 moved = True
                 yield count
             if moved:
                 return
-            # A sweep passes over gains of barely more than a tie, so best responses have the last word.
+            # That passes over gains of barely more than a tie, so best responses have the last word.
         elif order == "random":
             rng.shuffle(turns)
         for first in range(0, len(turns), batch):
@@ -97,7 +97,7 @@ def best_response_dynamics(
     return Outcome(routes_in(filling.route, filling.length), rounds, moves, totals=totals)
 
 
-def _started_on_widest(game: Game) -> Filling:
+def _started_on_widest(game: FlatGame) -> Filling:
     filling = new_filling(game)
     play(game, filling, new_scratch(game, filling), np.arange(len(game.weight)), True)
     restart(game, filling)

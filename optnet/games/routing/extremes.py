@@ -6,7 +6,7 @@ from optnet.errors import require_choice
 from optnet.games.game import Extremes
 from optnet.games.routing.coalitions import CoalitionSearch
 from optnet.games.routing.rules import coalition_size, require_fair_sharing
-from optnet.games.routing.search.anytime import Run, analyse
+from optnet.games.routing.search.anytime import Analysis, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.theorems import theorems_for
@@ -37,12 +37,12 @@ def routing_extremes(
 
     options = {"against": against, "equilibria": str(equilibria), **settings.as_options()}
 
-    def result(run: Run) -> Extremes:
-        optimum, best, worst = (run.ledger.extreme(goal) for goal in goals)
-        details = {"seconds": run.seconds, "interrupted": run.interrupted, "theorems": theorems}
-        details["history"] = tuple(run.ledger.history)
-        return Extremes(optimum, best, worst, prices=run.ledger.prices, options=options, details=details)
+    def result(now: Analysis) -> Extremes:
+        optimum, best, worst = (now.ledger.extreme(goal) for goal in goals)
+        details = {"seconds": now.seconds, "interrupted": now.interrupted, "theorems": theorems}
+        details["history"] = tuple(now.ledger.history)
+        return Extremes(optimum, best, worst, prices=now.ledger.prices, options=options, details=details)
 
     return result(
-        analyse(Ledger(problem, goals, coalitions), settings, progress and (lambda run: progress(result(run))))
+        analyse(Ledger(problem, goals, coalitions), settings, progress and (lambda now: progress(result(now))))
     )

@@ -9,7 +9,7 @@ from typing import Any
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.games.routing.approximations import guarantee
 from optnet.games.routing.rules import require_fair_sharing
-from optnet.games.routing.search.anytime import Run, analyse
+from optnet.games.routing.search.anytime import Analysis, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.splittable import METHODS, solve_splittable, splits_of
@@ -69,17 +69,17 @@ def optimum(
             problem, options, found, seconds=time.monotonic() - started, prices=None, interrupted=interrupted()
         )
 
-    def result(run: Run) -> OptimumResult:
-        found, splits = run.ledger.extreme(Goal(sharing)), None
-        if (splitting or paths) and (splits := splits_of(problem, run.ledger)) is not None:
+    def result(now: Analysis) -> OptimumResult:
+        found, splits = now.ledger.extreme(Goal(sharing)), None
+        if (splitting or paths) and (splits := splits_of(problem, now.ledger)) is not None:
             rates = frozen([math.fsum(part["rate"] for part in parts) for parts in splits.values()])
             found = replace(found, routes={flow: parts[0]["route"] for flow, parts in splits.items()}, rates=rates)
-        known = {"seconds": run.seconds, "prices": run.ledger.prices, "interrupted": run.interrupted, "splits": splits}
+        known = {"seconds": now.seconds, "prices": now.ledger.prices, "interrupted": now.interrupted, "splits": splits}
         return _result(
-            problem, options, found, guarantee=guarantee(method, paths or 1), history=tuple(run.ledger.history), **known
+            problem, options, found, guarantee=guarantee(method, paths or 1), history=tuple(now.ledger.history), **known
         )
 
-    report = None if progress is None else lambda run: progress(result(run))
+    report = None if progress is None else lambda now: progress(result(now))
     if splitting:
         return result(solve_splittable(problem, paths or 1, method, settings, report))
     return result(analyse(Ledger(problem, [Goal(sharing)]), settings, report))

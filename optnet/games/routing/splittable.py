@@ -10,7 +10,7 @@ import numpy as np
 
 from optnet.errors import NotApplicableError
 from optnet.games.routing.approximations import guarantee, rounded_relaxation, two_augmentations
-from optnet.games.routing.search.anytime import Run, analyse
+from optnet.games.routing.search.anytime import Analysis, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import RELAXATION, Ledger
 from optnet.games.routing.uniform import uniform_routes
@@ -25,9 +25,9 @@ METHODS = ("exact", "uniform", "augmenting", "rounding")
 
 
 def solve_splittable(
-    problem: Problem, paths: int, method: str, settings: Settings, progress: Callable[[Run], None] | None
-) -> Run:
-    """The run's ledger is on `with_copies(problem, paths)`, and its prices on the problem's own links."""
+    problem: Problem, paths: int, method: str, settings: Settings, progress: Callable[[Analysis], None] | None
+) -> Analysis:
+    """Its ledger is on `with_copies(problem, paths)`, and its prices on the problem's own links."""
     started, copies = time.monotonic(), with_copies(problem, paths)
     deadline = deadline_after(settings.time_limit)
     if method in ("uniform", "augmenting") and problem.flow_count > 1:
@@ -55,10 +55,10 @@ def solve_splittable(
         ledger.prove(Goal.FREE, factor * ledger.score(Goal.FREE), "approximation guarantee")
     ledger.prices = relaxation.prices
     if method != "exact" or ledger.is_closed(Goal.FREE) or expired(deadline):
-        return Run(ledger, time.monotonic() - started, interrupted())
+        return Analysis(ledger, time.monotonic() - started, interrupted())
     used = time.monotonic() - started
-    run = analyse(ledger, replace(settings, time_limit=seconds_left(deadline)), progress, pricing=False)
-    return replace(run, seconds=run.seconds + used)
+    rest = analyse(ledger, replace(settings, time_limit=seconds_left(deadline)), progress, pricing=False)
+    return replace(rest, seconds=rest.seconds + used)
 
 
 def _on_copies(problem: Problem, routes: list[list[Route]]) -> list[Route]:

@@ -15,8 +15,8 @@ from optnet.games.routing.kernels.pruning import (
     NO,
     YES,
     Bits,
+    ListedGame,
     Node,
-    Table,
     Work,
     count_bits,
     decide_use,
@@ -26,9 +26,12 @@ from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import TIE
 from optnet.solvers.compiling import inner, kernel
 
-USE, CUT, LEVEL = range(3)
+USE, CUT, LEVEL = QUESTIONS = range(3)
+_DENIED, _AFFIRMED = ANSWERS = range(2)
 # Columns of `Stack.notes`: the node's bound, its parent's size, and the answer that made it.
-BOUND, PARENT_SIZE, DEPTH, KIND, PLAYER, INDEX, ANSWER = range(7)
+BOUND, PARENT_SIZE, DEPTH, KIND, PLAYER, INDEX, ANSWER = NOTES = range(7)
+# Entries of `Stack.size`: how many nodes are open, and how many were explored.
+OPEN, EXPLORED = SIZES = range(2)
 # Why `explore` returned.
 PAUSED, EXHAUSTED, FOUND, STACK_FULL = range(4)
 # Tuned on the worst equilibria of SNDlib networks with equal capacities. They change only the speed.
@@ -45,7 +48,7 @@ class Stack(NamedTuple):
     cut: Ints
     price: Floats
     notes: Floats
-    size: Ints  # the number of open nodes, and of nodes explored
+    size: Ints
 
 
 class Guide(NamedTuple):
@@ -60,7 +63,7 @@ def _node(stack: Stack, k: int) -> Node:
 
 
 @inner
-def _log_size(t: Table, node: Node, cutoff: float) -> float:
+def _log_size(t: ListedGame, node: Node, cutoff: float) -> float:
     """A rough logarithm of the work left below a node."""
     size, spare = 0.0, -cutoff
     for player in range(len(t.weight)):
@@ -73,7 +76,7 @@ def _log_size(t: Table, node: Node, cutoff: float) -> float:
 
 
 @inner
-def _fill_leaf(t: Table, node: Node, work: Work) -> None:
+def _fill_leaf(t: ListedGame, node: Node) -> None:
     """Every player has one strategy left: set both ends of each level to its water-filling value."""
     players = len(t.weight)
     for player in range(players):
@@ -102,7 +105,7 @@ def _fill_leaf(t: Table, node: Node, work: Work) -> None:
 
 
 @inner
-def _choose(t: Table, node: Node, g: Guide, notes: Floats) -> bool:
+def _choose(t: ListedGame, node: Node, g: Guide, notes: Floats) -> bool:
     """Write the best-rated question in `notes`. False if every strategy is settled."""
     best, undecided = np.inf, False
     for player in range(len(t.weight)):
@@ -111,24 +114,24 @@ def _choose(t: Table, node: Node, g: Guide, notes: Floats) -> bool:
             link = t.links[k]
             if node.uses[player, link] == MAYBE:
                 undecided = True
-                score = g.rating[USE, player, link, 0] + g.rating[USE, player, link, 1]
+                score = g.rating[USE, player, link, _DENIED] + g.rating[USE, player, link, _AFFIRMED]
                 if score < best:
                     best, notes[KIND], notes[PLAYER], notes[INDEX] = score, USE, player, link
             if below_peak and node.cut[player, link] == MAYBE:
-                score = g.rating[CUT, player, link, 0] + g.rating[CUT, player, link, 1]
+                score = g.rating[CUT, player, link, _DENIED] + g.rating[CUT, player, link, _AFFIRMED]
                 if score < best:
                     best, notes[KIND], notes[PLAYER], notes[INDEX] = score, CUT, player, link
         for k in range(g.thresholds.shape[1]):
             if node.low[player] * 1.001 < g.thresholds[player, k] < node.high[player]:
-                score = g.rating[LEVEL, player, k, 0] + g.rating[LEVEL, player, k, 1]
+                score = g.rating[LEVEL, player, k, _DENIED] + g.rating[LEVEL, player, k, _AFFIRMED]
                 if score < best:
                     best, notes[KIND], notes[PLAYER], notes[INDEX] = score, LEVEL, player, k
     return undecided
 
 
 @inner
-def _answer(t: Table, node: Node, work: Work, g: Guide, notes: Floats) -> None:
-    kind, player, index, yes = notes[KIND], int(notes[PLAYER]), int(notes[INDEX]), notes[ANSWER] > 0
+def _answer(t: ListedGame, node: Node, work: Work, g: Guide, notes: Floats) -> None:
+    kind, player, index, yes = notes[KIND], int(notes[PLAYER]), int(notes[INDEX]), notes[ANSWER] > _DENIED
     if kind == USE:
         decide_use(t, node, work, player, index, yes)
     elif kind == CUT:
@@ -161,19 +164,19 @@ def _duplicate(stack: Stack, k: int) -> None:
 
 
 @kernel
-def explore(t: Table, stack: Stack, work: Work, market: Market, g: Guide, cutoff: float, nodes: int) -> int:
+def explore(t: ListedGame, stack: Stack, work: Work, market: Market, g: Guide, cutoff: float, nodes: int) -> int:
     """Explore up to `nodes` nodes for a state whose sign * total beats `cutoff`.
 
     On FOUND, the state is in the slot just above the top of the stack.
     """
     for _ in range(nodes):
-        top = stack.size[0] - 1
+        top = stack.size[OPEN] - 1
         if top < 0:
             return EXHAUSTED
         if top + 1 == len(stack.low):
             return STACK_FULL
-        stack.size[0] -= 1
-        stack.size[1] += 1
+        stack.size[OPEN] -= 1
+        stack.size[EXPLORED] += 1
         node, notes = _node(stack, top), stack.notes[top]
         for player in range(len(t.weight)):
             work.stale[player] = notes[DEPTH] == 0
@@ -189,7 +192,7 @@ def explore(t: Table, stack: Stack, work: Work, market: Market, g: Guide, cutoff
         if not alive:
             continue
         if not _choose(t, node, g, notes):
-            _fill_leaf(t, node, work)
+            _fill_leaf(t, node)
             if propagate(t, node, work, cutoff):
                 return FOUND
             continue
@@ -197,7 +200,7 @@ def explore(t: Table, stack: Stack, work: Work, market: Market, g: Guide, cutoff
         notes[DEPTH] += 1
         _duplicate(stack, top)
         rating = g.rating[int(notes[KIND]), int(notes[PLAYER]), int(notes[INDEX])]
-        first = rating[1] < rating[0]
+        first = rating[_AFFIRMED] < rating[_DENIED]
         stack.notes[top, ANSWER], stack.notes[top + 1, ANSWER] = not first, first
-        stack.size[0] += 2
+        stack.size[OPEN] += 2
     return PAUSED

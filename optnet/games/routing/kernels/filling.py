@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optnet.games.routing.kernels.game import Game
+from optnet.games.routing.kernels.game import FlatGame
 from optnet.problem.arrays import Floats, Ints, Route
 from optnet.solvers.compiling import inner, kernel
 
 # Columns of `Filling.history`. Summed weights carry their rounding error in a second column,
 # because a light player's weight must survive the subtraction of heavy ones.
-LEVEL, RESIDUAL, FIXED_WEIGHT, FIXED_ERROR = range(4)
+LEVEL, RESIDUAL, FIXED_WEIGHT, FIXED_ERROR = _HISTORY = range(4)
+# Columns of `Filling.link_weight`.
+_WEIGHT, _ERROR = _SUM = range(2)
 # Entries of `Filling.counters`.
-FIXED, HEAP_SIZE, NEXT_PEAK = range(3)
+FIXED, HEAP_SIZE, NEXT_PEAK = _COUNTERS = range(3)
 STALE = -1
+_TOP = 0  # of the heap
 _SPARE_SLOTS = 16
 
 
@@ -41,7 +44,7 @@ class Filling(NamedTuple):
     counters: Ints
 
 
-def new_filling(game: Game) -> Filling:
+def new_filling(game: FlatGame) -> Filling:
     """A filling with every player out. Only the slots in use are ever touched, or take memory."""
     players, links = len(game.weight), len(game.capacity)
     listed = np.diff(game.first_entry).max(initial=0)
@@ -56,17 +59,17 @@ def new_filling(game: Game) -> Filling:
         members=np.zeros(links, np.int64),
         fixed=np.zeros(links, np.int64),
         member=np.empty(slots, np.int64),
-        history=np.empty((slots, 4)),
-        link_weight=np.zeros((links, 2)),
+        history=np.empty((slots, len(_HISTORY))),
+        link_weight=np.zeros((links, len(_SUM))),
         heap_level=np.zeros(2 * links),
         heap_link=np.zeros(2 * links, np.int64),
-        counters=np.zeros(3, np.int64),
+        counters=np.zeros(len(_COUNTERS), np.int64),
     )
     restart(game, filling)
     return filling
 
 
-def place(game: Game, filling: Filling, routes: list[Route]) -> None:
+def place(game: FlatGame, filling: Filling, routes: list[Route]) -> None:
     for player, route in enumerate(routes):
         filling.route[player, : len(route)] = route
         filling.length[player] = len(route)
@@ -78,12 +81,12 @@ def routes_in(route: Ints, length: Ints) -> list[Route]:
 
 
 @kernel
-def restart(game: Game, f: Filling) -> None:
+def restart(game: FlatGame, f: Filling) -> None:
     _lay_out(game, f)
 
 
 @inner
-def _lay_out(game: Game, f: Filling) -> None:
+def _lay_out(game: FlatGame, f: Filling) -> None:
     """Lay the links' slots out for the current routes, with nobody fixed."""
     for link in range(len(f.members)):
         f.members[link] = 0
@@ -95,7 +98,7 @@ def _lay_out(game: Game, f: Filling) -> None:
         first = f.start[link]
         f.start[link + 1] = first + 2 * f.members[link] + _SPARE_SLOTS
         f.members[link] = f.fixed[link] = 0
-        f.link_weight[link, 0] = f.link_weight[link, 1] = 0.0
+        f.link_weight[link, _WEIGHT] = f.link_weight[link, _ERROR] = 0.0
         f.history[first, LEVEL] = -np.inf
         f.history[first, RESIDUAL] = game.capacity[link]
         f.history[first, FIXED_WEIGHT] = f.history[first, FIXED_ERROR] = 0.0
@@ -113,25 +116,25 @@ def _sum_with_error(a: float, b: float) -> tuple[float, float]:
 
 
 @inner
-def _enrol(game: Game, f: Filling, player: int) -> None:
+def _enrol(game: FlatGame, f: Filling, player: int) -> None:
     for k in range(f.length[player]):
         link = f.route[player, k]
         f.member[f.start[link] + f.members[link]] = player
         f.members[link] += 1
-        f.link_weight[link, 0], error = _sum_with_error(f.link_weight[link, 0], game.weight[player])
-        f.link_weight[link, 1] += error
+        f.link_weight[link, _WEIGHT], error = _sum_with_error(f.link_weight[link, _WEIGHT], game.weight[player])
+        f.link_weight[link, _ERROR] += error
 
 
 @inner
 def rising_weight(f: Filling, link: int, row: int) -> float:
     """The weight of the link's members who were still rising after history row `row`."""
-    return (f.link_weight[link, 0] - f.history[row, FIXED_WEIGHT]) + (
-        f.link_weight[link, 1] - f.history[row, FIXED_ERROR]
+    return (f.link_weight[link, _WEIGHT] - f.history[row, FIXED_WEIGHT]) + (
+        f.link_weight[link, _ERROR] - f.history[row, FIXED_ERROR]
     )
 
 
 @inner
-def rewind(game: Game, f: Filling, level: float) -> None:
+def rewind(game: FlatGame, f: Filling, level: float) -> None:
     """Unfix every player at `level` or above."""
     fixed = f.counters[FIXED]
     while fixed > 0 and f.level[f.order[fixed - 1]] >= level:
@@ -149,7 +152,7 @@ def rewind(game: Game, f: Filling, level: float) -> None:
 
 
 @inner
-def leave(game: Game, f: Filling, player: int, level: float) -> None:
+def leave(game: FlatGame, f: Filling, player: int, level: float) -> None:
     """Take a player out. `level` is at most its own."""
     rewind(game, f, level)
     for k in range(f.length[player]):
@@ -159,13 +162,13 @@ def leave(game: Game, f: Filling, player: int, level: float) -> None:
             slot += 1
         f.members[link] -= 1
         f.member[slot] = f.member[f.start[link] + f.members[link]]
-        f.link_weight[link, 0], error = _sum_with_error(f.link_weight[link, 0], -game.weight[player])
-        f.link_weight[link, 1] += error
+        f.link_weight[link, _WEIGHT], error = _sum_with_error(f.link_weight[link, _WEIGHT], -game.weight[player])
+        f.link_weight[link, _ERROR] += error
     f.length[player] = -1
 
 
 @inner
-def join(game: Game, f: Filling, player: int, route: Ints, length: int, level: float) -> None:
+def join(game: FlatGame, f: Filling, player: int, route: Ints, length: int, level: float) -> None:
     """Put a player on a route, where it will reach at least `level`."""
     rewind(game, f, level)
     crowded = False
@@ -218,7 +221,7 @@ def _push(f: Filling, link: int) -> None:
 
 
 @inner
-def _fix(game: Game, f: Filling, player: int, level: float) -> None:
+def _fix(game: FlatGame, f: Filling, player: int, level: float) -> None:
     f.level[player] = level
     f.order[f.counters[FIXED]] = player
     f.counters[FIXED] += 1
@@ -235,7 +238,7 @@ def _fix(game: Game, f: Filling, player: int, level: float) -> None:
 
 
 @inner
-def next_event(game: Game, f: Filling) -> tuple[float, int]:
+def next_event(game: FlatGame, f: Filling) -> tuple[float, int]:
     """The level of the next event, and the link that fills then, or -1 if it is a player's peak."""
     size = f.counters[HEAP_SIZE]
     if size == STALE:
@@ -247,16 +250,16 @@ def next_event(game: Game, f: Filling) -> tuple[float, int]:
         for position in range(size // 2 - 1, -1, -1):
             _sift(f, position, size, f.heap_level[position], f.heap_link[position])
     while size:
-        link = f.heap_link[0]
+        link = f.heap_link[_TOP]
         level = _full_at(f, link)
         if level == np.inf:
             size -= 1
             level, link = f.heap_level[size], f.heap_link[size]
-        elif level <= f.heap_level[0]:
+        elif level <= f.heap_level[_TOP]:
             break
-        _sift(f, 0, size, level, link)
+        _sift(f, _TOP, size, level, link)
     f.counters[HEAP_SIZE] = size
-    level, link = (f.heap_level[0], f.heap_link[0]) if size else (np.inf, -1)
+    level, link = (f.heap_level[_TOP], f.heap_link[_TOP]) if size else (np.inf, -1)
     if f.counters[NEXT_PEAK] < len(f.level):
         peak = game.peak_level[game.by_peak[f.counters[NEXT_PEAK]]]
         if peak <= level:
@@ -266,7 +269,7 @@ def next_event(game: Game, f: Filling) -> tuple[float, int]:
 
 
 @inner
-def apply_event(game: Game, f: Filling, level: float, link: int) -> None:
+def apply_event(game: FlatGame, f: Filling, level: float, link: int) -> None:
     if link >= 0:
         for slot in range(f.start[link], f.start[link] + f.members[link]):
             if f.level[f.member[slot]] == np.inf:
@@ -279,7 +282,7 @@ def apply_event(game: Game, f: Filling, level: float, link: int) -> None:
 
 
 @inner
-def advance(game: Game, f: Filling, until: float, watched: int) -> bool:
+def advance(game: FlatGame, f: Filling, until: float, watched: int) -> bool:
     """Fix everyone below level `until`, or stop once player `watched` is fixed. True if anyone was."""
     before = f.counters[FIXED]
     while watched < 0 or f.level[watched] == np.inf:
@@ -291,12 +294,12 @@ def advance(game: Game, f: Filling, until: float, watched: int) -> bool:
 
 
 @kernel
-def fill(game: Game, f: Filling) -> None:
+def fill(game: FlatGame, f: Filling) -> None:
     advance(game, f, np.inf, -1)
 
 
 @inner
-def total_rate(game: Game, f: Filling) -> float:
+def total_rate(game: FlatGame, f: Filling) -> float:
     advance(game, f, np.inf, -1)
     total = 0.0
     for player in range(len(f.level)):

@@ -8,7 +8,7 @@ from optnet.problem.arrays import Floats, Ints, offsets
 from optnet.problem.problem import Problem
 
 
-class Game(NamedTuple):
+class FlatGame(NamedTuple):
     """A player's *level* is its rate over its weight: the time at which water-filling fixes it."""
 
     capacity: Floats
@@ -27,7 +27,7 @@ class Game(NamedTuple):
     arc_link: Ints
 
 
-def game_of(problem: Problem) -> Game:
+def game_of(problem: Problem) -> FlatGame:
     network, flows = problem.network, problem.flows
     # A player of weight 0 gets nothing and never moves, as does one whose peak is 0.
     weightless = problem.weight == 0
@@ -47,4 +47,4 @@ def game_of(problem: Problem) -> Game:
         np.concatenate([network.head, network.tail])[order],
         np.tile(network.resource, 2)[order],
     )
-    return Game(np.array(problem.capacity), weight, peak_level, *(np.array(a, np.int64) for a in indices))
+    return FlatGame(np.array(problem.capacity), weight, peak_level, *(np.array(a, np.int64) for a in indices))

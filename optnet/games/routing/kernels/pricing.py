@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optnet.games.routing.kernels.pruning import Node, Table, Work, level_cap, lowest_bit
+from optnet.games.routing.kernels.pruning import ListedGame, Node, Work, level_cap, lowest_bit
 from optnet.problem.arrays import Floats, Ints
 from optnet.solvers.compiling import inner
 
@@ -29,7 +29,7 @@ class Market(NamedTuple):
 
 
 @inner
-def _list_offers(t: Table, node: Node, work: Work, m: Market) -> None:
+def _list_offers(t: ListedGame, node: Node, work: Work, m: Market) -> None:
     count = 0
     for player in range(len(t.weight)):
         for word in range(t.words[player]):
@@ -49,7 +49,7 @@ def _list_offers(t: Table, node: Node, work: Work, m: Market) -> None:
 
 
 @inner
-def _bound_at(t: Table, m: Market, price: Floats) -> float:
+def _bound_at(t: ListedGame, m: Market, price: Floats) -> float:
     """The bound at these prices. Leaves its subgradient in `m.slope`."""
     bound = 0.0
     for link in range(len(price)):
@@ -73,7 +73,7 @@ def _bound_at(t: Table, m: Market, price: Floats) -> float:
 
 
 @inner
-def price_bound(t: Table, node: Node, work: Work, m: Market, cutoff: float) -> float:
+def price_bound(t: ListedGame, node: Node, work: Work, m: Market, cutoff: float) -> float:
     """Improve the node's prices by subgradient steps, and drop the strategies that they rule out."""
     _list_offers(t, node, work, m)
     for link in range(len(m.trial)):

@@ -31,9 +31,13 @@ _ONE = np.uint64(1)
 _ROUNDING = 1e-12
 _PROGRESS = 1e-3  # a bound that moves by less than this share is not worth another pass
 _MAX_PASSES = 30
+# Rows of `Work.masks`. No rule reads what another left there, so they share rows.
+_ONCE, _TWICE, _SURE, _SURE_TWICE = MASKS = range(4)
+_NARROW = _COVERED = _ALL_LEFT = 0
+_SINGLE = 0  # the entry of `Work.chosen` for the test of a single link
 
 
-class Table(NamedTuple):
+class ListedGame(NamedTuple):
     """A game with every strategy listed. Sets of a player's strategies are bit masks of `words` words."""
 
     capacity: Floats
@@ -92,7 +96,7 @@ def count_bits(word: np.uint64) -> int:
 
 
 @inner
-def decide_use(t: Table, node: Node, work: Work, player: int, link: int, used: bool) -> None:
+def decide_use(t: ListedGame, node: Node, work: Work, player: int, link: int, used: bool) -> None:
     for word in range(t.words[player]):
         mask = t.through[player, link, word]
         node.left[player, word] &= mask if used else ~mask
@@ -100,7 +104,7 @@ def decide_use(t: Table, node: Node, work: Work, player: int, link: int, used: b
 
 
 @inner
-def _refresh_uses(t: Table, node: Node, work: Work) -> bool:
+def _refresh_uses(t: ListedGame, node: Node, work: Work) -> bool:
     for player in range(len(t.weight)):
         if not work.stale[player]:
             continue
@@ -122,7 +126,7 @@ def _refresh_uses(t: Table, node: Node, work: Work) -> bool:
 
 
 @inner
-def _order_twins(t: Table, node: Node, work: Work) -> None:
+def _order_twins(t: ListedGame, node: Node, work: Work) -> None:
     """Identical players can swap, so a later twin need not take an earlier strategy than its twin."""
     for player in range(len(t.weight)):
         if t.twin[player] < 0:
@@ -138,7 +142,7 @@ def _order_twins(t: Table, node: Node, work: Work) -> None:
 
 
 @inner
-def _hold_anchors(t: Table, node: Node, work: Work) -> bool:
+def _hold_anchors(t: ListedGame, node: Node, work: Work) -> bool:
     """A player who cannot gain stays; one who has left must gain; and only so many may leave."""
     movers = 0
     for player in range(len(t.weight)):
@@ -158,7 +162,7 @@ def _hold_anchors(t: Table, node: Node, work: Work) -> bool:
 
 
 @inner
-def _water_level(t: Table, node: Node, work: Work, users: int, room: float, extra: float) -> float:
+def _water_level(t: ListedGame, node: Node, work: Work, users: int, room: float, extra: float) -> float:
     """The level at which `work.users`, each stopping at its upper end, and an `extra` weight fill `room`."""
     for k in range(users):
         player = work.users[k]
@@ -170,7 +174,7 @@ def _water_level(t: Table, node: Node, work: Work, users: int, room: float, extr
 
 
 @inner
-def _survey_links(t: Table, node: Node, work: Work) -> bool:
+def _survey_links(t: ListedGame, node: Node, work: Work) -> bool:
     """Fill in `residual` (fact 1) and `blocks_at` (fact 2)."""
     players = len(t.weight)
     for k in range(1, players):
@@ -214,17 +218,17 @@ def _survey_links(t: Table, node: Node, work: Work) -> bool:
 
 
 @inner
-def level_cap(t: Table, node: Node, work: Work, player: int, link: int) -> float:
+def level_cap(t: ListedGame, node: Node, work: Work, player: int, link: int) -> float:
     """The most that the player's level can be if it uses the link."""
     own = node.low[player] if node.uses[player, link] == YES else 0.0
     return work.residual[link] / t.weight[player] + own
 
 
 @inner
-def _cap_by_capacity(t: Table, node: Node, work: Work, player: int) -> None:
+def _cap_by_capacity(t: ListedGame, node: Node, work: Work, player: int) -> None:
     """Drop links that cannot carry the lower end; lower the upper end to the widest strategy left."""
     words, first, last = t.words[player], t.first_link[player], t.first_link[player + 1]
-    narrow = work.masks[0]
+    narrow = work.masks[_NARROW]
     for word in range(words):
         narrow[word] = _NONE
     for k in range(first, last):
@@ -255,9 +259,9 @@ def _cap_by_capacity(t: Table, node: Node, work: Work, player: int) -> None:
 
 
 @inner
-def _lift_to_best_response(t: Table, node: Node, work: Work, player: int) -> None:
+def _lift_to_best_response(t: ListedGame, node: Node, work: Work, player: int) -> None:
     """In an equilibrium the level is at least the least blocking level of every strategy."""
-    covered, low, word = work.masks[0], node.low[player], 0
+    covered, low, word = work.masks[_COVERED], node.low[player], 0
     while low < t.peak_level[player]:
         for other in range(word, t.words[player]):
             covered[other] = _NONE
@@ -278,7 +282,7 @@ def _lift_to_best_response(t: Table, node: Node, work: Work, player: int) -> Non
 
 
 @inner
-def _lift_to_own_bottleneck(t: Table, node: Node, work: Work, player: int) -> None:
+def _lift_to_own_bottleneck(t: ListedGame, node: Node, work: Work, player: int) -> None:
     least = t.peak_level[player]
     for k in range(t.first_link[player], t.first_link[player + 1]):
         least = min(least, work.blocks_at[player, t.links[k]])
@@ -286,14 +290,14 @@ def _lift_to_own_bottleneck(t: Table, node: Node, work: Work, player: int) -> No
 
 
 @inner
-def _find_cut(t: Table, node: Node, work: Work, player: int) -> bool:
+def _find_cut(t: ListedGame, node: Node, work: Work, player: int) -> bool:
     """For a player below its peak: a link is in its cut if nothing else can block some strategy.
 
     In an equilibrium the cut is a minimal set of blocked links that meets every strategy, so each
     of its links is the only one on some strategy. Otherwise it is one bottleneck on the own route.
     """
     words, first, last = t.words[player], t.first_link[player], t.first_link[player + 1]
-    once, twice, sure, sure_twice = work.masks[0], work.masks[1], work.masks[2], work.masks[3]
+    once, twice, sure, sure_twice = work.masks[_ONCE], work.masks[_TWICE], work.masks[_SURE], work.masks[_SURE_TWICE]
     for word in range(words):
         once[word] = twice[word] = sure[word] = sure_twice[word] = _NONE
     candidates = chosen = 0
@@ -338,12 +342,12 @@ def _find_cut(t: Table, node: Node, work: Work, player: int) -> bool:
 
 
 @inner
-def _count_crossings(t: Table, node: Node, work: Work, other: int, links: int) -> int:
+def _count_crossings(t: ListedGame, node: Node, work: Work, other: int, links: int) -> int:
     """The most of `work.chosen` that one strategy of `other` uses. Row k of the masks holds the
     strategies that use at least k of them."""
     most = 0
     for word in range(t.words[other]):
-        work.masks[0, word], top = node.left[other, word], 0
+        work.masks[_ALL_LEFT, word], top = node.left[other, word], 0
         for position in range(links):
             mask = t.through[other, work.chosen[position], word]
             work.masks[top + 1, word] = _NONE
@@ -357,7 +361,7 @@ def _count_crossings(t: Table, node: Node, work: Work, other: int, links: int) -
 
 
 @inner
-def _require_blocked(t: Table, node: Node, work: Work, player: int, links: int) -> bool:
+def _require_blocked(t: ListedGame, node: Node, work: Work, player: int, links: int) -> bool:
     """Apply fact 3 to the first `links` of `work.chosen`, which are all blocked for the player."""
     room, users = 0.0, 0
     for position in range(links):
@@ -368,7 +372,7 @@ def _require_blocked(t: Table, node: Node, work: Work, player: int, links: int) 
         if other == player:
             continue
         if links == 1:
-            count = 1 if node.uses[other, work.chosen[0]] != NO else 0
+            count = 1 if node.uses[other, work.chosen[_SINGLE]] != NO else 0
         else:
             count = _count_crossings(t, node, work, other, links)
         if count:
@@ -390,8 +394,8 @@ def _require_blocked(t: Table, node: Node, work: Work, player: int, links: int) 
         if count * share > spare:
             node.low[other] = max(node.low[other], (count * share - spare) / (count * t.weight[other]))
             if links == 1:
-                if node.uses[other, work.chosen[0]] == MAYBE:
-                    decide_use(t, node, work, other, work.chosen[0], True)
+                if node.uses[other, work.chosen[_SINGLE]] == MAYBE:
+                    decide_use(t, node, work, other, work.chosen[_SINGLE], True)
                 continue
             _count_crossings(t, node, work, other, links)
             least = count - int(spare / share)
@@ -404,15 +408,15 @@ def _require_blocked(t: Table, node: Node, work: Work, player: int, links: int) 
 
 
 @inner
-def _enforce_cut(t: Table, node: Node, work: Work, player: int) -> bool:
+def _enforce_cut(t: ListedGame, node: Node, work: Work, player: int) -> bool:
     links = 0
     for k in range(t.first_link[player], t.first_link[player + 1]):
         link = t.links[k]
         if node.cut[player, link] != YES:
             continue
-        # `chosen[0]` serves the test of each single link; the list proper starts after it.
+        # The list proper starts after the single link's entry, and its last link moves there in the end.
         links += 1
-        work.chosen[0] = work.chosen[links] = link
+        work.chosen[_SINGLE] = work.chosen[links] = link
         if not _require_blocked(t, node, work, player, 1):
             return False
         if node.uses[player, link] == YES:
@@ -423,12 +427,12 @@ def _enforce_cut(t: Table, node: Node, work: Work, player: int) -> bool:
                     slack = 2 * TIE * t.capacity[link] / t.weight[other]
                     node.high[other] = min(node.high[other], node.high[player] + slack)
                     node.low[player] = max(node.low[player], node.low[other] - slack)
-    work.chosen[0] = work.chosen[links]
+    work.chosen[_SINGLE] = work.chosen[links]
     return links < 2 or _require_blocked(t, node, work, player, links)
 
 
 @inner
-def _apply_cutoff(t: Table, node: Node, cutoff: float) -> bool:
+def _apply_cutoff(t: ListedGame, node: Node, cutoff: float) -> bool:
     """Each level must leave the others enough, or make up for them, to beat the cutoff."""
     spare = -cutoff
     for player in range(len(t.weight)):
@@ -443,7 +447,7 @@ def _apply_cutoff(t: Table, node: Node, cutoff: float) -> bool:
 
 
 @inner
-def propagate(t: Table, node: Node, work: Work, cutoff: float) -> bool:
+def propagate(t: ListedGame, node: Node, work: Work, cutoff: float) -> bool:
     """Tighten the node until little changes. False if it holds no state whose sign * total beats `cutoff`."""
     before = np.inf
     for _ in range(_MAX_PASSES):

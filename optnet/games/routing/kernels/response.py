@@ -15,7 +15,7 @@ from optnet.games.routing.kernels.filling import (
     next_event,
     rising_weight,
 )
-from optnet.games.routing.kernels.game import Game
+from optnet.games.routing.kernels.game import FlatGame
 from optnet.problem.arrays import Ints
 from optnet.problem.problem import TIE
 from optnet.solvers.compiling import inner, kernel
@@ -24,10 +24,14 @@ from optnet.solvers.compiling import inner, kernel
 _NOISE = 4e-15
 ANY_LEVEL = -1.0
 """At this level no link is blocked."""
+# Rows of the arrays of `Scratch` that have a column for each node.
+FROM_SOURCE, FROM_TARGET = _SIDES = range(2)
+_LATEST = 0  # the one entry of `Scratch.stamp`
+_FRONT = 0  # of a queue
 
 
 class Scratch(NamedTuple):
-    """Working space for route searches. Rows 0 and 1 belong to the searches from source and target."""
+    """Working space for route searches."""
 
     stamp: Ints
     seen: Ints
@@ -39,8 +43,8 @@ class Scratch(NamedTuple):
     best: Ints
 
 
-def new_scratch(game: Game, filling: Filling) -> Scratch:
-    per_node = 2, len(game.first_arc) // 2 + 1
+def new_scratch(game: FlatGame, filling: Filling) -> Scratch:
+    per_node = len(_SIDES), len(game.first_arc) // 2 + 1
     return Scratch(
         stamp=np.zeros(1, np.int64),
         seen=np.zeros(per_node, np.int64),
@@ -55,14 +59,14 @@ def new_scratch(game: Game, filling: Filling) -> Scratch:
 
 @inner
 def begin_search(f: Filling, s: Scratch, player: int) -> int:
-    s.stamp[0] += 1
+    s.stamp[_LATEST] += 1
     for k in range(f.length[player]):
-        s.own[f.route[player, k]] = s.stamp[0]
-    return s.stamp[0]
+        s.own[f.route[player, k]] = s.stamp[_LATEST]
+    return s.stamp[_LATEST]
 
 
 @inner
-def is_open(game: Game, f: Filling, s: Scratch, link: int, weight: float, level: float) -> bool:
+def is_open(game: FlatGame, f: Filling, s: Scratch, link: int, weight: float, level: float) -> bool:
     """Whether the link has room to spare with the searching player on it at `level`.
 
     The others count with the lesser of their rate and their rate at `level`: the cut condition.
@@ -81,14 +85,14 @@ def is_open(game: Game, f: Filling, s: Scratch, link: int, weight: float, level:
                 row = middle
     rising = rising_weight(f, link, row)
     # On its own links the player is counted already.
-    if s.own[link] != s.stamp[0]:
+    if s.own[link] != s.stamp[_LATEST]:
         rising += weight
     spare = f.history[row, RESIDUAL] - level * rising
     return spare > 0.5 * TIE * weight * level + _NOISE * game.capacity[link]
 
 
 @inner
-def strategy_is_open(game: Game, f: Filling, s: Scratch, strategy: int, weight: float, level: float) -> bool:
+def strategy_is_open(game: FlatGame, f: Filling, s: Scratch, strategy: int, weight: float, level: float) -> bool:
     for k in range(game.first_entry[strategy], game.first_entry[strategy + 1]):
         if not is_open(game, f, s, game.entries[k], weight, level):
             return False
@@ -96,7 +100,7 @@ def strategy_is_open(game: Game, f: Filling, s: Scratch, strategy: int, weight: 
 
 
 @inner
-def take_strategy(game: Game, s: Scratch, strategy: int) -> int:
+def take_strategy(game: FlatGame, s: Scratch, strategy: int) -> int:
     first = game.first_entry[strategy]
     length = game.first_entry[strategy + 1] - first
     for k in range(length):
@@ -105,7 +109,7 @@ def take_strategy(game: Game, s: Scratch, strategy: int) -> int:
 
 
 @inner
-def find_route(game: Game, f: Filling, s: Scratch, player: int, level: float) -> int:
+def find_route(game: FlatGame, f: Filling, s: Scratch, player: int, level: float) -> int:
     """Put a strategy that is open at `level` in `s.found` and return its length, or -1.
 
     For a path player it is one with the fewest links. The search runs from both ends, a whole
@@ -117,10 +121,10 @@ def find_route(game: Game, f: Filling, s: Scratch, player: int, level: float) ->
             if strategy_is_open(game, f, s, strategy, weight, level):
                 return take_strategy(game, s, strategy)
         return -1
-    for side in range(2):
-        end = s.queue[side, 0] = game.target[player] if side else game.source[player]
+    for side in range(FROM_TARGET + 1):
+        end = s.queue[side, _FRONT] = game.target[player] if side == FROM_TARGET else game.source[player]
         s.seen[side, end], s.parent[side, end] = stamp, -1
-    side, first, last, other_first, other_last = 0, 0, 1, 0, 1
+    side, first, last, other_first, other_last = FROM_SOURCE, _FRONT, _FRONT + 1, _FRONT, _FRONT + 1
     for hops in range(1, game.max_hops[player] + 1):
         if last - first > other_last - other_first:
             side, first, last, other_first, other_last = 1 - side, other_first, other_last, first, last
@@ -145,19 +149,19 @@ def find_route(game: Game, f: Filling, s: Scratch, player: int, level: float) ->
 @inner
 def _trace(s: Scratch, meeting: int, hops: int) -> None:
     node, before = meeting, 0
-    while s.parent[0, node] >= 0:
-        node = s.parent[0, node]
+    while s.parent[FROM_SOURCE, node] >= 0:
+        node = s.parent[FROM_SOURCE, node]
         before += 1
     node = meeting
     for k in range(before - 1, -1, -1):
-        s.found[k], node = s.parent_link[0, node], s.parent[0, node]
+        s.found[k], node = s.parent_link[FROM_SOURCE, node], s.parent[FROM_SOURCE, node]
     node = meeting
     for k in range(before, hops):
-        s.found[k], node = s.parent_link[1, node], s.parent[1, node]
+        s.found[k], node = s.parent_link[FROM_TARGET, node], s.parent[FROM_TARGET, node]
 
 
 @inner
-def observed_level(game: Game, f: Filling, player: int, route: Ints, length: int) -> float:
+def observed_level(game: FlatGame, f: Filling, player: int, route: Ints, length: int) -> float:
     """The level that a player who is out would reach on `route`: its observed available bandwidth
     over its weight. The filling must not be past that level, and is brought up to it."""
     while True:
@@ -172,7 +176,7 @@ def observed_level(game: Game, f: Filling, player: int, route: Ints, length: int
 
 
 @inner
-def _widen(game: Game, f: Filling, s: Scratch, player: int, length: int, level: float) -> tuple[int, float]:
+def _widen(game: FlatGame, f: Filling, s: Scratch, player: int, length: int, level: float) -> tuple[int, float]:
     """Replace `s.best`, which gives a player who is out `level`, by a widest strategy.
 
     Each pass finds the shortest strategy that beats the last by more than a tie, so the result is
@@ -194,7 +198,7 @@ def _widen(game: Game, f: Filling, s: Scratch, player: int, length: int, level: 
 
 
 @inner
-def may_gain(game: Game, f: Filling, s: Scratch, player: int) -> int:
+def may_gain(game: FlatGame, f: Filling, s: Scratch, player: int) -> int:
     """The length of an open strategy, left in `s.found`, or -1 if the player cannot gain."""
     advance(game, f, np.inf, player)
     if f.level[player] * (1 + TIE) >= game.peak_level[player]:
@@ -203,7 +207,7 @@ def may_gain(game: Game, f: Filling, s: Scratch, player: int) -> int:
 
 
 @kernel
-def play(game: Game, f: Filling, s: Scratch, turns: Ints, alone: bool) -> int:
+def play(game: FlatGame, f: Filling, s: Scratch, turns: Ints, alone: bool) -> int:
     """Let the players in `turns` take a best response, one after another. Returns how many moved.
 
     With `alone`, everyone is out, and each only writes down its widest strategy in the empty network.
@@ -235,7 +239,7 @@ def play(game: Game, f: Filling, s: Scratch, turns: Ints, alone: bool) -> int:
 
 
 @kernel
-def sweep(game: Game, f: Filling, s: Scratch, max_moves: int) -> int:
+def play_lowest_first(game: FlatGame, f: Filling, s: Scratch, max_moves: int) -> int:
     """Run the filling on, and let each player escape just before a full link would fix it.
 
     It takes its shortest open strategy. That is a gain, and changes nothing below the current level,

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optnet.games.routing.kernels.filling import Filling, join, leave, total_rate
-from optnet.games.routing.kernels.game import Game
+from optnet.games.routing.kernels.game import FlatGame
 from optnet.games.routing.kernels.response import (
     ANY_LEVEL,
+    FROM_SOURCE,
     Scratch,
     begin_search,
     find_route,
@@ -20,9 +21,9 @@ from optnet.problem.arrays import Floats, Ints
 from optnet.solvers.compiling import inner, kernel
 
 # Entries of `Walk.values`. Scores are totals, negated where the least is sought.
-SCORE, RECORD, HEAT, DIRECTNESS = range(4)
+SCORE, RECORD, HEAT, DIRECTNESS = VALUES = range(4)
 # Entries of `Walk.counters`.
-CURSOR, CONTENT, RANDOM = range(3)
+CURSOR, CONTENT, RANDOM = COUNTERS = range(3)
 
 
 class Walk(NamedTuple):
@@ -47,7 +48,7 @@ def _uniform(w: Walk) -> float:
 
 
 @inner
-def _random_route(game: Game, f: Filling, s: Scratch, w: Walk, player: int, level: float) -> int:
+def _random_route(game: FlatGame, f: Filling, s: Scratch, w: Walk, player: int, level: float) -> int:
     """Like `find_route`, but a random one. A path heads straight for its target with odds DIRECTNESS."""
     stamp, weight = begin_search(f, s, player), game.weight[player]
     if game.first_strategy[player] < game.first_strategy[player + 1]:
@@ -58,17 +59,17 @@ def _random_route(game: Game, f: Filling, s: Scratch, w: Walk, player: int, leve
                 chosen, best = strategy, draw
         return take_strategy(game, s, chosen)
     hops, depth = w.hops[w.hops_row[player]], 0
-    s.queue[0, 0] = game.source[player]
+    s.queue[FROM_SOURCE, depth] = game.source[player]
     while depth >= 0:
-        node = s.queue[0, depth]
+        node = s.queue[FROM_SOURCE, depth]
         if node == game.target[player]:
             return depth
-        s.seen[0, node] = stamp
+        s.seen[FROM_SOURCE, node] = stamp
         pull = 1.0 if _uniform(w) < w.values[DIRECTNESS] else 0.0
         chosen, best = -1, -np.inf
         for arc in range(game.first_arc[2 * node], game.first_arc[2 * node + 1]):
             near = game.arc_node[arc]
-            if s.seen[0, near] != stamp and depth + 1 + hops[near] <= game.max_hops[player]:
+            if s.seen[FROM_SOURCE, near] != stamp and depth + 1 + hops[near] <= game.max_hops[player]:
                 draw = _uniform(w) - pull * hops[near]
                 if near == game.target[player] and w.values[DIRECTNESS] == 0:
                     draw -= 0.5
@@ -79,7 +80,7 @@ def _random_route(game: Game, f: Filling, s: Scratch, w: Walk, player: int, leve
         else:
             s.found[depth] = game.arc_link[chosen]
             depth += 1
-            s.queue[0, depth] = game.arc_node[chosen]
+            s.queue[FROM_SOURCE, depth] = game.arc_node[chosen]
     # Under a hop limit, a node first met by a detour can hide the only way through.
     return find_route(game, f, s, player, level)
 
@@ -93,7 +94,7 @@ def _copy(route: Ints, length: Ints, into_route: Ints, into_length: Ints) -> Non
 
 
 @inner
-def _step(game: Game, f: Filling, s: Scratch, w: Walk, sign: float) -> None:
+def _step(game: FlatGame, f: Filling, s: Scratch, w: Walk, sign: float) -> None:
     """Keep or drop the current state by the Metropolis rule, then give 1 to 3 players random routes."""
     score = sign * total_rate(game, f)
     if score > w.values[RECORD]:
@@ -123,7 +124,7 @@ def _step(game: Game, f: Filling, s: Scratch, w: Walk, sign: float) -> None:
 
 
 @kernel
-def search(game: Game, f: Filling, s: Scratch, w: Walk, sign: float, selfish: bool, turns: int) -> None:
+def search(game: FlatGame, f: Filling, s: Scratch, w: Walk, sign: float, selfish: bool, turns: int) -> None:
     """Walk for `turns` turns. If `selfish`, players take random open routes after each step until
     none can, so that only equilibria are scored. Each such move is a gain, so that ends."""
     for _ in range(turns):

@@ -34,13 +34,15 @@ from optnet.solvers.settings import Settings
 
 
 @dataclass(frozen=True)
-class Run:
+class Analysis:
     ledger: Ledger
     seconds: float
     interrupted: bool
 
 
-def analyse(ledger: Ledger, settings: Settings, progress: Callable[[Run], None] | None, *, pricing: bool = True) -> Run:
+def analyse(
+    ledger: Ledger, settings: Settings, progress: Callable[[Analysis], None] | None, *, pricing: bool = True
+) -> Analysis:
     """Close in on the ledger's goals. Ctrl-C ends the run early, like the time limit."""
     started, stopped = time.monotonic(), False
     try:
@@ -52,7 +54,7 @@ def analyse(ledger: Ledger, settings: Settings, progress: Callable[[Run], None] 
         def tick() -> None:
             ledger.record(time.monotonic() - started)
             if progress is not None:
-                progress(Run(ledger, time.monotonic() - started, False))
+                progress(Analysis(ledger, time.monotonic() - started, False))
 
         tick()
         tasks = _plan(ledger, settings, deadline, pricing)
@@ -68,7 +70,7 @@ def analyse(ledger: Ledger, settings: Settings, progress: Callable[[Run], None] 
     except KeyboardInterrupt:
         stopped = True
     ledger.record(time.monotonic() - started, always=True)
-    return Run(ledger, time.monotonic() - started, stopped or interrupted())
+    return Analysis(ledger, time.monotonic() - started, stopped or interrupted())
 
 
 def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) -> list[Task]:

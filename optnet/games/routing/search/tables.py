@@ -1,11 +1,13 @@
 """Lists a game's strategies as the bit masks that the branch and bound works on."""
 
+from typing import Any
+
 import numpy as np
 
-from optnet.games.routing.kernels.branching import BOUND, Guide, Stack
+from optnet.games.routing.kernels.branching import ANSWERS, BOUND, NOTES, OPEN, QUESTIONS, SIZES, Guide, Stack
 from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.pricing import Market
-from optnet.games.routing.kernels.pruning import MAYBE, NO, Table, Work
+from optnet.games.routing.kernels.pruning import MASKS, MAYBE, NO, ListedGame, Work
 from optnet.limits import expired
 from optnet.problem.arrays import Route, flattened, offsets
 from optnet.problem.problem import Problem
@@ -15,6 +17,7 @@ MAX_STRATEGIES = 40_000
 MAX_PLAYERS_TIMES_LINKS = 40_000
 MAX_MASK_WORDS = 2_000_000
 _THRESHOLDS = 12
+_BOTTOM = 0  # of a stack: the node nearest the root
 
 
 def list_strategies(problem: Problem, deadline: float = np.inf) -> list[list[Route]] | None:
@@ -34,7 +37,7 @@ def list_strategies(problem: Problem, deadline: float = np.inf) -> list[list[Rou
     return strategies if cells <= MAX_PLAYERS_TIMES_LINKS and cells * words <= MAX_MASK_WORDS else None
 
 
-def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: bool, sign: float) -> Table:
+def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: bool, sign: float) -> ListedGame:
     """Links that no strategy uses are left out, so the table numbers links in its own way."""
     game = game_of(problem)
     first_entry, entries = flattened([route for listed in strategies for route in listed])
@@ -55,7 +58,7 @@ def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: boo
     for player, listed in enumerate(strategies):
         kind = game.weight[player], game.peak_level[player], tuple(listed)
         twin[player], latest[kind] = latest.get(kind, -1), player
-    return Table(
+    return ListedGame(
         capacity=game.capacity[used],
         weight=game.weight,
         peak_level=game.peak_level,
@@ -76,7 +79,7 @@ def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: boo
     )
 
 
-def root_stack(table: Table, depth: int = 32) -> Stack:
+def root_stack(table: ListedGame, depth: int = 32) -> Stack:
     players, links, words = table.through.shape
     stack = Stack(
         left=np.zeros((depth, players, words), np.uint64),
@@ -85,30 +88,45 @@ def root_stack(table: Table, depth: int = 32) -> Stack:
         uses=np.zeros((depth, players, links), np.int8),
         cut=np.zeros((depth, players, links), np.int8),
         price=np.zeros((depth, links)),
-        notes=np.zeros((depth, 7)),
-        size=np.array([1, 0], np.int64),
+        notes=np.zeros((depth, len(NOTES))),
+        size=np.zeros(len(SIZES), np.int64),
     )
-    stack.left[0] = table.every
-    stack.high[0] = np.minimum(table.peak_level, table.capacity.max(initial=0) / table.weight)
+    stack.size[OPEN] = 1
+    stack.left[_BOTTOM] = table.every
+    stack.high[_BOTTOM] = np.minimum(table.peak_level, table.capacity.max(initial=0) / table.weight)
     empty = np.flatnonzero(np.diff(table.first_entry) == 0)
     unhindered = np.searchsorted(table.first_strategy, empty, side="right") - 1
-    stack.high[0, unhindered] = table.peak_level[unhindered]
-    stack.uses[0] = stack.cut[0] = np.where(table.through.any(axis=2), MAYBE, NO)
-    stack.notes[0, BOUND] = np.inf
+    stack.high[_BOTTOM, unhindered] = table.peak_level[unhindered]
+    stack.uses[_BOTTOM] = stack.cut[_BOTTOM] = np.where(table.through.any(axis=2), MAYBE, NO)
+    stack.notes[_BOTTOM, BOUND] = np.inf
     return stack
 
 
+def _per_node(stack: Stack) -> dict[str, Any]:
+    return {name: field for name, field in stack._asdict().items() if name != "size"}
+
+
 def grown(stack: Stack) -> Stack:
-    return Stack._make([*(np.concatenate([field, field]) for field in stack[:-1]), stack.size])
+    return stack._replace(**{name: np.concatenate([field, field]) for name, field in _per_node(stack).items()})
+
+
+def split_off(table: ListedGame, stack: Stack) -> Stack:
+    """A new stack, which takes over the node nearest the root."""
+    spare, count = root_stack(table), stack.size[OPEN]
+    for name, field in _per_node(stack).items():
+        getattr(spare, name)[_BOTTOM] = field[_BOTTOM]
+        field[: count - 1] = field[_BOTTOM + 1 : count]
+    stack.size[OPEN] -= 1
+    return spare
 
 
 def state_on_top(stack: Stack, strategies: list[list[Route]]) -> list[Route]:
     """The state that `explore` has just found."""
-    masks = (int.from_bytes(row.astype("<u8").tobytes(), "little") for row in stack.left[stack.size[0]])
+    masks = (int.from_bytes(row.astype("<u8").tobytes(), "little") for row in stack.left[stack.size[OPEN]])
     return [listed[mask.bit_length() - 1] for listed, mask in zip(strategies, masks, strict=True)]
 
 
-def new_work(table: Table) -> tuple[Work, Market]:
+def new_work(table: ListedGame) -> tuple[Work, Market]:
     players, links, words = table.through.shape
     strategies = int(table.first_strategy[-1])
     work = Work(
@@ -118,7 +136,7 @@ def new_work(table: Table) -> tuple[Work, Market]:
         tail_weight=np.zeros(players + 1),
         blocks_at=np.zeros((players, links)),
         residual=np.zeros(links),
-        masks=np.zeros((links + 4, words), np.uint64),
+        masks=np.zeros((links + len(MASKS), words), np.uint64),
         chosen=np.zeros(links + 1, np.int64),
         crossings=np.zeros(players, np.int64),
     )
@@ -130,7 +148,7 @@ def new_work(table: Table) -> tuple[Work, Market]:
     return work, market
 
 
-def new_guide(table: Table) -> Guide:
+def new_guide(table: ListedGame) -> Guide:
     """Levels to ask about sit just below the even shares of a link, where levels pile up."""
     players, links, _ = table.through.shape
     sharers = np.arange(1, min(players, 64) + 1) * table.weight.mean()
@@ -140,5 +158,5 @@ def new_guide(table: Table) -> Guide:
         wanted = np.geomspace(shares[0], shares[-1], _THRESHOLDS)
         shares = np.unique(shares[np.minimum(np.searchsorted(shares, wanted), len(shares) - 1)])
     thresholds = np.column_stack([np.tile(shares, (players, 1)), table.peak_level]) * (1 - 1e-5)
-    rating = np.full((3, players, max(links, thresholds.shape[1]), 2), 0.5)
+    rating = np.full((len(QUESTIONS), players, max(links, thresholds.shape[1]), len(ANSWERS)), 0.5)
     return Guide(thresholds, rating, np.ones(128))

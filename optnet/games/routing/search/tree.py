@@ -4,9 +4,17 @@ import math
 import threading
 from collections.abc import Callable
 
-from optnet.games.routing.kernels.branching import EXHAUSTED, FOUND, STACK_FULL, Stack, explore
+from optnet.games.routing.kernels.branching import EXHAUSTED, EXPLORED, FOUND, OPEN, STACK_FULL, Stack, explore
 from optnet.games.routing.search.goals import Goal
-from optnet.games.routing.search.tables import build_table, grown, new_guide, new_work, root_stack, state_on_top
+from optnet.games.routing.search.tables import (
+    build_table,
+    grown,
+    new_guide,
+    new_work,
+    root_stack,
+    split_off,
+    state_on_top,
+)
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 
@@ -50,12 +58,12 @@ class Tree:
             stack = self._idle.pop()
             self._busy += 1
             cutoff = self._cutoff = max(self._cutoff, self._target, record + _GAP * abs(record))
-        stack.size[1] = 0
+        stack.size[EXPLORED] = 0
         outcome = explore(self._table, stack, *new_work(self._table), self._guide, cutoff, nodes)
         if outcome == FOUND:
             offer(state_on_top(stack, self._strategies))  # while this stack counts as busy, so no round ends without it
         with self._lock:
-            self.nodes += int(stack.size[1])
+            self.nodes += int(stack.size[EXPLORED])
             self._busy -= 1
             if outcome != EXHAUSTED:
                 self._put_back(grown(stack) if outcome == STACK_FULL else stack)
@@ -81,11 +89,6 @@ class Tree:
 
     def _put_back(self, stack: Stack) -> None:
         """Keep a spare stack for another thread, made of the node nearest the root."""
-        if not self._idle and stack.size[0] > 1:
-            spare = root_stack(self._table)
-            for theirs, ours in zip(spare[:-1], stack[:-1], strict=True):
-                theirs[0] = ours[0]
-                ours[: stack.size[0] - 1] = ours[1 : stack.size[0]]
-            stack.size[0] -= 1
-            self._idle.append(spare)
+        if not self._idle and stack.size[OPEN] > 1:
+            self._idle.append(split_off(self._table, stack))
         self._idle.append(stack)

@@ -5,7 +5,18 @@ import numpy as np
 from optnet.games.routing.kernels.filling import new_filling, place, routes_in
 from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.response import new_scratch
-from optnet.games.routing.kernels.witness import CONTENT, HEAT, RANDOM, RECORD, SCORE, Walk, search
+from optnet.games.routing.kernels.witness import (
+    CONTENT,
+    COUNTERS,
+    DIRECTNESS,
+    HEAT,
+    RANDOM,
+    RECORD,
+    SCORE,
+    VALUES,
+    Walk,
+    search,
+)
 from optnet.games.routing.search.goals import Goal
 from optnet.problem.arrays import Route
 from optnet.problem.paths import distances_to
@@ -34,9 +45,10 @@ class Walker:
             kept_length=np.zeros_like(filling.length),
             record_route=np.zeros(filling.route.shape, np.int64),
             record_length=np.zeros_like(filling.length),
-            values=np.array([-np.inf, -np.inf, 0.0, 1.0]),
-            counters=np.zeros(3, np.int64),
+            values=np.zeros(len(VALUES)),
+            counters=np.zeros(len(COUNTERS), np.int64),
         )
+        self._walk.values[DIRECTNESS] = 1.0
         self._walk.counters[RANDOM] = self._rng.integers(2**62)
         self.go_to(start)
 

@@ -10,7 +10,7 @@ import numpy as np
 from optnet.errors import SolverError
 from optnet.games.routing.kernels.filling import fill, new_filling
 from optnet.games.routing.kernels.game import game_of
-from optnet.games.routing.kernels.response import new_scratch, play, sweep
+from optnet.games.routing.kernels.response import new_scratch, play, play_lowest_first
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.tree import Tree
 from optnet.games.routing.search.walk import Walker
@@ -31,7 +31,7 @@ def compile_dynamics() -> None:
     filling = new_filling(game)
     scratch = new_scratch(game, filling)
     play(game, filling, scratch, np.arange(0), False)
-    sweep(game, filling, scratch, 0)
+    play_lowest_first(game, filling, scratch, 0)
     fill(game, filling)
 
 
