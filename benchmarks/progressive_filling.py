@@ -63,10 +63,8 @@ def speed() -> None:
         ("germany50, 30", sndlib("germany50", 30), 60),
     ):
         result, seconds = timed(partial(greedy, problem))
-        met = result.status == "equilibrium" and result.extra["finished"] and seconds < limit
-        print(
-            f"{label}: {seconds:.2f} s, {result.extra['oracle_calls']} oracle calls, target {limit} s: {verdict(met)}"
-        )
+        met = result.status == "equilibrium" and result.finished and seconds < limit
+        print(f"{label}: {seconds:.2f} s, {result.oracle_calls} oracle calls, target {limit} s: {verdict(met)}")
 
 
 def exactness() -> None:

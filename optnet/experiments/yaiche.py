@@ -128,7 +128,7 @@ def _protocol(found: Findings, quick: bool) -> None:
         scaled.status == "optimal",
     )
     traces = {
-        label: [max(point["error"], 1e-16) for point in ran.extra["trace"]]
+        label: [max(point["error"], 1e-16) for point in ran.trace]
         for label, ran in (("equation (12), a random network", runs[0]), ("scaled steps, Abilene", scaled))
     }
     samples = range(max(map(len, traces.values())))
@@ -136,4 +136,4 @@ def _protocol(found: Findings, quick: bool) -> None:
 
 
 def _settling_time(ran: Any) -> float:
-    return float(ran.extra["phases"][0]["within_a_thousandth_at"] or np.inf)
+    return float(ran.phases[0]["within_a_thousandth_at"] or np.inf)

@@ -14,8 +14,10 @@ from optnet.api.games import anarchy
 from optnet.experiments.claims import Findings, findings_of, finished, listed, tally
 from optnet.experiments.workers import mapped
 from optnet.games.routing.check.filling import state_of
+from optnet.games.routing.kernels.filling import fill
+from optnet.games.routing.kernels.response import play
 from optnet.games.routing.playing import settle, widest_routes
-from optnet.games.routing.search.warmup import compile_dynamics
+from optnet.games.routing.search.warmup import load_kernels
 from optnet.generators.families import generate
 from optnet.generators.waxman import directed_waxman, waxman
 from optnet.problem.arrays import Floats
@@ -83,7 +85,7 @@ def _random_networks(found: Findings, quick: bool, model: str, workers: int) -> 
     sweeps: Mapping[str, Any] = _QUICK_SWEEPS if quick else _SWEEPS
     settings = dict.fromkeys(_setting(key, x) for key, xs in sweeps.items() for x in xs)
     cases = [(setting, seed) for setting in settings for seed in range(2 if quick else 100)]
-    compile_dynamics()
+    load_kernels(fill, play)  # or else each process would compile them
     outcomes = mapped(partial(_case, model), cases, min(workers, len(cases) // _CASES_WORTH_A_PROCESS + 1))
     by_setting = {setting: list[dict[str, float]]() for setting in settings}
     for (setting, _), outcome in zip(cases, outcomes, strict=True):

@@ -14,6 +14,7 @@ import numba
 from numba.core import event
 
 from optnet.limits import compiling
+from optnet.solvers.stopwatch import paused
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,9 +58,18 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     previous, _numba.config.CACHE_DIR = _numba.config.CACHE_DIR, folder or ""
     try:
-        return cast(Function, _numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        compiled = _numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         _numba.config.CACHE_DIR = previous
+    if not _numba.config.DISABLE_JIT:
+        load_or_compile = compiled.compile
+
+        def on_first_call(signature: object) -> Any:
+            with paused(compiles=not _holds(folder, function.__name__)):
+                return load_or_compile(signature)
+
+        compiled.compile = on_first_call
+    return cast(Function, compiled)
 
 
 @cache
@@ -93,4 +103,8 @@ def can_cache() -> bool:
 
 def is_cached(name: str) -> bool:
     """Whether the kernel of this name has machine code on disk."""
-    return any(any(Path(folder).rglob(f"*.{name}-*.nbc")) for folder in _cache_folders() if folder)
+    return any(_holds(folder, name) for folder in _cache_folders())
+
+
+def _holds(folder: str | None, name: str) -> bool:
+    return folder is not None and any(Path(folder).rglob(f"*.{name}-*.nbc"))

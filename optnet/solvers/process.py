@@ -13,12 +13,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from optnet.errors import OptnetError, SolverError
 from optnet.limits import seconds_left, stopped_by_interrupt
+from optnet.solvers.stopwatch import Observer, observe_pauses
 
 _START = "import sys; sys.path[:] = sys.argv[2:]; from optnet.solvers.process import serve; serve(int(sys.argv[1]))"
 _FITS_A_PIPE = 4096  # bytes
@@ -26,6 +27,12 @@ _FITS_A_PIPE = 4096  # bytes
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Pause(NamedTuple):
+    """A child sends one as it starts to compile or load a kernel, and another when it is done."""
+
+    compiles: bool
 
 
 class Child:
@@ -59,23 +66,30 @@ class Child:
             self._process.stdin.write(request)
             self._process.stdin.flush()
 
-    def results(self, deadline: float = math.inf, *, reuse: bool = False) -> Generator[Any, None, None]:
+    def results(
+        self, deadline: float = math.inf, *, reuse: bool = False, patience: Observer | None = None
+    ) -> Generator[Any, None, None]:
         """What the function yields, until it ends, `stop` is called, the deadline passes, or Ctrl-C.
 
         With `reuse`, a process whose function ends well stays for another `start`.
+        With `patience`, the deadline waits while the child compiles or loads a kernel, and that observes the wait.
         """
         assert self._process.stdout is not None
-        timer = threading.Timer(min(seconds_left(deadline), 1e6), self.stop)
-        timer.daemon = True
-        if deadline < math.inf:  # a sweep makes thousands of calls, and a thread for each slows it
-            timer.start()
+        timer = self._timer(seconds_left(deadline))
         ended_well = False
         try:
             with stopped_by_interrupt(self.stop):
                 while (message := pickle.load(self._process.stdout)) is not None:
                     if isinstance(message, OptnetError):
                         raise message
-                    yield message
+                    if not isinstance(message, _Pause):
+                        yield message
+                    elif patience is not None:
+                        timer.cancel()
+                        left = seconds_left(deadline)
+                        with patience(message.compiles):
+                            pickle.load(self._process.stdout)
+                        deadline, timer = time.monotonic() + left, self._timer(left)
             ended_well = True
         except (EOFError, pickle.UnpicklingError):
             if not self.is_stopped:
@@ -84,6 +98,13 @@ class Child:
             timer.cancel()
             if not (reuse and ended_well):
                 self.close()
+
+    def _timer(self, seconds: float) -> threading.Timer:
+        timer = threading.Timer(min(seconds, 1e6), self.stop)
+        timer.daemon = True
+        if seconds < math.inf:  # a sweep makes thousands of calls, and a thread for each slows it
+            timer.start()
+        return timer
 
     def stop(self) -> None:
         """Safe from any thread. It also ends the programs that the child started, such as CBC."""
@@ -108,17 +129,33 @@ def serve(parent: int | None = None) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     threading.Thread(target=_end_with_parent, args=[parent or os.getppid()], daemon=True).start()
+    sending, own_id = threading.RLock(), os.getpid()
+
+    def send(message: object) -> None:
+        with sending:
+            pickle.dump(message, channel)
+            channel.flush()
+
+    @contextlib.contextmanager
+    def announced(compiles: bool) -> Iterator[None]:
+        with sending:
+            send(_Pause(compiles))
+            try:
+                yield
+            finally:
+                send(_Pause(compiles))
+
+    # A process that a user's function forks must keep off the channel.
+    observe_pauses(lambda compiles: announced(compiles) if os.getpid() == own_id else contextlib.nullcontext())
     while requests.peek(1):
         last: OptnetError | None = None
         try:
             function, args, keywords = pickle.load(requests)
             for message in function(*args, **keywords):
-                pickle.dump(message, channel)
-                channel.flush()
+                send(message)
         except Exception as error:
             last = error if isinstance(error, OptnetError) else SolverError(f"{type(error).__name__}: {error}")
-        pickle.dump(last, channel)
-        channel.flush()
+        send(last)
 
 
 def _end_with_parent(parent: int) -> None:

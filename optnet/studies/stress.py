@@ -1,9 +1,7 @@
 """`stress`: the capacities and demands, on a given topology, on which a heuristic or selfish play does worst."""
 
-import contextlib
 import math
 import os
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,11 +12,11 @@ import numpy as np
 from optnet.errors import InputError, require_choice, require_count, require_destination
 from optnet.games.routing.game import GAME as ROUTING
 from optnet.games.routing.rules import require_fair_sharing
-from optnet.games.routing.search.warmup import compile_analysis, is_first_run
+from optnet.games.routing.search.warmup import load_first_kernel
 from optnet.generators.families import Instance
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.io.writing import convert
-from optnet.limits import OutOfTime, compiling, deadline_after, expired, interrupted, seconds_left
+from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
 from optnet.problem.problem import Problem
@@ -26,6 +24,7 @@ from optnet.results.common import Result, finite
 from optnet.results.status import Status
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 from optnet.studies.sweeps.heuristics import Heuristic
 from optnet.studies.sweeps.jobs import Run, Worker, optimum_for
 
@@ -80,7 +79,7 @@ def stress(
     if out is not None:
         require_destination(out)
     require_fair_sharing(problem)
-    started, rng = time.monotonic(), np.random.default_rng(seed)
+    started, rng = work_clock(), np.random.default_rng(seed)
     deadline = deadline_after(max(seconds_allowed(time_limit) - _seconds_to_write(problem, out), 0))
     tested = None if heuristic is None else Heuristic.of(heuristic)
     judge = _Judge(tested, ratio, seed, out)
@@ -89,9 +88,9 @@ def stress(
     best = trial = rng.uniform(0, reach, size)
     record, done, point, value, idle, stopped = 1.0, 0, best, 0.0, math.inf, False
     try:
-        judge.warm_up()
+        judge.warm_up(problem)
         # However short the time, a small instance should be judged.
-        until = deadline if seconds_left(deadline) > _FIRST_SECONDS else time.monotonic() + _FIRST_SECONDS
+        until = deadline_after(max(seconds_left(deadline), _FIRST_SECONDS))
         while (found := judge.badness(_instance(problem, np.exp(trial), varied), until)) is not None:
             idle = 0 if found > value * (1 + 1e-3) and found > 1 + 1e-6 else idle + 1
             point, value = (trial, found) if found >= value else (point, value)
@@ -116,7 +115,7 @@ def stress(
         problem=problem,
         options=options,
         status=Status.BOUNDED,
-        seconds=time.monotonic() - started,
+        seconds=work_clock() - started,
         instance=worst,
         ratio=record,
         evaluations=done,
@@ -130,16 +129,14 @@ class _Judge:
     def __init__(self, tested: Heuristic | None, ratio: str, seed: int, out: str | os.PathLike[str] | None) -> None:
         self._tested, self._ratio, self._seed, self._out, self._worker = tested, ratio, seed, out, Worker()
 
-    def warm_up(self) -> None:
+    def warm_up(self, problem: Problem) -> None:
         """Compiling counts towards no limit. Starting a process and loading compiled kernels does."""
-        if self._tested is None:
-            compile_analysis()
-            return
-        with compiling() if is_first_run() else contextlib.nullcontext(), ThreadPoolExecutor(1) as thread:
+        with ThreadPoolExecutor(1) as thread:
             try:
-                starting = thread.submit(self._worker.warm_up)
-                compile_analysis()
-                starting.result()
+                starting = thread.submit(self._worker.warm_up, problem) if self._tested else None
+                load_first_kernel(problem)
+                if starting is not None:
+                    starting.result()
             except BaseException:
                 self.close()
                 raise

@@ -1,6 +1,5 @@
 """Where play in the capacity game ends, and how that compares with the optimum."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note, Problem
 from optnet.results.common import by_id, finite
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 
 _COMPARED_UP_TO = 2000  # flows
 _LEAST_SECONDS = 0.3  # enough for a small game, whatever the limit
@@ -42,26 +42,26 @@ def capacity_equilibrium(
     require_count("--seed", seed, 0)
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
-    game, started = CapacityGame.of(problem, fairness, payoff), time.monotonic()
+    game, started = CapacityGame.of(problem, fairness, payoff), work_clock()
     deadline = deadline_after(seconds_allowed(time_limit))
     if method == "iterated":
-        shares, rounds, moves, extra = _iterate(game, max_rounds, deadline)
+        shares, rounds, moves, details = _iterate(game, max_rounds, deadline)
     else:
         shares, rounds, moves = (
             (play.one_step(game), 1, 0) if method == "one-step" else play.dynamics(game, max_rounds, deadline)
         )
-        extra = {"shares": by_link(game, shares)}
+        details = {"shares": by_link(game, shares)}
     remarks = []
     if method == "one-step" and max_rounds is not None:
         remarks.append(Note("dropped", "--max-rounds, as one-step has one round"))
     if compare or (compare is None and problem.flow_count <= _COMPARED_UP_TO):
         try:
-            extra |= _comparison(game, game.rates(shares), deadline)
+            details |= _comparison(game, game.rates(shares), deadline)
         except OutOfTime:
             remarks.append(Note("dropped", "the Pareto check and the optimum's welfare, for lack of time"))
     fields = profile_fields(game, shares, {"method": method}, started)
     fields["remarks"] += tuple(remarks)
-    return CapacityEquilibrium(**fields, rounds=rounds, moves=moves, **extra)
+    return CapacityEquilibrium(**fields, rounds=rounds, moves=moves, **details)
 
 
 def _iterate(game: CapacityGame, max_rounds: int | None, deadline: float) -> tuple[Floats, int, int, dict[str, Any]]:

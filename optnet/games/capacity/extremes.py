@@ -47,14 +47,14 @@ def capacity_extremes(
         )
     optimum = welfare_optimum(game, deadline)
     ceiling = optimum_welfare_bound(game, optimum.rates, optimum.prices)
-    best, stable, extra = game.completed(optimum.rates), ceiling, dict[str, Any]()
+    best, stable, proof_of_best = game.completed(optimum.rates), ceiling, dict[str, Any]()
     if not game.is_long.any():
         stable = game.welfare(best)
     elif payoff == "path-length" and game.is_local.any():
         best, multipliers = best_equilibrium(game, deadline)
         if multipliers is not None:
             stable = min(ceiling, equilibrium_welfare_bound(game, *multipliers))
-            extra["multipliers"] = {
+            proof_of_best["multipliers"] = {
                 "price": by_id(problem.link_ids, multipliers[0]),
                 "hold": by_link(game, multipliers[1]),
             }
@@ -68,7 +68,7 @@ def capacity_extremes(
             Extreme(attained[1], max(attained[1], game.measured(stable)), routes, best, "prices"),
             Extreme(min(floor, attained[2]), attained[2], routes, worst, proof),
         )
-        details = extra | ({"interrupted": True} if stopped else {})
+        details = proof_of_best | ({"interrupted": True} if stopped else {})
         return Extremes(*ends, game.measure, False, optimum.prices, game.options, game.remarks, details)
 
     starved = game.completed(np.zeros(problem.flow_count))

@@ -1,6 +1,5 @@
 """Results of the capacity game."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from optnet.results.figures import figure
 from optnet.results.games import AnarchyResult, EquilibriumResult, SimulationResult
 from optnet.results.showing import Table
 from optnet.results.status import Status
+from optnet.solvers.stopwatch import work_clock
 
 ByLinkAndFlow = dict[str, dict[str, float]]
 _COMPARISON = ("optimum_welfare", "measure", "ratio", "pareto_optimal", "pareto_improvement")
@@ -78,7 +78,7 @@ def profile_fields(game: CapacityGame, shares: Floats, options: dict[str, Any], 
         "regret": regret,
         "welfare": finite(game.welfare(rates)),
         "remarks": game.remarks,
-        "seconds": time.monotonic() - started,
+        "seconds": work_clock() - started,
     }
 
 

@@ -1,7 +1,6 @@
 """Simulates links that exchange their levels."""
 
 import math
-import time
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
 from optnet.solvers.clock import run_until
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 
 
 def simulate_levels(
@@ -29,7 +29,7 @@ def simulate_levels(
 ) -> CapacitySimulation:
     """Runs until the rates are those of the iterated allocation, or for `duration`."""
     require_count("--seed", seed, 0)
-    game, started = CapacityGame.of(problem, fairness, payoff), time.monotonic()
+    game, started = CapacityGame.of(problem, fairness, payoff), work_clock()
     deadline, delay = deadline_after(seconds_allowed(time_limit)), amount("--delay", delay, positive=True)
     simulation, target = LevelSimulation(game, delay, seed), game.rates(play.iterated(game))
     end = math.inf if duration is None else amount("--duration", duration)

@@ -1,7 +1,6 @@
 """`design`: the weights under which a good allocation is an equilibrium."""
 
 import os
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -28,6 +27,7 @@ from optnet.problem.variants import with_weights
 from optnet.results.common import Result
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 from optnet.verification.audit import Refuted, allowed_routes, in_order, loads_of, require_feasible
 
 Solution = Result | Mapping[str, Any] | str | os.PathLike[str]
@@ -60,7 +60,7 @@ def design(
     coalition_size(equilibria, problem.flow_count)
     if out is not None:
         require_destination(out)
-    started, deadline = time.monotonic(), deadline_after(seconds)
+    started, deadline = work_clock(), deadline_after(seconds)
     problem.require_rates(GAME_KEYS)
     require_fair_sharing(with_weights(problem, problem.weight))
     bound, proof = None, None
@@ -93,7 +93,7 @@ def design(
     fields: dict[str, Any] = vars(played) | {
         "problem": problem,
         "options": options,
-        "seconds": time.monotonic() - started,
+        "seconds": work_clock() - started,
         "remarks": _cautions(problem, played.rates),
     }
     return DesignResult(**fields, designed=designed, bound=bound, proof=proof)

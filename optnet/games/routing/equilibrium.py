@@ -6,19 +6,23 @@ from typing import Any
 from optnet.errors import InputError, NotApplicableError, require_choice, require_count
 from optnet.games.routing.check.filling import state_of
 from optnet.games.routing.coalitions import CoalitionSearch, coalition_dynamics
-from optnet.games.routing.dual_greedy import dual_greedy
+from optnet.games.routing.dual_greedy import Greedy, dual_greedy
 from optnet.games.routing.dynamics import ORDERS, Outcome
+from optnet.games.routing.kernels.branching import explore
+from optnet.games.routing.kernels.filling import fill
+from optnet.games.routing.kernels.response import play
 from optnet.games.routing.packing import packing_oracle
 from optnet.games.routing.playing import is_compiled, settle
 from optnet.games.routing.results import RoutingEquilibrium
 from optnet.games.routing.rules import coalition_size, require_fair_sharing, require_weights_only
-from optnet.games.routing.search.warmup import compile_analysis, compile_dynamics
+from optnet.games.routing.search.warmup import is_new, load_first_kernel, load_kernels
 from optnet.games.routing.starts import Start, starting_routes
 from optnet.limits import deadline_after
 from optnet.problem.arrays import frozen
 from optnet.problem.problem import Problem
 from optnet.results.status import Status
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 
 ROUND_ROBIN_UP_TO = 1000
 """With more players, turns in a fixed order can take minutes where lowest-first takes seconds."""
@@ -46,14 +50,19 @@ def routing_equilibrium(
     seconds, size = seconds_allowed(time_limit), coalition_size(equilibria, problem.flow_count)
     require_fair_sharing(problem, monotone=not allow_non_monotone or size > 1)
     options: dict[str, Any] = {"game": "routing", "method": method, "equilibria": str(equilibria), "seed": int(seed)}
-    extra: dict[str, Any] = {}
-    if size > 1:
-        compile_analysis()
+    fields: dict[str, Any] = {}
+    search = CoalitionSearch(problem, size) if size > 1 else None
+    if search is not None and is_compiled(problem) and is_new(play) and search.method == "branch and bound":
+        load_kernels(fill, play, explore)
+    if search is not None or (method == "best-response" and is_compiled(problem)):
+        load_first_kernel(problem)
     if method == "dual-greedy":
         if (order, start, max_rounds) != ("auto", "auto", None):
             raise InputError("--order, --start and --max-rounds apply only to --method best-response")
-        started, deadline = time.monotonic(), deadline_after(seconds)
-        outcome = _by_dual_greedy(problem, oracle, deadline, options, extra)
+        started, deadline = work_clock(), deadline_after(seconds)
+        options["oracle"], greedy = _by_dual_greedy(problem, oracle, deadline)
+        outcome = Outcome(greedy.routes, greedy.stages, 0)
+        fields = {"oracle_calls": greedy.calls, "finished": greedy.finished}
     else:
         if oracle != "auto":
             raise InputError("--oracle applies only to --method dual-greedy")
@@ -61,18 +70,16 @@ def routing_equilibrium(
             order = "round-robin" if problem.flow_count <= ROUND_ROBIN_UP_TO else "lowest-first"
         routes, start_name = starting_routes(problem, start, seed)
         options |= {"order": order, "start": start_name} | ({"allow_non_monotone": True} if allow_non_monotone else {})
-        if is_compiled(problem):
-            compile_dynamics()
-        started, deadline = time.monotonic(), deadline_after(seconds)
+        started, deadline = work_clock(), deadline_after(seconds)
         outcome = settle(problem, routes, order=order, seed=seed, max_rounds=max_rounds, deadline=deadline)
     finished = True
-    if size > 1:
-        search = CoalitionSearch(problem, size)
+    if search is not None:
         further = coalition_dynamics(problem, search, outcome.routes, deadline)
         outcome = Outcome(further.routes, outcome.rounds + further.rounds, outcome.moves + further.moves)
         finished = further.finished
-        extra |= {"coalitions_checked_by": search.method, "potentials": further.potentials}
-    return equilibrium_result(problem, outcome, options, started, extra, finished)
+        fields |= {"coalitions_checked_by": search.method, "potentials": further.potentials}
+    fields |= outcome_fields(problem, outcome, finished)
+    return RoutingEquilibrium(**fields, options=options, seconds=work_clock() - started)
 
 
 def equilibrium_result(
@@ -83,35 +90,33 @@ def equilibrium_result(
     extra: dict[str, Any],
     finished: bool = True,
 ) -> RoutingEquilibrium:
+    """For dynamics of one's own, which `started` at that time on the `time.monotonic` clock."""
+    fields = outcome_fields(problem, outcome, finished)
+    return RoutingEquilibrium(**fields, options=options, seconds=time.monotonic() - started, extra=extra)
+
+
+def outcome_fields(problem: Problem, outcome: Outcome, finished: bool = True) -> dict[str, Any]:
     """Rates and regret are recomputed here, whatever produced the routes."""
     state = state_of(problem, outcome.routes)
     regret, _ = state.best_gain()
-    trace = [{"round": k, "total": total} for k, total in enumerate(outcome.totals)]
-    return RoutingEquilibrium(
-        problem=problem,
-        options=options,
-        status=Status.EQUILIBRIUM if finished and not regret else Status.NOT_CONVERGED,
-        seconds=time.monotonic() - started,
-        routes=problem.named_routes(outcome.routes),
-        rates=frozen(state.rates),
-        regret=regret,
-        rounds=outcome.rounds,
-        moves=outcome.moves,
-        trace=trace or None,
-        cycle=[problem.named_routes(routes) for routes in outcome.cycle or ()] or None,
-        extra=extra,
-    )
+    return {
+        "problem": problem,
+        "status": Status.EQUILIBRIUM if finished and not regret else Status.NOT_CONVERGED,
+        "routes": problem.named_routes(outcome.routes),
+        "rates": frozen(state.rates),
+        "regret": regret,
+        "rounds": outcome.rounds,
+        "moves": outcome.moves,
+        "trace": [{"round": k, "total": total} for k, total in enumerate(outcome.totals)] or None,
+        "cycle": [problem.named_routes(routes) for routes in outcome.cycle or ()] or None,
+    }
 
 
-def _by_dual_greedy(
-    problem: Problem, kind: str, deadline: float, options: dict[str, Any], extra: dict[str, Any]
-) -> Outcome:
+def _by_dual_greedy(problem: Problem, kind: str, deadline: float) -> tuple[str, Greedy]:
+    """The name of its oracle, and what it found."""
     instead = "use --method best-response, with --equilibria strong for a strong equilibrium"
     require_weights_only(problem, "Dual Greedy", instead)
     if not problem.weight[0] or (problem.weight != problem.weight[0]).any():
         raise NotApplicableError(f"{problem.name}: Dual Greedy needs equal weights above 0; {instead}")
     oracle = packing_oracle(problem, kind, deadline=deadline)
-    greedy = dual_greedy(problem, oracle, deadline=deadline)
-    options["oracle"] = oracle.name
-    extra |= {"oracle_calls": greedy.calls, "finished": greedy.finished}
-    return Outcome(greedy.routes, greedy.stages, 0)
+    return oracle.name, dual_greedy(problem, oracle, deadline=deadline)

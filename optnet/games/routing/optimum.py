@@ -1,7 +1,6 @@
 """`optimum`: what are the best routes?"""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -22,6 +21,7 @@ from optnet.results.games import Extreme, OptimumResult
 from optnet.results.status import Status
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 
 
 @public
@@ -61,13 +61,11 @@ def optimum(
         problem.require_rates(GAME_KEYS)
     options = {"sharing": sharing, "paths": int(paths or 1), "method": method, **settings.as_options()}
     if sharing == "uniform":
-        started = time.monotonic()
+        started = work_clock()
         found = uniform_optimum(
             problem, "program" if engine == "mip" else "auto", solver, deadline_after(settings.time_limit)
         )
-        return _result(
-            problem, options, found, seconds=time.monotonic() - started, prices=None, interrupted=interrupted()
-        )
+        return _result(problem, options, found, seconds=work_clock() - started, prices=None, interrupted=interrupted())
 
     def result(now: Analysis) -> OptimumResult:
         found, splits = now.ledger.extreme(Goal(sharing)), None

@@ -18,11 +18,13 @@ class Refuter:
         for module in "search.warmup", "extremes", "optimum":
             require_time(deadline)
             import_module(f".{module}", __package__)
-        from optnet.games.routing.search.warmup import compile_analysis, compile_dynamics
+        require_time(deadline)
 
-        for load in compile_dynamics, compile_analysis:
-            require_time(deadline)
-            load()
+    def load_kernels(self, problem: Problem) -> None:
+        """Before a search's own clock starts."""
+        from optnet.games.routing.search.warmup import load_first_kernel
+
+        load_first_kernel(problem)
 
     def deviation(self, problem: Problem, routes: Sequence[Route], size: int, deadline: float) -> list[Route] | None:
         from optnet.games.routing.coalitions import CoalitionSearch

@@ -22,7 +22,7 @@ class RoutingEquilibrium(EquilibriumResult):
     """Whether Dual Greedy fixed every player in time."""
 
     def _details(self) -> dict[str, Any]:
-        return super()._details() | self._stated("coalitions_checked_by", "potentials", "oracle_calls", "finished")
+        return self._stated("oracle_calls", "finished", "coalitions_checked_by", "potentials") | super()._details()
 
     def text(self) -> Iterator[str | Table]:
         yield from super().text()

@@ -1,10 +1,8 @@
 """Simulates the routing game's protocols."""
 
-import time
-
 from optnet.errors import require_count
 from optnet.games.routing.dynamics import Outcome
-from optnet.games.routing.equilibrium import equilibrium_result
+from optnet.games.routing.equilibrium import outcome_fields
 from optnet.games.routing.playing import playable, widest_routes
 from optnet.games.routing.protocol import RoutingSimulation
 from optnet.games.routing.results import RoutingSimulationResult
@@ -13,6 +11,7 @@ from optnet.games.routing.starts import Start, starting_routes
 from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 
 
 def simulate_turns(
@@ -33,7 +32,7 @@ def simulate_turns(
         playable(problem), routes or widest_routes(problem), amount("--delay", delay, positive=True)
     )
     end = float("inf") if duration is None else amount("--duration", duration)
-    started, deadline = time.monotonic(), deadline_after(seconds_allowed(time_limit))
+    started, deadline = work_clock(), deadline_after(seconds_allowed(time_limit))
     running = simulation.clock.process(simulation.with_token() if protocol == "token" else simulation.all_at_once())
     while running.is_alive and simulation.clock.peek() <= end and not expired(deadline):
         simulation.clock.step()
@@ -45,7 +44,6 @@ def simulate_turns(
         "delay": simulation.delay,
         "seed": int(seed),
     }
-    result = equilibrium_result(
-        problem, outcome, options, started, {"time": simulation.clock.now, "trace": simulation.trace}
-    )
-    return RoutingSimulationResult(**vars(result))
+    fields = outcome_fields(problem, outcome)
+    fields.update(time=simulation.clock.now, trace=simulation.trace)
+    return RoutingSimulationResult(**fields, options=options, seconds=work_clock() - started)

@@ -1,7 +1,6 @@
 """k-splittable flow: each flow may use up to k of its strategies at once."""
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +19,7 @@ from optnet.problem.problem import Problem
 from optnet.problem.variants import with_copies
 from optnet.results.common import Splits
 from optnet.solvers.settings import Settings
+from optnet.solvers.stopwatch import work_clock
 
 METHODS = ("exact", "uniform", "augmenting", "rounding")
 
@@ -28,7 +28,7 @@ def solve_splittable(
     problem: Problem, paths: int, method: str, settings: Settings, progress: Callable[[Analysis], None] | None
 ) -> Analysis:
     """Its ledger is on `with_copies(problem, paths)`, and its prices on the problem's own links."""
-    started, copies = time.monotonic(), with_copies(problem, paths)
+    started, copies = work_clock(), with_copies(problem, paths)
     deadline = deadline_after(settings.time_limit)
     if method in ("uniform", "augmenting") and problem.flow_count > 1:
         raise NotApplicableError(
@@ -55,8 +55,8 @@ def solve_splittable(
         ledger.prove(Goal.FREE, factor * ledger.score(Goal.FREE), "approximation guarantee")
     ledger.prices = relaxation.prices
     if method != "exact" or ledger.is_closed(Goal.FREE) or expired(deadline):
-        return Analysis(ledger, time.monotonic() - started, interrupted())
-    used = time.monotonic() - started
+        return Analysis(ledger, work_clock() - started, interrupted())
+    used = work_clock() - started
     rest = analyse(ledger, replace(settings, time_limit=seconds_left(deadline)), progress, pricing=False)
     return replace(rest, seconds=rest.seconds + used)
 

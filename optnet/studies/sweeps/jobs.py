@@ -1,5 +1,6 @@
 """The jobs of a sweep, and the worker process that does them. A crash or a hang costs only that process."""
 
+import contextlib
 import math
 import threading
 import time
@@ -11,12 +12,13 @@ from optnet.allocation.allocate import allocate
 from optnet.errors import InputError, SolverError
 from optnet.games.routing.approximations import rounded_relaxation
 from optnet.games.routing.optimum import optimum
-from optnet.games.routing.search.warmup import compile_dynamics
+from optnet.games.routing.search.warmup import load_first_kernel
 from optnet.generators.families import Instance, generate
-from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
+from optnet.limits import OutOfTime, compiling, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
 from optnet.solvers.process import Child
+from optnet.solvers.stopwatch import work_clock
 from optnet.studies.sweeps.heuristics import Heuristic, seeded
 from optnet.studies.sweeps.inputs import Inputs
 from optnet.studies.sweeps.loading import Loaded
@@ -84,10 +86,12 @@ class Worker:
         self._prepared: set[object] = set()
         self._unloadable: dict[str, Row] = {}
         self._is_retired, self._busy = False, threading.Lock()
+        self._has_deadline = False
 
     def do(self, job: Run | Reference, deadline: float = math.inf) -> Row:
         """Its outcome. One that Ctrl-C, `retire` or `deadline` may have cut short is marked as passing."""
         with self._busy:
+            self._has_deadline = deadline < math.inf
             outcome = self._do(job, deadline)
         if self._is_retired:
             self.retire()
@@ -111,9 +115,9 @@ class Worker:
         except SolverError as error:
             return failed(job, "crashed", str(error)) | PASSING
 
-    def warm_up(self) -> None:
-        """Start the process and compile its kernels, which counts towards no limit."""
-        self._once("kernels", math.inf, _compile)
+    def warm_up(self, problem: Problem) -> None:
+        """Start its process, for instances like this one."""
+        self._call(math.inf, _warm_up, problem)
 
     def completed(self, heuristic: Heuristic) -> Heuristic:
         """With the modules that only loading it reveals, such as those in a folder that it adds to `sys.path`."""
@@ -133,8 +137,6 @@ class Worker:
         token, loading = _token(job.heuristic), job.seconds + _EXTRA_SECONDS
         if token in self._unloadable:
             return self._unloadable[token]
-        if self._once("kernels", within(math.inf), _compile) is None:
-            return failed(job, "timeout", "it was stopped") | PASSING
         if (fault := self._once(token, within(loading), _prepare, job.heuristic)) is None:
             self._unloadable[token] = failed(job, "timeout", f"it did not load within {loading:g} s") | PASSING
         if fault != {}:
@@ -175,11 +177,15 @@ class Worker:
         found: list[Row] = []
         try:
             child.start(function, *arguments)
-            found = list(child.results(time.monotonic() + seconds, reuse=True))
+            found = list(child.results(time.monotonic() + seconds, reuse=True, patience=self._waiting))
         finally:
             if not found or child.is_stopped:
                 self.close()
         return found[0] if found and self._child else None
+
+    def _waiting(self, compiles: bool) -> contextlib.AbstractContextManager[None]:
+        """What its process compiles counts towards the caller's deadline no more than towards the job's."""
+        return compiling() if compiles and self._has_deadline else contextlib.nullcontext()
 
     def close(self) -> None:
         if self._child is not None:
@@ -236,8 +242,8 @@ def _failure(error: BaseException) -> Row:
     return {"status": "crashed", "message": f"{type(error).__name__}: {error}", **(PASSING if is_about_machine else {})}
 
 
-def _compile() -> Iterator[Row]:
-    compile_dynamics()
+def _warm_up(problem: Problem) -> Iterator[Row]:
+    load_first_kernel(problem)
     yield {}
 
 
@@ -264,9 +270,9 @@ def _answer(token: str, seed: int) -> Iterator[Row]:
     function_for_job, inputs = _loaded[token]
     try:
         with inputs.watched():
-            function, started = seeded(function_for_job(), seed), time.perf_counter()
+            function, started = seeded(function_for_job(), seed), work_clock()
             _held["answer"] = function(_held["problem"])
-        outcome = {"seconds": time.perf_counter() - started}
+        outcome = {"seconds": work_clock() - started}
     except (Exception, SystemExit) as error:
         outcome = _failure(error)
     yield outcome | ({"inputs": read} if (read := inputs.digests()) else {})
@@ -280,7 +286,7 @@ def _check() -> Iterator[Row]:
 
 
 def _rehearse(kind: str, exact: bool) -> Iterator[Row]:
-    """Solve a tiny problem, so that loading libraries and compiling kernels is over before the clock starts."""
+    """Solve a tiny problem, so that loading libraries is over before the clock starts."""
     optimum_for(generate("parallel", size=2), kind, math.inf, exact)
     yield {}
 

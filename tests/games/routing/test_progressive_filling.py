@@ -71,8 +71,8 @@ def test_coalition_dynamics_raise_the_potential_and_verify_finds_the_coalition()
     assert "gains by moving together" in optnet.verify(problem, stuck, equilibria="strong").reasons[0]
     result = optnet.equilibrium(problem, start=worst, equilibria="strong")
     assert (result.status, result.total) == ("equilibrium", 6)
-    assert len(result.extra["potentials"]) > 1
-    assert all(a < b for a, b in pairwise(result.extra["potentials"]))
+    assert len(result.potentials) > 1
+    assert all(a < b for a, b in pairwise(result.potentials))
 
 
 @pytest.mark.parametrize(

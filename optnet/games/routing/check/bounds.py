@@ -119,6 +119,7 @@ class Bounds:
         audit, problem = self._audit, self._problem
         if (searches := audit.ready_to_search()) is None:
             return
+        searches.load_kernels(problem)
         try:
             if self._open.keys() == {"optimum"}:
                 fresh = searches.optimum(problem, self._sharing, self._paths, audit.moment())

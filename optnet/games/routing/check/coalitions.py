@@ -106,6 +106,7 @@ def _by_search(state: State, size: int, audit: Audit, briefly: bool) -> list[int
         return audit.find_coalition(problem, state.routes, size)
     if (searches := audit.ready_to_search()) is None:
         raise TimeoutError
+    searches.load_kernels(problem)
     routes = searches.deviation(problem, state.routes, size, audit.moment() if briefly else audit.deadline)
     if routes is None:
         return None

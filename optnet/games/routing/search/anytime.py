@@ -1,12 +1,13 @@
 """The anytime analysis: witnesses from one side, bounds from the other, until they meet or time is up."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from optnet.errors import NotApplicableError
 from optnet.games.routing.coalitions import coalition_dynamics
-from optnet.games.routing.playing import settle, widest_routes
+from optnet.games.routing.kernels.branching import explore
+from optnet.games.routing.kernels.witness import search
+from optnet.games.routing.playing import is_compiled, settle, widest_routes
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.rules import require_weights_only
 from optnet.games.routing.search.goals import Goal
@@ -24,13 +25,14 @@ from optnet.games.routing.search.tasks import (
     Searching,
     Task,
 )
-from optnet.games.routing.search.warmup import compile_analysis
+from optnet.games.routing.search.warmup import DYNAMICS, is_new, load_first_kernel, load_kernels
 from optnet.games.routing.starts import starting_routes
-from optnet.limits import deadline_after, expired, interrupted, part_of
+from optnet.limits import deadline_after, expired, interrupted, part_of, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.variants import with_listed_matroids
 from optnet.solvers.settings import Settings
+from optnet.solvers.stopwatch import work_clock
 
 
 @dataclass(frozen=True)
@@ -44,33 +46,45 @@ def analyse(
     ledger: Ledger, settings: Settings, progress: Callable[[Analysis], None] | None, *, pricing: bool = True
 ) -> Analysis:
     """Close in on the ledger's goals. Ctrl-C ends the run early, like the time limit."""
-    started, stopped = time.monotonic(), False
+    started, stopped = work_clock(), False
     try:
-        compile_analysis()
-        started = time.monotonic()
+        _load_ahead(ledger, settings)
+        started = work_clock()
         deadline = deadline_after(settings.time_limit)
-        ledger.deadline = max(deadline, started + 0.2)
+        ledger.deadline = deadline_after(max(settings.time_limit, 0.2))
 
         def tick() -> None:
-            ledger.record(time.monotonic() - started)
+            ledger.record(work_clock() - started)
             if progress is not None:
-                progress(Analysis(ledger, time.monotonic() - started, False))
+                progress(Analysis(ledger, work_clock() - started, False))
 
         tick()
         tasks = _plan(ledger, settings, deadline, pricing)
+        load_kernels(*(kernel for task in tasks for kernel in task.kernels))
         # A small game ends here, on one thread, so that the same seed gives the same witnesses.
-        opening_ends = min(deadline, time.monotonic() + 0.5)
+        opening_ends = deadline_after(min(seconds_left(deadline), 0.5))
         for task in tasks:
             for _ in range(task.opening_steps):
                 if task.is_wanted() and not expired(opening_ends):
-                    ledger.record(time.monotonic() - started)
+                    ledger.record(work_clock() - started)
                     task.step(deadline)
         if not all(map(ledger.is_closed, ledger.goals)):
             Scheduler(tasks, deadline).run(tick, settings.threads)
     except KeyboardInterrupt:
         stopped = True
-    ledger.record(time.monotonic() - started, always=True)
-    return Analysis(ledger, time.monotonic() - started, stopped or interrupted())
+    ledger.record(work_clock() - started, always=True)
+    return Analysis(ledger, work_clock() - started, stopped or interrupted())
+
+
+def _load_ahead(ledger: Ledger, settings: Settings) -> None:
+    """On a first run the branch and bound must start compiling before the plan is known, to overlap with the rest."""
+    problem = ledger.problem
+    may_branch = settings.engine != "mip" and ledger.goals != (Goal.FREE,) and not problem.has_rate_functions
+    if may_branch and is_new(search) and is_new(explore):
+        listed = with_listed_matroids(problem)
+        if listed is not None and list_strategies(listed) is not None:
+            load_kernels(*(DYNAMICS if is_compiled(problem) else ()), search, explore)
+    load_first_kernel(problem)
 
 
 def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) -> list[Task]:
@@ -133,7 +147,7 @@ def _first_witness(ledger: Ledger, deadline: float) -> list[Route]:
         routes = widest_routes(problem)
     else:
         # Even with no time at all, a small game should have an equilibrium to show.
-        deadline = max(deadline, time.monotonic() + 0.1)
+        deadline = deadline_after(max(seconds_left(deadline), 0.1))
         stated, _ = starting_routes(problem, "auto", 0)
         routes = settle(problem, stated, order="lowest-first", deadline=deadline).routes
         if ledger.coalitions is not None:

@@ -7,6 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from optnet.games.routing.kernels.branching import explore
+from optnet.games.routing.kernels.witness import search
 from optnet.games.routing.playing import settle
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.search.goals import Goal
@@ -17,6 +19,7 @@ from optnet.games.routing.search.one_state import total_bound
 from optnet.games.routing.search.programs import solve_goal
 from optnet.games.routing.search.tree import Tree
 from optnet.games.routing.search.walk import Walker
+from optnet.games.routing.search.warmup import Kernel
 from optnet.games.routing.starts import random_routes
 from optnet.limits import expired, seconds_left
 from optnet.problem.arrays import Route
@@ -29,6 +32,7 @@ _STEP_SECONDS = 0.04
 class Task:
     """The scheduler gives tasks time in proportion to their `share`, each after its `delay`."""
 
+    kernels: tuple[Kernel, ...] = ()
     shares_threads = False
     opening_steps = 0
 
@@ -62,6 +66,7 @@ class _Pace:
 class Searching(Task):
     """Looks for better witnesses. Its share halves as it goes without finding one, down to `least_share`."""
 
+    kernels = (search,)
     opening_steps = 1
 
     def __init__(
@@ -90,6 +95,7 @@ class Searching(Task):
 
 
 class Branching(Task):
+    kernels = (explore,)
     shares_threads = True
     opening_steps = 16
 

@@ -1,16 +1,23 @@
-"""Compiles the routing kernels before a clock starts. Later runs load them from disk."""
+"""Loads routing kernels ahead of their first call, or compiles them if they are not on disk.
+
+A kernel needs none of this to be right, and compiling counts towards no limit wherever it happens. This is for the
+first kernel of a process, which takes a moment to start Numba; for threads, which would wait on one another with
+no look at the clock; and for compiling on two cores.
+"""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
+from typing import Any
 
-import numba
 import numpy as np
 
 from optnet.errors import SolverError
-from optnet.games.routing.kernels.filling import fill, new_filling
+from optnet.games.routing.kernels.branching import explore
+from optnet.games.routing.kernels.filling import fill, new_filling, restart
 from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.response import new_scratch, play, play_lowest_first
+from optnet.games.routing.kernels.witness import search
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.tree import Tree
 from optnet.games.routing.search.walk import Walker
@@ -19,42 +26,67 @@ from optnet.limits import compiling
 from optnet.problem.problem import Problem
 from optnet.solvers.compiling import can_cache, is_cached
 from optnet.solvers.process import Child, available_cores
+from optnet.solvers.stopwatch import paused
+
+Kernel = Callable[..., Any]
+DYNAMICS = restart, fill, play, play_lowest_first
+
+
+def load_kernels(*kernels: Kernel) -> None:
+    """The branch and bound takes as long to compile as all the rest, so a second process does that meanwhile."""
+    others = [kernel for kernel in kernels if kernel is not explore]
+    if explore in kernels and is_new(explore) and any(map(is_new, others)) and can_cache() and available_cores() > 1:
+        with paused(compiles=True), compiling(), contextlib.closing(Child()) as helper:
+            helper.start(_compile_tree)
+            load_kernels(*others)
+            with contextlib.suppress(SolverError):
+                list(helper.results())
+    for kernel in kernels:
+        _call_once(kernel)
+
+
+def load_first_kernel(problem: Problem) -> None:
+    """The kernel that every use of the others starts with. A game with rate functions uses none."""
+    if not problem.has_rate_functions:
+        load_kernels(restart)
+
+
+def is_new(kernel: Any) -> bool:
+    """Whether its first call will compile it."""
+    is_jitted = hasattr(kernel, "signatures")
+    return is_jitted and not kernel.signatures and not _was_cached(kernel.__name__)
 
 
 def is_first_run() -> bool:
-    return not numba.config.DISABLE_JIT and not is_cached("explore")  # type: ignore[attr-defined]
+    return is_new(explore)
 
 
-@cache
 def compile_dynamics() -> None:
-    game = game_of(_tiny_game())
-    filling = new_filling(game)
-    scratch = new_scratch(game, filling)
-    play(game, filling, scratch, np.arange(0), False)
-    play_lowest_first(game, filling, scratch, 0)
-    fill(game, filling)
+    load_kernels(*DYNAMICS)
+
+
+def compile_analysis() -> None:
+    load_kernels(*DYNAMICS, search, explore)
+
+
+_was_cached = cache(is_cached)
 
 
 @cache
-def compile_analysis() -> None:
-    """The branch and bound takes as long as all the rest, so a second process compiles it meanwhile."""
-    helper = Child() if is_first_run() and can_cache() and available_cores() > 1 else None
-    if helper is not None:
-        helper.start(_compile_tree)
-    compile_dynamics()
-    Walker(_tiny_game(), Goal.WORST, [(0,)], seed=0).step(0.0, 0)
-    if helper is not None:
-        with contextlib.suppress(SolverError), compiling():
-            list(helper.results())
-    list(_compile_tree())
+def _call_once(kernel: Kernel) -> None:
+    links = [{"id": name, "capacity": 1} for name in "ab"]
+    problem = from_dict({"links": links, "flows": [{"strategies": [["a"], ["b"]]}]})
+    if kernel is explore:
+        Tree(problem, [[(0,), (1,)]], Goal.FAIR).step(1.0, 2.0, 0, print)
+    elif kernel is search:
+        Walker(problem, Goal.WORST, [(0,)], seed=0).step(0.0, 0)
+    else:
+        filling = new_filling(game := game_of(problem))
+        scratch = new_scratch(game, filling)
+        more: dict[Kernel, tuple[Any, ...]] = {play: (scratch, np.arange(0), False), play_lowest_first: (scratch, 0)}
+        kernel(game, filling, *more.get(kernel, ()))
 
 
 def _compile_tree() -> Iterator[bool]:
-    Tree(_tiny_game(), [[(0,), (1,)]], Goal.FAIR).step(1.0, 2.0, 0, print)
+    load_kernels(explore)
     yield True
-
-
-def _tiny_game() -> Problem:
-    links = [{"id": name, "capacity": 1} for name in "ab"]
-    data = {"links": links, "flows": [{"strategies": [["a"], ["b"]]}]}
-    return from_dict(data)
