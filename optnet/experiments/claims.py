@@ -3,12 +3,15 @@
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from optnet.errors import OptnetError
 from optnet.limits import interrupted
 from optnet.report.plots import line_figure
 from optnet.report.view import Series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Claim(NamedTuple):
@@ -20,7 +23,7 @@ class Claim(NamedTuple):
 @dataclass
 class Findings:
     claims: list[Claim] = field(default_factory=list)
-    figures: dict[str, Any] = field(default_factory=dict)
+    figures: dict[str, "Figure"] = field(default_factory=dict)
     interrupted: bool = False
     """Ctrl-C ended the run. Every claim here was finished before that; the others are missing."""
 

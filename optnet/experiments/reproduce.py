@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from optnet.api.games import anarchy
 from optnet.errors import InputError, require_choice, require_count
@@ -14,6 +13,7 @@ from optnet.generators.suites import ASSUMED, suite
 from optnet.io.text import write_bytes, write_text
 from optnet.problem.problem import Problem
 from optnet.results.figures import span
+from optnet.results.games import AnarchyResult
 from optnet.signatures import public
 
 PAPERS = ("yang", "yaiche", "harks", "gasior", "lazar")
@@ -59,12 +59,12 @@ def atlas(
     top: int = 6,
     time_limit: float = 10,
     progress: Callable[[str], None] | None = None,
-) -> list[Any]:
+) -> list[AnarchyResult]:
     """The routing game's `anarchy` on each network of a suite. With `out`, write it as a Markdown page.
 
     Ctrl-C ends it with the networks that were finished, and the page says so. With none, no page is written.
     """
-    problems, results = list[Problem](), list[Any]()
+    problems, results = list[Problem](), list[AnarchyResult]()
     with until_interrupted():
         problems = suite(networks, top=top)
         for problem in problems:
@@ -82,7 +82,7 @@ def atlas(
     return results
 
 
-def _atlas_row(result: Any) -> tuple[str, ...]:
+def _atlas_row(result: AnarchyResult) -> tuple[str, ...]:
     network, ends = result.problem.network, (result.optimum, result.best, result.worst, result.poa, result.pos)
     return result.problem.name.rpartition("/")[2], str(len(network.nodes)), str(len(network.links)), *map(span, ends)
 

@@ -72,7 +72,7 @@ def _case(model: str, case: tuple[Setting, int]) -> dict[str, float]:
     rates = {
         "GBA": state.rates,
         "IMA": state_of(problem, widest_routes(problem)).rates,
-        "SRA": sra(problem, seed).rates,
+        "SRA": np.asarray(sra(problem, seed).rates),
     }
     measured = {"regret": state.best_gain()[0], "GBA rounds": outcome.rounds, "GBA path changes": outcome.moves}
     for name, own in rates.items():

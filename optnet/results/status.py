@@ -14,6 +14,8 @@ class Status(StrEnum):
     """A gap is still open; each figure is a proven interval."""
     INFEASIBLE = "infeasible"
     NOT_CONVERGED = "not-converged"
+    INCOMPLETE = "incomplete"
+    """Ctrl-C ended a comparison, so rows are missing."""
 
     def __repr__(self) -> str:
         return repr(self.value)

@@ -1,8 +1,7 @@
 """The built-in heuristics. Each is a plain function of a problem, as a user's own is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ class Proposal:
     """A heuristic's answer. With no `rates` the routes are shared fairly; `splits` may stand for both."""
 
     routes: Routes | None = None
-    rates: Any = None
+    rates: Floats | Sequence[float] | Mapping[str, float] | None = None
     splits: Splits | None = None
     rounds: int | None = None
     moves: int | None = None

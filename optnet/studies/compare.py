@@ -11,32 +11,33 @@ from typing import Any, Unpack
 
 from optnet.errors import InputError, quoted, require_choice, require_count
 from optnet.generators.families import Instance, listed_instances
-from optnet.io.sources import FileOptions
+from optnet.io.sources import FileOptions, ProblemSource
 from optnet.limits import abandon, stopped_by_interrupt
 from optnet.results.common import finite
 from optnet.signatures import public
 from optnet.solvers.process import available_cores
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 from optnet.studies.comparison import COLUMNS, Comparison, reference_label
-from optnet.studies.sampling import Sampling
+from optnet.studies.sampling import Row, Sampling
 from optnet.studies.sweeps.cluster import DEFAULT_WAIT, run_on_cluster
-from optnet.studies.sweeps.heuristics import DEFAULT, Heuristic
+from optnet.studies.sweeps.heuristics import DEFAULT, Heuristic, HeuristicSource
 from optnet.studies.sweeps.instances import identified
-from optnet.studies.sweeps.jobs import Reference, Row, Run
+from optnet.studies.sweeps.jobs import Reference, Run
 from optnet.studies.sweeps.running import run_locally
 from optnet.studies.sweeps.store import Job, Store
 
 MAX_ROWS = 1_000_000
 _MAX_WORKERS = 64
 Runner = Callable[..., None]
+Heuristics = HeuristicSource | Sequence[HeuristicSource] | Mapping[str, HeuristicSource]
 
 
 @public
 def compare(
-    problems: Any,
-    heuristics: Any = None,
+    problems: ProblemSource | Sequence[ProblemSource],
+    heuristics: Heuristics | None = None,
     *,
-    heuristic: Any = None,
+    heuristic: Heuristics | None = None,
     seeds: int | Iterable[int] = 1,
     seed: int = 0,
     reference: str = "optimum",

@@ -6,13 +6,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optnet import __version__
 from optnet.results.common import FORMAT
-from optnet.studies.sampling import Sampling, grouped
+from optnet.results.status import Status
+from optnet.studies.sampling import Row, Sampling, grouped
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 METRICS = ("total", "gap", "least_rate", "disparity", "jain", "regret", "rounds", "path_changes", "seconds")
 COLUMNS = (
     *("instance", "heuristic", "seed", "status", *METRICS),
@@ -40,12 +44,12 @@ class Comparison:
     notes: tuple[str, ...] = ()
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         """`incomplete` after Ctrl-C. `bounded` if some gap is to a bound, and so may overstate."""
         if self.interrupted:
-            return "incomplete"
+            return Status.INCOMPLETE
         is_proven = all(row["optimum_status"] == "optimal" for row in self.rows if row["status"] == "ok")
-        return "optimal" if is_proven else "bounded"
+        return Status.OPTIMAL if is_proven else Status.BOUNDED
 
     @cached_property
     def intervals_over(self) -> str:
@@ -113,7 +117,7 @@ class Comparison:
             "command": "compare",
             "options": dict(self.options),
             "problem_hash": self.problem_hash,
-            "status": self.status,
+            "status": str(self.status),
             "seconds": self.seconds,
             "notes": self.caption(),
             "interrupted": self.interrupted,
@@ -127,7 +131,7 @@ class Comparison:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         import pandas as pd
 
         return pd.DataFrame(self.rows, columns=list(COLUMNS))
@@ -137,7 +141,7 @@ class Comparison:
 
         write_csv(path, {name: [row.get(name) for row in self.rows] for name in COLUMNS})
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """The performance profiles, as a Matplotlib figure."""
         from optnet.report.comparison import profile_figure
 

@@ -25,7 +25,7 @@ from optnet.results.status import Status
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.solvers.stopwatch import work_clock
-from optnet.studies.sweeps.heuristics import Heuristic
+from optnet.studies.sweeps.heuristics import Heuristic, HeuristicSource
 from optnet.studies.sweeps.jobs import Run, Worker, optimum_for
 
 _SECONDS_AN_INSTANCE = 2.0
@@ -56,7 +56,7 @@ def stress(
     problem: ProblemSource,
     out: str | os.PathLike[str] | None = None,
     *,
-    heuristic: Any = None,
+    heuristic: HeuristicSource | None = None,
     ratio: str = "poa",
     spread: float = 100,
     evaluations: int = 2000,

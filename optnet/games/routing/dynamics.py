@@ -9,7 +9,7 @@ from optnet.games.rounds import play_rounds
 from optnet.games.routing.kernels.filling import Filling, fill, new_filling, place, restart, routes_in
 from optnet.games.routing.kernels.game import FlatGame, game_of
 from optnet.games.routing.kernels.response import new_scratch, play, play_lowest_first
-from optnet.problem.arrays import Floats, Route
+from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 
 ORDERS = ("round-robin", "random", "lowest-first")
@@ -27,22 +27,6 @@ class Outcome:
     """The total rate at the start and after each round."""
 
 
-def widest_routes(problem: Problem) -> list[Route]:
-    """Each player's widest strategy by capacity, as if it were alone: where GBA starts."""
-    game = game_of(problem)
-    filling = _started_on_widest(game)
-    return routes_in(filling.route, filling.length)
-
-
-def fair_rates(problem: Problem, routes: list[Route]) -> Floats:
-    """The weighted max-min rates on these routes."""
-    game = game_of(problem)
-    filling = new_filling(game)
-    place(game, filling, routes)
-    fill(game, filling)
-    return game.weight * filling.level
-
-
 def best_response_dynamics(
     problem: Problem,
     start: list[Route] | None = None,
@@ -58,11 +42,7 @@ def best_response_dynamics(
     `deadline` is on the `time.monotonic` clock.
     """
     game = game_of(problem)
-    if start is None:
-        filling = _started_on_widest(game)
-    else:
-        filling = new_filling(game)
-        place(game, filling, start)
+    filling = filling_from(game, start)
     scratch = new_scratch(game, filling)
     turns, rng = np.arange(problem.flow_count), np.random.default_rng(seed)
     batch = min(max(_TURNS_TIMES_PLAYERS_BETWEEN_CLOCK_CHECKS // problem.flow_count, 8), 256)
@@ -97,8 +77,12 @@ def best_response_dynamics(
     return Outcome(routes_in(filling.route, filling.length), rounds, moves, totals=totals)
 
 
-def _started_on_widest(game: FlatGame) -> Filling:
+def filling_from(game: FlatGame, routes: list[Route] | None) -> Filling:
+    """With everyone on these routes or, without any, on its widest."""
     filling = new_filling(game)
-    play(game, filling, new_scratch(game, filling), np.arange(len(game.weight)), True)
-    restart(game, filling)
+    if routes is None:
+        play(game, filling, new_scratch(game, filling), np.arange(len(game.weight)), True)
+        restart(game, filling)
+    else:
+        place(game, filling, routes)
     return filling

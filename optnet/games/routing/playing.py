@@ -7,10 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from optnet.games.rounds import play_rounds
-from optnet.games.routing import dynamics
-from optnet.games.routing.dynamics import Outcome
+from optnet.games.routing.dynamics import Outcome, best_response_dynamics, filling_from
 from optnet.games.routing.general import GeneralGame
-from optnet.games.routing.kernels.filling import fill, new_filling, place
+from optnet.games.routing.kernels.filling import fill, new_filling, place, routes_in
 from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.response import new_scratch, play
 from optnet.problem.arrays import Floats, Route
@@ -56,9 +55,15 @@ def playable(problem: Problem) -> Playable:
     return CompiledGame(problem) if is_compiled(problem) else GeneralGame(problem)
 
 
+def fair_rates(problem: Problem, routes: list[Route]) -> Floats:
+    return playable(problem).rates(routes)
+
+
 def widest_routes(problem: Problem) -> list[Route]:
+    """Each player's widest strategy by capacity, as if it were alone: where GBA starts."""
     if is_compiled(problem):
-        return dynamics.widest_routes(problem)
+        filling = filling_from(game_of(problem), None)
+        return routes_in(filling.route, filling.length)
     capacity = problem.capacity
     return [space.find((capacity >= space.widest(capacity.tolist())).tolist()) or () for space in problem.spaces]
 
@@ -74,9 +79,7 @@ def settle(
 ) -> Outcome:
     """Best-response dynamics. With a non-monotone rate function they may meet a state again, and stop there."""
     if is_compiled(problem):
-        return dynamics.best_response_dynamics(
-            problem, start, order=order, seed=seed, max_rounds=max_rounds, deadline=deadline
-        )
+        return best_response_dynamics(problem, start, order=order, seed=seed, max_rounds=max_rounds, deadline=deadline)
     game, routes = GeneralGame(problem), list(start or widest_routes(problem))
     rng, visited = np.random.default_rng(seed), {tuple(routes): 0}
     cycle: list[list[Route]] = []

@@ -17,8 +17,9 @@ import cloudpickle
 
 from optnet.errors import InputError, OptnetError, SolverError
 from optnet.limits import abandon, interrupted, stopped_by_interrupt
+from optnet.studies.sampling import Row
 from optnet.studies.sweeps.heuristics import Heuristic
-from optnet.studies.sweeps.jobs import PASSING, Row, Run, Worker, failed
+from optnet.studies.sweeps.jobs import PASSING, Run, Worker, failed
 from optnet.studies.sweeps.store import Job
 
 DEFAULT_WAIT = 20.0

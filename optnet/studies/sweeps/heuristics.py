@@ -17,9 +17,13 @@ from optnet.games.routing.equilibrium import routing_equilibrium
 from optnet.games.routing.optimum import optimum
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
+from optnet.results.games import OptimumResult
 from optnet.studies import baselines
 from optnet.studies.sweeps.loading import Loaded
 from optnet.studies.sweeps.snapshot import Snapshot, own_version
+
+HeuristicSource = Callable[..., object] | str | os.PathLike[str]
+"""A function of a problem, the name of a built-in one, or "FILE.py:FUNCTION"."""
 
 
 def _dual_greedy(problem: Problem) -> baselines.Proposal:
@@ -27,7 +31,7 @@ def _dual_greedy(problem: Problem) -> baselines.Proposal:
     return baselines.Proposal(result.routes, rounds=result.rounds)
 
 
-def _approximated(method: str, paths: int | None, problem: Problem, seed: int = 0) -> Any:
+def _approximated(method: str, paths: int | None, problem: Problem, seed: int = 0) -> OptimumResult:
     return optimum(problem, method=method, paths=paths, seed=seed, time_limit=None)
 
 
@@ -58,7 +62,7 @@ class Heuristic:
     """What optnet 0.1.0 called this version, where that name settles its answers too."""
 
     @classmethod
-    def of(cls, given: Any, name: str | None = None) -> "Heuristic":
+    def of(cls, given: HeuristicSource, name: str | None = None) -> "Heuristic":
         if callable(given):
             name = name or getattr(given, "__name__", type(given).__name__)
             snapshot = Snapshot.of_callable(given, str(name))

@@ -19,12 +19,12 @@ from optnet.problem.problem import Problem
 from optnet.results.common import finite
 from optnet.solvers.process import Child
 from optnet.solvers.stopwatch import work_clock
+from optnet.studies.sampling import Row
 from optnet.studies.sweeps.heuristics import Heuristic, seeded
 from optnet.studies.sweeps.inputs import Inputs
 from optnet.studies.sweeps.loading import Loaded
 from optnet.studies.sweeps.scoring import score
 
-Row = dict[str, Any]
 PASSING = {"is_passing": True}
 """Marks an outcome that tells of this machine or this moment, and not of the job. No store keeps it."""
 _EXTRA_SECONDS = 60.0

@@ -1,4 +1,4 @@
-"""Spreads jobs over this machine's cores or a Dask cluster. An outcome cut short by Ctrl-C is no outcome."""
+"""Spreads jobs over this machine's cores. An outcome cut short by Ctrl-C is no outcome."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -6,10 +6,9 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import groupby
 
 from optnet.limits import interrupted
-from optnet.studies.sweeps.cluster import run_on_cluster as run_on_cluster
-from optnet.studies.sweeps.jobs import Row, Worker
-from optnet.studies.sweeps.store import Job as Job
-from optnet.studies.sweeps.store import Store as Store
+from optnet.studies.sampling import Row
+from optnet.studies.sweeps.jobs import Worker
+from optnet.studies.sweeps.store import Job
 
 _POLL_SECONDS = 0.1
 

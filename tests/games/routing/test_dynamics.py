@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import optnet
-from optnet.games.routing.dynamics import fair_rates, widest_routes
 from optnet.games.routing.kernels.filling import fill, new_filling, place
 from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.response import new_scratch, play
+from optnet.games.routing.playing import fair_rates, widest_routes
 from optnet.generators.waxman import waxman
 from tests.reference.games import problem_from, random_game, routes_of, state_of
 
