@@ -34,14 +34,14 @@ _PR_SET_PDEATHSIG = 1
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverReport:
     finished: bool = False
     values: Floats | None = None
     bound: float = -math.inf
     """On the objective as a minimum: negated, if the model maximises."""
 
 
-def run_program(solver: str, form: MatrixForm, deadline: float, gap: float) -> Outcome:
+def run_program(solver: str, form: MatrixForm, deadline: float, gap: float) -> SolverReport:
     scale = _OBJECTIVE_SCALE / (float(np.abs(form.cost).max(initial=0)) or 1.0)
     text = mps_text(replace(form, cost=form.cost * scale, constant=form.constant * scale))
     with _scratch_file() as model, _scratch_file() as answer:
@@ -55,7 +55,7 @@ def _own_limit(deadline: float) -> float:
     return min(0.9 * seconds_left(deadline) - 0.1, 1e6)
 
 
-def _cbc(model: Path, answer: Path, form: MatrixForm, deadline: float, gap: float) -> Outcome:
+def _cbc(model: Path, answer: Path, form: MatrixForm, deadline: float, gap: float) -> SolverReport:
     """Its presolve and its preprocessing together drop small rates, so one of them is off."""
     try:
         return _cbc_without("-preprocess", model, answer, form, deadline, gap)
@@ -63,17 +63,17 @@ def _cbc(model: Path, answer: Path, form: MatrixForm, deadline: float, gap: floa
         return _cbc_without("-presolve", model, answer, form, deadline, gap)
 
 
-def _cbc_without(step: str, model: Path, answer: Path, form: MatrixForm, deadline: float, gap: float) -> Outcome:
+def _cbc_without(step: str, model: Path, answer: Path, form: MatrixForm, deadline: float, gap: float) -> SolverReport:
     seconds = max(_own_limit(deadline), 0.05)
     options = f"{_CBC_TOLERANCES} {step} off -ratioGap {gap} -timeMode elapsed -seconds {seconds}".split()
     log = _log_of(["cbc", "-import", str(model), *options, "-solve", "-solution", str(answer)], deadline)
     if log is None:
-        return Outcome()
+        return SolverReport()
     ending, *lines = answer.read_text().splitlines() or [""]
     if ending.startswith(("Infeasible", "Integer infeasible")):
         # CBC also says so when its time runs out early in the search.
         spent = re.findall(r"Wallclock seconds\): +(\S+)", log)
-        return Outcome() if not spent or float(spent[-1]) >= seconds - 0.02 else Outcome(True, None, math.inf)
+        return SolverReport() if not spent or float(spent[-1]) >= seconds - 0.02 else SolverReport(True, None, math.inf)
     if not ending.startswith(("Optimal", "Stopped")):
         raise SolverError(f"cbc stopped with: {ending or log.strip()[-200:]}")
     finished, values = ending.startswith("Optimal"), None
@@ -85,18 +85,18 @@ def _cbc_without(step: str, model: Path, answer: Path, form: MatrixForm, deadlin
             values[int(column)] = float(value)
     stated = re.search(r"^Lower bound: +(\S+)", log, re.MULTILINE)
     if stated is not None:  # printed to three decimals
-        return Outcome(finished, values, float(stated[1]) - 1e-3)
+        return SolverReport(finished, values, float(stated[1]) - 1e-3)
     found = float(ending.split()[-1])
-    return Outcome(finished, values, found - gap * abs(found) if finished else -math.inf)
+    return SolverReport(finished, values, found - gap * abs(found) if finished else -math.inf)
 
 
-def _glpk(model: Path, answer: Path, form: MatrixForm, deadline: float, gap: float) -> Outcome:
+def _glpk(model: Path, answer: Path, form: MatrixForm, deadline: float, gap: float) -> SolverReport:
     limits = ["--mipgap", str(gap), "--tmlim", str(max(int(_own_limit(deadline)), 1))]
     log = _log_of(["glpsol", "--freemps", str(model), *limits, "--write", str(answer)], deadline)
     if log is None:
-        return Outcome()
+        return SolverReport()
     if re.search(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", log):
-        return Outcome(True, None, math.inf)
+        return SolverReport(True, None, math.inf)
     lines = [line.split() for line in answer.read_text().splitlines()]
     summary = next((line for line in lines if line[0] == "s"), None)
     is_optimal = summary is not None and summary[4:-1] in (["o"], ["f", "f"])
@@ -108,9 +108,9 @@ def _glpk(model: Path, answer: Path, form: MatrixForm, deadline: float, gap: flo
         values = np.array([float(line[2 if summary[1] == "mip" else 3]) for line in lines if line[0] == "j"])
     if is_optimal:
         found = float(summary[-1])
-        return Outcome(True, values, found - _GLPK_PRUNES_WITHIN * abs(found))
+        return SolverReport(True, values, found - _GLPK_PRUNES_WITHIN * abs(found))
     stated = re.findall(r"^\+.* >= +(-?\d\S*)", log, re.MULTILINE)
-    return Outcome(finished, values, float(stated[-1]) if stated else -math.inf)
+    return SolverReport(finished, values, float(stated[-1]) if stated else -math.inf)
 
 
 def _log_of(command: list[str], deadline: float) -> str | None:
