@@ -1,1 +1,1 @@
-"""Adapters to external solvers, and the drivers of the native engines."""
+"""Adapters: external solvers, Numba, child processes and clocks."""
