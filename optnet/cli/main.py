@@ -1,7 +1,9 @@
 """The entry point: runs a command, and turns errors into one message and an exit code."""
 
+import atexit
 import contextlib
 import errno
+import gc
 import logging
 import os
 import sys
@@ -15,6 +17,7 @@ from optnet.errors import InputError, OptnetError
 def main() -> None:
     from optnet.cli import allocation, benchmarking, problems, routing, simulation  # noqa: F401  (they register their commands)
 
+    atexit.register(gc.freeze)  # spares the exit a search for garbage among all the libraries
     if "--json" in sys.argv:
         _keep_stdout_for_json()
     for stream in sys.stdout, sys.stderr:

@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from optnet.problem.curves import Curve, Logarithm, Piecewise, Power
 
@@ -117,6 +116,8 @@ def from_utility(curve: Curve, weight: float) -> Growth:
             return Growth(function=lambda time: weight * (time / scale) ** (1 / power))
         case Logarithm(knee=knee, scale=scale):
             return Growth(function=lambda time: weight * knee * math.expm1(time / scale))
+
+    from scipy.optimize import brentq  # slow to load, and seldom needed
 
     def inverse(time: float) -> float:
         if time <= values[0]:

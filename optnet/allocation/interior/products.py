@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from optnet.allocation.kernels import sparse
+from optnet.allocation.kernels.sparse import FIRST_SUM, LEAST_THIRD, SECOND_SUM
 from optnet.problem.arrays import Floats, Ints
 
 _WORTH_A_THREAD = 200_000  # entries
@@ -38,13 +39,13 @@ class Columns:
 
         def half(start: Ints, part: slice) -> Floats:
             out = np.zeros((self.links, 3))
-            out[:, 2] = np.inf
+            out[:, LEAST_THIRD] = np.inf
             sparse.survey(start, self.link, first[part], second[part], third[part], out)
             return out
 
         halves = self._in_halves(half)
-        sums = np.sum(halves, axis=0)
-        return sums[:, 0].copy(), sums[:, 1].copy(), np.minimum(halves[0][:, 2], halves[-1][:, 2])
+        sums, least = np.sum(halves, axis=0), np.minimum(halves[0][:, LEAST_THIRD], halves[-1][:, LEAST_THIRD])
+        return sums[:, FIRST_SUM].copy(), sums[:, SECOND_SUM].copy(), least
 
     def summed_over(self, count: int, work: Callable[[slice], Floats]) -> Floats:
         """The sum of `work` on the two halves of range(count)."""

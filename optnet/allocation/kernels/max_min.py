@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optnet.problem.arrays import Floats, Ints
-from optnet.solvers.compiling import inner, kernel
+from optnet.solvers.deferred import deferred_kernel
 
 WAITING, RISING, FIXED = range(3)
+_ROOT = 1  # of the tree, in which node n has the children 2n and 2n + 1
 
 
 class Reservoir(NamedTuple):
@@ -30,16 +31,14 @@ class Reservoir(NamedTuple):
     bottleneck: Ints
 
 
-@inner
 def _fills_at(r: Reservoir, link: int) -> float:
     return r.room[link] / r.speed[link] if r.speed[link] > 0 else np.inf
 
 
-@inner
 def _set_key(r: Reservoir, link: int, level: float) -> None:
     node = len(r.tree) // 2 + link
     r.tree[node] = level
-    while node > 1:
+    while node > _ROOT:
         node >>= 1
         least = min(r.tree[2 * node], r.tree[2 * node + 1])
         if r.tree[node] == least:
@@ -47,7 +46,6 @@ def _set_key(r: Reservoir, link: int, level: float) -> None:
         r.tree[node] = least
 
 
-@inner
 def _fix(r: Reservoir, flow: int, rate: float) -> None:
     if r.state[flow] == RISING:
         r.rate[flow], weight = rate, r.weight[flow]
@@ -57,13 +55,13 @@ def _fix(r: Reservoir, flow: int, rate: float) -> None:
     r.state[flow] = FIXED
 
 
-@kernel
+@deferred_kernel(_fills_at, _set_key, _fix)
 def pour(r: Reservoir) -> None:
     leaves, event, now = len(r.tree) // 2, 0, 0.0
     for link in range(len(r.room)):
         _set_key(r, link, _fills_at(r, link))
-    while event < len(r.event_flow) or r.tree[1] < np.inf:
-        if event < len(r.event_flow) and r.event_level[event] <= r.tree[1]:
+    while event < len(r.event_flow) or r.tree[_ROOT] < np.inf:
+        if event < len(r.event_flow) and r.event_level[event] <= r.tree[_ROOT]:
             flow, now = r.event_flow[event], max(now, r.event_level[event])
             event += 1
             if flow < 0 and r.state[~flow] != FIXED:
@@ -77,10 +75,10 @@ def pour(r: Reservoir) -> None:
                     if _fills_at(r, link) < r.tree[leaves + link]:
                         _set_key(r, link, _fills_at(r, link))
             continue
-        node = 1
+        node = _ROOT
         while node < leaves:
             node = 2 * node + (r.tree[2 * node + 1] < r.tree[2 * node])
-        link, key = node - leaves, r.tree[1]
+        link, key = node - leaves, r.tree[_ROOT]
         if _fills_at(r, link) <= key:
             # The running speed has lost digits to subtraction, so it is summed afresh before it counts.
             speed = 0.0

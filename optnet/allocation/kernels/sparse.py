@@ -3,10 +3,13 @@
 import numpy as np
 
 from optnet.problem.arrays import Floats, Ints
-from optnet.solvers.compiling import kernel
+from optnet.solvers.deferred import deferred_kernel
+
+FIRST_SUM, SECOND_SUM, LEAST_THIRD = range(3)  # the columns of a survey
+SLOT_OF_LINK, LINK_IN_SLOT = range(2)  # the rows of `slots`, which number the links of one flow
 
 
-@kernel
+@deferred_kernel()
 def along(start: Ints, link: Ints, price: Floats, out: Floats) -> None:
     """out = R' price"""
     for path in range(len(out)):
@@ -16,7 +19,7 @@ def along(start: Ints, link: Ints, price: Floats, out: Floats) -> None:
         out[path] = total
 
 
-@kernel
+@deferred_kernel()
 def onto(start: Ints, link: Ints, amount: Floats, out: Floats) -> None:
     """out += R amount"""
     for path in range(len(amount)):
@@ -25,19 +28,19 @@ def onto(start: Ints, link: Ints, amount: Floats, out: Floats) -> None:
             out[link[k]] += carried
 
 
-@kernel
+@deferred_kernel()
 def survey(start: Ints, link: Ints, first: Floats, second: Floats, third: Floats, out: Floats) -> None:
-    """In one pass, add R first and R second to columns 0 and 1, and lower column 2 to the least `third`."""
+    """In one pass, add R first and R second to their columns of `out`, and lower the last to the least `third`."""
     for path in range(len(first)):
         a, b, c = first[path], second[path], third[path]
         for k in range(start[path], start[path + 1]):
             e = link[k]
-            out[e, 0] += a
-            out[e, 1] += b
-            out[e, 2] = min(out[e, 2], c)
+            out[e, FIRST_SUM] += a
+            out[e, SECOND_SUM] += b
+            out[e, LEAST_THIRD] = min(out[e, LEAST_THIRD], c)
 
 
-@kernel
+@deferred_kernel()
 def normal_product(start: Ints, link: Ints, slope: Floats, vector: Floats, out: Floats) -> None:
     """out += R diag(slope) R' vector"""
     for path in range(len(slope)):
@@ -49,7 +52,7 @@ def normal_product(start: Ints, link: Ints, slope: Floats, vector: Floats, out: 
             out[link[k]] += total
 
 
-@kernel
+@deferred_kernel()
 def split_normal_matrix(
     first_path: Ints,
     start: Ints,
@@ -74,15 +77,15 @@ def split_normal_matrix(
         for path in range(first_path[flow], first_path[flow + 1]):
             for k in range(start[path], start[path + 1] if ease[path] else start[path]):
                 e = position[link[k]]
-                if e >= 0 and slots[0, e] < 0:
-                    slots[0, e], slot = 0, used
-                    while slot and slots[1, slot - 1] > e:
-                        slots[1, slot] = slots[1, slot - 1]
+                if e >= 0 and slots[SLOT_OF_LINK, e] < 0:
+                    slots[SLOT_OF_LINK, e], slot = 0, used
+                    while slot and slots[LINK_IN_SLOT, slot - 1] > e:
+                        slots[LINK_IN_SLOT, slot] = slots[LINK_IN_SLOT, slot - 1]
                         slot -= 1
-                    slots[1, slot] = e
+                    slots[LINK_IN_SLOT, slot] = e
                     used += 1
         for u in range(used):
-            slots[0, slots[1, u]] = u
+            slots[SLOT_OF_LINK, slots[LINK_IN_SLOT, u]] = u
         total = slope[flow]
         for path in range(first_path[flow], first_path[flow + 1]):
             if ease[path]:
@@ -90,7 +93,7 @@ def split_normal_matrix(
                     work[rows, u] = 0.0
                 for k in range(start[path], start[path + 1]):
                     if position[link[k]] >= 0:
-                        work[rows, slots[0, position[link[k]]]] = 1.0
+                        work[rows, slots[SLOT_OF_LINK, position[link[k]]]] = 1.0
                 weight[rows], total, rows = ease[path], total + ease[path], rows + 1
         weight[rows] = slope[flow]
         for u in range(used):
@@ -108,5 +111,5 @@ def split_normal_matrix(
                 for v in range(np.uint64(u), np.uint64(used)):
                     line[v] += factor * work[row, v]
             for v in range(u, used):
-                out[slots[1, u], slots[1, v]] += line[v]
-            slots[0, slots[1, u]] = -1
+                out[slots[LINK_IN_SLOT, u], slots[LINK_IN_SLOT, v]] += line[v]
+            slots[SLOT_OF_LINK, slots[LINK_IN_SLOT, u]] = -1
