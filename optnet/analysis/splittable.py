@@ -12,7 +12,7 @@ from optnet.analysis.anytime import Run, analyse
 from optnet.analysis.ledger import RELAXATION, Ledger
 from optnet.analysis.packing import uniform_routes
 from optnet.analysis.settings import Settings
-from optnet.errors import NotApplicableError
+from optnet.errors import InputError, NotApplicableError
 from optnet.heuristics.splittable import guarantee, rounded_relaxation, two_augmentations
 from optnet.limits import deadline_after, expired, interrupted, part_of, seconds_left
 from optnet.problem.arrays import Route
@@ -22,12 +22,20 @@ from optnet.results.allocation import Splits
 from optnet.solvers.goals import Goal
 
 METHODS = ("exact", "uniform", "augmenting", "rounding")
+_MAX_COPIES = 100_000
+_PATHS_ALWAYS_ALLOWED = 16
+"""Each path is a copy of its flow, and copying cannot be cut short. A few copies cost about as much as reading."""
 
 
 def solve_splittable(
     problem: Problem, paths: int, method: str, settings: Settings, progress: Callable[[Run], None] | None
 ) -> Run:
     """The run's ledger is on `with_copies(problem, paths)`, and its prices on the problem's own links."""
+    if paths > (most := max(_MAX_COPIES // max(problem.flow_count, 1), _PATHS_ALWAYS_ALLOWED)):
+        raise InputError(
+            f"{problem.name}: --paths is at most {most:,} for this many flows; "
+            "`allocate --split --fairness throughput` allows any number of paths"
+        )
     started, copies = time.monotonic(), with_copies(problem, paths)
     deadline = deadline_after(settings.time_limit)
     if method in ("uniform", "augmenting") and problem.flow_count > 1:
