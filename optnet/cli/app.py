@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.reporting import Answer, finish, require_folders
+from optnet.cli.reporting import Answer, finish, require_folders, require_own_files
 from optnet.cli.shaping import SHAPING
 from optnet.cli.shaping import Loader as Loader
 from optnet.cli.stopping import TimedLoader, ctrl_c_ends_the_time
@@ -85,6 +85,9 @@ def result_command(function: Callable[..., Answer]) -> Callable[..., Answer]:
     def command(problem: str, as_json: bool, report: Path | None, csv: Path | None, **options: Any) -> None:
         require_folders(report, csv)
         load = TimedLoader(problem, options)
+        read = problem, load.options.get("flows"), options.get("start"), options.get("solution")
+        require_own_files({"--report": report, "--csv": csv}, *read)
+        require_own_files({"OUT": options.get("out"), "--report": report, "--csv": csv})
         with contextlib.redirect_stdout(sys.stderr):  # what a solver prints is not the answer
             answer = function(load, **options)
         finish(answer, as_json, report, csv)

@@ -12,7 +12,7 @@ import typer
 import optnet
 from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, app, choice, problem_command
 from optnet.cli.printing import MAX_ROWS, print_table, printable
-from optnet.cli.reporting import command_line, require_folders
+from optnet.cli.reporting import command_line, require_folders, require_own_files
 from optnet.errors import InputError, require_choice
 from optnet.limits import interrupted
 from optnet.results.figures import figure, span
@@ -52,6 +52,7 @@ def compare(
     written = [path.resolve() for path in (store, report, csv) if path is not None and not path.is_char_device()]
     if len(set(written)) < len(written):
         raise InputError("--store, --report and --csv each need a file of their own")
+    require_own_files({"--report": report, "--csv": csv}, *load.source, load.options.get("flows"))
     last = time.monotonic()
 
     def progress(done: int, jobs: int) -> None:
