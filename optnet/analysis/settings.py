@@ -66,6 +66,8 @@ class Settings:
         if self.threads is not None:
             require_count("--threads", self.threads, 1)
         if self.solver != "highs":
+            if self.engine == "native":
+                raise InputError("--solver is for the integer programs; use it with --engine auto or mip")
             from optnet.solvers.mip import require_solver
 
             require_solver(self.solver)

@@ -29,7 +29,7 @@ _TIME_OPTION = {"CLARABEL": "time_limit", "SCS": "time_limit_secs", "HIGHS": "ti
 def require_solver(name: str) -> None:
     if name.upper() not in cp.installed_solvers():
         known = ", ".join(cp.installed_solvers()).lower()
-        raise InputError(f"--solver: {quoted(name)} is not installed; CVXPY has {known}")
+        raise InputError(f"--solver: {quoted(name)} is not installed for CVXPY, which has {known}")
 
 
 def solve(model: cp.Problem, *, solver: str | None = None, deadline: float = math.inf) -> bool:

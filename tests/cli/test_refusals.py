@@ -41,3 +41,10 @@ def test_an_output_replaces_that_of_an_earlier_run(cli, write):
     table = write("old", "rates.csv")
     assert cli("allocate", "two-links", "--csv", table).code == 0
     assert "rate" in table.read_text()
+
+
+@pytest.mark.parametrize("command", ["anarchy", "optimum"])
+def test_a_solver_is_not_ignored_by_the_native_engine(cli, command):
+    ran = cli(command, "two-links", "--engine", "native", "--solver", "cbc")
+    assert ran.code == 2
+    assert "--engine auto or mip" in ran.err
