@@ -4,6 +4,7 @@ import _thread
 import contextlib
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -29,11 +30,15 @@ def ctrl_c_ends_the_time() -> Iterator[None]:
         yield  # only the main thread gets signals
         return
 
+    presses = 0
+
     def handle(*_: object) -> None:
+        nonlocal presses
         if _reading_is_late.is_set():
             raise _Late
         if previous is signal.SIG_IGN:  # as in a background job
             return
+        presses += 1
         if limits.interrupted():
             raise KeyboardInterrupt
         limits.interrupt()
@@ -44,6 +49,10 @@ def ctrl_c_ends_the_time() -> Iterator[None]:
     try:
         with limits.command():
             yield
+    except KeyboardInterrupt:
+        if presses == 1:
+            print("error: interrupted before there was any answer", file=sys.stderr)
+        raise
     finally:
         signal.signal(signal.SIGINT, previous)
 

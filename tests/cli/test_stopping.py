@@ -82,6 +82,14 @@ def test_a_second_ctrl_c_quits_and_the_handler_is_put_back(cli, monkeypatch):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@posix_only
+def test_ctrl_c_before_any_answer_says_so(cli, monkeypatch):
+    monkeypatch.setattr("optnet.cli.shaping.Loader.__call__", lambda *_: signal.raise_signal(signal.SIGINT))
+    ended = cli("anarchy", "abilene", "--json")
+    assert (ended.code, ended.out) == (130, "")
+    assert "interrupted before there was any answer" in ended.err
+
+
 def test_reading_is_given_up_at_the_time_limit(cli, monkeypatch):
     def endless(*_, **__):
         while True:
