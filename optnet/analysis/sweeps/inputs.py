@@ -51,14 +51,26 @@ class Inputs:
         if not reads:
             self._written.add(os.path.abspath(path))
         elif is_users(path) and not (path.startswith(_NOT_INPUT) or path.endswith(_CACHES) or os.path.isdir(path)):
-            stamp = _stamp(path)
-            if self._stamps.setdefault(path, stamp) != stamp:
-                self._digests[path] = _CHANGED
+            self._note_stamp(path)
+
+    def note_listing(self, folder: Any) -> None:
+        if not isinstance(folder, str | bytes | os.PathLike) or "\0" in (path := os.fsdecode(folder)):
+            return
+        if is_users(path) and not path.startswith(_NOT_INPUT) and os.path.basename(path) != "__pycache__":
+            self._note_stamp(os.path.join(path, ""))
+
+    def _note_stamp(self, path: str) -> None:
+        stamp = _stamp(path)
+        if self._stamps.setdefault(path, stamp) != stamp:
+            self._digests[path] = _CHANGED
 
 
 def digest_of(path: str) -> str | None:
-    """None if there is no such file."""
+    """None if there is no such file. A path that ends in a separator stands for the names in that folder."""
     try:
+        if path.endswith(os.sep):
+            names = sorted(set(os.listdir(path)) - {"__pycache__"})
+            return hashlib.sha256(os.fsencode("\0".join(names))).hexdigest()[:16]
         if not os.path.isfile(path):
             return None
         with open(path, "rb") as file:
@@ -85,6 +97,10 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
         return
     if event == "open":
         _watching[0].note(arguments[0], reads=not arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL))
+    elif event in ("os.listdir", "os.scandir"):
+        # An import lists the folders on the path, and its modules are followed elsewhere.
+        if "importlib" not in sys._getframe(1).f_globals.get("__name__", ""):
+            _watching[0].note_listing(arguments[0] or os.curdir)
     elif event in ("ctypes.dlopen", "sqlite3.connect"):
         _watching[0].note(arguments[0], reads=True)
     elif event in ("subprocess.Popen", "os.system"):
