@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from optnet.solvers.apart import Apart, on_wall_clock
 from optnet.solvers.sessions import CoalitionSession
 from optnet.solvers.tables import build_table, grown, list_strategies, new_guide, new_work, root_stack, state_on_top
 from optnet.verification.filling import state_of
+
+_STEPS_BEFORE_SMALL_COALITIONS = 20
+_SMALL_COALITION = 3
 
 
 @dataclass(frozen=True)
@@ -88,10 +92,20 @@ class CoalitionSearch:
             [set(s) for s in listed].index(set(route)) for listed, route in zip(strategies, routes, strict=True)
         ]
         table.anchor_level[:] = self._game.finishing_times(routes)
+        for step, state in enumerate(self._steps(table, guide, work, market, deadline)):
+            if state is not None:
+                yield state
+            if step == _STEPS_BEFORE_SMALL_COALITIONS:
+                # Depth first, the search can be lost among large coalitions while a pair gains.
+                for size in range(2, min(self.size, _SMALL_COALITION + 1)):
+                    small = table._replace(most_movers=size)
+                    yield from filter(None, self._steps(small, new_guide(small), *new_work(small), deadline=deadline))
+
+    def _steps(self, table: Any, guide: Any, work: Any, market: Any, deadline: float) -> Iterator[list[Route] | None]:
+        """After each slice of the branch and bound, the state that it found or None."""
         stack = root_stack(table)
         while (outcome := explore(table, stack, work, market, guide, -1.0, 2000)) != EXHAUSTED:
-            if outcome == FOUND:
-                yield state_on_top(stack, strategies)
+            yield state_on_top(stack, self._strategies or []) if outcome == FOUND else None
             stack = grown(stack) if outcome == STACK_FULL else stack
             if expired(deadline):
                 raise OutOfTime("the time limit ran out before every coalition was tried")
