@@ -146,7 +146,11 @@ def test_ctrl_c_ends_reproduce_after_the_current_paper(cli, monkeypatch):
         return SimpleNamespace(claims=[], interrupted=True)
 
     monkeypatch.setitem(vars(optnet), "reproduce", reproduce)
-    assert cli("reproduce", "harks", "lazar", "--json").json() == {"claims": {"harks": []}, "quick": False, "interrupted": True}
+    assert cli("reproduce", "harks", "lazar", "--json").json() == {
+        "claims": {"harks": []},
+        "quick": False,
+        "interrupted": True,
+    }
 
 
 def test_a_reference_that_overruns_is_stopped(monkeypatch):
