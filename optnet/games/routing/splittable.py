@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optnet.errors import NotApplicableError
+from optnet.errors import InputError, NotApplicableError
 from optnet.games.routing.approximations import guarantee, rounded_relaxation, two_augmentations
 from optnet.games.routing.search.anytime import Analysis, analyse
 from optnet.games.routing.search.goals import Goal
@@ -22,12 +22,20 @@ from optnet.solvers.settings import Settings
 from optnet.solvers.stopwatch import work_clock
 
 METHODS = ("exact", "uniform", "augmenting", "rounding")
+_MAX_COPIES = 100_000
+_PATHS_ALWAYS_ALLOWED = 16
+"""Each path is a copy of its flow, and copying cannot be cut short. A few copies cost about as much as reading."""
 
 
 def solve_splittable(
     problem: Problem, paths: int, method: str, settings: Settings, progress: Callable[[Analysis], None] | None
 ) -> Analysis:
     """Its ledger is on `with_copies(problem, paths)`, and its prices on the problem's own links."""
+    if paths > (most := max(_MAX_COPIES // max(problem.flow_count, 1), _PATHS_ALWAYS_ALLOWED)):
+        raise InputError(
+            f"{problem.name}: --paths is at most {most:,} for this many flows; "
+            "`allocate --split --fairness throughput` allows any number of paths"
+        )
     started, copies = work_clock(), with_copies(problem, paths)
     deadline = deadline_after(settings.time_limit)
     if method in ("uniform", "augmenting") and problem.flow_count > 1:
