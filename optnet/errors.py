@@ -12,7 +12,8 @@ _NO_VALUE = (
 )
 _FLAG = re.compile(
     r"""(?<![^\s(])'(?:[^'\\]|\\.)*'"""  # a user's own text, as `quoted` gives it, stays as it is
-    rf"|(?<![^\s(`])--(?P<flag>[a-z][a-z-]*)(?: (?!(?:{_NO_VALUE})(?:s|y|ies)?\b)(?P<value>'[^']*'|[\w=-]+(?:,[\w=-]+)*))?"
+    rf"|(?<![^\s(`])--(?P<flag>[a-z][a-z-]*)"
+    rf"(?: (?!(?:{_NO_VALUE})(?:s|y|ies)?\b)(?P<value>'[^']*'|[\w=-]+(?:,[\w=-]+)*))?"
 )
 
 

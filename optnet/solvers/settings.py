@@ -11,6 +11,7 @@ import numpy as np
 from optnet.errors import InputError, quoted, require_choice, require_count, suggestion
 from optnet.io.numbers import parse_amount
 from optnet.problem.arrays import Floats
+from optnet.problem.problem import Note
 from optnet.results.common import finite
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -58,11 +59,15 @@ class Settings:
         if self.threads is not None:
             require_count("--threads", self.threads, 1)
         if self.solver != "highs":
-            if self.engine == "native":
-                raise InputError("--solver is for the integer programs; use it with --engine auto or mip")
             from optnet.solvers.mip import require_solver
 
             require_solver(self.solver)
+
+    @property
+    def remarks(self) -> tuple[Note, ...]:
+        if self.engine != "native" or self.solver == "highs":
+            return ()
+        return (Note("caution", "with --engine native, --solver serves only a step that no native method can do"),)
 
     def as_options(self) -> dict[str, Any]:
         limit = finite(self.time_limit)

@@ -1,5 +1,7 @@
 """Requests that would hang, lose a file or be ignored get one message."""
 
+import shutil
+
 import pytest
 
 
@@ -43,8 +45,8 @@ def test_an_output_replaces_that_of_an_earlier_run(cli, write):
     assert "rate" in table.read_text()
 
 
+@pytest.mark.skipif(not shutil.which("cbc"), reason="CBC is not installed")
 @pytest.mark.parametrize("command", ["anarchy", "optimum"])
-def test_a_solver_is_not_ignored_by_the_native_engine(cli, command):
+def test_a_solver_is_not_ignored_in_silence_by_the_native_engine(cli, command):
     ran = cli(command, "two-links", "--engine", "native", "--solver", "cbc")
-    assert ran.code == 2
-    assert "--engine auto or mip" in ran.err
+    assert ran.code == 0 and "--solver serves only a step that no native method can do" in ran.out

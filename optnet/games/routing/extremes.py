@@ -41,7 +41,9 @@ def routing_extremes(
         optimum, best, worst = (now.ledger.extreme(goal) for goal in goals)
         details = {"seconds": now.seconds, "interrupted": now.interrupted, "theorems": theorems}
         details["history"] = tuple(now.ledger.history)
-        return Extremes(optimum, best, worst, prices=now.ledger.prices, options=options, details=details)
+        return Extremes(
+            optimum, best, worst, prices=now.ledger.prices, options=options, remarks=settings.remarks, details=details
+        )
 
     return result(
         analyse(Ledger(problem, goals, coalitions), settings, progress and (lambda now: progress(result(now))))

@@ -65,7 +65,9 @@ def optimum(
         found = uniform_optimum(
             problem, "program" if engine == "mip" else "auto", solver, deadline_after(settings.time_limit)
         )
-        return _result(problem, options, found, seconds=work_clock() - started, prices=None, interrupted=interrupted())
+        return _result(
+            problem, options, settings, found, seconds=work_clock() - started, prices=None, interrupted=interrupted()
+        )
 
     def result(now: Analysis) -> OptimumResult:
         found, splits = now.ledger.extreme(Goal(sharing)), None
@@ -74,7 +76,13 @@ def optimum(
             found = replace(found, routes={flow: parts[0]["route"] for flow, parts in splits.items()}, rates=rates)
         known = {"seconds": now.seconds, "prices": now.ledger.prices, "interrupted": now.interrupted, "splits": splits}
         return _result(
-            problem, options, found, guarantee=guarantee(method, paths or 1), history=tuple(now.ledger.history), **known
+            problem,
+            options,
+            settings,
+            found,
+            guarantee=guarantee(method, paths or 1),
+            history=tuple(now.ledger.history),
+            **known,
         )
 
     report = None if progress is None else lambda now: progress(result(now))
@@ -83,7 +91,9 @@ def optimum(
     return result(analyse(Ledger(problem, [Goal(sharing)]), settings, report))
 
 
-def _result(problem: Problem, options: dict[str, Any], found: Extreme, **fields: Any) -> OptimumResult:
+def _result(
+    problem: Problem, options: dict[str, Any], settings: Settings, found: Extreme, **fields: Any
+) -> OptimumResult:
     if found.routes is not None:
         status = Status.OPTIMAL if found.is_closed else Status.BOUNDED
     else:
@@ -92,6 +102,7 @@ def _result(problem: Problem, options: dict[str, Any], found: Extreme, **fields:
         problem=problem,
         options=options,
         status=status,
+        remarks=settings.remarks,
         objective=None if found.routes is None else found.lower,
         bound=None if status == "infeasible" else found.upper,
         routes=found.routes,
