@@ -43,7 +43,7 @@ def verify(
     if same and problem.hash != hashes[0]:
         audit.unchecked.append("problem_hash")  # of the original problem, where the designed one was given
     finished = same and audit.run(lambda: _check(game, problem, claim, audit))
-    account_for_keys(claim, audit, finished=finished)
+    account_for_keys(claim, audit, finished=finished, run_keys=find_game(game).run_keys if game in game_names() else ())
     return audit.verdict()
 
 

@@ -66,6 +66,8 @@ class Game:
     """Whether less of it is better."""
     keys = Keys()
     """Its own keys in a problem file. The methods of every other game refuse a problem that states one."""
+    run_keys: tuple[str, ...] = ()
+    """Keys of its results that tell of the run and not of the answer, such as "options.order". No check needs them."""
     protocols: tuple[str, ...] = ()
     """The protocols that `simulate` runs, the default first."""
     has_coalitions = False

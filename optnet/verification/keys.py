@@ -1,6 +1,6 @@
 """Accounts for every key of a result: a check read it, or it says nothing about the answer, or it is reported."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from optnet.errors import quoted
@@ -9,14 +9,13 @@ from optnet.verification.audit import Audit
 _RECORDS = ("options", "optimum", "best", "worst", "poa", "pos", "multipliers")
 _ABOUT_THE_RUN = frozenset(
     {
-        *("version", "seconds", "notes", "engine", "interrupted", "finished", "coalitions_checked_by"),
-        *("rounds", "moves", "oracle_calls", "history", "trace", "potentials", "cycle"),
-        *("time", "step", "packets", "phases", "timeouts", "peak_utilisation"),
+        *("version", "seconds", "notes", "engine", "interrupted", "rounds", "moves", "history", "trace", "cycle"),
+        *("time", "step", "packets", "phases"),
     }
 )
 _HOW_IT_WAS_FOUND = (
-    *("time_limit", "seed", "engine", "solver", "method", "order", "start", "oracle", "protocol", "transport"),
-    *("step", "delay", "loss", "join", "rm_interval", "feedback_interval", "measurement_interval"),
+    *("time_limit", "seed", "engine", "solver", "method", "protocol"),
+    *("step", "delay", "join", "rm_interval", "feedback_interval", "measurement_interval"),
 )
 # The problem's hash covers what these made of the problem.
 _HOW_IT_WAS_READ = (
@@ -54,10 +53,10 @@ class Tracked(dict[str, Any]):
         return paths
 
 
-def account_for_keys(result: Tracked, audit: Audit, *, finished: bool) -> None:
-    """If the checks stopped early, the keys that they did not reach are not called unknown."""
+def account_for_keys(result: Tracked, audit: Audit, *, finished: bool, run_keys: Collection[str] = ()) -> None:
+    """`run_keys` are the game's. If the checks stopped early, keys that they did not reach are not called unknown."""
     for path in result.unread():
-        if path in _IRRELEVANT:
+        if path in _IRRELEVANT or path in run_keys:
             audit.unchecked.append(path)
         elif finished:
             audit.trusted.append(f"the key {quoted(path)}, which `verify` does not know in this kind of result")

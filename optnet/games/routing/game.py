@@ -5,6 +5,10 @@ from optnet.games.game import Game, lazy
 
 class _Routing(Game):
     name = "routing"
+    run_keys = (
+        *("finished", "coalitions_checked_by", "oracle_calls", "potentials"),
+        *("options.order", "options.start", "options.oracle"),
+    )
     protocols = ("token", "simultaneous")
     equilibrium = lazy(".equilibrium:routing_equilibrium")
     extremes = lazy(".extremes:routing_extremes")

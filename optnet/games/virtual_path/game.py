@@ -7,6 +7,7 @@ from optnet.games.virtual_path.keys import KEYS
 class _VirtualPath(Game):
     name = "virtual-path"
     keys = KEYS
+    run_keys = ("timeouts", "peak_utilisation", "options.transport", "options.loss")
     protocols = ("locking", "broadcast")
     equilibrium = lazy(".equilibrium:virtual_path_equilibrium")
     extremes = lazy(".extremes:virtual_path_extremes")

@@ -78,3 +78,10 @@ def test_greedy_users_cannot_over_reserve(locking):
         controller.tick(serial / 10)
         assert controller.state.sum() <= 100
     assert controller.peak_utilisation > 0.99
+
+
+def test_its_keys_about_the_run_need_no_check_in_its_own_results_alone():
+    result = optnet.simulate("lazar-four-users", protocol="locking")
+    assert {"timeouts", "options.transport"} <= set(optnet.verify(result.problem, result).unchecked)
+    verdict = optnet.verify(result.problem, result.to_dict() | {"oracle_calls": 3})
+    assert ["'oracle_calls'" in claim for claim in verdict.trusted] == [True]
