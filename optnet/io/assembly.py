@@ -61,6 +61,8 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
     )
     notes += _notes_on(file.links, "links") + _notes_on(file.flows if traffic is None else None, "flows")
     if file.traffic:
+        if np.isinf(network.capacity).any():
+            raise InputError(f"{name}: --traffic needs every link's capacity; give --capacity, or --flows")
         traffic = synthetic_traffic(network, file.traffic, file.traffic_seed or 0, name)
         notes.append(
             Note("assumed", f"{file.traffic} traffic: demands {MODELS[file.traffic]}, summing to all capacity")
@@ -200,7 +202,7 @@ def _links(file: ProblemFile, index: Mapping[str, int], forced_duplex: str | Non
     for entry, link_id in zip(entries, ids, strict=True):
         source, target = _ends(entry, index)
         capacity = file.capacity if entry.capacity is None else entry.capacity
-        if capacity is None:
+        if capacity is None and entry.lacks_capacity:
             raise entry.error("it has no capacity; give it one, or use --capacity for links that have none")
         duplex = forced_duplex or entry.duplex or file.duplex or "directed"
         if source == NO_NODE:
@@ -209,6 +211,7 @@ def _links(file: ProblemFile, index: Mapping[str, int], forced_duplex: str | Non
             duplex = "directed"
         if duplex == "full" and link_id + BACK in known:
             raise entry.error(f"its way back is named {quoted(link_id + BACK)}, which is another link's id")
+        capacity = math.inf if capacity is None else capacity
         links.append(Link(link_id, float(capacity), source, target, duplex, float(entry.metric)))
     return links
 

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 from optnet.errors import InputError, quoted
 from optnet.io.assembly import from_dict
 from optnet.io.formats.graph_attributes import bears_on_the_answer, unused
+from optnet.io.keys import link_keys_among
 from optnet.io.sources import SeededOptions
 from optnet.problem.problem import Problem
 from optnet.signatures import public
@@ -19,7 +20,7 @@ _EDGE_KEYS = ("id", "capacity", "metric", "duplex")
 def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[SeededOptions]) -> Problem:
     """A problem on a NetworkX graph, directed or not, with parallel edges or not.
 
-    Edges give `capacity`, and may give `id`, `metric` and `duplex`; an undirected edge is full duplex.
+    Edges give `capacity`, and may give `id`, `metric`, `duplex` and games' keys; an undirected edge is full duplex.
     Their other attributes, `weight` among them, are not used, and the problem's notes name them.
     A flow is `(source, target)`, `(source, target, demand)`, `(source, target, {keys})` or a mapping
     with the keys of a problem file. `options` are those of `load`, except `flows`.
@@ -30,8 +31,10 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
         position = attributes.get("pos")
         x, y = position if hasattr(position, "__len__") and len(position) == 2 else (None, None)
         nodes.append({"id": str(node), "x": x, "y": y})
+    others = dict.fromkeys(key for *_, own in graph.edges(data=True) for key in own if key not in _EDGE_KEYS)
+    read = [*_EDGE_KEYS, *link_keys_among(others)]
     links = [
-        {"from": names[tail], "to": names[head]} | {key: attributes[key] for key in _EDGE_KEYS if key in attributes}
+        {"from": names[tail], "to": names[head]} | {key: attributes[key] for key in read if key in attributes}
         for tail, head, attributes in graph.edges(data=True)
     ]
     data = {
@@ -43,7 +46,7 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
     problem = from_dict(data, name=_NAME, **options)
     of_nodes = dict.fromkeys(key for _, own in graph.nodes(data=True) for key in own)
     notes = [
-        *unused("the links'", (key for *_, own in graph.edges(data=True) for key in own if key not in _EDGE_KEYS)),
+        *unused("the links'", (key for key in others if key not in read)),
         *unused("the nodes'", filter(bears_on_the_answer, of_nodes)),
         *unused("the graph's", filter(bears_on_the_answer, graph.graph)),
     ]

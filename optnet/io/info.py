@@ -49,7 +49,7 @@ def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions
                 | {"missing": ["links: give a network, and this file as --flows"]}
             )
         if options.get("capacity") is None and reading.file.capacity is None:
-            unknown = sum(link.capacity is None for link in reading.file.links or ())
+            unknown = sum(link.lacks_capacity for link in reading.file.links or ())
         if unknown:
             missing.append(f"the capacity of {unknown} links: give --capacity")
             missing += [reading.doubt] if reading.doubt else []
@@ -73,7 +73,7 @@ def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions
         "duplex": dict(Counter(link.duplex for link in links)),
         "parallel_links": sum(ends.values()) - len(ends),
         "links_without_capacity": unknown,
-        "capacity_sum": math.fsum(link.capacity for link in links),
+        "capacity_sum": math.fsum(link.capacity for link in links if link.capacity < math.inf),
         "flows": problem.flow_count,
         "demand_sum": math.fsum(problem.flows.demand[problem.flows.demand >= 0]),
         "demand_as": problem.demand_as,
@@ -84,7 +84,7 @@ def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions
 
 def _with_zero_capacities(reading: Reading) -> Reading:
     """0 for each that is missing. As an option, it would also replace the capacities that are assumed."""
-    links = [k if k.capacity is not None else k.model_copy(update={"capacity": 0.0}) for k in reading.file.links or ()]
+    links = [k.model_copy(update={"capacity": 0.0}) if k.lacks_capacity else k for k in reading.file.links or ()]
     return replace(reading, file=reading.file.model_copy(update={"links": links}))
 
 

@@ -27,9 +27,12 @@ class Key:
     rate: bool = False
     """Whether it is a number that may carry a unit, and is brought to the problem's."""
     headers: tuple[str, ...] | None = None
-    """The columns of a table that hold it: by default, the one of its name. With none, `--columns` must name it."""
+    """The columns of a table that hold it: by default, the one of its name. With none, it is read only from
+    a problem file or a column that `--columns` names, and not from a graph's edges."""
     traffic: bool = False
     """Whether it says how much a flow sends, so that a table with such a column holds flows."""
+    replaces_capacity: bool = False
+    """Whether a link that states it may have no capacity, and is then unlimited."""
 
     def __call__(self, stated: object) -> Any:
         if not self.rate:
@@ -71,6 +74,13 @@ def _merged(declared: tuple[Keys, ...], section: Section) -> dict[str, Key]:
 
 def rate_keys(section: Section) -> list[str]:
     return [name for name, key in game_keys(section).items() if key.rate]
+
+
+def link_keys_among(attributes: Collection[Any]) -> list[str]:
+    """The attributes of a graph's edges that are games' keys, and are read unasked."""
+    if any(name not in game_keys("link") for name in attributes):
+        meet_installed_games()
+    return [name for name, key in game_keys("link").items() if name in attributes and key.headers != ()]
 
 
 def meet_installed_games() -> None:

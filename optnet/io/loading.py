@@ -63,7 +63,7 @@ def load(
     shaping |= {"traffic": traffic, "traffic_seed": seed if traffic == "random" else None}
     reading = read_sources(source, flows, columns, flow_columns)
     links, has_default = reading.file.links, capacity is not None or reading.file.capacity is not None
-    if reading.doubt and (not links or (not has_default and any(link.capacity is None for link in links))):
+    if reading.doubt and (not links or (not has_default and any(link.lacks_capacity for link in links))):
         raise InputError(reading.doubt)
     problem = assemble(reading, os.fspath(source), shaping)
     named = {

@@ -162,6 +162,10 @@ class LinkEntry(Entry, _WithGameKeys):
     duplex: Duplex | None = None
     metric: Positive = 1.0
 
+    @property
+    def lacks_capacity(self) -> bool:
+        return self.capacity is None and not any(game_keys("link")[name].replaces_capacity for name in self.game_keys)
+
 
 class FlowEntry(Entry, _WithGameKeys):
     section = "flow"

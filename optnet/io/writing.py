@@ -47,7 +47,9 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     data["nodes"] = [{k: v for k, v in node._asdict().items() if v is not None} for node in network.nodes]
     data["links"] = []
     for link in network.links:
-        entry = {"id": link.id, **_ends(problem, link.source, link.target), "capacity": link.capacity}
+        entry = {"id": link.id, **_ends(problem, link.source, link.target)}
+        if link.capacity < math.inf:
+            entry["capacity"] = link.capacity
         if link.source != NO_NODE:
             entry["duplex"] = link.duplex
         if link.metric != 1:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from typing import NamedTuple
 
+import networkx as nx
 import pytest
 
 import optnet
@@ -236,3 +237,40 @@ def test_an_installed_game_is_loaded_only_for_an_unknown_key(write, tmp_path, mo
     assert "lanes" not in registry.game_names()
     assert optnet.load(write(name, text), duplex="directed").link_key("width") == {0: 4}
     del sys.modules["lanes_game"]
+
+
+def test_a_key_may_stand_in_for_the_capacity(write):
+    optnet.register_game(other(link={"curve": Key(latency, replaces_capacity=True)}))
+    text = "links: [{from: s, to: t, curve: {slope: 2}}, {from: s, to: t, curve: mm1, capacity: 3}]"
+    problem = optnet.load(write("p.yaml", text))
+    assert problem.capacity.tolist() == [float("inf"), 3]
+    assert optnet.load("p.yaml", capacity=5).capacity.tolist() == [5, 3]
+    optnet.convert(problem, "out.json")
+    summary = optnet.info("out.json")
+    assert (summary["problem_hash"], summary["capacity_sum"], summary["links_without_capacity"]) == (problem.hash, 3, 0)
+    with pytest.raises(InputError, match="needs every link's capacity"):
+        optnet.load("p.yaml", traffic="gravity")
+    with pytest.raises(InputError, match="it has no capacity"):
+        optnet.load(write("p.yaml", "links: [{from: s, to: t, fee: 1}]"))
+
+
+def test_the_edges_of_a_graph_have_them():
+    graph = nx.DiGraph([("s", "t", {"capacity": 1, "fee": 2, "age": 3}), ("t", "u", {"capacity": 1, "lag": "mm1"})])
+    nx.write_graphml(graph, "g.graphml")
+    for problem in optnet.from_networkx(graph), optnet.load("g.graphml"):
+        assert stated(problem) == {"fee": {0: 2}, "lag": {1: "mm1"}}
+        assert [note.text for note in problem.notes] == ["the links' attributes that optnet does not use: age"]
+
+
+def test_a_parser_gets_words_and_its_own_units_from_a_table_with_no_header(write):
+    optnet.register_game(other(link={"wait": Key(str, headers=())}))
+    table = write("l.csv", "s,t,1,mm1,5 ms\nu,v,1,,0.25\n")
+    problem = optnet.load(table, columns="source,target,capacity,lag,wait", duplex="directed")
+    assert (problem.link_key("lag"), problem.link_key("wait")) == ({0: "mm1"}, {0: "5 ms", 1: "0.25"})
+
+
+def test_a_note_tells_that_a_file_of_flows_gives_no_key_of_the_whole_file(write):
+    flows = write("f.yaml", "quota: 1\nflows: [{from: s, to: t}]")
+    problem = optnet.load(write("n.csv", NETWORK), flows=flows)
+    assert problem.top_key("quota") is None
+    assert ("dropped", "`quota` of f.yaml, which gives only the flows") in problem.notes

@@ -117,7 +117,7 @@ def _in_order(sheet: Sheet, columns: Columns) -> Table:
         rows, lines = rows[1:], [lines[0], *lines[1:]]
     else:
         header, lines = [], [lines[0], *lines]
-        if all(meaning.key in _TEXTS for meaning in columns.meanings):
+        if not any(map(_holds_numbers, columns.meanings)):
             notes.append(Note("assumed", f"line {lines[0]} is no header: {shown(trimmed(rows[0]))}"))
     # A first row may end in empty cells, but one that is narrower than the others hints at a decimal comma.
     width = max(
@@ -186,12 +186,17 @@ def _is_header(rows: list[list[str]], columns: Columns) -> bool:
     if is_header(first) and not any(map(is_number, first)):
         return True
     for k, cell in enumerate(first):
-        holds_numbers = k < len(columns.meanings) and columns.meanings[k].key not in _TEXTS
+        holds_numbers = k < len(columns.meanings) and _holds_numbers(columns.meanings[k])
         below = [cells[k] for cells in rest[:HEADER_WITHIN] if len(cells) > k]
         is_word = not is_missing(cell) and not cell.lstrip("+-.")[:1].isdigit() and cell.lower() not in ("nan", "inf")
         if is_word and (holds_numbers or (below and all(map(is_number, below)))):
             return True
     return False
+
+
+def _holds_numbers(meaning: Meaning) -> bool:
+    key = (column_keys("flow") | column_keys("link")).get(meaning.key or "")
+    return meaning.key not in _TEXTS if key is None else key.rate or key.traffic
 
 
 def _with_unit(meaning: Meaning, header: str) -> Meaning:

@@ -9,6 +9,7 @@ import numpy as np
 
 from optnet.errors import quoted
 from optnet.io.formats.graph_directions import direction
+from optnet.io.keys import link_keys_among
 from optnet.io.numbers import parse_amount, parse_number, parse_unit
 from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
 from optnet.io.schema import Shaping
@@ -94,6 +95,10 @@ class _Edges:
         # A weight of 0, or one that is text, cannot be a length, and is no reason to refuse the file.
         self._metrics = [name for name in _METRIC if name == "metric" or _are_lengths(own, name)]
         self.links = [(edge[0], self._link(k, edge, own[k])) for k, edge in enumerate(edges)]
+        for key in link_keys_among(self.unused):
+            del self.unused[key]
+            for (_, link), (_, stated), present in zip(self.links, edges, own, strict=True):
+                link |= {key: stated[key]} if key in stated and key.lower() in present else {}
         names = [str(link["id"]) for _, link in self.links if "id" in link]
         if len(set(names)) < len(names):  # a multigraph's keys, which start again for each pair of nodes
             for _, link in self.links:
