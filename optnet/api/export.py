@@ -15,10 +15,10 @@ from optnet.errors import InputError, NotApplicableError, require_choice, requir
 from optnet.formulations.matrix_form import MatrixForm, from_cvxpy, from_pyomo
 from optnet.formulations.model_files import lp_text, mps_text
 from optnet.games.routing.models.bases import is_complete
+from optnet.games.routing.variants import with_listed_matroids
 from optnet.io.sources import as_problem
 from optnet.io.text import write_text
 from optnet.problem.problem import Problem
-from optnet.problem.variants import with_listed_matroids
 from optnet.signatures import public
 
 _INTEGER = {

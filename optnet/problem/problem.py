@@ -200,18 +200,6 @@ class Problem:
                 raise InputError(f"{self.about(flow)}: {error}") from None
         return growth
 
-    def per_link(self, counts: Any) -> Ints:
-        """Whole numbers for the links, from one number, a list, or `{link id: number}` with no limit on the rest."""
-        if isinstance(counts, Mapping):
-            named = {str(name): count for name, count in counts.items()}
-            for name in named.keys() - set(self.link_ids):
-                raise InputError(f"{self.name}: bounds: unknown link {quoted(name)}")
-            counts = [named.get(name, self.flow_count) for name in self.link_ids]
-        array = np.asarray(counts)
-        if array.shape not in ((), self.capacity.shape) or array.dtype.kind not in "iuf" or not (array >= 0).all():
-            raise InputError(f"{self.name}: bounds must be one number of 0 or more, or one for each link")
-        return np.broadcast_to(np.minimum(array, self.flow_count), self.capacity.shape).astype(np.int64)
-
     @cached_property
     def hop_limit(self) -> Ints:
         longest = len(self.network.nodes) - 1

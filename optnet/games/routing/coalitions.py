@@ -25,10 +25,10 @@ from optnet.games.routing.search.tables import (
     root_stack,
     state_on_top,
 )
+from optnet.games.routing.variants import with_listed_matroids
 from optnet.limits import OutOfTime, expired
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
-from optnet.problem.variants import with_listed_matroids
 from optnet.solvers.apart import Apart, on_wall_clock
 
 _STEPS_BEFORE_SMALL_COALITIONS = 20

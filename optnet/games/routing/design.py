@@ -16,6 +16,7 @@ from optnet.games.routing.packing.by_max_flow import is_single_commodity
 from optnet.games.routing.results import DesignResult
 from optnet.games.routing.rules import coalition_size, require_fair_sharing
 from optnet.games.routing.search.linear import best_rates
+from optnet.games.routing.variants import with_weights
 from optnet.io.document import read_document
 from optnet.io.numbers import parse_amount
 from optnet.io.sources import ProblemSource, as_problem
@@ -23,7 +24,6 @@ from optnet.io.writing import convert
 from optnet.limits import deadline_after, seconds_left
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import GAME_KEYS, Note, Problem
-from optnet.problem.variants import with_weights
 from optnet.results.common import Result
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed

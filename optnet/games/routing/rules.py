@@ -1,8 +1,12 @@
 """What the routing game asks of a problem, and who may move together."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.problem.arrays import Ints
 from optnet.problem.problem import GAME_KEYS, Problem
 
 
@@ -25,6 +29,19 @@ def require_fair_sharing(problem: Problem, *, monotone: bool = True) -> None:
 def require_weights_only(problem: Problem, method: str, instead: str) -> None:
     if problem.has_rate_functions:
         raise NotApplicableError(f"{problem.name}: {method} cannot take rate functions or utilities; {instead}")
+
+
+def per_link(problem: Problem, counts: Any) -> Ints:
+    """Whole numbers for the links, from one number, a list, or `{link id: number}` with no limit on the rest."""
+    if isinstance(counts, Mapping):
+        named = {str(name): count for name, count in counts.items()}
+        for name in named.keys() - set(problem.link_ids):
+            raise InputError(f"{problem.name}: bounds: unknown link {quoted(name)}")
+        counts = [named.get(name, problem.flow_count) for name in problem.link_ids]
+    array = np.asarray(counts)
+    if array.shape not in ((), problem.capacity.shape) or array.dtype.kind not in "iuf" or not (array >= 0).all():
+        raise InputError(f"{problem.name}: bounds must be one number of 0 or more, or one for each link")
+    return np.broadcast_to(np.minimum(array, problem.flow_count), problem.capacity.shape).astype(np.int64)
 
 
 def largest_coalition(equilibria: object, players: int) -> int:

@@ -13,10 +13,10 @@ from optnet.games.routing.search.anytime import Analysis, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import RELAXATION, Ledger
 from optnet.games.routing.uniform import uniform_routes
+from optnet.games.routing.variants import with_copies
 from optnet.limits import deadline_after, expired, interrupted, part_of, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
-from optnet.problem.variants import with_copies
 from optnet.results.common import Splits
 from optnet.solvers.settings import Settings
 from optnet.solvers.stopwatch import work_clock

@@ -8,6 +8,7 @@ import numpy as np
 from optnet.games.routing.dual_greedy import dual_greedy
 from optnet.games.routing.packing import packing_oracle
 from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.rules import per_link
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Route, frozen
@@ -32,7 +33,7 @@ def pack(
     problem = as_problem(problem)
     problem.require_rates(GAME_KEYS)
     packer = packing_oracle(problem, oracle, deadline=deadline_after(seconds_allowed(time_limit)))
-    if not packer.fit(problem.per_link(bounds)):
+    if not packer.fit(per_link(problem, bounds)):
         return None
     state = packer.state()
     return problem.named_routes([state[player] for player in range(problem.flow_count)])

@@ -29,7 +29,7 @@ def virtual_path_extremes(
 ) -> Extremes:
     """Compares total costs. Where the equilibrium cannot be shown unique, the PoA is a range or a lower bound."""
     game = VirtualPathGame(problem)
-    if game.own_reservation:
+    if game.own_link_cost:
         raise NotApplicableError(
             f"{problem.name}: with your own reservation_cost the social optimum has no bound; use `equilibrium`"
         )

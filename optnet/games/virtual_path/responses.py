@@ -50,13 +50,11 @@ def marginal_costs(game: VirtualPathGame, own: Floats, free: Floats) -> Floats:
     charged = np.maximum(free, game.guaranteed - own)
     unit = game.unit_cost(game.link, charged)
     marginal = np.where(charged > 0, unit + own * exponent * (unit - fixed) / charged, np.inf)
-    if game.own_reservation:
+    if game.own_link_cost:
         up = _DIFFERENCE * np.minimum(np.abs(free), own + 1e-3 * np.abs(free))
         down = np.minimum(up, own)
         rises = (game.link_costs(own + up, free - up) - game.link_costs(own - down, free + down)) / (up + down)
-        marginal = np.where(
-            np.isin(game.user_of, list(game.own_reservation)), np.nan_to_num(rises, nan=np.inf), marginal
-        )
+        marginal = np.where(np.isin(game.user_of, list(game.own_link_cost)), np.nan_to_num(rises, nan=np.inf), marginal)
     return marginal
 
 
@@ -129,5 +127,5 @@ def one_user(game: VirtualPathGame, user: int) -> VirtualPathGame:
     for name in "load", "max_blocking", "call_rate", "least", "most":
         setattr(part, name, getattr(game, name)[own].copy())
     part.own_blocking = {0: game.own_blocking[user]} if user in game.own_blocking else {}
-    part.own_reservation = {0: game.own_reservation[user]} if user in game.own_reservation else {}
+    part.own_link_cost = {0: game.own_link_cost[user]} if user in game.own_link_cost else {}
     return part

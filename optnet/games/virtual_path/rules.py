@@ -66,7 +66,7 @@ class VirtualPathGame:
         self.load = np.where(np.isnan(stated[:, 0]), demand, stated[:, 0])
         self.max_blocking, self.call_rate = np.nan_to_num(stated[:, 1:3], nan=1.0).T
         self.own_blocking = {j: c.blocking_cost for j, c in enumerate(self.callers) if c.blocking_cost}
-        self.own_reservation = {j: c.reservation_cost for j, c in enumerate(self.callers) if c.reservation_cost}
+        self.own_link_cost = {j: c.reservation_cost for j, c in enumerate(self.callers) if c.reservation_cost}
         for flow in np.flatnonzero(~(self.load > 0)).tolist():
             if flow not in self.own_blocking:
                 raise InputError(f"{problem.about(flow)} needs `erlangs` above 0, or a demand with --demand-as erlangs")
@@ -163,7 +163,7 @@ class VirtualPathGame:
         guaranteed amount were available to it."""
         with np.errstate(invalid="ignore"):
             costs = np.where(own > 0, own * self.unit_cost(self.link, np.maximum(free, self.guaranteed - own)), 0.0)
-        for user, function in self.own_reservation.items():
+        for user, function in self.own_link_cost.items():
             for k in np.flatnonzero(self.user_of == user):
                 capacity = self.problem.capacity[self.link[k]]
                 costs[k] = _value(function, own[k], capacity - free[k], capacity) if free[k] > 0 else np.inf
@@ -190,7 +190,7 @@ class VirtualPathGame:
 
     def ceilings(self, available: Floats) -> Floats:
         """By path: from here on its cost is infinite. `available` is, by entry, what the others leave."""
-        guaranteed = np.where(np.isin(self.user_of, list(self.own_reservation)), 0.0, self.guaranteed)
+        guaranteed = np.where(np.isin(self.user_of, list(self.own_link_cost)), 0.0, self.guaranteed)
         return np.minimum.reduceat(np.maximum(available, guaranteed), self.routing.first_entry[:-1]).clip(0)
 
 

@@ -73,7 +73,7 @@ def _newton_step(game: VirtualPathGame, state: Floats, free: Floats, excess: Flo
     """Linearise every user's balance and every link's sum. Second derivatives are by differences."""
     routing, own, left = game.routing, state[game.path_of], free[game.link]
     marginal = marginal_costs(game, own, left)
-    nudge = (1e3 * _STEP if game.own_reservation else _STEP) * np.minimum(left, game.most[game.user_of])
+    nudge = (1e3 * _STEP if game.own_link_cost else _STEP) * np.minimum(left, game.most[game.user_of])
     by_own = np.bincount(game.path_of, (marginal_costs(game, own + nudge, left) - marginal) / nudge)
     by_free = sp.csr_array(
         ((marginal_costs(game, own, left + nudge) - marginal) / nudge, (game.path_of, game.link)),

@@ -8,8 +8,8 @@ from optnet.games.routing.check.coalitions import State, check_coalitions
 from optnet.games.routing.check.theorems import check_theorems
 from optnet.games.routing.check.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
 from optnet.games.routing.rules import largest_coalition, require_fair_sharing
+from optnet.games.routing.variants import with_weights
 from optnet.problem.problem import GAME_KEYS, Problem
-from optnet.problem.variants import with_weights
 from optnet.results.games import Interval
 from optnet.verification.anarchy import check_intervals, check_status, read_intervals, read_proof, require_measure
 from optnet.verification.audit import (

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from optnet.formulations.size import require_small_program
 from optnet.games.routing.models.choices import Model, choice_model
+from optnet.games.routing.rules import per_link
 from optnet.problem.problem import Problem
 
 
@@ -17,7 +18,7 @@ def strategy_packing(problem: Problem, bounds: ArrayLike) -> Model:
     model = choice_model(problem, simple=False, optional=True)
     ids, links = problem.flow_ids, problem.link_ids
     model.bound = pyo.Param(
-        list(links), mutable=True, initialize=dict(zip(links, problem.per_link(bounds).tolist(), strict=True))
+        list(links), mutable=True, initialize=dict(zip(links, per_link(problem, bounds).tolist(), strict=True))
     )
     model.fits = pyo.Constraint(pyo.Any)
     for link, flows in model.link_users.items():

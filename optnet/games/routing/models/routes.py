@@ -16,11 +16,11 @@ from optnet.formulations.size import require_small_program
 from optnet.games.routing.models.choices import Model, choice_model, conserve, sums_by_link
 from optnet.games.routing.models.solutions import solved_routes
 from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.variants import with_copies
 from optnet.problem.arrays import Floats
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import GAME_KEYS, Problem
 from optnet.problem.spaces import PathSpace
-from optnet.problem.variants import with_copies
 from optnet.results.common import Routes
 
 

@@ -27,10 +27,10 @@ from optnet.games.routing.search.tasks import (
 )
 from optnet.games.routing.search.warmup import DYNAMICS, is_new, load_first_kernel, load_kernels
 from optnet.games.routing.starts import starting_routes
+from optnet.games.routing.variants import with_listed_matroids
 from optnet.limits import deadline_after, expired, interrupted, part_of, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
-from optnet.problem.variants import with_listed_matroids
 from optnet.solvers.settings import Settings
 from optnet.solvers.stopwatch import work_clock
 

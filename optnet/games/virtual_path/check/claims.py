@@ -79,7 +79,7 @@ def _check_figures(game: VirtualPathGame, state: Floats, result: Claim, audit: A
 
 def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     game, ends = VirtualPathGame(problem), read_intervals(result, audit)
-    if game.own_reservation:
+    if game.own_link_cost:
         raise Refuted("with a user's own reservation_cost, nothing bounds the optimum")
     require_measure(result, "cost", audit)
     require_no_theorems(result, audit)

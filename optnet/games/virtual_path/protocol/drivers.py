@@ -1,4 +1,4 @@
-"""Runs the reservation protocols: on a SimPy clock, or as real processes over UDP on loopback."""
+"""Runs the virtual path protocols: on a SimPy clock, or as real processes over UDP on loopback."""
 
 import contextlib
 import math

@@ -1,4 +1,4 @@
-"""Lazar's two reservation protocols as state machines. They take datagrams and the time, and return datagrams.
+"""Lazar's two protocols as state machines. They take datagrams and the time, and return datagrams.
 
 Locking (Gauss-Seidel): a user asks for the lock, is granted it with the links' state, and reserves.
 Broadcast (Jacobi): the controller sends the state to all, and applies their damped answers together.
