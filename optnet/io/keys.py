@@ -115,16 +115,18 @@ def parse_mapping(
     if not isinstance(stated, Mapping):
         raise ValueError(f"expected a mapping of keys to values, found {kind_of(stated)}")
     for name in stated:
-        if name not in parsers and name not in others:
+        if name not in others and name not in parsers:
             raise KeyFault(unknown_key(str(name), [*others, *parsers]), (str(name),))
+    for name in required:
+        if name not in stated:
+            raise KeyFault(f"the key {quoted(name)} is missing")
     values = {}
     for name, parse in parsers.items():
         if name in stated:
             try:
-                values[name] = parse(stated[name])
-                plain(values[name])
+                values[name] = value = parse(stated[name])
+                if type(value) is not float:
+                    plain(value)  # fails now, and not when the problem is hashed
             except (ValueError, TypeError) as error:  # `float` and `int` raise TypeError for a list
                 raise KeyFault(str(error), (name, *getattr(error, "path", ())), (name,)) from None
-        elif name in required:
-            raise KeyFault(f"the key {quoted(name)} is missing")
     return values

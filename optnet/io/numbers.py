@@ -16,6 +16,7 @@ _BITS = re.compile(r"(?:bits?|b)(?:/s|/sec|ps)?", re.IGNORECASE)
 _BYTES = re.compile(r"(?:(?i:bytes?)|B)(?:/s|/sec|ps)?")  # GBPS, all in capitals, is bits
 _EXPONENT = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}
 _NOT_FINITE = re.compile(r"[+-]?\.?(?:nan|inf|infinity)", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,12}(\.[0-9]{1,16})?")
 _PLAIN_SIGNS = str.maketrans("\u00a0\u202f\u2009\u2212\u2019", "   -'")
 
 
@@ -74,6 +75,8 @@ def _plain_digits(text: str) -> str:
 
 def parse_amount(value: object, *, may_be_infinite: bool = False) -> float:
     """A capacity, rate or weight: not negative, not NaN and, unless allowed, not infinite."""
+    if (type(value) is float and 1e-100 <= value <= 1e100) or (type(value) is str and _PLAIN_NUMBER.fullmatch(value)):
+        return float(value)  # most are, and need none of the slow checks
     number = parse_number(value)
     if math.isnan(number):
         raise ValueError("must be a number, not NaN")

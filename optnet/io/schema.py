@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -28,7 +27,6 @@ from optnet.problem.keys import Section
 from optnet.problem.problem import Note
 
 FORMAT = "optnet/1"
-_PLAIN_NUMBER = re.compile(r"[0-9]{1,12}(\.[0-9]{1,16})?")
 Locate = Callable[[Keys], str]
 
 
@@ -48,8 +46,6 @@ class Origin:
 
 
 def _amount(value: object) -> float:
-    if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value):  # most are, and need none of the slow checks
-        return float(value)
     return value if isinstance(value, AssumedCapacity) else parse_amount(value)
 
 
@@ -106,14 +102,13 @@ class _WithGameKeys(_Strict):
     @classmethod
     def _parse_game_keys(cls, stated: Any) -> Any:
         own = _keys_of(cls)
-        if not isinstance(stated, (dict, Mapping)) or stated.keys() <= own.keys():
+        if not isinstance(stated, (dict, Mapping)) or not (others := stated.keys() - own):
             return stated
-        if not stated.keys() - own.keys() <= game_keys(cls.section).keys():
+        if not others <= (parsers := game_keys(cls.section)).keys():
             meet_installed_games()
-        parsers = game_keys(cls.section)
+            parsers = game_keys(cls.section)
         given = {name: value for name, value in stated.items() if value is not None or name not in parsers}
-        parsed = parse_mapping(given, parsers, others=own)
-        return {name: value for name, value in (given | parsed).items() if value is not None or name in own}
+        return given | parse_mapping(given, parsers, others=own)
 
     @property
     def game_keys(self) -> dict[str, Any]:
@@ -132,7 +127,9 @@ class Entry(_Strict):
 
     @property
     def origin(self) -> Origin:
-        return self._origin[0]
+        private: Any = self.__pydantic_private__  # pydantic's own way to `_origin` is slow
+        origin: Origin = private["_origin"][0]
+        return origin
 
     def error(self, cause: str, *keys: str | int) -> InputError:
         origin, own = self._origin
@@ -237,7 +234,7 @@ def parse_problem(data: object, locate: Locate) -> ProblemFile:
     origin = Origin(locate)
     for section in "nodes", "links", "flows":
         for position, entry in enumerate(getattr(file, section) or ()):
-            entry._origin = origin, (section, position)
+            entry.__pydantic_private__["_origin"] = origin, (section, position)
     return file
 
 

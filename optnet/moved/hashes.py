@@ -5,10 +5,7 @@ from typing import Any
 
 FLOW_KEYS = ("erlangs", "max_blocking", "call_rate", "guaranteed", "blocking_cost", "reservation_cost")
 TOP_KEY = "reservation_cost"
-
-
-def is_released(section: str, name: str) -> bool:
-    return (section == "flow" and name in FLOW_KEYS) or (section == "top" and name == TOP_KEY)
+RELEASED = {"flow": FLOW_KEYS, "link": (), "top": (TOP_KEY,)}
 
 
 def released_flow_keys(stated: Mapping[int, Mapping[str, Any]]) -> list[Any]:
@@ -18,6 +15,10 @@ def released_flow_keys(stated: Mapping[int, Mapping[str, Any]]) -> list[Any]:
 
 
 def described(stated: Mapping[str, Any]) -> dict[str, Any]:
-    own = {name: value for name in FLOW_KEYS if (value := stated.get(name)) is not None}
-    functions = [name for name, value in own.items() if callable(value)]
-    return {name: own[name] for name in own if name not in functions} | ({"python": functions} if functions else {})
+    own: dict[str, Any] = {}
+    for name in FLOW_KEYS:  # the functions come last
+        if callable(value := stated.get(name)):
+            own.setdefault("python", []).append(name)
+        elif value is not None:
+            own[name] = value
+    return own

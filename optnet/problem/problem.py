@@ -229,7 +229,7 @@ class Problem:
                 digest.update(json.dumps([key, [[flow, stated[flow].describe()] for flow in sorted(stated)]]).encode())
         if released := hashes.released_flow_keys(flows.game_keys):
             digest.update(json.dumps(released).encode())
-        if others := [key for key in self._game_keys() if not hashes.is_released(key[0], key[2])]:
+        if others := [key for key in self._game_keys() if key[2] not in hashes.RELEASED[key[0]]]:
             digest.update(json.dumps(plain(sorted(others)), sort_keys=True).encode())
         return "sha256:" + digest.hexdigest()
 
