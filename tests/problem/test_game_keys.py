@@ -162,7 +162,7 @@ def test_tables_have_columns_for_them(write):
     ],
 )
 def test_other_methods_refuse_them(keys, start):
-    problem, message = small(**keys), f'^{start}, a key of the parcels game, .* use game="parcels"'
+    problem, message = small(**keys), f'^{start}, a key of the parcels game, .* use `game="parcels"`'
     for method in optnet.allocate, optnet.optimum, optnet.simulate:
         with pytest.raises(NotApplicableError, match=message):
             method(problem)
@@ -191,7 +191,7 @@ def test_a_name_has_one_meaning():
     with pytest.raises(InputError, match="with a parser"):
         Keys(flow={"size": 3})
     optnet.register_game(other(flow={"size": Parcels.keys.flow["size"]}))
-    with pytest.raises(NotApplicableError, match='game="parcels" or game="other"'):
+    with pytest.raises(NotApplicableError, match='`game="parcels"` or `game="other"`'):
         optnet.allocate(small({"size": 1}))
 
 
