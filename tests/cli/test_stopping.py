@@ -27,7 +27,9 @@ def run(*arguments, before="", **options):
 @pytest.fixture
 def ctrl_c_after_reading(monkeypatch):
     """A real SIGINT, a moment after the command has its problem."""
-    compile_analysis()
+    compile_analysis()  # Ctrl-C during compiling has nothing to show
+    optnet.erlang_b(1, 1)
+    optnet.allocate(optnet.load(GERMANY[0], capacity=10), "nash")
     pressed = threading.Event()
 
     def press():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optnet.allocation.rules import NASH, Fairness
+from optnet.allocation.rules import AlphaFair, Fairness
 from optnet.errors import InputError, NotApplicableError, quoted, require_choice
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Note, Problem
@@ -25,7 +25,7 @@ class CapacityGame:
     def of(cls, problem: Problem, fairness: object = "proportional", payoff: str = "uniform") -> "CapacityGame":
         require_choice("--payoff", payoff, ("uniform", "path-length"))
         rule = Fairness.parse(fairness)
-        if not rule.is_smooth or rule.rule == NASH:
+        if not isinstance(rule, AlphaFair):
             raise InputError(f"--fairness: the capacity game needs a finite alpha above 0, not {quoted(fairness)}")
         problem.require_rates()
         for flow in np.flatnonzero(problem.min_rate > 0)[:1]:
