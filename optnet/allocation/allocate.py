@@ -1,7 +1,6 @@
 """`allocate`: what are the best rates?"""
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -19,6 +18,7 @@ from optnet.limits import deadline_after, expired, part_of
 from optnet.results.status import Status
 from optnet.signatures import public
 from optnet.solvers.settings import amount, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 
 _SECOND_TRY_UP_TO = 2000  # flows
 
@@ -51,7 +51,7 @@ def allocate(
     solver: an installed CVXPY solver.
     seed: accepted like everywhere else; nothing here is random.
     """
-    problem, started = as_problem(problem), time.monotonic()
+    problem, started = as_problem(problem), work_clock()
     require_count("--seed", seed, 0)
     deadline = deadline_after(seconds_allowed(time_limit))
     solving_ends = part_of(deadline, SOLVING_SHARE)
@@ -67,7 +67,7 @@ def allocate(
     scaled = sharing.in_units_of(unit)
     room = room_for_minimums(scaled, deadline)
     if room.overloaded is not None:
-        return infeasible(sharing, room, options, time.monotonic() - started)
+        return infeasible(sharing, room, options, work_clock() - started)
     allocation, certificate = run_engine(scaled, engine, room, solver, deadline)
     if (
         not certificate.is_optimal
@@ -88,7 +88,7 @@ def allocate(
         problem=problem,
         options=options,
         status=status,
-        seconds=time.monotonic() - started,
+        seconds=work_clock() - started,
         allocation=allocation,
         certificate=certificate,
         engine=engine,

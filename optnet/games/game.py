@@ -1,7 +1,6 @@
 """What a game supplies, and the one assembly of the prices of anarchy and stability from it."""
 
 import functools
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -11,6 +10,7 @@ from optnet.errors import NotApplicableError
 from optnet.io.keys import Keys
 from optnet.limits import interrupted
 from optnet.results.status import Status
+from optnet.solvers.stopwatch import work_clock
 
 if TYPE_CHECKING:  # reading a problem loads every game's class, which must not load much else
     from optnet.problem.arrays import Floats
@@ -28,7 +28,6 @@ class Extremes:
     worst: "Extreme"
     measure: str | None = None
     """What the three enclose, if that is not the game's `measure`."""
-    minimise: bool = False
     prices: "Floats | None" = None
     options: Mapping[str, Any] = field(default_factory=dict)
     """What the check needs to know of the question."""
@@ -108,7 +107,7 @@ class Game:
 
         @functools.wraps(self.extremes)
         def anarchy(problem: "Problem", **options: Any) -> "AnarchyResult":
-            started = time.monotonic()
+            started = work_clock()
             if (progress := options.get("progress")) is not None:
                 options["progress"] = lambda now: progress(self._assemble(problem, now, started))
             return self._assemble(problem, self.extremes(problem, **options), started)
@@ -124,10 +123,10 @@ class Game:
             status=Status.OPTIMAL if closed else Status.BOUNDED,
             prices=found.prices,
             measure=found.measure or self.measure,
-            minimise=found.minimise or self.minimise,
+            minimise=self.minimise,
             remarks=found.remarks,
             **ends,
-            **{"seconds": time.monotonic() - started, "interrupted": interrupted(), **found.details},
+            **{"seconds": work_clock() - started, "interrupted": interrupted(), **found.details},
         )
         return result
 

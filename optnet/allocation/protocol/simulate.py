@@ -1,7 +1,6 @@
 """Simulates the RM-packet protocol, and compares each phase with the model's answer."""
 
 import math
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +22,7 @@ from optnet.results.showing import Table
 from optnet.results.status import Status
 from optnet.solvers.clock import run_until
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
+from optnet.solvers.stopwatch import work_clock
 
 _DEFAULT_DELAY = 0.005
 _PAPER_STEP_ROUNDS = 2000
@@ -79,7 +79,7 @@ def simulate_rate_control(
 
     The step "auto" is the paper's if that settles within 2,000 rounds.
     """
-    started = time.monotonic()
+    started = work_clock()
     deadline = deadline_after(seconds_allowed(time_limit))
     require_count("--seed", seed, 0)
     model = DualGradient(problem)
@@ -99,7 +99,7 @@ def simulate_rate_control(
     rooms = list(map(room_for_minimums, sharings))
     for sharing, room in zip(sharings, rooms, strict=True):
         if room.overloaded is not None:
-            refusal = infeasible(sharing, room, options, time.monotonic() - started)
+            refusal = infeasible(sharing, room, options, work_clock() - started)
             return replace(refusal, problem=problem)
     simulation = RateSimulation(model, timing, gain, seed)
     trace, summaries = [], []
@@ -120,7 +120,7 @@ def simulate_rate_control(
         problem=problem,
         options=options,
         status=Status.OPTIMAL if certificate.is_optimal else Status.NOT_CONVERGED,
-        seconds=time.monotonic() - started,
+        seconds=work_clock() - started,
         allocation=allocation,
         certificate=certificate,
         engine="simulation",

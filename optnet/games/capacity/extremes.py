@@ -69,7 +69,7 @@ def capacity_extremes(
             Extreme(min(floor, attained[2]), attained[2], routes, worst, proof),
         )
         details = proof_of_best | ({"interrupted": True} if stopped else {})
-        return Extremes(*ends, game.measure, False, optimum.prices, game.options, game.remarks, details)
+        return Extremes(*ends, game.measure, optimum.prices, game.options, game.remarks, details)
 
     starved = game.completed(np.zeros(problem.flow_count))
     if not game.is_long.any():

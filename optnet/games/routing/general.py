@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its submodules load on first use
 
 from optnet.errors import NotApplicableError
 from optnet.problem.arrays import Floats, Route
@@ -48,7 +48,9 @@ class GeneralGame:
             grid = np.linspace(since, high, _SCAN_STEPS).tolist()
             low, high = next(piece for piece in pairwise(grid) if held(piece[1]) >= room)
         return float(
-            brentq(lambda time: min(held(time), 2 * room) - room, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000)
+            scipy.optimize.brentq(
+                lambda time: min(held(time), 2 * room) - room, low, high, xtol=1e-300, rtol=1e-15, maxiter=2000
+            )
         )
 
     def finishing_times(self, routes: Sequence[Route | None]) -> list[float]:

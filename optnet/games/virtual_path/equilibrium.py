@@ -1,6 +1,5 @@
 """Where play in the virtual path game ends."""
 
-import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from typing import Any
@@ -18,6 +17,7 @@ from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note, Problem
 from optnet.solvers.apart import until
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
+from optnet.solvers.stopwatch import work_clock
 
 _TOLERANCE = 1e-10
 _LARGE_GAME = 200  # paths
@@ -37,7 +37,7 @@ def virtual_path_equilibrium(
     require_count("--seed", seed, 0)
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
-    started, game = time.monotonic(), VirtualPathGame(problem)
+    started, game = work_clock(), VirtualPathGame(problem)
     state, rounds = play(
         game, method, amount("--tolerance", tolerance), max_rounds, deadline_after(seconds_allowed(time_limit))
     )

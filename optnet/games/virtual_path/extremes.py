@@ -66,4 +66,4 @@ def virtual_path_extremes(
         extreme(low, cost, state, proof),
         extreme(cost, high, state, proof if high < math.inf else "nothing"),
     )
-    return Extremes(*found, measure="cost", minimise=True, prices=prices, remarks=game.remarks)
+    return Extremes(*found, prices=prices, remarks=game.remarks)

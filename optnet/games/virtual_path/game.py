@@ -8,6 +8,7 @@ class _VirtualPath(Game):
     name = "virtual-path"
     keys = KEYS
     run_keys = ("timeouts", "peak_utilisation", "options.transport", "options.loss")
+    measure, minimise = "cost", True
     protocols = ("locking", "broadcast")
     equilibrium = lazy(".equilibrium:virtual_path_equilibrium")
     extremes = lazy(".extremes:virtual_path_extremes")

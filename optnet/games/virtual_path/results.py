@@ -1,6 +1,5 @@
 """Results of the virtual path game. A user's `rate` is the capacity that it reserves."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,7 @@ from optnet.results.figures import figure
 from optnet.results.games import EquilibriumResult, SimulationResult
 from optnet.results.showing import Shown, Table
 from optnet.results.status import Status
+from optnet.solvers.stopwatch import work_clock
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -81,7 +81,7 @@ def state_result(
         "loads": by_id(problem.link_ids, loads),
         "utilisation": by_id(problem.link_ids, loads / np.where(problem.capacity > 0, problem.capacity, 1)),
         "splits": None if game.routing.is_single else splits_of(game, state),
-        "seconds": time.monotonic() - started,
+        "seconds": work_clock() - started,
     }
     if "timeouts" in extra:
         return VirtualPathSimulation(**fields, **extra)

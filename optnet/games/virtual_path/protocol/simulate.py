@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import takewhile
@@ -19,6 +18,7 @@ from optnet.games.virtual_path.solving import direct
 from optnet.limits import deadline_after, expired
 from optnet.problem.problem import Problem
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
+from optnet.solvers.stopwatch import work_clock
 
 _MAX_PROCESSES = 32
 _MAX_SAMPLES = 500
@@ -43,7 +43,7 @@ def simulate_virtual_paths(
     require_count("--seed", seed, 0)
     deadline = deadline_after(seconds_allowed(time_limit))
     started, game, delay, loss = (
-        time.monotonic(),
+        work_clock(),
         VirtualPathGame(problem),
         amount("--delay", delay, positive=True),
         amount("--loss", loss),
