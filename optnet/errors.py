@@ -13,7 +13,7 @@ _NO_VALUE = (
 _FLAG = re.compile(
     r"""(?<![^\s(])'(?:[^'\\]|\\.)*'"""  # a user's own text, as `quoted` gives it, stays as it is
     rf"|(?<![^\s(`])--(?P<flag>[a-z][a-z-]*)"
-    rf"(?: (?!(?:{_NO_VALUE})(?:s|y|ies)?\b)(?P<value>'[^']*'|[\w=-]+(?:,[\w=-]+)*))?"
+    rf"(?: (?!--|(?:{_NO_VALUE})(?:s|y|ies)?\b)(?P<value>'[^']*'|[\w=-]+(?:,[\w=-]+)*))?"
 )
 
 

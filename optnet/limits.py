@@ -47,9 +47,9 @@ def _remaining(deadline: float) -> float:
     return deadline + excused - time.monotonic()
 
 
-def deadline_after(seconds: float) -> float:
+def deadline_after(seconds: float | None) -> float:
     """The deadline of a call that starts now. It is no later than that of the command that makes the call."""
-    allowed = min(seconds, max(_remaining(_state.command_deadline), _LEAST_SECONDS))
+    allowed = min(math.inf if seconds is None else seconds, max(_remaining(_state.command_deadline), _LEAST_SECONDS))
     return _Deadline(time.monotonic() + allowed)
 
 

@@ -51,8 +51,8 @@ def game_names() -> list[str]:
 
 
 def find_game(name: object) -> "Game":
-    if not isinstance(name, str) or name not in game_names():
-        register_installed_games()
+    if str(name) not in game_names() and (failure := register_installed_games().get(str(name))):
+        raise InputError(f"the installed game {quoted(name)} cannot be loaded: {failure!r}") from failure
     require_choice("--game", name, game_names())
     game: Game = _registered.get(str(name)) or import_module(_BUILT_IN[str(name)]).GAME
     return game
@@ -72,10 +72,18 @@ def _built_in_keys() -> tuple["Keys", ...]:
     return tuple(find_game(name).keys for name in _BUILT_IN)
 
 
-def register_installed_games() -> None:
-    """The games that other packages offer as entry points. Looking takes a moment, so it waits for an unknown name."""
+def register_installed_games() -> dict[str, Exception]:
+    """The games that other packages offer as entry points. Looking takes a moment, so it waits for an unknown name.
+
+    Returns why each one that is broken failed, which matters only to somebody who asks for it.
+    """
     from importlib.metadata import entry_points
 
+    failures = {}
     for entry in entry_points(group=ENTRY_POINTS):
-        if entry.name not in game_names():
-            register_game(entry.load())
+        try:
+            if entry.name not in game_names():
+                register_game(entry.load())
+        except Exception as failure:
+            failures[entry.name] = failure
+    return failures

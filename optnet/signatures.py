@@ -3,12 +3,15 @@
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable
+from contextvars import ContextVar
 from typing import ParamSpec, TypeVar, get_args
 
 from optnet.errors import InputError, suggestion
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+passed_keywords: ContextVar[Collection[str]] = ContextVar("passed_keywords", default=())
+"""Those that the caller of the running public function wrote out."""
 
 
 class UnknownOption(InputError, TypeError):
@@ -26,7 +29,11 @@ def public(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retur
     @functools.wraps(function)
     def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         require_known(keywords, parameters, f"optnet.{function.__name__}")
-        return function(*arguments, **keywords)
+        token = passed_keywords.set(keywords.keys())
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            passed_keywords.reset(token)
 
     checked.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
     return checked
@@ -35,4 +42,7 @@ def public(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retur
 def require_known(options: Iterable[str], known: Collection[str], owner: str) -> None:
     for option in options:
         if option not in known:
-            raise UnknownOption(f"--{option.replace('_', '-')} does not apply to {owner}{suggestion(option, known)}")
+            hint = suggestion(option, known) or "; a game's own options go in `game_options`" * (
+                "game_options" in known
+            )
+            raise UnknownOption(f"--{option.replace('_', '-')} does not apply to {owner}{hint}")

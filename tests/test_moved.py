@@ -3,6 +3,9 @@
 import importlib
 import pickle
 import re
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -57,3 +60,21 @@ def test_no_old_module_is_a_file_and_the_package_uses_no_old_path():
     assert [old for old in old_modules if PACKAGE.joinpath(*old.split(".")).with_suffix(".py").exists()] == []
     uses = re.compile(rf"(?:from|import) optnet\.({'|'.join(map(re.escape, old_modules))})\b")
     assert [(path.name, old) for path in PACKAGE.rglob("*.py") for old in uses.findall(path.read_text("utf-8"))] == []
+
+
+def test_replace_changes_a_field_or_extra_or_a_renamed_keyword():
+    from optnet.problem.capacity_game import CapacityGame
+
+    result = optnet.equilibrium("gasior-two-links", game="capacity")
+    for changed in replace(result, extra={**result.extra, "welfare": 5}), replace(result, welfare=5):
+        assert changed.welfare == changed.extra["welfare"] == changed.to_dict()["welfare"] == 5
+    assert replace(replace(result, extra={"mine": 1}), rounds=9).to_dict()["mine"] == 1
+    assert replace(result, status="mine").to_dict()["status"] == "mine"
+    assert replace(CapacityGame(result.problem, 1.0, "uniform"), gamma=2.0).gamma == 2
+
+
+def test_old_modules_are_attributes_and_old_functions_can_be_pickled():
+    script = "import optnet; optnet.analysis.allocate.allocate, optnet.formulations.routes.mcap"
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=PACKAGE.parent)
+    sent = pickle.loads(pickle.dumps(optnet.analysis.anarchy.routing_anarchy))
+    assert sent(optnet.load("two-links")).status == "optimal"

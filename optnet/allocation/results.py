@@ -13,7 +13,7 @@ from optnet.problem.arrays import Floats, Ints
 from optnet.problem.routing import Routing
 from optnet.results.common import OPTIMAL_GAP, Result, Routes, Splits, by_id, finite
 from optnet.results.figures import figure
-from optnet.results.showing import Shown, Table
+from optnet.results.showing import Shown, TextTable
 
 MaybeInfeasible = Any
 """In `AllocationResult | MaybeInfeasible`, a type checker knows the fields of the first, and allows a test for
@@ -82,14 +82,14 @@ class InfeasibleResult(Result):
     def link_prices(self) -> Floats:
         return self.prices
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         problem, loads = self.problem, self.loads
         yield "The flows need more than these links have" + (":" if loads is not None else " together:")
         rows = (
             (problem.link_ids[e], figure(problem.capacity[e]), figure(None if loads is None else loads[e]))
             for e in np.flatnonzero(self.prices).tolist()
         )
-        yield Table(("Link", "Capacity", "Needed"), rows, len(self.overloaded))
+        yield TextTable(("Link", "Capacity", "Needed"), rows, len(self.overloaded))
 
     def _answer(self) -> dict[str, Any]:
         links = self.problem.link_ids
@@ -207,13 +207,13 @@ class AllocationResult(Result):
     def link_prices(self) -> Floats:
         return self.prices
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         problem = self.problem
         yield self._flow_table()
         if priced := [link for link in (-self.prices).argsort(kind="stable") if self.prices[link] > 0]:
             columns = self.loads, problem.capacity, self.prices
             rows = ((problem.link_ids[e], *(figure(column[e]) for column in columns)) for e in priced)
-            yield from ("", Table(("Link", "Load", "Capacity", "Price"), rows, len(priced)))
+            yield from ("", TextTable(("Link", "Load", "Capacity", "Price"), rows, len(priced)))
         yield f"\nTotal rate {figure(self.rates.sum())}, objective {figure(self.objective)}, bound {figure(self.bound)}"
         yield f"Gap {self.gap:.1e}, largest residual {self.certificate.residual:.1e}, engine {self.engine}"
         if self.revenue is not None:
@@ -223,7 +223,7 @@ class AllocationResult(Result):
         if self.unit != 1:
             yield f"Prices and the objective are for rates in units of {self.unit:g}"
 
-    def _flow_table(self) -> Table:
+    def _flow_table(self) -> TextTable:
         columns: dict[str, Any] = {"Flow": self.problem.flow_ids, "Rate": map(figure, self.rates)}
         if (bottlenecks := self.bottlenecks) is None:
             columns["Route price"] = map(figure, self.route_prices)
@@ -233,7 +233,7 @@ class AllocationResult(Result):
             columns["Charge"] = map(figure, self.charges)
         if self.options["split"]:
             columns["Paths"] = (str(len(parts)) for parts in self.splits.values())
-        return Table(list(columns), zip(*columns.values(), strict=True), self.problem.flow_count)
+        return TextTable(list(columns), zip(*columns.values(), strict=True), self.problem.flow_count)
 
     def _answer(self) -> dict[str, Any]:
         flows, links, allocation = self.problem.flow_ids, self.problem.link_ids, self.allocation

@@ -72,6 +72,7 @@ class Game:
     has_coalitions = False
     """Whether `verify` can hold its equilibria to another standard, which it gets as `audit.equilibria`."""
     anarchy_result: Any = lazy("optnet.results.games:AnarchyResult")
+    """Name a subclass here if `Extremes.details` has fields of your own."""
 
     def equilibrium(self, problem: "Problem") -> "EquilibriumResult":
         raise self._lacks("equilibrium")
@@ -104,19 +105,21 @@ class Game:
     @property
     def anarchy(self) -> "Callable[..., AnarchyResult]":
         """A function with the options of `extremes`, which gives the whole result."""
+        return functools.update_wrapper(functools.partial(self._anarchy), self.extremes)
 
-        @functools.wraps(self.extremes)
-        def anarchy(problem: "Problem", **options: Any) -> "AnarchyResult":
-            started = work_clock()
-            if (progress := options.get("progress")) is not None:
-                options["progress"] = lambda now: progress(self._assemble(problem, now, started))
-            return self._assemble(problem, self.extremes(problem, **options), started)
-
-        return anarchy
+    def _anarchy(self, problem: "Problem", **options: Any) -> "AnarchyResult":
+        started = work_clock()
+        if (progress := options.get("progress")) is not None:
+            options["progress"] = lambda now: progress(self._assemble(problem, now, started))
+        return self._assemble(problem, self.extremes(problem, **options), started)
 
     def _assemble(self, problem: "Problem", found: Extremes, started: float) -> "AnarchyResult":
         ends = {"optimum": found.optimum, "best": found.best, "worst": found.worst}
-        closed = all(end.is_closed and end.routes is not None for end in ends.values())
+        if any(end.upper < 0 for end in ends.values()):
+            raise NotApplicableError(
+                f"the game {self.name!r} has a negative value, so a ratio means nothing; for costs, set `minimise`"
+            )
+        closed = all(end.is_closed and end.rates is not None for end in ends.values())
         result: AnarchyResult = self.anarchy_result(
             problem=problem,
             options={"game": self.name, **found.options},

@@ -15,7 +15,7 @@ from optnet.generators.waxman import directed_waxman, waxman
 from optnet.io.assembly import from_dict
 from optnet.io.loading import load
 from optnet.io.writing import convert
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.signatures import public
 
 FAMILIES: dict[str, Callable[..., Any]] = {
@@ -144,7 +144,7 @@ def listed_instances(sources: Sequence[Any], seed: int, shaping: dict[str, Any])
         for problem in problems:
             if not isinstance(problem, Problem):
                 raise InputError(f"expected a Problem, a path or a name to compare on, not {quoted(problem)}")
-            problem.require_rates(GAME_KEYS)
+            problem.require_rates(SHARING_KEYS)
             names.add(name := problem.name if problem.name not in names else f"{problem.name}#{len(names) + 1}")
             listed.append(Instance.of(problem, name))
     if not listed:

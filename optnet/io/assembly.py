@@ -141,7 +141,7 @@ def _require_paths(choosing: list["_Flow"], network: Network) -> None:
 def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: Unpack[SeededOptions]) -> Problem:
     """A problem from the keys of a problem file. Here functions may stand for curves and independence tests.
 
-    `options` are those of `load`, except `flows`.
+    The other keywords are those of `load`.
     """
     file = parse_problem(dict(data), lambda _: name)
     if file.network is not None:

@@ -23,7 +23,7 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
     Edges give `capacity`, and may give `id`, `metric`, `duplex` and games' keys; an undirected edge is full duplex.
     Their other attributes, `weight` among them, are not used, and the problem's notes name them.
     A flow is `(source, target)`, `(source, target, demand)`, `(source, target, {keys})` or a mapping
-    with the keys of a problem file. `options` are those of `load`, except `flows`.
+    with the keys of a problem file. The other keywords are those of `load`.
     """
     names = {node: str(node) for node in graph}  # an edge may spell the node 2 as 2.0
     nodes = []

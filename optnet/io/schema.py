@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -18,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from optnet.errors import InputError, quoted
+from optnet.errors import InputError, quoted, suggestion
 from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
 from optnet.io.keys import KeyFault, game_keys, meet_installed_games, parse_mapping, unknown_key
@@ -279,7 +280,8 @@ def _cause(fault: Any, model: type[BaseModel]) -> str:
         case "value_error":
             return str(fault["ctx"]["error"])
         case "literal_error":
-            return f"must be {fault['ctx']['expected']}, not {found}"
+            choices = re.findall(r"'(.+?)'", fault["ctx"]["expected"])
+            return f"must be {fault['ctx']['expected']}, not {found}{suggestion(str(fault['input']), choices)}"
         case "list_type":
             return f"expected a list, found {found}"
         case "model_type":

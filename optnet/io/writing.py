@@ -15,7 +15,7 @@ from optnet.io.text import write_text
 from optnet.io.units import unit_name
 from optnet.problem.keys import Stated, plain
 from optnet.problem.network import NO_NODE
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.signatures import public
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
@@ -82,7 +82,7 @@ def _flow(problem: Problem, flow: int) -> dict[str, Any]:
         value = float(getattr(flows, key)[flow])
         if math.isfinite(value) and (value or key != "min_rate"):
             entry[key] = value
-    stated = {key: getattr(flows, key)[flow] for key in GAME_KEYS if flow in getattr(flows, key)}
+    stated = {key: getattr(flows, key)[flow] for key in SHARING_KEYS if flow in getattr(flows, key)}
     if stated or flow in flows.game_keys:
         entry |= _written({**stated, **flows.game_keys.get(flow, {})}, problem.about(flow))
     if flow in flows.start:

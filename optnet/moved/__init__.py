@@ -16,11 +16,13 @@ from optnet.moved.table import EXTRAS, FIELDS, MOVED
 _ROOT = "optnet."
 _MODULES = {old: new for old, new in MOVED.items() if ":" not in old}
 _PARENTS = {old.rpartition(".")[0] for old in _MODULES}
+_OLD_PATHS = _MODULES.keys() | _PARENTS
 _WITH_OLD_NAMES = {old.partition(":")[0] for old in (*MOVED, *FIELDS, *EXTRAS) if ":" in old}
 
 
-def install() -> None:
+def install(root: ModuleType) -> None:
     sys.meta_path.insert(0, _Finder())
+    _answer_old_names(root, {})
 
 
 def resolve(path: str) -> Any:
@@ -41,9 +43,8 @@ class _Finder:
             return None
         spec = PathFinder.find_spec(name, path)
         if spec is None or spec.loader is None:  # a package that is gone, but whose modules are in the table
-            return ModuleSpec(name, None, is_package=True)
-        if short in _WITH_OLD_NAMES:
-            spec.loader = _WithOldNames(spec.loader)  # type: ignore[assignment]
+            return ModuleSpec(name, _WithOldNames(None), is_package=True)  # type: ignore[arg-type]
+        spec.loader = _WithOldNames(spec.loader)  # type: ignore[assignment]
         return spec
 
 
@@ -66,8 +67,9 @@ class _WithOldNames:
         return None
 
     def exec_module(self, module: Any) -> None:
-        module.__loader__ = module.__spec__.loader = self._loader
-        self._loader.exec_module(module)
+        if self._loader is not None:
+            module.__loader__ = module.__spec__.loader = self._loader
+            self._loader.exec_module(module)
         prefix = module.__name__.removeprefix(_ROOT) + ":"
         entries = {old.removeprefix(prefix): new for old, new in MOVED.items() if old.startswith(prefix)}
         for old in [old for old in entries if "." in old]:
@@ -75,15 +77,25 @@ class _WithOldNames:
             _keep_member(getattr(module, owner), member, entries.pop(old))
         if any(old.startswith(prefix) for old in (*FIELDS, *EXTRAS)):
             import_module("optnet.moved.fields").keep_fields(module, prefix)
+        _answer_old_names(module, entries)
 
-        def missing(name: str) -> Any:
-            if name == "__all__":
-                return [*(own for own in vars(module) if not own.startswith("_")), *entries]
-            if name not in entries:
-                raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+def _answer_old_names(module: Any, entries: dict[str, str]) -> None:
+    """Give the module a `__getattr__` for the names in `entries`, and for the modules that it once held."""
+    own_answer = vars(module).get("__getattr__")
+
+    def missing(name: str) -> Any:
+        if name in entries:
             return resolve(entries[name]) if ":" in entries[name] else getattr(module, entries[name])
+        if (path := f"{module.__name__}.{name}").removeprefix(_ROOT) in _OLD_PATHS:
+            return import_module(path)
+        if name == "__all__":
+            return [*(own for own in vars(module) if not own.startswith("_")), *entries]
+        if own_answer is None:
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+        return own_answer(name)
 
-        module.__getattr__ = missing
+    module.__getattr__ = missing
 
 
 class _Method:
@@ -102,7 +114,9 @@ def _keep_member(owner: Any, old: str, new: str) -> None:
 
     @functools.wraps(construct)
     def with_old_keyword(self: object, *arguments: Any, **keywords: Any) -> None:
-        construct(self, *arguments, **{new if name == old else name: value for name, value in keywords.items()})
+        if old in keywords:  # it wins, as `dataclasses.replace` passes the new one too
+            keywords[new] = keywords.pop(old)
+        construct(self, *arguments, **keywords)
 
     owner.__init__ = with_old_keyword
     setattr(owner, old, property(lambda self: getattr(self, new)))

@@ -146,6 +146,7 @@ MOVED = {
     "io.schema:ProblemFile.cost": "games.virtual_path.released:cost_of",
     "api.checking:Coalition": "games.routing.deviation:Coalition",
     "api.checking:deviating_coalition": "games.routing.deviation:deviating_coalition",
+    "problem.problem:GAME_KEYS": "SHARING_KEYS",
     "cli.routing:show_equilibrium": "cli.reporting:show",
     "cli.allocation:show_allocation": "cli.reporting:show",
 }

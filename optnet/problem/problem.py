@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 TIE = 1e-9
 """A gain below this share of a player's rate is no gain."""
-GAME_KEYS = ("utility", "rate_function", "matroid")
+SHARING_KEYS = ("utility", "rate_function", "matroid")
 _HONOURED_BY = {
     "utility": "`equilibrium` and `anarchy` can, and so can `allocate` with any fairness but max-min",
     "rate_function": "`equilibrium` and `anarchy` can",
@@ -224,7 +224,7 @@ class Problem:
                 digest.update(np.ascontiguousarray(column, dtype=layout).data)
         if (cost := self.top_key(hashes.TOP_KEY)) is not None or self.demand_as == "erlangs":
             digest.update(json.dumps([cost, flows.demand.tolist() * (self.demand_as == "erlangs")]).encode())
-        for key in GAME_KEYS:
+        for key in SHARING_KEYS:
             if stated := getattr(flows, key):
                 digest.update(json.dumps([key, [[flow, stated[flow].describe()] for flow in sorted(stated)]]).encode())
         if released := hashes.released_flow_keys(flows.game_keys):

@@ -9,7 +9,7 @@ import numpy as np
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result
-from optnet.results.showing import Shown
+from optnet.results.showing import Shown, routes_in
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class View:
 def _state(problem: Problem, shown: Shown) -> State:
     index, splits = problem.network.resource_index, shown.splits
     if splits is None:
-        pairs = zip((shown.routes or {}).items(), shown.rates, strict=True)
+        pairs = zip(routes_in(shown, problem.flow_ids).items(), shown.rates, strict=True)
         splits = {flow: [{"route": route, "rate": rate}] for (flow, route), rate in pairs}
     paths = [
         [([index[name] for name in part["route"]], float(part["rate"])) for part in own] for own in splits.values()

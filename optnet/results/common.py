@@ -1,19 +1,22 @@
 """What every result has."""
 
+import contextlib
+import inspect
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
 from optnet import __version__
 from optnet.problem.arrays import Floats
+from optnet.problem.keys import plain
 from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import Routing
 from optnet.results.showing import Routes as Routes
-from optnet.results.showing import Shown, Table
+from optnet.results.showing import Shown, TextTable
 from optnet.results.showing import Splits as Splits
 from optnet.results.status import Status
 
@@ -40,6 +43,12 @@ class NamedRoutes(Mapping[str, list[str]]):
 
     def __len__(self) -> int:
         return self._problem.flow_count
+
+
+class _Extra(dict[str, Any]):
+    """Knows which entries mirror fields, so that `dataclasses.replace` may change either a field or `extra`."""
+
+    mirrored: Collection[str] = ()
 
 
 def is_closed(lower: float, upper: float) -> bool:
@@ -71,11 +80,16 @@ class Result:
     """The fields that only some results of its kind have, by name. What is given here is added to the JSON."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "status", Status(self.status))
+        with contextlib.suppress(ValueError):  # a result of your own may have a status of its own
+            object.__setattr__(self, "status", Status(self.status))
+        given = {name: value for name, value in self.extra.items() if name not in getattr(self.extra, "mirrored", ())}
+        details = self._details()
         for own in fields(self):
-            if own.name in self.extra and getattr(self, own.name) is None:
-                object.__setattr__(self, own.name, self.extra[own.name])
-        object.__setattr__(self, "extra", {**self.extra, **self._details()})
+            if own.name in given and (own.name in details or getattr(self, own.name) is None):
+                object.__setattr__(self, own.name, given.pop(own.name))
+        extra = _Extra(given | self._details() | self._users_fields())
+        extra.mirrored = extra.keys() - given.keys()
+        object.__setattr__(self, "extra", extra)
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -150,12 +164,18 @@ class Result:
         """What was measured as the method ran, and its points. A point's first key is the clock."""
         return "", ()
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         """What the command prints."""
         return iter(())
 
     def _details(self) -> dict[str, Any]:
         return {}
+
+    def _users_fields(self) -> dict[str, Any]:
+        """The fields that a subclass outside optnet adds, as JSON holds them."""
+        outside = (kind for kind in type(self).__mro__ if not kind.__module__.startswith("optnet."))
+        names = {name for kind in outside for name in inspect.get_annotations(kind)}
+        return {own.name: plain(getattr(self, own.name)) for own in fields(self) if own.name in names}
 
     def _stated(self, *names: str) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(self, name)) is not None}

@@ -9,7 +9,7 @@ from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, Routes, Splits, by_id, finite, is_closed
 from optnet.results.figures import figure, span
-from optnet.results.showing import Shown, Table, counted, routes_table
+from optnet.results.showing import Shown, TextTable, counted, routes_table
 
 _TITLES = {"optimum": "Optimum", "worst": "Worst equilibrium", "best": "Best equilibrium"}
 _PLAYERS_OF_A_CYCLE = 6
@@ -111,16 +111,18 @@ class AnarchyResult(Result):
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
         return self.measure, self.history
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         titles = _TITLES | (
             {"optimum": f"Optimum ({self.options['against']} sharing)"} if "against" in self.options else {}
         )
         ends = [(titles[key], getattr(self, key)) for key in ("optimum", "best", "worst")]
-        yield Table(("", self.measure.capitalize(), "Bound by"), [(title, span(end), end.proof) for title, end in ends])
+        yield TextTable(
+            ("", self.measure.capitalize(), "Bound by"), [(title, span(end), end.proof) for title, end in ends]
+        )
         yield ""
         known = {t.ratio: f"at most {figure(t.bound)} by Theorem {t.number} ({t.applies_to})" for t in self.theorems}
         ratios = ("Price of anarchy (PoA)", self.poa, "poa"), ("Price of stability (PoS)", self.pos, "pos")
-        yield Table((), [(name, span(ratio), known.get(key, "")) for name, ratio, key in ratios])
+        yield TextTable((), [(name, span(ratio), known.get(key, "")) for name, ratio, key in ratios])
 
     def _answer(self) -> dict[str, Any]:
         return {
@@ -172,7 +174,7 @@ class EquilibriumResult(Result):
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
         return "total rate", self.trace or ()
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         yield from self._state_text()
         played = f"{counted(self.rounds, 'round')} and {counted(self.moves, 'move')}"
         yield f"Total {figure(self.total)}, regret {figure(self.regret)}, after {played}"
@@ -180,10 +182,10 @@ class EquilibriumResult(Result):
             yield f"\nPlay cycles through {len(cycle)} states:"
             moving = [flow for flow, route in self.routes.items() if any(state[flow] != route for state in cycle)]
             moving = moving[:_PLAYERS_OF_A_CYCLE]
-            yield Table(moving, ([" ".join(state[flow]) for flow in moving] for state in cycle), len(cycle))
+            yield TextTable(moving, ([" ".join(state[flow]) for flow in moving] for state in cycle), len(cycle))
 
-    def _state_text(self) -> Iterator[str | Table]:
-        yield routes_table(self.states()[0])
+    def _state_text(self) -> Iterator[str | TextTable]:
+        yield routes_table(self.states()[0], self.problem.flow_ids)
         yield ""
 
     def _details(self) -> dict[str, Any]:
@@ -231,11 +233,11 @@ class OptimumResult(Result):
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
         return "total rate", self.history
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         if self.status == "infeasible":
             yield f"No routes carry all the minimum rates, by the {self.proof}."
             return
-        yield from map(routes_table, self.states())
+        yield from (routes_table(state, self.problem.flow_ids) for state in self.states())
         yield f"\nTotal {figure(self.objective)}, at most {figure(self.bound)} by the {self.proof}"
 
     def _answer(self) -> dict[str, Any]:

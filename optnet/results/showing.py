@@ -10,7 +10,7 @@ Routes = Mapping[str, list[str]]
 Splits = dict[str, list[dict[str, Any]]]
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     header: Sequence[str]
     rows: Iterable[Sequence[str]]
     total_rows: int | None = None
@@ -27,13 +27,18 @@ class Shown(NamedTuple):
     splits: Splits | None = None
 
 
-def routes_table(state: Shown) -> Table:
+def routes_in(state: Shown, flows: Sequence[str]) -> Routes:
+    """In a game without routes, each flow has an empty one."""
+    return state.routes or {flow: [] for flow in flows}
+
+
+def routes_table(state: Shown, flows: Sequence[str]) -> TextTable:
     if state.splits:
         parts = [(flow, figure(p["rate"]), " ".join(p["route"])) for flow, own in state.splits.items() for p in own]
-        return Table(("Flow", "Rate", "Route"), parts, len(parts))
-    pairs = zip((state.routes or {}).items(), state.rates, strict=True)
+        return TextTable(("Flow", "Rate", "Route"), parts, len(parts))
+    pairs = zip(routes_in(state, flows).items(), state.rates, strict=True)
     rows = ((flow, figure(rate), " ".join(route)) for (flow, route), rate in pairs)
-    return Table(("Flow", "Rate", "Route"), rows, len(state.rates))
+    return TextTable(("Flow", "Rate", "Route"), rows, len(state.rates))
 
 
 def counted(number: int, noun: str) -> str:

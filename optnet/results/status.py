@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+from yaml.representer import Representer, SafeRepresenter
+
 
 class Status(StrEnum):
     """Each member is also its string, so `result.status == "optimal"` holds."""
@@ -19,3 +21,7 @@ class Status(StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+for _representer in SafeRepresenter, Representer:  # so that YAML writes a status as it does any string
+    _representer.add_representer(Status, lambda dumper, status: dumper.represent_str(status.value))

@@ -52,7 +52,7 @@ def compare(
     """Run every heuristic on every instance with every seed, check each answer, and compare it with the optimum.
 
     problems: one or several: a Problem, anything that `load` takes, "suite:NAME", or a family such as
-        "waxman:size=40,players=20", which is drawn anew for each seed. `shaping` goes to `load`.
+        "waxman:size=40,players=20", which is drawn anew for each seed. The keywords of `load` shape each.
     heuristics (or heuristic): functions, built-in names, "FILE.py:FUNCTION", or a mapping from names to those.
     seeds: how many, counted from `seed`, or a list.
     reference: the "optimum", only a quick "bound" on it, or "none".

@@ -44,6 +44,7 @@ def check_intervals(
         return at_most(b, a) if costs else at_most(a, b)
 
     for name, value in values.items():
+        audit.require(value >= 0, f"the {name} witness has the negative value {value:.10g}, so a ratio means nothing")
         attained = good if name == "worst" else bad
         audit.require_equal(getattr(ends[name], attained), value, f"{name}: {attained}")
         outside = f"the {name} witness, of value {value:.10g}, contradicts"

@@ -7,7 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import yaml
 
 import optnet
 from optnet import registry
@@ -97,7 +99,8 @@ def test_the_overloads_have_the_options_of_the_function(module, name):
         (lambda: optnet.anarchy("two-links", game="capcity"), "not 'capcity' (did you mean 'capacity'?)"),
         (lambda: optnet.anarchy("two-links", payoff="path-length"), '`payoff` does not apply to `game="routing"`'),
         (lambda: optnet.equilibrium("two-links", oracle="matroid"), '`oracle` applies only to `method="dual-greedy"`'),
-        (lambda: optnet.load("two-links", demand_as="peek"), "`demand_as`: must be"),
+        (lambda: optnet.load("two-links", demand_as="peek"), "(did you mean 'peak'?)"),
+        (lambda: optnet.optimum("two-links", paths=10**6), '`allocate split fairness="throughput"`'),
         (lambda: optnet.allocate("two-links", "a --b c"), "not 'a --b c'"),
     ],
 )
@@ -123,6 +126,17 @@ def test_a_status_is_a_member_and_a_string():
     result = optnet.anarchy("two-links")
     assert result.status is optnet.Status.OPTIMAL
     assert (result.status, f"{result.status}", type(result.to_dict()["status"])) == ("optimal", "optimal", str)
+    assert yaml.safe_dump([result.status]) == yaml.dump([result.status]) == "- optimal\n"
+
+
+def test_every_builder_that_takes_a_problem_takes_a_name():
+    more = {"route_prices": np.ones(2), "flow": "one", "price": 1, "paths": 2, "bounds": 1, "routes": [(0,), (0,)]}
+    for build in (getattr(optnet.formulations, name) for name in optnet.formulations.__all__):
+        first, *rest = inspect.signature(build).parameters
+        if first == "problem":
+            with pytest.raises(optnet.InputError, match="neither a file nor a packaged model"):
+                build("no-such-model", **{name: more[name] for name in rest if name in more})
+    assert optnet.formulations.num("parking-lot").solve() is not None
 
 
 def test_the_api_page_lists_every_public_name():

@@ -5,8 +5,10 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import optnet
@@ -79,11 +81,12 @@ def test_its_options_are_its_own(game):
     class Staked(type(game)):
         name = "staked"
 
-        def equilibrium(self, problem, *, stakes=1, seed=0):
+        def equilibrium(self, problem, *, stakes=1, seed=7):
             return stakes, seed
 
     optnet.register_game(Staked())
     assert optnet.equilibrium("two-links", game="staked", seed=4, game_options={"stakes": 3}) == (3, 4)
+    assert [optnet.equilibrium("two-links", game="staked", **seed) for seed in ({}, {"seed": 0})] == [(1, 7), (1, 0)]
     with pytest.raises(optnet.InputError, match='`time_limit` does not apply to `game="staked"`'):
         optnet.equilibrium("two-links", game="staked", time_limit=5)
     with pytest.raises(optnet.InputError, match="has no protocol"):
@@ -101,8 +104,57 @@ def test_an_installed_package_brings_its_game_to_the_command_line(write, tmp_pat
     write(SOURCE.replace("optnet.register_game(EqualShares())", "GAME = EqualShares()"), "my_package.py")
     (tmp_path / "my_package-1.dist-info").mkdir()
     write("Name: my-package\nVersion: 1\n", "my_package-1.dist-info/METADATA")
-    write(f"[optnet.games]\n{NAME} = my_package:GAME\n", "my_package-1.dist-info/entry_points.txt")
+    write(f"[optnet.games]\n{NAME} = my_package:GAME\nbroken = gone:GAME\n", "my_package-1.dist-info/entry_points.txt")
     path = os.pathsep.join([str(tmp_path), str(Path(optnet.__file__).parents[1])])
     command = [sys.executable, "-m", "optnet", "anarchy", write(THREE), "--game", NAME, "--json"]
     ended = subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True)
     assert json.loads(ended.stdout)["poa"]["lower"] == pytest.approx(5.1 / 3.1), ended.stderr
+    command[-2] = "broken"
+    ended = subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True)
+    assert (ended.returncode, "the installed game 'broken' cannot be loaded" in ended.stderr) == (2, True)
+
+
+def test_negative_values_give_no_ratio_and_no_proof(game):
+    class Losses(type(game)):
+        name = "losses"
+
+        def evaluate(self, problem, routes):
+            state = super().evaluate(problem, routes)
+            return state._replace(value=state.value - 10)
+
+    problem = optnet.from_dict(THREE)
+    optnet.register_game(Losses())
+    with pytest.raises(optnet.NotApplicableError, match="negative value"):
+        optnet.anarchy(problem, game="losses")
+    claim, one = optnet.anarchy(problem, game=NAME).to_dict(), {"lower": 1.0, "upper": 1.0}
+    for end in (claim[name] for name in ("optimum", "best", "worst")):
+        end["lower"] = end["upper"] = end["lower"] - 10
+    verdict = optnet.verify(problem, claim | {"options": {"game": "losses"}, "poa": one, "pos": one})
+    assert "negative value" in verdict.reasons[0]
+
+
+def test_a_game_without_routes_has_its_own_fields_checks_and_views(game, tmp_path):
+    @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+    class Bids(optnet.EquilibriumResult):
+        bids: np.ndarray
+
+    class Auction(optnet.Game):
+        name = "auction"
+
+        def equilibrium(self, problem):
+            known = {"options": {}, "status": "equilibrium", "seconds": 0, "regret": 0, "rounds": 1, "moves": 0}
+            return Bids(problem=problem, routes={}, rates=np.ones(3), bids=np.arange(3.0), **known)
+
+        def extremes(self, problem):
+            return optnet.Extremes(*(optnet.Extreme(v, v, None, np.full(3, v / 3), "algebra") for v in (6, 3, 2)))
+
+        def check_equilibrium(self, problem, claim, audit):
+            audit.require(claim["bids"] == [0, 1, 2], "other bids")
+
+    optnet.register_game(Auction())
+    problem = optnet.from_dict(THREE)
+    played, found = optnet.equilibrium(problem, game="auction"), optnet.anarchy(problem, game="auction")
+    assert optnet.verify(problem, played).holds and not optnet.verify(problem, replace(played, bids=np.ones(3))).holds
+    assert (found.status, found.poa.lower, found.to_frame()["best"].tolist()) == ("optimal", 3, [1, 1, 1])
+    assert list(next(played.text()).rows) == [(flow, "1", "") for flow in problem.flow_ids]
+    found.report(tmp_path / "page.html")

@@ -10,8 +10,8 @@ from optnet.allocation.models.polytope import Polytope, RateModel, fair_guess
 from optnet.allocation.results import Allocation
 from optnet.allocation.rules import CONCURRENT, MAX_MIN, UTILISATION, Fairness
 from optnet.allocation.sharing import Sharing
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.arrays import Floats
-from optnet.problem.problem import Problem
 
 
 class LevelModel(RateModel):
@@ -53,9 +53,9 @@ class UtilisationModel(RateModel):
         return replace(found, path_rates=found.path_rates / max(float(self.value), 1.0))
 
 
-def max_min(problem: Problem, *, split: bool = False) -> LevelModel:
+def max_min(problem: ProblemSource, *, split: bool = False) -> LevelModel:
     """Weighted max-min fairness, with minimum and peak rates. Its optimum is the least rate over weight."""
-    return max_min_model(Sharing(problem, Fairness.parse(MAX_MIN), split))
+    return max_min_model(Sharing(as_problem(problem), Fairness.parse(MAX_MIN), split))
 
 
 def max_min_model(sharing: Sharing) -> LevelModel:
@@ -63,9 +63,9 @@ def max_min_model(sharing: Sharing) -> LevelModel:
     return LevelModel(polytope, problem.min_rate, problem.peak_rate).aim(np.zeros(problem.flow_count), problem.weight)
 
 
-def max_concurrent_flow(problem: Problem, *, split: bool = False) -> LevelModel:
+def max_concurrent_flow(problem: ProblemSource, *, split: bool = False) -> LevelModel:
     """The largest factor by which all demands can be multiplied and still fit."""
-    return concurrent_model(Sharing(problem, Fairness.parse(CONCURRENT), split))
+    return concurrent_model(Sharing(as_problem(problem), Fairness.parse(CONCURRENT), split))
 
 
 def concurrent_model(sharing: Sharing) -> LevelModel:
@@ -87,9 +87,9 @@ def scaling_model(sharing: Sharing, rates: Floats) -> LevelModel:
     return model
 
 
-def min_max_utilisation(problem: Problem, *, split: bool = False) -> RateModel:
+def min_max_utilisation(problem: ProblemSource, *, split: bool = False) -> RateModel:
     """Carry every demand so that the busiest link's utilisation, the objective, is least. It may exceed 1."""
-    return utilisation_model(Sharing(problem, Fairness.parse(UTILISATION), split), RateModel)
+    return utilisation_model(Sharing(as_problem(problem), Fairness.parse(UTILISATION), split), RateModel)
 
 
 def utilisation_model(sharing: Sharing, kind: type[RateModel] = UtilisationModel) -> RateModel:

@@ -11,14 +11,17 @@ from optnet.allocation.models.polytope import Polytope, RateModel, fair_guess
 from optnet.allocation.rules import NASH, Fairness
 from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError, NotApplicableError
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.curves import Curve, Logarithm, Piecewise, Power, PythonCurve
 from optnet.problem.problem import Problem
 
 
-def num(problem: Problem, fairness: str | float = "proportional", *, split: bool = False) -> RateModel | LevelModel:
+def num(
+    problem: ProblemSource, fairness: str | float = "proportional", *, split: bool = False
+) -> RateModel | LevelModel:
     """The model that `allocate` solves for this `fairness`. A flow's own `utility` replaces the family's."""
-    sharing = Sharing(problem, Fairness.parse(fairness), split)
+    sharing = Sharing(as_problem(problem), Fairness.parse(fairness), split)
     return sharing.fairness.model(sharing)
 
 
@@ -31,9 +34,9 @@ def sum_of_utilities(sharing: Sharing) -> RateModel:
     return utility
 
 
-def nash_bargaining(problem: Problem, *, split: bool = False) -> RateModel | LevelModel:
+def nash_bargaining(problem: ProblemSource, *, split: bool = False) -> RateModel | LevelModel:
     """Maximise the product of the flows' gains over their minimum rates, each to the power of its budget."""
-    return num(problem, NASH, split=split)
+    return num(as_problem(problem), NASH, split=split)
 
 
 def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None) -> RateModel:
@@ -123,11 +126,12 @@ def _expression(curve: Curve, share: Any, scale: Floats) -> Any:
     return cp.hstack([curve.function(scale[k] * share[k]) for k in range(len(scale))])
 
 
-def user_problem(problem: Problem, flow: str, price: float) -> cp.Problem:
+def user_problem(problem: ProblemSource, flow: str, price: float) -> cp.Problem:
     """One user's side of Nash bargaining: its budget times the log of its gain, less `price` for each unit.
 
     At the price of its route, the variable `rate` is its bargained rate.
     """
+    problem = as_problem(problem)
     if str(flow) not in problem.flow_ids:
         raise InputError(f"{problem.name}: there is no flow {flow!r}")
     position = list(problem.flow_ids).index(str(flow))
@@ -140,11 +144,12 @@ def user_problem(problem: Problem, flow: str, price: float) -> cp.Problem:
     return cp.Problem(cp.Maximize((budget * cp.log(gain) if budget and peak > least else 0) - price * rate), limits)
 
 
-def network_problem(problem: Problem, route_prices: Floats, *, split: bool = False) -> RateModel:
+def network_problem(problem: ProblemSource, route_prices: Floats, *, split: bool = False) -> RateModel:
     """The network's side: the most revenue when each flow pays its price for each unit of rate.
 
     At the bargained prices, the bargained rates are among its solutions.
     """
+    problem = as_problem(problem)
     sharing = Sharing(problem, Fairness.parse("throughput"), split)
     polytope = Polytope(sharing, fair_guess(sharing, np.ones(problem.flow_count)))
     revenue = np.where(sharing.is_cut_off, 0.0, route_prices) @ polytope.rate

@@ -18,7 +18,7 @@ from optnet.limits import deadline_after, expired, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.figures import figure, shown
-from optnet.results.showing import Table
+from optnet.results.showing import TextTable
 from optnet.results.status import Status
 from optnet.solvers.clock import run_until
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
@@ -49,7 +49,7 @@ class RateControlResult(AllocationResult):
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
         return "total rate", self.trace or ()
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         yield from super().text()
         yield (
             f"\nStep {shown(self.step)} (the paper's bound is {figure(self.step_bound)}), {self.packets} RM packets, "
@@ -58,7 +58,7 @@ class RateControlResult(AllocationResult):
         rows = [
             (figure(p["start"]), figure(p["within_a_thousandth_at"]), f"{p['error']:.1e}") for p in self.phases or ()
         ]
-        yield Table(("Phase from", "Within 0.1 % of the model at", "Error at its end"), rows)
+        yield TextTable(("Phase from", "Within 0.1 % of the model at", "Error at its end"), rows)
 
 
 def simulate_rate_control(
@@ -126,7 +126,7 @@ def simulate_rate_control(
         engine="simulation",
         step="scaled" if gain is None else gain,
         step_bound=model.step_bound,
-        time=simulation.clock.now,
+        time=float(simulation.clock.now),
         packets=simulation.packets,
         phases=summaries,
         trace=trace[:: len(trace) // _MAX_SAMPLES + 1],

@@ -1,4 +1,4 @@
-"""Bounds on welfare in the capacity game, as `anarchy` computes them. `verify` uses capacity_bounds.py instead."""
+"""Bounds on welfare in the capacity game, as `anarchy` computes them. `verify` uses check/bounds.py instead."""
 
 import numpy as np
 

@@ -10,7 +10,7 @@ from optnet.problem.arrays import Floats
 from optnet.results.common import NamedRoutes, finite
 from optnet.results.figures import figure
 from optnet.results.games import AnarchyResult, EquilibriumResult, SimulationResult
-from optnet.results.showing import Table
+from optnet.results.showing import TextTable
 from optnet.results.status import Status
 from optnet.solvers.stopwatch import work_clock
 
@@ -38,7 +38,7 @@ class CapacityEquilibrium(EquilibriumResult):
     def headlines(self) -> dict[str, Any]:
         return super().headlines() | self._stated("welfare", "ratio")
 
-    def _state_text(self) -> Iterator[str | Table]:
+    def _state_text(self) -> Iterator[str | TextTable]:
         yield from super()._state_text()
         if self.pareto_optimal is not None:
             yield (
@@ -60,7 +60,7 @@ class CapacityAnarchy(AnarchyResult):
     def _details(self) -> dict[str, Any]:
         return self._stated("multipliers")
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         yield from super().text()
         if self.measure == "equivalent rate":
             yield "\nUtilities are negative at this alpha, so the ratios compare equivalent rates, not welfare."

@@ -23,7 +23,7 @@ from optnet.io.sources import ProblemSource, as_problem
 from optnet.io.writing import convert
 from optnet.limits import deadline_after, seconds_left
 from optnet.problem.arrays import Floats, Route
-from optnet.problem.problem import GAME_KEYS, Note, Problem
+from optnet.problem.problem import SHARING_KEYS, Note, Problem
 from optnet.results.common import Result
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
@@ -61,7 +61,7 @@ def design(
     if out is not None:
         require_destination(out)
     started, deadline = work_clock(), deadline_after(seconds)
-    problem.require_rates(GAME_KEYS)
+    problem.require_rates(SHARING_KEYS)
     require_fair_sharing(with_weights(problem, problem.weight))
     bound, proof = None, None
     if solution is not None:

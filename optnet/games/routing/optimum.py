@@ -16,7 +16,7 @@ from optnet.games.routing.uniform import uniform_optimum
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, interrupted
 from optnet.problem.arrays import frozen
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.results.games import Extreme, OptimumResult
 from optnet.results.status import Status
 from optnet.signatures import public
@@ -58,7 +58,7 @@ def optimum(
     if sharing == "fair":
         require_fair_sharing(problem)
     else:
-        problem.require_rates(GAME_KEYS)
+        problem.require_rates(SHARING_KEYS)
     options = {"sharing": sharing, "paths": int(paths or 1), "method": method, **settings.as_options()}
     if sharing == "uniform":
         started = work_clock()

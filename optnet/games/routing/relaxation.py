@@ -1,4 +1,4 @@
-"""Bounds that need no search, as the searches compute them. `verify` works them out again in ceilings.py."""
+"""Bounds that need no search, as the searches compute them. `verify` works them out again in check/ceilings.py."""
 
 import math
 from collections.abc import Callable

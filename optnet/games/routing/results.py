@@ -9,7 +9,7 @@ from optnet.problem.problem import Problem
 from optnet.results.common import by_id, finite
 from optnet.results.figures import figure
 from optnet.results.games import EquilibriumResult, SimulationResult
-from optnet.results.showing import Table
+from optnet.results.showing import TextTable
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -24,7 +24,7 @@ class RoutingEquilibrium(EquilibriumResult):
     def _details(self) -> dict[str, Any]:
         return self._stated("oracle_calls", "finished", "coalitions_checked_by", "potentials") | super()._details()
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         yield from super().text()
         if self.coalitions_checked_by is not None and self.status == "equilibrium":
             yield f"No coalition gains ({self.options['equilibria']}), by {self.coalitions_checked_by}"
@@ -55,7 +55,7 @@ class DesignResult(RoutingEquilibrium):
     def flow_columns(self) -> dict[str, Any]:
         return {"weight": self.weights}
 
-    def text(self) -> Iterator[str | Table]:
+    def text(self) -> Iterator[str | TextTable]:
         yield from super().text()
         if self.bound is not None:
             yield f"No allocation has more than {figure(self.bound)}, by the {self.proof}"

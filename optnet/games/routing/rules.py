@@ -7,12 +7,12 @@ import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.problem.arrays import Ints
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Problem
 
 
 def require_fair_sharing(problem: Problem, *, monotone: bool = True) -> None:
     """Refuse a problem that max-min sharing cannot honour."""
-    problem.require_rates(GAME_KEYS)
+    problem.require_rates(SHARING_KEYS)
     for flow, growth in enumerate(problem.growth) if problem.has_rate_functions else ():
         if monotone and growth.fall:
             raise NotApplicableError(

@@ -12,7 +12,7 @@ from optnet.games.routing.rules import per_link
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Route, frozen
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.results.common import Routes
 from optnet.results.games import Extreme
 from optnet.signatures import public
@@ -31,7 +31,7 @@ def pack(
     Raises TimeoutError at the time limit.
     """
     problem = as_problem(problem)
-    problem.require_rates(GAME_KEYS)
+    problem.require_rates(SHARING_KEYS)
     packer = packing_oracle(problem, oracle, deadline=deadline_after(seconds_allowed(time_limit)))
     if not packer.fit(per_link(problem, bounds)):
         return None

@@ -12,7 +12,7 @@ from optnet.problem.arrays import Floats
 from optnet.results.common import Routes, Splits, by_id, finite
 from optnet.results.figures import figure
 from optnet.results.games import EquilibriumResult, SimulationResult
-from optnet.results.showing import Shown, Table
+from optnet.results.showing import Shown, TextTable
 from optnet.results.status import Status
 from optnet.solvers.stopwatch import work_clock
 
@@ -42,10 +42,10 @@ class VirtualPathEquilibrium(EquilibriumResult):
     def flow_columns(self) -> dict[str, Any]:
         return {"blocking": list(self.blocking.values()), "cost": list(self.costs.values())}
 
-    def _state_text(self) -> Iterator[str | Table]:
+    def _state_text(self) -> Iterator[str | TextTable]:
         columns = self.routes, self.rates, self.blocking.values(), self.costs.values()
         rows = ((flow, *map(figure, values)) for flow, *values in zip(*columns, strict=True))
-        yield Table(("User", "Reserved", "Blocking", "Cost"), rows, len(self.rates))
+        yield TextTable(("User", "Reserved", "Blocking", "Cost"), rows, len(self.rates))
         yield f"\nTotal cost {figure(self.cost)}, highest utilisation {figure(max(self.utilisation.values()))}"
 
 

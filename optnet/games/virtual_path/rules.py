@@ -12,7 +12,7 @@ from scipy.special import gammaincc, gammaln
 from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.games.virtual_path.keys import KEYS, Caller
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.problem import GAME_KEYS, Note, Problem
+from optnet.problem.problem import SHARING_KEYS, Note, Problem
 from optnet.problem.routing import Routing, fixed_routes_note, shortest_routing
 from optnet.problem.spaces import PathSpace
 
@@ -40,7 +40,7 @@ def require_callers(problem: Problem) -> None:
     problem.require_keys(KEYS)
     stated = {"min_rate": problem.min_rate > 0, "weight": problem.weight != 1, "peak": np.isfinite(problem.peak_rate)}
     flows = {key: np.flatnonzero(has).tolist() for key, has in stated.items()}
-    for key, having in (flows | {key: getattr(problem.flows, key) for key in GAME_KEYS}).items():
+    for key, having in (flows | {key: getattr(problem.flows, key) for key in SHARING_KEYS}).items():
         for flow in having:
             raise NotApplicableError(
                 f"{problem.about(flow)} has a {key}, which the virtual path game cannot honour; "

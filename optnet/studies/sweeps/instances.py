@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from optnet.generators.families import Instance
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.studies.sweeps.snapshot import version_of
 
 
@@ -18,7 +18,7 @@ def identified(instance: Instance) -> Instance:
     if not isinstance(problem := instance.source, Problem):
         return instance
     network, flows = problem.network, problem.flows
-    stated = (part for key in GAME_KEYS for part in getattr(flows, key).values())
+    stated = (part for key in SHARING_KEYS for part in getattr(flows, key).values())
     functions = [getattr(part, "function", None) or getattr(part, "test", None) for part in stated]
     key = f"{instance.key}+{version_of(functions)}" if any(map(callable, functions)) else instance.key
     details = network.nodes, network.links, sorted(flows.start.items()), problem.demand_as, problem.unit

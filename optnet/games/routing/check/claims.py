@@ -9,7 +9,7 @@ from optnet.games.routing.check.theorems import check_theorems
 from optnet.games.routing.check.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
 from optnet.games.routing.rules import largest_coalition, require_fair_sharing
 from optnet.games.routing.variants import with_weights
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.results.games import Interval
 from optnet.verification.anarchy import check_intervals, check_status, read_intervals, read_proof, require_measure
 from optnet.verification.audit import (
@@ -69,7 +69,7 @@ def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
         raise Refuted("options: `paths` and `method` go only with free sharing and no minimum rates")
     if sharing == "fair":
         require_fair_sharing(problem)
-    problem.require_rates(GAME_KEYS)
+    problem.require_rates(SHARING_KEYS)
     require_status(result, {"optimal", "bounded", "infeasible"})
     if stated(result, "prices") is not None and sharing == "uniform":
         raise Refuted("`prices` must be null, as they do not bound a uniform rate")

@@ -7,18 +7,19 @@ import pyomo.environ as pyo
 from optnet.games.routing.check.sharing import FairState
 from optnet.games.routing.models.choices import Model, choices_for
 from optnet.games.routing.models.equilibria import fair_optimum
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.arrays import Route
-from optnet.problem.problem import Problem
 
 LEAST_GAIN = 1e-6
 """A smaller relative gain is within the solver's tolerances, so the program does not see it."""
 
 
-def coalition_deviation(problem: Problem, routes: Sequence[Route], size: int | None = None) -> Model:
+def coalition_deviation(problem: ProblemSource, routes: Sequence[Route], size: int | None = None) -> Model:
     """The max-min states in which every flow that leaves `routes`, marked `member[flow]`, gains.
 
     At most `size` flows may move. It is infeasible exactly when `routes` is a (size-)strong equilibrium.
     """
+    problem = as_problem(problem)
     model, rates = fair_optimum(problem), FairState(problem, routes).rates
     model.member = pyo.Var(model.flows, within=pyo.Binary)
     model.deviation = pyo.ConstraintList()

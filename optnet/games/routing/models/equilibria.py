@@ -18,25 +18,26 @@ from optnet.games.routing.models.choices import Model
 from optnet.games.routing.models.routes import routing_model, unit_for
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.rules import require_fair_sharing, require_weights_only
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.arrays import Floats
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import TIE, Problem
 from optnet.problem.spaces import ListedSpace, PathSpace
 
 
-def fair_optimum(problem: Problem) -> Model:
+def fair_optimum(problem: ProblemSource) -> Model:
     """The routes whose max-min shares have the largest total."""
-    return _program(problem, pyo.maximize, selfish=False)
+    return _program(as_problem(problem), pyo.maximize, selfish=False)
 
 
-def best_equilibrium(problem: Problem) -> Model:
+def best_equilibrium(problem: ProblemSource) -> Model:
     """The Nash equilibrium with the largest total."""
-    return _program(problem, pyo.maximize, selfish=True)
+    return _program(as_problem(problem), pyo.maximize, selfish=True)
 
 
-def worst_equilibrium(problem: Problem) -> Model:
+def worst_equilibrium(problem: ProblemSource) -> Model:
     """The Nash equilibrium with the least total."""
-    return _program(problem, pyo.minimize, selfish=True)
+    return _program(as_problem(problem), pyo.minimize, selfish=True)
 
 
 def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:

@@ -6,14 +6,15 @@ from numpy.typing import ArrayLike
 from optnet.formulations.size import require_small_program
 from optnet.games.routing.models.choices import Model, choice_model
 from optnet.games.routing.rules import per_link
-from optnet.problem.problem import Problem
+from optnet.io.sources import ProblemSource, as_problem
 
 
-def strategy_packing(problem: Problem, bounds: ArrayLike) -> Model:
+def strategy_packing(problem: ProblemSource, bounds: ArrayLike) -> Model:
     """`bound[link]` and `plays[flow]` are mutable parameters, so that a persistent solver re-solves warm.
 
     Any solution will do. The objective, the number of links used, only guides the solver.
     """
+    problem = as_problem(problem)
     require_small_program(problem)
     model = choice_model(problem, simple=False, optional=True)
     ids, links = problem.flow_ids, problem.link_ids

@@ -17,9 +17,10 @@ from optnet.games.routing.models.choices import Model, choice_model, conserve, s
 from optnet.games.routing.models.solutions import solved_routes
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.variants import with_copies
+from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.arrays import Floats
 from optnet.problem.matroids import Matroid
-from optnet.problem.problem import GAME_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.problem.spaces import PathSpace
 from optnet.results.common import Routes
 
@@ -31,9 +32,10 @@ class Solution:
     """The solver's own rates, in the problem's units, if the model has any. They hold only to its tolerances."""
 
 
-def mcap(problem: Problem) -> Model:
+def mcap(problem: ProblemSource) -> Model:
     """The maximum capacity allocation problem: any one strategy a flow, any rates, the largest total."""
-    problem.require_rates(GAME_KEYS)
+    problem = as_problem(problem)
+    problem.require_rates(SHARING_KEYS)
     require_small_program(problem)
     most = Relaxation(problem, fair=False).most
     model = routing_model(problem, problem.min_rate, most, simple=False)
@@ -41,9 +43,10 @@ def mcap(problem: Problem) -> Model:
     return model
 
 
-def k_splittable_flow(problem: Problem, paths: int) -> Model:
+def k_splittable_flow(problem: ProblemSource, paths: int) -> Model:
     """The largest total when each flow may use `paths` strategies at once: MCAP on copies `<id>#1`, `<id>#2`, ..."""
-    problem.require_rates(GAME_KEYS)
+    problem = as_problem(problem)
+    problem.require_rates(SHARING_KEYS)
     require_count("paths", paths, 1)
     require_small_program(problem, copies=paths)
     model = mcap(with_copies(problem, paths))
@@ -51,9 +54,10 @@ def k_splittable_flow(problem: Problem, paths: int) -> Model:
     return model
 
 
-def uniform_mcap(problem: Problem) -> Model:
+def uniform_mcap(problem: ProblemSource) -> Model:
     """MCAP with one rate for all."""
-    problem.require_rates(GAME_KEYS)
+    problem = as_problem(problem)
+    problem.require_rates(SHARING_KEYS)
     require_small_program(problem)
     most = np.full(problem.flow_count, Relaxation(problem, fair=False).most.min())
     model = routing_model(problem, problem.min_rate, most, simple=False)
