@@ -14,7 +14,6 @@ from typing import Any
 from optnet import limits
 from optnet.cli.shaping import Loader
 
-_SECONDS_TO_START = 0.25
 _SECONDS_TO_CHECK_A_FLOW = 5e-5
 """Checking and printing the answer cannot be cut short, so the search leaves time for them."""
 _LEAST_READING_SECONDS = 1.5  # even a small file may need a library that is not loaded yet
@@ -75,7 +74,7 @@ class TimedLoader(Loader):
             from optnet.solvers.settings import seconds_allowed
 
             seconds = seconds_allowed(self._time_limit)
-            deadline = self._started + seconds + _SECONDS_TO_START
+            deadline = self._started + seconds
             problem = self._read_by(deadline, recorded)
         limits.end_command_at(deadline - min(_SECONDS_TO_CHECK_A_FLOW * problem.flow_count, seconds / 3))
         return problem

@@ -20,7 +20,8 @@ from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.solvers.stopwatch import work_clock
 
 _TOLERANCE = 1e-10
-_LARGE_GAME = 200  # paths
+_LARGE_GAME = 2000  # paths
+_LARGE_ONE_BY_ONE = 100
 
 
 def virtual_path_equilibrium(
@@ -52,7 +53,11 @@ def virtual_path_equilibrium(
 def play(
     game: VirtualPathGame, method: str, tolerance: float, max_rounds: int | None, deadline: float
 ) -> tuple[Floats, int]:
-    states, state, rounds = in_time(game, deadline, _states, game, method), game.start, 0
+    states, state, rounds = (
+        in_time(game, deadline, _states, game, method, one_by_one=method not in ("direct", "jacobi")),
+        game.start,
+        0,
+    )
 
     def one_round() -> Iterator[int]:
         nonlocal state, rounds
@@ -72,10 +77,10 @@ def _states(game: VirtualPathGame, method: str) -> Iterator[Floats]:
 
 
 def in_time(
-    game: VirtualPathGame, deadline: float, function: Callable[..., Any], *arguments: Any
+    game: VirtualPathGame, deadline: float, function: Callable[..., Any], *arguments: Any, one_by_one: bool = False
 ) -> Generator[Any, None, None]:
     """What the function yields. In a large game one round can outlast the limit, so it runs where it can be stopped."""
-    if len(game.routing.owner) <= _LARGE_GAME:
+    if len(game.routing.owner) <= (_LARGE_ONE_BY_ONE if one_by_one else _LARGE_GAME):
         yield from function(*arguments)
         return
     erlang_b(1, 1)  # compiles here, off the clock, and not in the child
