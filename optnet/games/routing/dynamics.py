@@ -14,6 +14,7 @@ from optnet.problem.problem import Problem
 
 ORDERS = ("round-robin", "random", "lowest-first")
 _TURNS_TIMES_PLAYERS_BETWEEN_CLOCK_CHECKS = 1_000_000
+_MOVES_BETWEEN_CLOCK_CHECKS = 4096  # of lowest-first play; another number would end at another equilibrium
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def best_response_dynamics(
         if order == "lowest-first":
             restart(game, filling)
             moved = False
-            while count := play_lowest_first(game, filling, scratch, 4 * batch):
+            while count := play_lowest_first(game, filling, scratch, _MOVES_BETWEEN_CLOCK_CHECKS):
                 moved = True
                 yield count
             if moved:
