@@ -68,9 +68,9 @@ def routing_equilibrium(
             raise InputError("--oracle applies only to --method dual-greedy")
         if order == "auto":
             order = "round-robin" if problem.flow_count <= ROUND_ROBIN_UP_TO else "lowest-first"
-        routes, start_name = starting_routes(problem, start, seed)
-        options |= {"order": order, "start": start_name} | ({"allow_non_monotone": True} if allow_non_monotone else {})
         started, deadline = work_clock(), deadline_after(seconds)
+        routes, start_name = starting_routes(problem, start, seed, deadline)
+        options |= {"order": order, "start": start_name} | ({"allow_non_monotone": True} if allow_non_monotone else {})
         outcome = settle(problem, routes, order=order, seed=seed, max_rounds=max_rounds, deadline=deadline)
     finished = True
     if search is not None:

@@ -27,12 +27,12 @@ def simulate_turns(
     """With the "token", one player moves at a time. "simultaneous" moves may cycle, and the result has the cycle."""
     require_count("--seed", seed, 0)
     require_fair_sharing(problem)
-    routes, start_name = starting_routes(problem, start, seed)
+    started, deadline = work_clock(), deadline_after(seconds_allowed(time_limit))
+    routes, start_name = starting_routes(problem, start, seed, deadline)
     simulation = RoutingSimulation(
         playable(problem), routes or widest_routes(problem), amount("--delay", delay, positive=True)
     )
     end = float("inf") if duration is None else amount("--duration", duration)
-    started, deadline = work_clock(), deadline_after(seconds_allowed(time_limit))
     running = simulation.clock.process(simulation.with_token() if protocol == "token" else simulation.all_at_once())
     while running.is_alive and simulation.clock.peek() <= end and not expired(deadline):
         simulation.clock.step()

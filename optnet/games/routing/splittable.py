@@ -22,6 +22,8 @@ from optnet.solvers.settings import Settings
 from optnet.solvers.stopwatch import work_clock
 
 METHODS = ("exact", "uniform", "augmenting", "rounding")
+_MAX_COPIES_TIMES_NODES = 30_000_000
+"""The search has room for a route through every node for each copy. Past this, setting it up takes seconds."""
 _MAX_COPIES = 100_000
 _PATHS_ALWAYS_ALLOWED = 16
 """Each path is a copy of its flow, and copying cannot be cut short. A few copies cost about as much as reading."""
@@ -46,7 +48,8 @@ def solve_splittable(
         raise NotApplicableError("--method augmenting needs --paths 3 or more; use --method uniform")
     ledger = Ledger(copies, [Goal.FREE])
     ledger.deadline = deadline
-    rounded, relaxation = rounded_relaxation(problem, paths, part_of(deadline, 1 / 3 if method == "exact" else 1))
+    searches = method == "exact" and copies.flow_count * len(copies.network.nodes) <= _MAX_COPIES_TIMES_NODES
+    rounded, relaxation = rounded_relaxation(problem, paths, part_of(deadline, 1 / 3 if searches else 1))
     ledger.prove(Goal.FREE, relaxation.bound, RELAXATION)
     if method in ("exact", "rounding"):
         ledger.offer(_on_copies(problem, rounded))
@@ -62,7 +65,7 @@ def solve_splittable(
     if proven and (factor := guarantee(method, paths)) is not None:
         ledger.prove(Goal.FREE, factor * ledger.score(Goal.FREE), "approximation guarantee")
     ledger.prices = relaxation.prices
-    if method != "exact" or ledger.is_closed(Goal.FREE) or expired(deadline):
+    if not searches or ledger.is_closed(Goal.FREE) or expired(deadline):
         return Analysis(ledger, work_clock() - started, interrupted())
     used = work_clock() - started
     rest = analyse(ledger, replace(settings, time_limit=seconds_left(deadline)), progress, pricing=False)

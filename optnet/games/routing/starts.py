@@ -1,5 +1,6 @@
 """Where the dynamics start."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from optnet.errors import InputError, quoted
 from optnet.games.routing.playing import widest_routes
 from optnet.io.document import read_document
+from optnet.limits import expired
 from optnet.problem.arrays import Route
 from optnet.problem.prices import Prices
 from optnet.problem.problem import Problem
@@ -20,7 +22,9 @@ Start = str | os.PathLike[str] | Mapping[str, Sequence[str]]
 _PLAYERS_PER_DRAW = 50
 
 
-def starting_routes(problem: Problem, start: Start, seed: int) -> tuple[list[Route] | None, str]:
+def starting_routes(
+    problem: Problem, start: Start, seed: int, deadline: float = math.inf
+) -> tuple[list[Route] | None, str]:
     """The routes that `start` means, and its name for the result. None stands for the widest routes."""
     if isinstance(start, Mapping):
         return _checked(problem, start, "start"), "given"
@@ -33,7 +37,7 @@ def starting_routes(problem: Problem, start: Start, seed: int) -> tuple[list[Rou
     if start == "shortest":
         return shortest_routes(problem), "shortest"
     if start == "random":
-        return random_routes(problem, np.random.default_rng(seed)), "random"
+        return random_routes(problem, np.random.default_rng(seed), deadline), "random"
     if not isinstance(start, str | os.PathLike) or not os.path.exists(start):
         raise InputError(f"--start must be auto, widest, shortest, random or a file of routes, not {quoted(start)}")
     data = read_document(Path(start)).data
@@ -55,12 +59,15 @@ def shortest_routes(problem: Problem) -> list[Route]:
     return [routes[flow] for flow in range(problem.flow_count)]
 
 
-def random_routes(problem: Problem, rng: np.random.Generator) -> list[Route]:
-    """A uniform draw from listed strategies; for a path, the cheapest under wildly random prices."""
+def random_routes(problem: Problem, rng: np.random.Generator, deadline: float = math.inf) -> list[Route]:
+    """A uniform draw from listed strategies; for a path, the cheapest under wildly random prices.
+
+    Past the deadline no new prices are drawn, as each draw needs its own shortest-path trees.
+    """
     routes = []
     draws = max(1, problem.flow_count // _PLAYERS_PER_DRAW)
     for player, space in enumerate(problem.spaces):
-        if player % draws == 0:
+        if player % draws == 0 and not (player and expired(deadline)):
             prices = Prices(problem.network, rng.lognormal(0, 3, len(problem.capacity)))
         if isinstance(space, ListedSpace):
             routes.append(space.strategies[rng.integers(len(space.strategies))])
