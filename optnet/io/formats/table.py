@@ -193,10 +193,12 @@ class Table:
 
     def _without_row_numbers(self, sheet: Sheet) -> Sheet:
         """R's write.table and pandas' to_string number the rows, and NumPy comments the header out."""
+        if sheet.delimiter in (",", ""):
+            return sheet
         header, rows = sheet.rows[0], [row for row in sheet.rows[1:] if any(row)]
         if sheet.delimiter == " " and header[0] in ("#", "%") and rows and len(rows[0]) < len(header):
             return replace(sheet, rows=[header[1:], *sheet.rows[1:]])
-        if sheet.delimiter in (",", "") or not rows or len(trimmed(rows[0])) != len(header) + 1:
+        if not rows or len(trimmed(rows[0])) != len(header) + 1:
             return sheet
         start = int(rows[0][0] == "1")
         if all(row[0] == str(k) and len(row) == len(header) + 1 for k, row in enumerate(rows, start)):
