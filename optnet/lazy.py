@@ -1,4 +1,4 @@
-"""Loads a package's names on first use, so that `optnet --help` loads no numerical library."""
+"""Loads a package's names and a class's parts on first use, so that `optnet --help` loads no numerical library."""
 
 import re
 from collections.abc import Callable
@@ -21,3 +21,19 @@ def names_from_stub(package: str, file: str) -> tuple[list[str], Callable[[str],
         return getattr(import_module(homes[name]), name)
 
     return [name for name, home in homes.items() if home != package], load, lambda: sorted(homes)
+
+
+def lazy(path: str) -> Any:
+    """A class's attribute that is imported on first use, from "module:name". A leading dot is the class's package."""
+    return _Lazy(path)
+
+
+class _Lazy:
+    def __init__(self, path: str) -> None:
+        self._module, _, self._name = path.partition(":")
+
+    def __set_name__(self, owner: type, _: str) -> None:
+        self._package = owner.__module__.rpartition(".")[0]
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        return getattr(import_module(self._module, self._package), self._name)

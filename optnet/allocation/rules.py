@@ -6,7 +6,6 @@ a rule loads no engine, and an engine loads no CVXPY that it does not need.
 
 import math
 import numbers
-import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted, suggestion
+from optnet.lazy import lazy
 from optnet.problem.arrays import Floats
 from optnet.problem.curves import Curve
 from optnet.problem.problem import Problem
@@ -24,11 +24,6 @@ if TYPE_CHECKING:
 
 MAX_MIN, NASH, UTILISATION, CONCURRENT = "max-min", "nash", "min-max-utilisation", "max-concurrent"
 Tariff = float | Mapping[str, float]
-
-
-def _part(path: str) -> Any:
-    """The function or class at "module:name" in this package."""
-    return property(lambda _: pkgutil.resolve_name(f"{__package__}.{path}"))
 
 
 @dataclass(frozen=True, init=False)
@@ -126,12 +121,12 @@ class Fairness:
 class SumOfUtilities(Fairness):
     """Maximise the sum of the flows' terms, as `Utilities` gives them."""
 
-    model = _part("models.utility:sum_of_utilities")
-    own_model = _part("models.utility:own_utility")
-    answers = _part("engines:utility_answers")
-    certificate = _part("certificate:certify_utility")
-    check = _part("check.utility:UtilityCheck")
-    _held_flows = _part("certificate:held_flows")
+    model = lazy(".models.utility:sum_of_utilities")
+    own_model = lazy(".models.utility:own_utility")
+    answers = lazy(".engines:utility_answers")
+    certificate = lazy(".certificate:certify_utility")
+    check = lazy(".check.utility:UtilityCheck")
+    _held_flows = lazy(".certificate:held_flows")
 
     def validate(self, sharing: "Sharing") -> None:
         sharing.problem.require_rates(honours={"utility"})
@@ -151,14 +146,14 @@ class AlphaFair(SumOfUtilities):
 class Throughput(SumOfUtilities):
     """A flow's term is w x, so the model is a linear program."""
 
-    check = _part("check.utility:ThroughputCheck")
+    check = lazy(".check.utility:ThroughputCheck")
 
 
 class NashBargaining(SumOfUtilities):
     """A flow's term is w log(f(x) - f(minimum rate)), where f is its own utility, or x. Flows are charged."""
 
-    own_model = _part("models.utility:own_gain")
-    check = _part("check.utility:BargainingCheck")
+    own_model = lazy(".models.utility:own_gain")
+    check = lazy(".check.utility:BargainingCheck")
 
     def tariff_options(self, tariff: Tariff) -> dict[str, Tariff]:
         return {"tariff": tariff}
@@ -181,16 +176,16 @@ class NashBargaining(SumOfUtilities):
 class MaxMin(Fairness):
     """Raise the least rate over weight as far as it goes, then the next."""
 
-    model = _part("models.levels:max_min_model")
-    answers = _part("engines:max_min_answers")
-    certificate = _part("certificate:certify_max_min")
-    check = _part("check.max_min:MaxMinCheck")
+    model = lazy(".models.levels:max_min_model")
+    answers = lazy(".engines:max_min_answers")
+    certificate = lazy(".certificate:certify_max_min")
+    check = lazy(".check.max_min:MaxMinCheck")
 
 
 class ScaledDemands(Fairness):
     """Every flow gets the same multiple of its demand."""
 
-    answers = _part("engines:scaled_answers")
+    answers = lazy(".engines:scaled_answers")
     scales_demands = True
     largest_factor: ClassVar[float]
 
@@ -215,18 +210,18 @@ class ScaledDemands(Fairness):
 class ConcurrentFlow(ScaledDemands):
     """The largest multiple that fits."""
 
-    model = _part("models.levels:concurrent_model")
-    certificate = _part("certificate:certify_concurrent")
-    check = _part("check.demands:ConcurrentCheck")
+    model = lazy(".models.levels:concurrent_model")
+    certificate = lazy(".certificate:certify_concurrent")
+    check = lazy(".check.demands:ConcurrentCheck")
     largest_factor = math.inf
 
 
 class LeastUtilisation(ScaledDemands):
     """Carry the demands so that the busiest link is least busy: the inverse of that multiple, on the same paths."""
 
-    model = _part("models.levels:utilisation_model")
-    certificate = _part("certificate:certify_utilisation")
-    check = _part("check.demands:UtilisationCheck")
+    model = lazy(".models.levels:utilisation_model")
+    certificate = lazy(".certificate:certify_utilisation")
+    check = lazy(".check.demands:UtilisationCheck")
     largest_factor = 1.0
 
     def must_carry(self, sharing: "Sharing") -> Floats:

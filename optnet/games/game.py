@@ -3,11 +3,11 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from optnet.errors import NotApplicableError
 from optnet.io.keys import Keys
+from optnet.lazy import lazy
 from optnet.limits import interrupted
 from optnet.results.status import Status
 from optnet.solvers.stopwatch import work_clock
@@ -34,22 +34,6 @@ class Extremes:
     remarks: "tuple[Note, ...]" = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     """More fields of the game's `anarchy_result`."""
-
-
-def lazy(path: str) -> Any:
-    """A part of a game that is imported on first use, from "module:name". A leading dot is the game's own package."""
-    return _Lazy(path)
-
-
-class _Lazy:
-    def __init__(self, path: str) -> None:
-        self._module, _, self._name = path.partition(":")
-
-    def __set_name__(self, owner: type, _: str) -> None:
-        self._package = owner.__module__.rpartition(".")[0]
-
-    def __get__(self, game: object, owner: type | None = None) -> Any:
-        return getattr(import_module(self._module, self._package), self._name)
 
 
 class Game:

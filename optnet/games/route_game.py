@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from optnet.games.game import Game
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
+from optnet.problem.spaces import strategies_if_few
 from optnet.results.games import EquilibriumResult, Extreme
 from optnet.results.status import Status
 from optnet.verification import anarchy
@@ -97,11 +98,11 @@ class RouteGame(Game):
 
     def _check_bounds(self, problem: Problem, ends: dict[str, Any], audit: Audit) -> None:
         """The witnesses are states, so an interval holds exactly when no state lies beyond its other end."""
-        if (states := _all_states(problem)) is None:
+        if (strategies := strategies_if_few(problem.spaces, LISTED_UP_TO)) is None:
             audit.trusted.append(f"the bounds on the {self.measure}, as there are over {LISTED_UP_TO:,} states")
             return
         every, stable = [], []
-        for routes in states:
+        for routes in itertools.product(*strategies):
             require_time(audit.deadline)
             state = self.evaluate(problem, routes)
             every.append(state.value)
@@ -111,13 +112,3 @@ class RouteGame(Game):
             within = at_most(ends[name].lower, value) and at_most(value, ends[name].upper)
             if audit.require(within, f"{name}: the {self.measure} is {value:.10g}, by listing every state"):
                 audit.recomputed.append(f"{name}: the interval holds, by listing every state")
-
-
-def _all_states(problem: Problem) -> Iterator[tuple[Route, ...]] | None:
-    strategies, room = [], LISTED_UP_TO
-    for space in problem.spaces:
-        if (own := space.listed(room)) is None:
-            return None
-        strategies.append(own)
-        room //= len(own)
-    return itertools.product(*strategies)

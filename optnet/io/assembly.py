@@ -1,9 +1,7 @@
 """Builds a Problem from checked entries: resolves names, applies options and checks the whole."""
 
-import gc
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from optnet.errors import InputError, quoted, suggestion
 from optnet.io.bulk import bulk_flows, is_plain
 from optnet.io.candidates import FlowError, limit_paths
+from optnet.io.collector import collector_paused
 from optnet.io.matroids import read_matroid
 from optnet.io.node_names import node_positions, with_nodes_named
 from optnet.io.numbers import Rate
@@ -29,19 +28,7 @@ from optnet.problem.reachability import connected, within_hops
 from optnet.signatures import public
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """It would scan all of a large file's entries several times, and find nothing to free."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem:
     """`options` are the caller's shaping options; None means "as the file says"."""
     given = given_options(options)

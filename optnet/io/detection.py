@@ -1,10 +1,10 @@
 """Finds a file's format from its content, and reads it."""
 
-import gc
 import re
 from pathlib import Path
 
 from optnet.errors import quoted
+from optnet.io.collector import collector_paused
 from optnet.io.document import Document, parse_document
 from optnet.io.formats import counted, gml, graphml, node_link, sndlib, tables
 from optnet.io.formats.columns import Columns
@@ -30,14 +30,8 @@ def read_file(
     path: Path, *, as_traffic: bool = False, columns: Columns | None = None
 ) -> tuple[Reading, Document | None]:
     """The second value is set for a problem file. `as_traffic` settles what a table of ends and bandwidths is."""
-    # The collector would scan a large table's rows again and again while they are made.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with collector_paused():
         reading, document = _read(str(path), read_bytes(path, MAX_PROBLEM_BYTES), as_traffic, columns)
-    finally:
-        if collecting:
-            gc.enable()
     # A problem file hands the columns on to the network that it names.
     if columns is not None and reading.format not in ("table", "excel", "edge-list") and reading.file.network is None:
         raise fault(

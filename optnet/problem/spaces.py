@@ -179,3 +179,14 @@ class PathSpace:
                     hops[other] = hops[node] + 1
                     queue.append(other)
         return hops
+
+
+def strategies_if_few(spaces: Sequence[StrategySpace], states: int) -> list[list[Route]] | None:
+    """Each space's strategies, or None if together they make more than so many states."""
+    strategies = []
+    for space in spaces:
+        if (own := space.listed(states)) is None:
+            return None
+        strategies.append(own)
+        states //= len(own)
+    return strategies

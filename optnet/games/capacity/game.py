@@ -1,6 +1,7 @@
 """The capacity game: each link splits its capacity among the flows over it."""
 
-from optnet.games.game import Game, lazy
+from optnet.games.game import Game
+from optnet.lazy import lazy
 
 
 class _Capacity(Game):

@@ -1,6 +1,7 @@
 """The routing game: each flow picks the strategy that gives it the highest max-min fair rate."""
 
-from optnet.games.game import Game, lazy
+from optnet.games.game import Game
+from optnet.lazy import lazy
 
 
 class _Routing(Game):

@@ -1,7 +1,8 @@
 """The virtual path game: each user reserves capacity for its calls, and trades its price against blocking."""
 
-from optnet.games.game import Game, lazy
+from optnet.games.game import Game
 from optnet.games.virtual_path.keys import KEYS
+from optnet.lazy import lazy
 
 
 class _VirtualPath(Game):

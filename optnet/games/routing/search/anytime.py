@@ -31,6 +31,7 @@ from optnet.games.routing.variants import with_listed_matroids
 from optnet.limits import deadline_after, expired, interrupted, part_of, seconds_left
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
+from optnet.problem.spaces import strategies_if_few
 from optnet.solvers.settings import Settings
 from optnet.solvers.stopwatch import work_clock
 
@@ -132,13 +133,8 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
 
 def _few_states(problem: Problem) -> list[list[Route]] | None:
     """Every player's strategies, if they make few enough states to try each."""
-    strategies, room = [], Enumerating.MAX_STATES
-    for space in problem.spaces:
-        if (own := space.listed(room)) is None or problem.flow_count > Enumerating.MAX_STATES:
-            return None
-        strategies.append(own)
-        room //= len(own)
-    return strategies
+    most = Enumerating.MAX_STATES
+    return strategies_if_few(problem.spaces, most) if problem.flow_count <= most else None
 
 
 def _first_witness(ledger: Ledger, deadline: float) -> list[Route]:
