@@ -69,7 +69,7 @@ def analyse(
                 if task.is_wanted() and not expired(opening_ends):
                     ledger.record(work_clock() - started)
                     task.step(deadline)
-        if not all(map(ledger.is_closed, ledger.goals)):
+        if not all(map(ledger.is_settled, ledger.goals)):
             Scheduler(tasks, deadline).run(tick, settings.threads)
     except KeyboardInterrupt:
         stopped = True

@@ -2,18 +2,20 @@
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from optnet.games.routing.check.filling import state_of
 from optnet.games.routing.coalitions import CoalitionSearch
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.linear import best_rates
+from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.limits import seconds_left
 from optnet.problem.arrays import Floats, Route, frozen
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
 from optnet.results.games import Extreme
+from optnet.verification.certificates import Certificate
 
 RELAXATION = "relaxation"
 _LEAST_SECONDS = 0.2
@@ -29,11 +31,31 @@ class Witness:
     score: float
 
 
+@dataclass(frozen=True)
+class _Certified:
+    bound: float
+    proof: str
+    make: Callable[[], Certificate]
+
+
 class Ledger:
     """Only routes come in: rates and deviations are recomputed before they count. Safe across threads."""
 
-    def __init__(self, problem: Problem, goals: Iterable[Goal], coalitions: CoalitionSearch | None = None) -> None:
-        """With `coalitions`, an equilibrium counts only if that search finds none by the `deadline`."""
+    def __init__(
+        self,
+        problem: Problem,
+        goals: Iterable[Goal],
+        coalitions: CoalitionSearch | None = None,
+        *,
+        welfare: Welfare = TOTAL,
+        certifying: bool = False,
+    ) -> None:
+        """With `coalitions`, an equilibrium counts only if that search finds none by the `deadline`.
+
+        Scores are in terms of `welfare`. If `certifying`, a goal is settled only once a certificate closes it.
+        """
+        self.welfare, self.certifying = welfare, certifying
+        self._certified: dict[Goal, _Certified] = {}
         self.coalitions, self.deadline = coalitions, math.inf
         self._withstands: dict[tuple[Route, ...], bool | None] = {}
         self._undecided = dict.fromkeys(Goal, -math.inf)
@@ -66,31 +88,47 @@ class Ledger:
         return min(max(bound, score, self._undecided[goal]), bounds[RELAXATION]), proof
 
     def is_closed(self, goal: Goal) -> bool:
-        bound, score = self.bound(goal)[0], self.score(goal)
+        return self._closes(goal, self.bound(goal)[0])
+
+    def is_settled(self, goal: Goal) -> bool:
+        """Whether nothing is left to do for a method that gives certificates."""
+        return self._closes(goal, self.certified_bound(goal)) if self.certifying else self.is_closed(goal)
+
+    def certified_bound(self, goal: Goal) -> float:
+        """The least bound that `verify` can confirm with no search."""
+        certified = self._certified.get(goal)
+        return min(self._bounds[goal][RELAXATION], math.inf if certified is None else certified.bound)
+
+    def _closes(self, goal: Goal, bound: float) -> bool:
+        score = self.score(goal)
         return bound == -math.inf or (score > -math.inf and bound - score <= _CLOSED * abs(score))
 
-    def prove(self, goal: Goal, bound: float, proof: str) -> None:
+    def prove(self, goal: Goal, bound: float, proof: str, certificate: Callable[[], Certificate] | None = None) -> None:
+        """`bound` is on the score. The `certificate` is asked for after the analysis, and only if it is the best."""
         with self._lock:
             for bounded in goal, *_ALSO_BOUNDS[goal]:
                 self._bounds[bounded][proof] = min(bound, self._bounds[bounded].get(proof, math.inf))
+                if certificate is not None and bound < self.certified_bound(bounded):
+                    self._certified[bounded] = _Certified(bound, proof, certificate)
 
     def offer(self, routes: list[Route]) -> None:
         """Count a state for every goal that it improves."""
         seconds = max(seconds_left(self.deadline), _LEAST_SECONDS)
         if Goal.FREE in self.goals and (rates := best_rates(self.problem, routes, seconds)) is not None:
-            self._keep(Goal.FREE, Witness(routes, rates, math.fsum(rates)))
+            self._keep(Goal.FREE, Witness(routes, rates, self.welfare.of(rates)))
         if self.goals == (Goal.FREE,):
             return
         state = state_of(self.problem, routes)
-        improved = [goal for goal in self.goals if goal is not Goal.FREE and goal.sign * state.total > self.score(goal)]
+        value = self.welfare.of(state.rates)
+        improved = [goal for goal in self.goals if goal is not Goal.FREE and goal.sign * value > self.score(goal)]
         stable = any(goal.selfish for goal in improved) and state.best_gain(any_will_do=True)[1] is None
         if stable and self.coalitions is not None:
             stable = bool(verdict := self._is_strong(routes))
             for goal in improved if verdict is None else ():
-                self._undecided[goal] = max(self._undecided[goal], goal.sign * state.total)
+                self._undecided[goal] = max(self._undecided[goal], goal.sign * value)
         for goal in improved:
             if stable or not goal.selfish:
-                self._keep(goal, Witness(routes, state.rates, goal.sign * state.total))
+                self._keep(goal, Witness(routes, state.rates, goal.sign * value))
 
     def offer_for(self, goal: Goal, routes: list[Route]) -> None:
         """Most equilibria that a search offers fall to a coalition, which is quicker to find than to recheck them."""

@@ -47,7 +47,7 @@ class Scheduler:
     def _wait(self) -> bool:
         """Wait for a step to end. False when the run is over."""
         with self._changed:
-            open_tasks = [task for task in self._tasks if not task.ledger.is_closed(task.goal)]
+            open_tasks = [task for task in self._tasks if task.is_open()]
             for task in self._tasks:
                 if task.running and task not in open_tasks:
                     task.stop()

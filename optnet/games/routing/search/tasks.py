@@ -35,6 +35,8 @@ class Task:
     kernels: tuple[Kernel, ...] = ()
     shares_threads = False
     opening_steps = 0
+    certifies = False
+    """Whether its bounds come with certificates."""
 
     def __init__(self, ledger: Ledger, goal: Goal, share: float) -> None:
         self.ledger, self.goal, self.share = ledger, goal, share
@@ -43,13 +45,17 @@ class Task:
         self.finished = False
 
     def is_wanted(self) -> bool:
-        return not self.finished and not self.ledger.is_closed(self.goal)
+        return not self.finished and self.is_open()
+
+    def is_open(self) -> bool:
+        """Whether its goal still has a use for it. A running step is stopped once that ends."""
+        return not (self.ledger.is_settled if self.certifies else self.ledger.is_closed)(self.goal)
 
     def step(self, deadline: float) -> None:
         raise NotImplementedError
 
     def stop(self) -> None:
-        """Cut a running step short, where steps are long."""
+        """Cut a running step short, where steps are long. The scheduler also calls this when the run is over."""
 
 
 class _Pace:
