@@ -120,6 +120,7 @@ MOVED = {
     "games.routing.kernels.pruning:Table": "ListedGame",
     "games.routing.kernels.response:sweep": "play_lowest_first",
     "games.routing.search.anytime:Run": "Analysis",
+    "games.routing.search.tasks:Searching": "games.routing.search.searching:Searching",
     "results.games:DesignResult": "games.routing.results:DesignResult",
     "results.games:largest_coalition": "games.routing.rules:largest_coalition",
     "solvers.settings:coalition_size": "games.routing.rules:coalition_size",

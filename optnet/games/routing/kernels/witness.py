@@ -20,10 +20,11 @@ from optnet.games.routing.kernels.response import (
 from optnet.problem.arrays import Floats, Ints
 from optnet.solvers.compiling import inner, kernel
 
-# Entries of `Walk.values`. Scores are totals, negated where the least is sought.
-SCORE, RECORD, HEAT, DIRECTNESS = VALUES = range(4)
+# Entries of `Walk.values`. Scores are totals if ALPHA is 0, else power means; negated where the least is sought.
+SCORE, RECORD, HEAT, DIRECTNESS, ALPHA = VALUES = range(5)
 # Entries of `Walk.counters`.
 CURSOR, CONTENT, RANDOM = COUNTERS = range(3)
+_SMOOTH_ALPHA = 8.0
 
 
 class Walk(NamedTuple):
@@ -94,12 +95,34 @@ def _copy(route: Ints, length: Ints, into_route: Ints, into_length: Ints) -> Non
 
 
 @inner
+def _power_mean(game: FlatGame, f: Filling, alpha: float) -> float:
+    """As `Welfare.of`, of a filling that is complete."""
+    least, most = np.inf, 0.0
+    for player in range(len(f.level)):
+        rate = game.weight[player] * f.level[player]
+        least, most = min(least, rate), max(most, rate)
+    unit = most if alpha < 1 else least
+    if alpha == np.inf or unit == 0:
+        return unit
+    total = 0.0
+    for player in range(len(f.level)):
+        log = np.log(game.weight[player] * f.level[player] / unit)
+        total += log if alpha == 1 else np.expm1((1 - alpha) * log)
+    mean = total / len(f.level)
+    return float(unit * np.exp(mean if alpha == 1 else np.log1p(mean) / (1 - alpha)))
+
+
+@inner
 def _step(game: FlatGame, f: Filling, s: Scratch, w: Walk, sign: float) -> None:
     """Keep or drop the current state by the Metropolis rule, then give 1 to 3 players random routes."""
-    score = sign * total_rate(game, f)
+    score, alpha = sign * total_rate(game, f), w.values[ALPHA]
+    if alpha > 0:
+        score = sign * _power_mean(game, f, alpha)
     if score > w.values[RECORD]:
         w.values[RECORD] = score
         _copy(f.route, f.length, w.record_route, w.record_length)
+    if alpha > _SMOOTH_ALPHA:  # most moves leave the least rate as it is, so a smoother mean gives the slope
+        score = (score + sign * _power_mean(game, f, _SMOOTH_ALPHA)) / 2
     temperature = w.values[HEAT] * abs(score) / len(f.length)
     if score >= w.values[SCORE] + temperature * np.log(_uniform(w) + 1e-300):
         w.values[SCORE] = score

@@ -14,6 +14,7 @@ from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import RELAXATION, Ledger
 from optnet.games.routing.search.programs import is_tractable, is_well_scaled
 from optnet.games.routing.search.scheduling import Scheduler
+from optnet.games.routing.search.searching import Searching
 from optnet.games.routing.search.tables import list_strategies
 from optnet.games.routing.search.tasks import (
     Branching,
@@ -22,7 +23,6 @@ from optnet.games.routing.search.tasks import (
     Pricing,
     Programming,
     Restarting,
-    Searching,
     Task,
 )
 from optnet.games.routing.search.warmup import DYNAMICS, is_new, load_first_kernel, load_kernels

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from optnet.games.routing.kernels.branching import explore
-from optnet.games.routing.kernels.witness import search
 from optnet.games.routing.playing import settle
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.search.goals import Goal
@@ -18,12 +17,10 @@ from optnet.games.routing.search.listing import GAP, better_states
 from optnet.games.routing.search.one_state import total_bound
 from optnet.games.routing.search.programs import solve_goal
 from optnet.games.routing.search.tree import Tree
-from optnet.games.routing.search.walk import Walker
 from optnet.games.routing.search.warmup import Kernel
 from optnet.games.routing.starts import random_routes
 from optnet.limits import expired, seconds_left
 from optnet.problem.arrays import Route
-from optnet.problem.problem import Problem
 from optnet.solvers.process import Child
 
 _STEP_SECONDS = 0.04
@@ -58,7 +55,7 @@ class Task:
         """Cut a running step short, where steps are long. The scheduler also calls this when the run is over."""
 
 
-class _Pace:
+class Pace:
     """Sizes steps so that each takes about the same short time."""
 
     def __init__(self, size: int) -> None:
@@ -69,37 +66,6 @@ class _Pace:
         self.size = min(10**6, max(1, round(self.size * min(2.0, _STEP_SECONDS / took))))
 
 
-class Searching(Task):
-    """Looks for better witnesses. Its share halves as it goes without finding one, down to `least_share`."""
-
-    kernels = (search,)
-    opening_steps = 1
-
-    def __init__(
-        self, ledger: Ledger, goal: Goal, listed: Problem, start: list[Route], seed: int, least_share: float
-    ) -> None:
-        super().__init__(ledger, goal, 2.0)
-        self._least_share = least_share
-        # With free rates, routes that share well are still good ones to try.
-        self._walker = Walker(listed, Goal.FAIR if goal is Goal.FREE else goal, start, seed)
-        self._pace = _Pace(20_000 // ledger.problem.flow_count)
-        self._record = -math.inf
-        self._quiet = 0.0
-
-    def step(self, deadline: float) -> None:
-        witness, started = self.ledger.witness(self.goal), time.monotonic()
-        if witness is not None and witness.score > self._record:
-            self._walker.go_to(witness.routes)
-        found = self._walker.step(self.ledger.score(self.goal), self._pace.size)
-        self._pace.learn(started)
-        if found is not None:
-            self.ledger.offer_for(self.goal, found)
-        score = self.ledger.score(self.goal)
-        self._quiet = 0.0 if score > self._record else self._quiet + time.monotonic() - started
-        self._record = score
-        self.share = max(self._least_share, 2.0 * 0.5 ** (self._quiet / 0.5))
-
-
 class Branching(Task):
     kernels = (explore,)
     shares_threads = True
@@ -108,7 +74,7 @@ class Branching(Task):
     def __init__(self, ledger: Ledger, goal: Goal, strategies: list[list[Route]]) -> None:
         super().__init__(ledger, goal, 4.0)
         self._tree = Tree(ledger.problem, strategies, goal)
-        self._pace = _Pace(200_000 // (sum(map(len, strategies)) + len(strategies) ** 2))
+        self._pace = Pace(200_000 // (sum(map(len, strategies)) + len(strategies) ** 2))
 
     def is_wanted(self) -> bool:
         return (

@@ -6,6 +6,7 @@ from optnet.games.routing.kernels.filling import new_filling, place, routes_in
 from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.response import new_scratch
 from optnet.games.routing.kernels.witness import (
+    ALPHA,
     CONTENT,
     COUNTERS,
     DIRECTNESS,
@@ -18,6 +19,7 @@ from optnet.games.routing.kernels.witness import (
     search,
 )
 from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.problem.arrays import Route
 from optnet.problem.paths import distances_to
 from optnet.problem.problem import Problem
@@ -26,8 +28,10 @@ from optnet.problem.problem import Problem
 class Walker:
     """A Metropolis walk over states, or over equilibria, that can be run a few turns at a time."""
 
-    def __init__(self, problem: Problem, goal: Goal, start: list[Route], seed: int) -> None:
+    def __init__(self, problem: Problem, goal: Goal, start: list[Route], seed: int, welfare: Welfare = TOTAL) -> None:
         self._goal = goal
+        # At alpha 0 the kernel scores by the total, also where the welfare is the mean.
+        self._scale = problem.flow_count if welfare.alpha == 0 and not welfare.is_total else 1
         self._rng = np.random.default_rng([seed, list(Goal).index(goal)])
         self._game = game = game_of(problem)
         self._filling = filling = new_filling(game)
@@ -49,6 +53,7 @@ class Walker:
             counters=np.zeros(len(COUNTERS), np.int64),
         )
         self._walk.values[DIRECTNESS] = 1.0
+        self._walk.values[ALPHA] = welfare.alpha
         self._walk.counters[RANDOM] = self._rng.integers(2**62)
         self.go_to(start)
 
@@ -62,6 +67,7 @@ class Walker:
         walk, goal = self._walk, self._goal
         if not len(walk.movers):
             return None
+        record *= self._scale
         walk.values[RECORD] = to_beat = record + 1e-9 * abs(record) if np.isfinite(record) else record
         # Temperatures are in units of a mean rate. No single one suits every game.
         walk.values[HEAT] = np.exp(self._rng.uniform(np.log(0.03), np.log(0.7)))
