@@ -108,6 +108,7 @@ def anarchy(
     game: str = "routing",
     against: str = "fair",
     equilibria: str | int = "nash",
+    welfare: str | float | None = None,
     fairness: str | float = "proportional",
     payoff: str = "uniform",
     time_limit: float | None = 60.0,
@@ -130,6 +131,8 @@ def anarchy(
     The routing game:
     against: the optimum under max-min sharing ("fair") or with any rates ("free").
     equilibria: "nash", "strong", or the size of the largest coalition that may move together.
+    welfare: what states are compared by: the "total" rate (the default), the "least" rate, the geometric mean
+        ("log"), or for a number alpha, (mean of rate^(1 - alpha))^(1 / (1 - alpha)). Every flow counts once.
     engine: "auto" runs every method, "native" and "mip" only that kind.
     threads: cores to use. By default all, up to 8.
 

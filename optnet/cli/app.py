@@ -34,6 +34,13 @@ def choice(values: str, text: str) -> Any:
 
 Equilibria = Annotated[str | None, choice("nash|strong|K", "Stable against one player, any coalition, or up to K.")]
 Alpha = Annotated[str | None, choice("ALPHA", "Capacity game: the utilities' exponent. Default: 1.")]
+Welfare = Annotated[
+    str | None,
+    choice(
+        "total|least|log|ALPHA",
+        "Routing game: judge by the total rate, the least, or a mean.",
+    ),
+]
 Payoff = Annotated[str | None, choice("uniform|path-length", "Capacity game: how a link weighs its flows.")]
 Start = Annotated[str | None, choice("auto|widest|shortest|random|FILE", "The first routes.")]
 

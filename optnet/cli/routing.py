@@ -16,6 +16,7 @@ from optnet.cli.app import (
     Start,
     Threads,
     TimeLimit,
+    Welfare,
     choice,
     given,
     result_command,
@@ -43,6 +44,7 @@ def anarchy(
         str | None, choice("fair|free", "The optimum under the game's sharing, or with any rates.")
     ] = None,
     equilibria: Equilibria = None,
+    welfare: Welfare = None,
     fairness: Alpha = None,
     payoff: Payoff = None,
     time_limit: TimeLimit = 60,
@@ -56,6 +58,7 @@ def anarchy(
     options = given(
         against=against,
         equilibria=equilibria,
+        welfare=welfare,
         fairness=fairness,
         payoff=payoff,
         engine=engine,
@@ -134,6 +137,7 @@ def optimum(
     sharing: Annotated[
         str, choice("free|uniform|fair", "Any rates that fit, one rate for all, or fair shares.")
     ] = "free",
+    welfare: Welfare = "total",
     paths: Annotated[int | None, typer.Option(metavar="K", help="A flow may use any K paths at once.")] = None,
     method: Annotated[str, choice("exact|uniform|augmenting|rounding", "Exact, or an approximation.")] = "exact",
     time_limit: TimeLimit = 60,
@@ -142,12 +146,13 @@ def optimum(
     solver: Solver = "highs",
     threads: Threads = None,
 ) -> Answer:
-    """What are the best routes? The largest total rate, with a bound."""
+    """What are the best routes? The largest total rate or other welfare, with a bound."""
     problem = load()
-    with progress_line(lambda now: f"total {figure(now.objective)}, bound {figure(now.bound)}") as progress:
+    with progress_line(lambda now: f"{now.measure} {figure(now.objective)}, bound {figure(now.bound)}") as progress:
         result = optnet.optimum(
             problem,
             sharing=sharing,
+            welfare=str(welfare),
             paths=paths,
             method=method,
             time_limit=time_limit,

@@ -32,7 +32,7 @@ class Interval:
 
 @dataclass(frozen=True, eq=False)
 class Extreme(Interval):
-    """The greatest or least total over a set of states. A witness attains one end, a proof gives the other."""
+    """The greatest or least value over a set of states. A witness attains one end, a proof gives the other."""
 
     routes: Routes | None
     rates: Floats | None
@@ -78,7 +78,7 @@ class AnarchyResult(Result):
     """The witnesses' values and the bounds over time."""
     theorems: tuple[Theorem, ...] = ()
     measure: str = "total rate"
-    """What the intervals enclose: also "welfare", "equivalent rate" or "cost"."""
+    """What the intervals enclose: also another welfare of the routing game, "welfare", "equivalent rate" or "cost"."""
     minimise: bool = False
     """Whether less of the measure is better, as it is of "cost"."""
 
@@ -207,7 +207,7 @@ class EquilibriumResult(Result):
 class OptimumResult(Result):
     command = "optimum"
     objective: float | None
-    """The total rate of `routes`; None if no feasible routes are known."""
+    """The `measure` of `routes`; None if no feasible routes are known."""
     bound: float | None
     routes: Routes | None
     rates: Floats | None
@@ -220,29 +220,33 @@ class OptimumResult(Result):
     """With `paths`: each flow's routes and their rates. `routes` then holds the heaviest."""
     guarantee: float | None = None
     """For an approximation: the optimum is at most this many times its total."""
+    measure: str = "total rate"
 
     def states(self) -> list[Shown]:
         return [] if self.rates is None else [Shown("rate", "Optimum", self.rates, self.routes, self.splits)]
 
     def headlines(self) -> dict[str, Any]:
-        return super().headlines() | self._stated("objective", "bound")
+        named = {} if self.measure == "total rate" else {"measure": self.measure}
+        return super().headlines() | named | self._stated("objective", "bound")
 
     def link_prices(self) -> Floats | None:
         return self.prices
 
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
-        return "total rate", self.history
+        return self.measure, self.history
 
     def text(self) -> Iterator[str | TextTable]:
         if self.status == "infeasible":
             yield f"No routes carry all the minimum rates, by the {self.proof}."
             return
         yield from (routes_table(state, self.problem.flow_ids) for state in self.states())
-        yield f"\nTotal {figure(self.objective)}, at most {figure(self.bound)} by the {self.proof}"
+        name = "Total" if self.measure == "total rate" else self.measure.capitalize()
+        yield f"\n{name} {figure(self.objective)}, at most {figure(self.bound)} by the {self.proof}"
 
     def _answer(self) -> dict[str, Any]:
         return {
             "interrupted": self.interrupted,
+            "measure": self.measure,
             "objective": self.objective,
             "bound": finite(self.bound),
             "proof": self.proof,

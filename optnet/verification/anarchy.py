@@ -57,7 +57,7 @@ def check_intervals(
         above, below = (other, ends["optimum"]) if costs else (ends["optimum"], other)
         lower_holds = audit.require_equal(claimed.lower, _quotient(above.lower, below.upper), f"{name}: lower")
         if audit.require_equal(claimed.upper, _quotient(above.upper, below.lower), f"{name}: upper") and lower_holds:
-            audit.recomputed.append(f"{name}: follows from the totals")
+            audit.recomputed.append(f"{name}: follows from the intervals")
     check_status(result, ends.values(), audit, witnessed=len(values) == len(ends))
 
 

@@ -186,7 +186,7 @@ def test_an_answer_to_another_question_is_refuted(case, option, value):
     assert not optnet.verify(problem, edited(result, ("options", option), value)).holds
 
 
-@pytest.mark.parametrize("path", [("speedup",), ("options", "welfare"), ("worst", "mean"), ("poa", "exact")])
+@pytest.mark.parametrize("path", [("speedup",), ("options", "currency"), ("worst", "mean"), ("poa", "exact")])
 def test_an_unknown_key_is_named_and_is_not_proven(path):
     problem, result = stored("anarchy-routing")
     verdict = optnet.verify(problem, edited(result, path, 1))

@@ -36,7 +36,7 @@ def test_bounds_and_listing_match_brute_force(seed):
     widths = [max(capacity[list(route)].min() for route in own) for own in strategies]
     assert greatest_widths(problem, math.inf).tolist() == widths
     fair, free, uniform = (Ceilings(problem, sharing) for sharing in ("fair", "free", "uniform"))
-    assert fair.equilibrium_total_at_least() <= game.totals["worst"]
+    assert fair.equilibrium_at_least() <= game.totals["worst"]
     assert uniform.total_at_most() * (1 + 1e-12) >= game.uniform_optimum
     for price in np.random.default_rng(seed).choice([0, 0, 0.5, 1], (5, len(capacity))):
         least = [min(price[list(route)].sum() for route in own) for own in strategies]

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from optnet.errors import require_choice
 from optnet.games.game import Extremes
 from optnet.games.routing.coalitions import CoalitionSearch
-from optnet.games.routing.rules import coalition_size, require_fair_sharing
+from optnet.games.routing.rules import coalition_size, require_fair_sharing, starvation_notes
 from optnet.games.routing.search.anytime import Analysis, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.theorems import theorems_for
+from optnet.games.routing.welfare import welfare_named
 from optnet.problem.problem import Problem
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
 
@@ -19,6 +20,7 @@ def routing_extremes(
     *,
     against: str = "fair",
     equilibria: str | int = "nash",
+    welfare: str | float = "total",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     engine: str = "auto",
@@ -29,22 +31,35 @@ def routing_extremes(
     """The optimum and the best and worst equilibrium. See `optnet.anarchy` for the options."""
     require_choice("--against", against, ("fair", "free"))
     size = coalition_size(equilibria, problem.flow_count)
+    judged = welfare_named(welfare)
     settings = Settings(seconds_allowed(time_limit), seed, engine, solver, threads)
     require_fair_sharing(problem)
     goals = Goal(against), Goal.BEST, Goal.WORST
-    theorems = theorems_for(problem, size)
+    theorems = theorems_for(problem, size) if judged.is_total else ()
     coalitions = CoalitionSearch(problem, size, engine, solver) if size > 1 else None
 
-    options = {"against": against, "equilibria": str(equilibria), **settings.as_options()}
+    options = {"against": against, "equilibria": str(equilibria), "welfare": judged.name, **settings.as_options()}
+    remarks = settings.remarks + starvation_notes(problem, judged, fair=True)
 
     def result(now: Analysis) -> Extremes:
         optimum, best, worst = (now.ledger.extreme(goal) for goal in goals)
         details = {"seconds": now.seconds, "interrupted": now.interrupted, "theorems": theorems}
         details["history"] = tuple(now.ledger.history)
         return Extremes(
-            optimum, best, worst, prices=now.ledger.prices, options=options, remarks=settings.remarks, details=details
+            optimum,
+            best,
+            worst,
+            judged.measure,
+            prices=now.ledger.prices,
+            options=options,
+            remarks=remarks,
+            details=details,
         )
 
     return result(
-        analyse(Ledger(problem, goals, coalitions), settings, progress and (lambda now: progress(result(now))))
+        analyse(
+            Ledger(problem, goals, coalitions, welfare=judged),
+            settings,
+            progress and (lambda now: progress(result(now))),
+        )
     )

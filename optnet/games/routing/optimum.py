@@ -7,12 +7,13 @@ from typing import Any
 
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.games.routing.approximations import guarantee
-from optnet.games.routing.rules import require_fair_sharing
+from optnet.games.routing.rules import require_fair_sharing, starvation_notes
 from optnet.games.routing.search.anytime import Analysis, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.splittable import METHODS, solve_splittable, splits_of
 from optnet.games.routing.uniform import uniform_optimum
+from optnet.games.routing.welfare import Welfare, welfare_named
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, interrupted
 from optnet.problem.arrays import frozen
@@ -29,6 +30,7 @@ def optimum(
     problem: ProblemSource,
     *,
     sharing: str = "free",
+    welfare: str | float = "total",
     paths: int | None = None,
     method: str = "exact",
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -38,10 +40,11 @@ def optimum(
     threads: int | None = None,
     progress: Callable[[OptimumResult], None] | None = None,
 ) -> OptimumResult:
-    """The strategies with the largest total rate.
+    """The strategies with the largest total rate, or the most of another welfare.
 
     sharing: any rates that fit ("free", the maximum capacity allocation problem), one rate for all
         ("uniform"), or the game's own shares ("fair").
+    welfare: what `objective` and `bound` measure, as for `anarchy`.
     paths: let each flow use this many strategies at once, with free rates.
     method: "exact", or an approximation: "uniform" and "augmenting" for one flow, "rounding" for any.
     The other options are those of `anarchy`.
@@ -55,18 +58,32 @@ def optimum(
     splitting = (paths or 1) > 1 or method != "exact"
     if splitting and sharing != "free":
         raise NotApplicableError("--paths and --method choose rates freely; use them with --sharing free")
+    judged = welfare_named(welfare)
+    if splitting and not judged.is_total:
+        raise NotApplicableError(
+            "--paths and --method apply only to --welfare total; "
+            "for fair rates on any number of paths, use `allocate` with --split"
+        )
     if sharing == "fair":
         require_fair_sharing(problem)
     else:
         problem.require_rates(SHARING_KEYS)
-    options = {"sharing": sharing, "paths": int(paths or 1), "method": method, **settings.as_options()}
+    options = {"sharing": sharing, "paths": int(paths or 1), "method": method, "welfare": judged.name}
+    options |= settings.as_options()
     if sharing == "uniform":
         started = work_clock()
         found = uniform_optimum(
-            problem, "program" if engine == "mip" else "auto", solver, deadline_after(settings.time_limit)
+            problem, "program" if engine == "mip" else "auto", solver, deadline_after(settings.time_limit), judged
         )
         return _result(
-            problem, options, settings, found, seconds=work_clock() - started, prices=None, interrupted=interrupted()
+            problem,
+            options,
+            settings,
+            judged,
+            found,
+            seconds=work_clock() - started,
+            prices=None,
+            interrupted=interrupted(),
         )
 
     def result(now: Analysis) -> OptimumResult:
@@ -79,6 +96,7 @@ def optimum(
             problem,
             options,
             settings,
+            judged,
             found,
             guarantee=guarantee(method, paths or 1),
             history=tuple(now.ledger.history),
@@ -88,11 +106,11 @@ def optimum(
     report = None if progress is None else lambda now: progress(result(now))
     if splitting:
         return result(solve_splittable(problem, paths or 1, method, settings, report))
-    return result(analyse(Ledger(problem, [Goal(sharing)]), settings, report))
+    return result(analyse(Ledger(problem, [Goal(sharing)], welfare=judged), settings, report))
 
 
 def _result(
-    problem: Problem, options: dict[str, Any], settings: Settings, found: Extreme, **fields: Any
+    problem: Problem, options: dict[str, Any], settings: Settings, welfare: Welfare, found: Extreme, **fields: Any
 ) -> OptimumResult:
     if found.routes is not None:
         status = Status.OPTIMAL if found.is_closed else Status.BOUNDED
@@ -102,7 +120,8 @@ def _result(
         problem=problem,
         options=options,
         status=status,
-        remarks=settings.remarks,
+        remarks=settings.remarks + starvation_notes(problem, welfare, fair=options["sharing"] == "fair"),
+        measure=welfare.measure,
         objective=None if found.routes is None else found.lower,
         bound=None if status == "infeasible" else found.upper,
         routes=found.routes,

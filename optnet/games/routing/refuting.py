@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
+from optnet.games.routing.welfare import Welfare
 from optnet.limits import seconds_left
-from optnet.problem.arrays import Route
+from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 from optnet.verification.audit import require_time
 
@@ -32,21 +33,39 @@ class Refuter:
         found = CoalitionSearch(problem, size, "auto").find(routes, deadline)
         return None if found is None else found.routes
 
-    def optimum(self, problem: Problem, sharing: str, paths: int, deadline: float) -> Mapping[str, Any]:
+    def free_rates(
+        self, problem: Problem, routes: list[Route], welfare: Welfare, deadline: float
+    ) -> tuple[Floats, Floats] | None:
+        from optnet.games.routing.search.free_rates import priced_rates
+
+        return priced_rates(problem, routes, welfare, seconds_left(deadline))
+
+    def optimum(
+        self, problem: Problem, sharing: str, paths: int, welfare: Welfare, deadline: float
+    ) -> Mapping[str, Any]:
         from optnet.games.routing.optimum import optimum
 
         return optimum(
             problem,
             sharing=sharing,
+            welfare=welfare.name,
             paths=paths if paths > 1 else None,
             time_limit=seconds_left(deadline),
             seed=_SEED,
             engine="native",
         ).to_dict()
 
-    def anarchy(self, problem: Problem, against: str, size: int, deadline: float) -> Mapping[str, Any]:
+    def anarchy(
+        self, problem: Problem, against: str, size: int, welfare: Welfare, deadline: float
+    ) -> Mapping[str, Any]:
         from optnet.games.routing.game import GAME
 
         return GAME.anarchy(
-            problem, against=against, equilibria=size, time_limit=seconds_left(deadline), seed=_SEED, engine="native"
+            problem,
+            against=against,
+            equilibria=size,
+            welfare=welfare.name,
+            time_limit=seconds_left(deadline),
+            seed=_SEED,
+            engine="native",
         ).to_dict()

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.games.routing.welfare import Welfare
 from optnet.problem.arrays import Ints
-from optnet.problem.problem import SHARING_KEYS, Problem
+from optnet.problem.problem import SHARING_KEYS, Note, Problem
 
 
 def require_fair_sharing(problem: Problem, *, monotone: bool = True) -> None:
@@ -60,3 +61,13 @@ def coalition_size(equilibria: object, players: int) -> int:
         return largest_coalition(equilibria, players)
     except ValueError as error:
         raise InputError(f"--equilibria {error}") from None
+
+
+def starvation_notes(problem: Problem, welfare: Welfare, *, fair: bool) -> tuple[Note, ...]:
+    """From an alpha of 1 on, one rate of 0 makes the welfare 0."""
+    for starved, why in (problem.peak_rate == 0, "peak rate"), (fair & (problem.weight == 0), "weight"):
+        if welfare.alpha >= 1 and starved.any():
+            flow, states = quoted(problem.flow_ids[starved.argmax()]), " under fair sharing" * (why == "weight")
+            text = f"flow {flow} has a {why} of 0, so the {welfare.measure} is 0 in every state{states}"
+            return (Note("caution", f"{text}; remove it, or give --welfare an alpha below 1"),)
+    return ()

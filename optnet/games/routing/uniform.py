@@ -9,6 +9,7 @@ from optnet.games.routing.dual_greedy import dual_greedy
 from optnet.games.routing.packing import packing_oracle
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.rules import per_link
+from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired
 from optnet.problem.arrays import Route, frozen
@@ -49,11 +50,13 @@ def uniform_routes(problem: Problem, oracle: str, solver: str, deadline: float) 
     return greedy.routes, float(rate), greedy.finished
 
 
-def uniform_optimum(problem: Problem, oracle: str, solver: str, deadline: float) -> Extreme:
+def uniform_optimum(problem: Problem, oracle: str, solver: str, deadline: float, welfare: Welfare = TOTAL) -> Extreme:
+    """Every mean of equal rates is that rate, so the same routes serve every welfare."""
     routes, rate, proven = uniform_routes(problem, oracle, solver, deadline)
     most = rate if proven else Relaxation(problem, fair=False, hurry=lambda: expired(deadline + 0.2)).most.min()
     needed, players = problem.min_rate.max() * (1 - 1e-12), problem.flow_count
     proof = "packing oracle" if proven else "relaxation"
+    times = players if welfare.is_total else 1
     if rate < needed:
-        return Extreme(0.0, players * most if most >= needed else -math.inf, None, None, proof)
-    return Extreme(players * rate, players * most, problem.named_routes(routes), frozen(np.full(players, rate)), proof)
+        return Extreme(0.0, times * most if most >= needed else -math.inf, None, None, proof)
+    return Extreme(times * rate, times * most, problem.named_routes(routes), frozen(np.full(players, rate)), proof)

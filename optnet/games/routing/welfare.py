@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optnet.errors import InputError, quoted
+from optnet.problem.arrays import Floats
 
 MAX_ALPHA = 100.0
 _NAMED = {"total": 0.0, "log": 1.0, "least": math.inf}
@@ -47,6 +48,15 @@ class Welfare:
             return unit * math.exp(math.fsum(logs) / len(x))
         power = 1 - self.alpha
         return unit * math.exp(math.log1p(math.fsum(np.expm1(power * logs)) / len(x)) / power)
+
+    def utility(self, ratios: ArrayLike) -> Floats:
+        """For a finite alpha, U(r) = (r^(1 - alpha) - 1) / (1 - alpha), or log r.
+
+        A mean is at least t exactly when the U(x / t) of its rates x sum to at least 0.
+        """
+        with np.errstate(divide="ignore", over="ignore"):
+            logs, power = np.log(np.asarray(ratios, dtype=np.float64)), 1 - self.alpha
+            return np.asarray(np.expm1(power * logs) / power if power else logs)
 
 
 TOTAL = Welfare("total", 0.0)

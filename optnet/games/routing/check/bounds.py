@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from optnet.errors import NotApplicableError, SolverError
@@ -10,6 +10,7 @@ from optnet.games.routing.check import listing
 from optnet.games.routing.check.ceilings import Ceilings
 from optnet.games.routing.check.listing import LISTED_UP_TO
 from optnet.games.routing.check.witnesses import equilibrium_witness, optimum_witness
+from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.limits import interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
@@ -27,11 +28,20 @@ class Bounds:
     """
 
     def __init__(
-        self, problem: Problem, result: Mapping[str, Any], audit: Audit, sharing: str, *, size: int = 1, paths: int = 1
+        self,
+        problem: Problem,
+        result: Mapping[str, Any],
+        audit: Audit,
+        sharing: str,
+        *,
+        size: int = 1,
+        paths: int = 1,
+        welfare: Welfare = TOTAL,
     ) -> None:
         """`size` is the largest coalition that may move; a flow may use `paths` strategies at once."""
         self._problem, self._audit, self._sharing, self._size, self._paths = problem, audit, sharing, size, paths
         self._ceilings = Ceilings(problem, sharing, paths, audit.deadline)
+        self._welfare, self._measure = welfare, "total" if welfare.is_total else welfare.measure
         self._status = result.get("status")
         self._prices: Floats | None = None
         if result.get("prices") is not None:
@@ -40,15 +50,18 @@ class Bounds:
 
     @cached_property
     def _priced(self) -> float:
-        return self._ceilings.total_at_most(self._prices)
+        return self._ceilings.welfare_at_most(self._welfare, self._prices)
 
     def check(self, name: str, bound: float, proof: object) -> None:
         """The `proof` "relaxation" must be true. Any other is only the name of a search."""
-        known = self._ceilings.equilibrium_total_at_least() if name == "worst" else self._priced
+        known = self._ceilings.equilibrium_at_least(self._welfare) if name == "worst" else self._priced
+        if name == "best":
+            known = min(known, self._ceilings.equilibrium_at_most(self._welfare))
         if _follows(name, bound, known):
             self._confirm(name, bound, "the relaxation")
         elif self._audit.require(
-            proof != RELAXATION, f"{_claim(name, bound)} by the result, but the relaxation gives less: {known:.10g}"
+            proof != RELAXATION,
+            f"{self._claim(name, bound)} by the result, but the relaxation gives less: {known:.10g}",
         ):
             self._leave_open(name, bound, proof)
 
@@ -56,28 +69,34 @@ class Bounds:
         """Prices start at 0 and change only to lower their bound. A run that was cut short may have misjudged that."""
         if self._prices is None:
             return
-        plain = self._ceilings.total_at_most()
-        reason = f"the prices bound the total by {self._priced:.10g}, where prices of 0 give {plain:.10g}"
+        plain = self._ceilings.welfare_at_most(self._welfare)
+        reason = f"the prices bound the {self._measure} by {self._priced:.10g}, where prices of 0 give {plain:.10g}"
         if self._audit.require(self._status == "bounded" or at_most(self._priced, plain), reason):
-            self._audit.recomputed.append(f"the prices bound every total by {self._priced:.10g}")
+            self._audit.recomputed.append(f"the prices bound every {self._measure} by {self._priced:.10g}")
 
     def check_infeasible(self, proof: object = None) -> None:
         needed = self._problem.min_rate
         if not self._audit.require(bool(needed.any()), "without minimum rates, rates of 0 are feasible"):
             return
         least = needed.max() * len(needed) if self._sharing == "uniform" else needed.sum()
-        if (needed > self._ceilings.most * (1 + 1e-12)).any() or least > self._priced + 1e-12 * least:
+        carried = self._ceilings.total_at_most(self._prices)
+        if (needed > self._ceilings.most * (1 + 1e-12)).any() or least > carried + 1e-12 * least:
             self._confirm("optimum", -math.inf, "the relaxation")
         else:
             self._leave_open("optimum", -math.inf, proof)
 
+    def _claim(self, name: str, bound: float) -> str:
+        if bound == -math.inf:
+            return "the minimum rates do not fit"
+        return f"{name}: the {self._measure} is at {'least' if name == 'worst' else 'most'} {bound:.10g}"
+
     def _confirm(self, name: str, bound: float, how: str) -> None:
-        self._audit.recomputed.append(f"{_claim(name, bound)}, by {how}")
+        self._audit.recomputed.append(f"{self._claim(name, bound)}, by {how}")
         self._open.pop(name, None)
 
     def _refute(self, name: str, total: float) -> None:
         bound, _ = self._open.pop(name)
-        self._audit.reasons.append(f"{_claim(name, bound)} by the result, but a state has {total:.10g}")
+        self._audit.reasons.append(f"{self._claim(name, bound)} by the result, but a state has {total:.10g}")
 
     def _leave_open(self, name: str, bound: float, proof: object) -> None:
         if not self._open:
@@ -92,28 +111,41 @@ class Bounds:
                 self._by_search()
         except TimeoutError:
             for name, (bound, _) in self._open.items():
-                audit.leave_undecided(_claim(name, bound))
+                audit.leave_undecided(self._claim(name, bound))
             return
-        audit.trusted += [f"{_claim(name, bound)}, by the {proof}" for name, (bound, proof) in self._open.items()]
+        audit.trusted += [f"{self._claim(name, bound)}, by the {proof}" for name, (bound, proof) in self._open.items()]
 
     def _by_listing(self) -> None:
         problem, deadline = self._problem, self._audit.deadline
         if (choices := listing.list_choices(problem, self._paths, deadline)) is None:
             return
-        known: dict[str, tuple[float, float]] = {}  # a total that a state attains, and one that none goes beyond
+        known: dict[str, tuple[float, float]] = {}  # a value that a state attains, and one that none goes beyond
         if self._sharing == "fair" or self._open.keys() - {"optimum"}:
-            known = {name: (t, t) for name, t in listing.fair_extremes(problem, choices, self._size, deadline).items()}
+            extremes = listing.fair_extremes(problem, choices, self._size, deadline, self._welfare)
+            known = {name: (value, value) for name, value in extremes.items()}
         if "optimum" in self._open and self._sharing == "free":
-            known["optimum"] = listing.free_optimum(problem, choices, self._open["optimum"][0], deadline)
+            known["optimum"] = self._free_optimum(choices, self._open["optimum"][0])
         elif self._sharing == "uniform":
-            total = listing.uniform_optimum(problem, choices, deadline)
-            known["optimum"] = total, total
+            value = listing.uniform_optimum(problem, choices, deadline)
+            value /= 1 if self._welfare.is_total else problem.flow_count
+            known["optimum"] = value, value
         for name, (bound, _) in list(self._open.items()):
             attained, extreme = known[name]
             if not _follows(name, bound, attained):
                 self._refute(name, attained)
             elif _follows(name, bound, extreme):
                 self._confirm(name, bound, "listing every state")
+
+    def _free_optimum(self, choices: listing.Choices, claimed: float) -> tuple[float, float]:
+        problem, welfare, audit = self._problem, self._welfare, self._audit
+        if welfare.alpha == 0:
+            count = 1 if welfare.is_total else problem.flow_count
+            attained, ceiling = listing.free_optimum(problem, choices, claimed * count, audit.deadline)
+            return attained / count, ceiling / count
+        if audit.searches is None:
+            return -math.inf, math.inf
+        propose = partial(audit.searches.free_rates, problem, welfare=welfare, deadline=audit.deadline)
+        return listing.free_mean_optimum(problem, choices, claimed, audit.deadline, welfare, propose)
 
     def _by_search(self) -> None:
         audit, problem = self._audit, self._problem
@@ -122,10 +154,10 @@ class Bounds:
         searches.load_kernels(problem)
         try:
             if self._open.keys() == {"optimum"}:
-                fresh = searches.optimum(problem, self._sharing, self._paths, audit.moment())
+                fresh = searches.optimum(problem, self._sharing, self._paths, self._welfare, audit.moment())
                 offers = {"optimum": fresh}
             else:
-                fresh = searches.anarchy(problem, self._sharing, self._size, audit.moment())
+                fresh = searches.anarchy(problem, self._sharing, self._size, self._welfare, audit.moment())
                 offers = {name: fresh[name] for name in self._open}
         except (NotApplicableError, SolverError):
             return
@@ -133,7 +165,8 @@ class Bounds:
             if (total := self._counter_example(name, offer)) is not None:
                 self._refute(name, total)
         if fresh.get("prices") is not None and self._open.keys() - {"worst"}:
-            ceiling = self._ceilings.total_at_most(amounts(fresh["prices"], problem.link_ids, "fresh prices"))
+            prices = amounts(fresh["prices"], problem.link_ids, "fresh prices")
+            ceiling = self._ceilings.welfare_at_most(self._welfare, prices)
             for name, (bound, _) in list(self._open.items()):
                 if name != "worst" and at_most(ceiling, bound):
                     self._confirm(name, bound, "the relaxation, at fresh prices")
@@ -141,17 +174,18 @@ class Bounds:
             raise KeyboardInterrupt
 
     def _counter_example(self, name: str, offer: Mapping[str, Any]) -> float | None:
-        """The recomputed total of the state that a search offers, if that state refutes the bound."""
+        """The recomputed welfare of the state that a search offers, if that state refutes the bound."""
         audit, bound, totals = self._audit, self._open[name][0], list[float]()
-        if offer.get("rates") is None or _follows(name, bound, math.fsum(offer["rates"].values())):
+        problem, welfare = self._problem, self._welfare
+        if offer.get("rates") is None or _follows(name, bound, welfare.of(list(offer["rates"].values()))):
             return None
         trial = Audit(audit.find_coalition, searches=audit.searches, deadline=audit.deadline)
         if name == "optimum":
             trial.run(
-                lambda: totals.append(optimum_witness(self._problem, offer, "", self._sharing, self._paths, trial))
+                lambda: totals.append(optimum_witness(problem, offer, "", self._sharing, self._paths, trial, welfare))
             )
         else:
-            trial.run(lambda: totals.append(equilibrium_witness(self._problem, offer, name, self._size, trial)))
+            trial.run(lambda: totals.append(equilibrium_witness(problem, offer, name, self._size, trial, welfare)))
         verdict = trial.verdict()
         if verdict.undecided:
             raise TimeoutError
@@ -160,9 +194,3 @@ class Bounds:
 
 def _follows(name: str, bound: float, known: float) -> bool:
     return at_most(bound, known) if name == "worst" else at_most(known, bound)
-
-
-def _claim(name: str, bound: float) -> str:
-    if bound == -math.inf:
-        return "the minimum rates do not fit"
-    return f"{name}: the total is at {'least' if name == 'worst' else 'most'} {bound:.10g}"

@@ -2,13 +2,14 @@
 
 import math
 
-from optnet.errors import NotApplicableError, quoted
+from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.games.routing.check.bounds import RELAXATION, Bounds
 from optnet.games.routing.check.coalitions import State, check_coalitions
 from optnet.games.routing.check.theorems import check_theorems
 from optnet.games.routing.check.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
 from optnet.games.routing.rules import largest_coalition, require_fair_sharing
 from optnet.games.routing.variants import with_weights
+from optnet.games.routing.welfare import Welfare, welfare_named
 from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.results.games import Interval
 from optnet.verification.anarchy import check_intervals, check_status, read_intervals, read_proof, require_measure
@@ -67,13 +68,18 @@ def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
         raise Refuted(f"options: paths is {quoted(paths)}, not a whole number of 1 or more")
     if (paths > 1 or method != "exact") and (sharing != "free" or problem.min_rate.any()):
         raise Refuted("options: `paths` and `method` go only with free sharing and no minimum rates")
+    welfare = _welfare(result)
+    if (paths > 1 or method != "exact") and not welfare.is_total:
+        raise Refuted("options: `paths` and `method` go only with the welfare `total`")
+    if "measure" in result or "welfare" in result["options"]:  # optnet 0.1.0 wrote neither
+        require_measure(result, welfare.measure, audit)
     if sharing == "fair":
         require_fair_sharing(problem)
     problem.require_rates(SHARING_KEYS)
     require_status(result, {"optimal", "bounded", "infeasible"})
     if stated(result, "prices") is not None and sharing == "uniform":
         raise Refuted("`prices` must be null, as they do not bound a uniform rate")
-    bounds = Bounds(problem, result, audit, sharing, paths=paths)
+    bounds = Bounds(problem, result, audit, sharing, paths=paths, welfare=welfare)
     bounds.check_prices()
     guarantee = _guarantee(problem, result, method, paths, audit)
     if result["status"] == "infeasible":
@@ -84,9 +90,9 @@ def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
     if stated(result, "routes") is None:
         require_null(result, ["objective", "rates"], "there are no routes")
     else:
-        total = optimum_witness(problem, result, "", sharing, paths, audit)
+        total = optimum_witness(problem, result, "", sharing, paths, audit, welfare)
         audit.require_equal(number(result.get("objective"), "objective"), total, "objective")
-    audit.require(at_most(total, bound), f"the bound {bound:.10g} is below the total {total:.10g}")
+    audit.require(at_most(total, bound), f"the bound {bound:.10g} is below the {welfare.measure} {total:.10g}")
     bounds.check("optimum", bound, read_proof(result, "proof", [RELAXATION], audit))
     if guarantee is not None and total >= 0 and not at_most(bound, guarantee * total):
         bounds.check("optimum", guarantee * total, "approximation guarantee")
@@ -96,17 +102,17 @@ def check_optimum(problem: Problem, result: Claim, audit: Audit) -> None:
 def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     against, size = option(result, "against", ("fair", "free")), _size(problem, result, audit)
     require_fair_sharing(problem)
-    require_measure(result, "total rate", audit)
+    require_measure(result, (welfare := _welfare(result)).measure, audit)
     stated(result, "prices")
-    bounds = Bounds(problem, result, audit, against, size=size)
+    bounds = Bounds(problem, result, audit, against, size=size, welfare=welfare)
     ends, totals = read_intervals(result, audit), {}
     for name in ends:
         if stated(result[name], "routes", f"{name}: ") is None:
             audit.require(stated(result[name], "rates", f"{name}: ") is None, f"{name}: the rates have no routes")
         elif name == "optimum":
-            totals[name] = optimum_witness(problem, result[name], "optimum: ", against, 1, audit)
+            totals[name] = optimum_witness(problem, result[name], "optimum: ", against, 1, audit, welfare)
         else:
-            totals[name] = equilibrium_witness(problem, result[name], name, size, audit)
+            totals[name] = equilibrium_witness(problem, result[name], name, size, audit, welfare)
     optimum, best, worst = ends.values()
     # Without a witness, an end may only repeat what follows from the others.
     audit.require("optimum" in totals or optimum.lower <= 0, "optimum: lower has no witness")
@@ -116,7 +122,18 @@ def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     for name, bound in ("optimum", optimum.upper), ("best", best.upper), ("worst", worst.lower):
         bounds.check(name, bound, read_proof(result[name], f"{name}.proof", [RELAXATION], audit))
     check_intervals(result, ends, totals, audit)
-    check_theorems(problem, result, _own_size(problem, result), audit)
+    if welfare.is_total:
+        check_theorems(problem, result, _own_size(problem, result), audit)
+    else:
+        audit.require(result.get("theorems") == [], "theorems must be an empty list, as they bound only totals")
+
+
+def _welfare(result: Claim) -> Welfare:
+    name = mapping(result.get("options"), "options").get("welfare", "total")
+    try:
+        return welfare_named(name)
+    except InputError:
+        raise Refuted(f"options: welfare is {quoted(name)}, not total, least, log or an alpha") from None
 
 
 def _nash_equilibrium(problem: Problem, result: Claim, audit: Audit) -> State:

@@ -2,11 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from optnet.games.routing.check.budgets import mean_within_budget
 from optnet.games.routing.check.filling import state_of
+from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
 from optnet.verification.audit import at_most, loads_of, require_time
@@ -42,11 +44,13 @@ def list_choices(problem: Problem, paths: int, deadline: float) -> Choices | Non
     return choices
 
 
-def fair_extremes(problem: Problem, choices: Choices, size: int, deadline: float) -> dict[str, float]:
-    """The largest total, and the largest and least at which no coalition of up to `size` players gains."""
+def fair_extremes(
+    problem: Problem, choices: Choices, size: int, deadline: float, welfare: Welfare = TOTAL
+) -> dict[str, float]:
+    """The most welfare, and the most and least at which no coalition of up to `size` players gains."""
     states = [[route for (route,) in state] for state in itertools.product(*choices)]
     rates = np.array([state_of(problem, routes, deadline).rates for routes in states])
-    totals, free = rates.sum(axis=1), [len(own) > 1 for own in choices]
+    totals, free = np.array([welfare.of(own) for own in rates]), [len(own) > 1 for own in choices]
     picks = np.array(list(itertools.product(*(range(len(own)) for own in choices))))[:, free]
     rates = rates[:, free]
 
@@ -91,6 +95,39 @@ def free_optimum(problem: Problem, choices: Choices, claimed: float, deadline: f
             bound = state.total_at_most(known)
         ceiling = max(ceiling, bound)
     return attained, ceiling
+
+
+def free_mean_optimum(
+    problem: Problem,
+    choices: Choices,
+    claimed: float,
+    deadline: float,
+    welfare: Welfare,
+    propose: Callable[[list[Route]], tuple[Floats, Floats] | None],
+) -> tuple[float, float]:
+    """As `free_optimum`, for a mean of the rates on single routes. `propose` gives a state's rates and prices."""
+    attained, ceiling, known = -math.inf, -math.inf, [np.zeros(len(problem.capacity))]
+    least, capacity = problem.min_rate, problem.capacity
+    for choice in itertools.product(*choices):
+        require_time(deadline)
+        routes = [route for (route,) in choice]
+        if ((needed := loads_of(problem, routes, least)) > capacity * _FITS).any():
+            continue
+        room = (capacity - needed).clip(0)
+        most = np.minimum(problem.peak_rate, least + [room[list(route)].min(initial=math.inf) for route in routes])
+        bounds = (_mean_at_most(problem, routes, most, welfare, price) for price in known)
+        bound = next((bound for bound in bounds if at_most(bound, max(claimed, attained))), math.inf)
+        if bound == math.inf and (proposed := propose(routes)) is not None:
+            rates, price = proposed[0].clip(least, most), proposed[1].clip(0)
+            if (loads_of(problem, routes, rates) <= capacity * (1 + 1e-9)).all():
+                attained = max(attained, welfare.of(rates))
+            bound, known = _mean_at_most(problem, routes, most, welfare, price), [known[0], price, *known[1:3]]
+        ceiling = max(ceiling, bound)
+    return attained, ceiling
+
+
+def _mean_at_most(problem: Problem, routes: list[Route], most: Floats, welfare: Welfare, price: Floats) -> float:
+    return mean_within_budget(problem, welfare, price, np.array([price[list(r)].sum() for r in routes]), most)
 
 
 class _FreeState:

@@ -1,12 +1,12 @@
 """Recomputes the states that results of the routing game show, and those that searches offer against them."""
 
-import math
-
 import numpy as np
 
 from optnet.errors import quoted
 from optnet.games.routing.check.coalitions import State, check_coalitions
 from optnet.games.routing.check.filling import state_of
+from optnet.games.routing.welfare import TOTAL, Welfare
+from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.verification.audit import (
     TOLERANCE,
@@ -36,33 +36,37 @@ def fair_witness(problem: Problem, claim: Claim, prefix: str, audit: Audit) -> S
     return state
 
 
-def equilibrium_witness(problem: Problem, claim: Claim, name: str, size: int, audit: Audit) -> float:
+def equilibrium_witness(
+    problem: Problem, claim: Claim, name: str, size: int, audit: Audit, welfare: Welfare = TOTAL
+) -> float:
     state = fair_witness(problem, claim, f"{name}: ", audit)
     gain, player = state.best_gain(any_will_do=True)
     if player is not None:
         audit.reasons.append(f"{name}: the witness is no equilibrium: {gainer(problem, gain, player)}")
-        return state.total
+        return welfare.of(state.rates)
     audit.recomputed.append(f"{name}: no player gains by changing its route")
     if size > 1:
         audit.later(lambda: check_coalitions(state, size, f"{name}: ", audit))
-    return state.total
+    return welfare.of(state.rates)
 
 
-def optimum_witness(problem: Problem, claim: Claim, prefix: str, sharing: str, paths: int, audit: Audit) -> float:
+def optimum_witness(
+    problem: Problem, claim: Claim, prefix: str, sharing: str, paths: int, audit: Audit, welfare: Welfare = TOTAL
+) -> float:
     if sharing == "fair":
-        return fair_witness(problem, claim, prefix, audit).total
+        return welfare.of(fair_witness(problem, claim, prefix, audit).rates)
     if sharing == "free" and (paths > 1 or "splits" in claim):
-        return _split_witness(problem, claim, paths, audit)
+        return welfare.of(_split_witness(problem, claim, paths, audit))
     routes = allowed_routes(problem, claim.get("routes"), prefix + "routes", audit.deadline)
     rates = amounts(claim.get("rates"), problem.flow_ids, prefix + "rates")
     require_feasible(problem, rates, loads_of(problem, routes, rates), prefix + "rates")
     if sharing == "uniform":
         audit.require_equal(rates.min(), rates.max(), "the one rate")
     audit.recomputed.append(f"{prefix}the routes are allowed and the rates fit")
-    return math.fsum(rates)
+    return welfare.of(rates)
 
 
-def _split_witness(problem: Problem, claim: Claim, paths: int, audit: Audit) -> float:
+def _split_witness(problem: Problem, claim: Claim, paths: int, audit: Audit) -> Floats:
     routing, path_rates = checked_splits(problem, claim.get("splits"), audit.deadline)
     audit.require(routing.counts.max() <= paths, f"a flow uses more than {paths} paths")
     rates = routing.per_flow(path_rates)
@@ -70,7 +74,7 @@ def _split_witness(problem: Problem, claim: Claim, paths: int, audit: Audit) -> 
     require_same(amounts(claim.get("rates"), problem.flow_ids, "rates"), rates, problem.flow_ids, "rate")
     require_heaviest_routes(problem, routing, path_rates, claim.get("routes"), "routes")
     audit.recomputed.append("the paths are allowed and the rates fit")
-    return math.fsum(rates)
+    return rates
 
 
 def gainer(problem: Problem, gain: float, player: int) -> str:

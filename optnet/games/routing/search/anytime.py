@@ -95,9 +95,12 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
     start = _first_witness(ledger, part_of(deadline, 0.6))
     hurry_at = part_of(deadline, 0.5)
     relaxation = Relaxation(problem, fair=top is Goal.FAIR, hurry=lambda: expired(hurry_at))
-    ledger.prove(top, relaxation.total_at_most(None), RELAXATION)
+    ledger.prove(top, relaxation.welfare_at_most(ledger.welfare), RELAXATION)
     if Goal.WORST in goals:
-        ledger.prove(Goal.WORST, -relaxation.with_fair_sharing().least_equilibrium_total(), RELAXATION)
+        fair = relaxation.with_fair_sharing()
+        ledger.prove(Goal.WORST, -fair.least_equilibrium_welfare(ledger.welfare), RELAXATION)
+        if not ledger.welfare.is_total:  # one player of weight 0 can hold every equilibrium at 0
+            ledger.prove(Goal.BEST, fair.welfare_at_most(ledger.welfare), RELAXATION)
     if expired(deadline) or all(map(ledger.is_closed, goals)):
         return []
     shared = [goal for goal in goals if goal is not Goal.FREE]
@@ -110,10 +113,13 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
     elif settings.engine != "mip":
         tasks += [Restarting(ledger, goal, settings.seed) for goal in shared]
     if strategies is not None:
-        tasks += [(Listing if problem.has_rate_functions else Branching)(ledger, goal, strategies) for goal in shared]
+        plain = problem.has_rate_functions or not ledger.welfare.is_total
+        tasks += [(Listing if plain else Branching)(ledger, goal, strategies) for goal in shared]
     if Goal.FREE in goals and listed is not None and (few := _few_states(listed)) is not None:
         tasks.append(Enumerating(ledger, few))
-    for goal in goals:
+    if settings.engine == "mip" and not ledger.welfare.is_total:
+        raise NotApplicableError("the integer programs know only --welfare total; use --engine auto")
+    for goal in goals if ledger.welfare.is_total else ():
         if goal is not Goal.FREE and (settings.engine == "native" or problem.has_rate_functions):
             if settings.engine == "mip":
                 require_weights_only(problem, "an integer program", "use --engine auto")

@@ -11,7 +11,7 @@ class Goal(Enum):
 
     @property
     def sign(self) -> float:
-        """A state's *score* is this times its total, so that every goal is a maximum."""
+        """A state's *score* is this times its welfare, so that every goal is a maximum."""
         return -1.0 if self is Goal.WORST else 1.0
 
     @property

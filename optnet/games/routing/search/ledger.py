@@ -114,7 +114,7 @@ class Ledger:
     def offer(self, routes: list[Route]) -> None:
         """Count a state for every goal that it improves."""
         seconds = max(seconds_left(self.deadline), _LEAST_SECONDS)
-        if Goal.FREE in self.goals and (rates := best_rates(self.problem, routes, seconds)) is not None:
+        if Goal.FREE in self.goals and (rates := best_rates(self.problem, routes, seconds, self.welfare)) is not None:
             self._keep(Goal.FREE, Witness(routes, rates, self.welfare.of(rates)))
         if self.goals == (Goal.FREE,):
             return
@@ -151,7 +151,7 @@ class Ledger:
                 self._witness[goal] = witness
 
     def record(self, seconds: float, *, always: bool = False) -> None:
-        """Add both ends of each total to the history, if any has moved."""
+        """Add both ends of each goal to the history, if any has moved."""
         ends: dict[str, float | None] = {}
         for goal in self.goals:
             name = goal.value if goal.selfish else "optimum"

@@ -7,6 +7,9 @@ import highspy
 import numpy as np
 
 from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.search.free_rates import priced_rates
+from optnet.games.routing.search.tangents import TangentProgram
+from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.problem.arrays import Floats, Route, flattened
 from optnet.problem.problem import Problem
 from optnet.verification.audit import loads_of
@@ -47,7 +50,7 @@ class RouteProgram:
         return len(new)
 
     def solve(self, seconds: float = math.inf) -> tuple[Floats, Floats, Floats] | None:
-        """The columns' rates, the links' prices and the flows' surplus; None if infeasible or out of time."""
+        """The columns' rates, the links' prices and what each flow would pay for more; None if it failed."""
         # HiGHS counts its limit over all solves.
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.01))
         self._highs.run()
@@ -55,7 +58,7 @@ class RouteProgram:
             return None
         solution = self._highs.getSolution()
         duals = np.maximum(solution.row_dual, 0.0)
-        return np.array(solution.col_value) * self._unit, duals[: self._links], duals[self._links :]
+        return np.array(solution.col_value) * self._unit, duals[: self._links], 1 - duals[self._links :]
 
     def ran_out_of_time(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit)
@@ -64,27 +67,29 @@ class RouteProgram:
 class SplitRelaxation:
     """Lets flows split over routes, adding the cheapest route of each until none pays.
 
-    The link prices of that linear program bound every total from above, at every step.
+    The link prices of that linear program bound every state's welfare from above, at every step.
     """
 
-    def __init__(self, problem: Problem, relaxation: Relaxation) -> None:
-        self._problem, self._relaxation = problem, relaxation
-        self._program = RouteProgram(problem, np.zeros_like(relaxation.most), relaxation.most)
+    def __init__(self, problem: Problem, relaxation: Relaxation, welfare: Welfare = TOTAL) -> None:
+        self._problem, self._relaxation, self._welfare = problem, relaxation, welfare
+        limits = problem, np.zeros_like(relaxation.most), relaxation.most
+        self._program = RouteProgram(*limits) if welfare.is_total else TangentProgram(*limits, welfare)
         self._rates, self._cheapest = np.zeros(0), list[Route]()
         self.bound, self.prices = math.inf, np.zeros(len(problem.capacity))
 
     def improve(self, seconds: float) -> bool:
         """One round. False once there is nothing left to do."""
-        price, surplus = np.zeros(len(self.prices)), np.zeros(self._problem.flow_count)
+        price, worth, refined = np.zeros(len(self.prices)), np.ones(self._problem.flow_count), False
         if self._program.columns:
             if (solved := self._program.solve(seconds)) is None:
                 return self._program.ran_out_of_time()
-            self._rates, price, surplus = solved
-        bound, costs, self._cheapest = self._relaxation.priced(price)
+            self._rates, price, worth = solved
+            refined = isinstance(self._program, TangentProgram) and self._program.refine()
+        bound, costs, self._cheapest = self._relaxation.priced(price, self._welfare)
         if bound < self.bound:
             self.bound, self.prices = bound, price
-        paying = np.flatnonzero(costs + surplus < 1 - 1e-9).tolist()
-        return self._program.add([(flow, self._cheapest[flow]) for flow in paying]) > 0
+        paying = np.flatnonzero(costs < worth - 1e-9 * (1.0 if self._welfare.is_total else worth)).tolist()
+        return self._program.add([(flow, self._cheapest[flow]) for flow in paying]) > 0 or refined
 
     def routes(self) -> list[dict[Route, float]]:
         """What each flow sends on its routes; for one that sends nothing, its cheapest route."""
@@ -95,11 +100,16 @@ class SplitRelaxation:
         return [own or {route: 0.0} for own, route in zip(sent, self._cheapest, strict=True)]
 
 
-def best_rates(problem: Problem, routes: list[Route], seconds: float = math.inf) -> Floats | None:
-    """The rates of largest total on these routes, feasible as returned. None if the minimums do not fit.
+def best_rates(
+    problem: Problem, routes: list[Route], seconds: float = math.inf, welfare: Welfare = TOTAL
+) -> Floats | None:
+    """The rates of most welfare on these routes, feasible as returned. None if the minimums do not fit.
 
-    If the time runs out they still fit, but their total may be less.
+    If the time runs out they still fit, but their welfare may be less.
     """
+    if welfare.alpha > 0:
+        found = priced_rates(problem, routes, welfare, seconds)
+        return None if found is None else found[0]
     least, capacity = problem.min_rate, problem.capacity
     room = capacity - loads_of(problem, routes, least)
     if (room < -1e-12 * capacity).any():

@@ -14,7 +14,7 @@ from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import RELAXATION, Ledger
 from optnet.games.routing.search.linear import SplitRelaxation
 from optnet.games.routing.search.listing import GAP, better_states
-from optnet.games.routing.search.one_state import total_bound
+from optnet.games.routing.search.one_state import StateBounds
 from optnet.games.routing.search.programs import solve_goal
 from optnet.games.routing.search.tree import Tree
 from optnet.games.routing.search.warmup import Kernel
@@ -100,7 +100,7 @@ class Listing(Task):
 
     def __init__(self, ledger: Ledger, goal: Goal, strategies: list[list[Route]]) -> None:
         super().__init__(ledger, goal, 4.0)
-        self._states = better_states(ledger.problem, strategies, goal, lambda: ledger.score(goal))
+        self._states = better_states(ledger.problem, strategies, goal, lambda: ledger.score(goal), ledger.welfare)
 
     def step(self, deadline: float) -> None:
         pause = min(deadline, time.monotonic() + _STEP_SECONDS)
@@ -123,12 +123,13 @@ class Enumerating(Task):
     def __init__(self, ledger: Ledger, strategies: list[list[Route]]) -> None:
         super().__init__(ledger, Goal.FREE, 4.0)
         self._states = itertools.product(*strategies)
-        self._bound = -math.inf
+        self._bounds, self._bound = StateBounds(ledger.problem, ledger.welfare), -math.inf
 
     def step(self, deadline: float) -> None:
         ledger, pause = self.ledger, min(deadline, time.monotonic() + _STEP_SECONDS)
         for state in map(list, self._states):
-            if (bound := total_bound(ledger.problem, state)) > ledger.score(self.goal):
+            score = ledger.score(self.goal)
+            if (bound := self._bounds.bound(state, score * (1 + 1e-10))) > score:
                 ledger.offer(state)
             self._bound = max(self._bound, bound)
             if expired(pause):
@@ -161,13 +162,13 @@ class Restarting(Task):
 
 
 class Pricing(Task):
-    """Bounds every total from above by the split relaxation. Each flow's main route there makes a good witness."""
+    """Bounds every state from above by the split relaxation. Each flow's main route there makes a good witness."""
 
     opening_steps = 16
 
     def __init__(self, ledger: Ledger, goal: Goal, relaxation: Relaxation) -> None:
         super().__init__(ledger, goal, 8.0)
-        self._split = SplitRelaxation(ledger.problem, relaxation)
+        self._split = SplitRelaxation(ledger.problem, relaxation, ledger.welfare)
 
     def is_wanted(self) -> bool:
         return not self.finished and not all(self.ledger.is_closed(g) for g in self.ledger.goals if g.sign > 0)

@@ -1,0 +1,163 @@
+"""`--welfare`: every method against brute force, and what `verify` makes of the results."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import optnet
+from optnet.errors import InputError, NotApplicableError
+from optnet.games.routing.check.ceilings import Ceilings
+from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.search.linear import SplitRelaxation
+from optnet.games.routing.welfare import welfare_named
+from tests.reference import welfare as reference
+from tests.reference.brute_force import BruteForce
+from tests.reference.games import problem_from, random_game, rich_game
+
+WELFARES = ["least", "log", 0, 0.5, 2, 8]
+
+
+def close(value):
+    return pytest.approx(value, rel=5e-7, abs=0)
+
+
+def assert_exact(problem, result, truth):
+    assert result.status == "optimal"
+    for name, end in (result.options["against"], result.optimum), ("best", result.best), ("worst", result.worst):
+        assert (end.lower, end.upper) == (close(truth[name]), close(truth[name])), name
+    verdict = optnet.verify(problem, result)
+    assert verdict.holds and not verdict.trusted, verdict
+
+
+def parking_lot(scale=1, **first):
+    """One flow crosses two links that each have a flow of their own, or takes a narrow link."""
+    links = [{"id": name, "capacity": c * scale} for name, c in (("a", 6), ("b", 6), ("c", 1))]
+    flows = [{"id": "long", "strategies": [["a", "b"], ["c"]], **first}]
+    return {"links": links, "flows": flows + [{"id": name, "route": [name]} for name in "ab"]}
+
+
+@pytest.mark.parametrize("name", ["total", "least", "log", 0, 1e-9, 0.5, 1 - 1e-12, 1 + 1e-12, 2, 100])
+def test_the_definition_agrees_with_mpmath(name):
+    rng = np.random.default_rng(0)
+    for unit in 1e-250, 1, 1e250:
+        for rates in [3.0], [0.0, 0.0], [0.0, 1.0, 2.0], rng.uniform(1, 9, 50), 10 ** rng.uniform(-20, 20, 7):
+            expected = float(reference.welfare_of(name, (rates := unit * np.array(rates)).tolist()))
+            assert welfare_named(name).of(rates) == pytest.approx(expected, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("name", ["most", "", -1, 101, math.nan, "inf", True, [2]])
+def test_an_unknown_welfare_is_refused(name):
+    for question in optnet.anarchy, optnet.optimum:
+        with pytest.raises(InputError, match="total, least, log or a number from 0 to 100"):
+            question("two-links", welfare=name)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_relaxations_hold_and_the_check_finds_the_same(seed):
+    game, rng = random_game(seed, most_states=100), np.random.default_rng(seed)
+    problem = problem_from(game.data)
+    fair, free = (Relaxation(problem, fair=kind) for kind in (True, False))
+    for name in [*WELFARES, 1e-7, 1e-5, 100]:
+        welfare, truth = welfare_named(name), reference.extremes(game, name)
+        floor = fair.least_equilibrium_welfare(welfare)
+        assert floor <= truth["worst"]
+        assert Ceilings(problem, "fair").equilibrium_at_least(welfare) == pytest.approx(floor, rel=1e-8, abs=0)
+        split = SplitRelaxation(problem, free, welfare)
+        while split.improve(10):
+            pass
+        most = reference.free_optimum(game, name) if name in WELFARES else truth["fair"]
+        for price in split.prices, rng.uniform(0, 1, len(problem.capacity)).round(1):
+            bound = free.priced(price, welfare)[0]
+            assert bound * (1 + 1e-12) >= most
+            assert Ceilings(problem, "free").welfare_at_most(welfare, price) == pytest.approx(bound, rel=5e-8, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_anarchy_equals_brute_force(seed):
+    game, name = random_game(seed, most_states=150), WELFARES[seed // 2 % 6]
+    problem, truth = problem_from(game.data), reference.extremes(game, name)
+    against = "fair" if seed < 12 else "free"
+    truth["free"] = reference.free_optimum(game, name)
+    assert_exact(problem, optnet.anarchy(problem, welfare=name, against=against, engine="native"), truth)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_matroids_rate_functions_and_coalitions(seed):
+    game, name, size = rich_game(seed, most_states=100), WELFARES[seed // 2], 1 + seed % 2
+    problem = problem_from(game.data)
+    assert_exact(problem, optnet.anarchy(problem, welfare=name, equilibria=size), reference.extremes(game, name, size))
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e15])
+@pytest.mark.parametrize("name", [*WELFARES, 0.001, 100])
+def test_the_optimum_of_a_parking_lot(name, scale):
+    problem, alpha = problem_from(parking_lot(scale)), welfare_named(name).alpha
+    long = 6 * 0.5 ** (1 / alpha) / (1 + 0.5 ** (1 / alpha)) if alpha else 0
+    apart, free, fair = (reference.welfare_of(name, x) for x in ([1, 6, 6], [long, 6 - long, 6 - long], [3, 3, 3]))
+    for sharing, value in ("free", max(apart, free)), ("fair", max(apart, fair)), ("uniform", 3):
+        result = optnet.optimum(problem, sharing=sharing, welfare=name)
+        assert result.status == "optimal" and result.objective == close(float(value) * scale)
+        verdict = optnet.verify(problem, result)
+        assert verdict.holds and not verdict.trusted, verdict
+
+
+@pytest.mark.parametrize("name", ["least", "log", 0.005, 2])
+def test_minimum_rates_hold_under_every_welfare(name):
+    for least, rates in (5, [5, 1, 1]), (6, [6, 0, 0]), (7, None):
+        problem = problem_from(parking_lot(min_rate=least))
+        result = optnet.optimum(problem, welfare=name)
+        assert result.status == ("infeasible" if rates is None else "optimal")
+        assert rates is None or result.rates.tolist() == close(rates)
+        assert optnet.verify(problem, result).holds
+
+
+def test_a_flow_that_gets_nothing_is_named():
+    problem = problem_from(parking_lot(weight=0))
+    fair, free = (optnet.anarchy(problem, welfare="log", against=against) for against in ("fair", "free"))
+    assert (fair.optimum.upper, fair.poa.lower, fair.poa.upper) == (0, 1, 1)
+    assert (free.optimum.lower, free.best.upper, free.poa.lower) == (close(36 ** (1 / 3)), 0, math.inf)
+    for result in fair, free:
+        assert result.status == "optimal" and optnet.verify(problem, result).holds
+        assert "has a weight of 0, so the geometric mean rate is 0" in result.remarks[0].text
+    assert not optnet.optimum(problem, welfare="log").remarks and not optnet.anarchy(problem, welfare=0.5).remarks
+    assert "peak rate of 0" in optnet.optimum(problem_from(parking_lot(peak_rate=0)), welfare="least").remarks[0].text
+
+
+def test_verify_holds_a_result_to_its_own_welfare():
+    problem = problem_from(parking_lot())
+    for result in optnet.anarchy(problem, welfare="log"), optnet.optimum(problem, welfare="log"):
+        for other in "total", "least", "2", "wrong", None:
+            edited = result.to_dict()
+            edited["options"] = {**edited["options"], "welfare": other}
+            assert not optnet.verify(problem, edited).holds
+            if other in ("total", "least", "2"):
+                edited["measure"] = welfare_named(other).measure
+                assert not optnet.verify(problem, edited).holds
+
+
+@pytest.mark.parametrize("sharing", ["free", "fair"])
+@pytest.mark.parametrize("proof", ["relaxation", "branch and bound"])
+def test_verify_refutes_a_bound_below_the_optimum(sharing, proof):
+    problem = problem_from(parking_lot())
+    claim = optnet.optimum(problem, sharing=sharing, welfare="log").to_dict()
+    claim["routes"], claim["rates"] = {**claim["routes"], "long": ["a", "b"]}, dict.fromkeys(claim["rates"], 3.0)
+    verdict = optnet.verify(problem, claim | {"objective": 3.0, "bound": 3.0, "proof": proof})
+    assert not verdict.holds and "the geometric mean rate is at most 3 by the result" in verdict.reasons[0]
+
+
+def test_what_knows_only_the_total_refuses_another_welfare():
+    for options in {"paths": 2}, {"method": "rounding"}:
+        with pytest.raises(NotApplicableError, match="apply only to"):
+            optnet.optimum("two-links", welfare="log", **options)
+    for game in "capacity", "virtual-path":
+        with pytest.raises(InputError, match=r"welfare.* does not apply"):
+            optnet.anarchy("two-links", game=game, welfare="total")
+
+
+def test_the_welfare_decides_whether_selfish_play_is_bad():
+    game = BruteForce(parking_lot())
+    assert game.totals["fair"] / game.totals["worst"] == Fraction(13, 9)
+    result = optnet.anarchy(problem_from(game.data), welfare="least")
+    assert (result.poa.upper, result.measure, result.theorems) == (close(1), "least rate", ())
