@@ -10,7 +10,9 @@ import optnet
 from optnet.errors import InputError, NotApplicableError
 from optnet.games.routing.check.ceilings import Ceilings
 from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.linear import SplitRelaxation
+from optnet.games.routing.search.programs import solve_goal
 from optnet.games.routing.welfare import welfare_named
 from tests.reference import welfare as reference
 from tests.reference.brute_force import BruteForce
@@ -81,6 +83,16 @@ def test_anarchy_equals_brute_force(seed):
     against = "fair" if seed < 12 else "free"
     truth["free"] = reference.free_optimum(game, name)
     assert_exact(problem, optnet.anarchy(problem, welfare=name, against=against, engine="native"), truth)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_integer_programs_equal_brute_force(seed):
+    game, name = random_game(seed + 30, most_states=60), WELFARES[seed // 2]
+    truth = reference.extremes(game, name) | {"free": reference.free_optimum(game, name)}
+    for goal in Goal:
+        findings = list(solve_goal(problem_from(game.data), goal, welfare=welfare_named(name)))
+        assert all(found.bound >= goal.sign * truth[goal.value] - 3e-7 * truth[goal.value] for found in findings)
+        assert abs(findings[-1].bound) == close(truth[goal.value]), goal
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -3,12 +3,14 @@
 A branch asks one of three questions about a player: does it use this link, is this link in its
 cut, is its level at least this much. The search rates each answer by how much it shrank the nodes
 that it was tried on, and asks the question whose two answers shrink most (failure-directed search).
+To minimise the least rate, it first asks which player is below the cutoff.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from optnet.games.routing.kernels.means import spare_share
 from optnet.games.routing.kernels.pricing import Market, price_bound
 from optnet.games.routing.kernels.pruning import (
     MAYBE,
@@ -26,10 +28,10 @@ from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import TIE
 from optnet.solvers.compiling import inner, kernel
 
-USE, CUT, LEVEL = QUESTIONS = range(3)
+USE, CUT, LEVEL, POOREST = QUESTIONS = range(4)
 _DENIED, _AFFIRMED = ANSWERS = range(2)
 # Columns of `Stack.notes`: the node's bound, its parent's size, and the answer that made it.
-BOUND, PARENT_SIZE, DEPTH, KIND, PLAYER, INDEX, ANSWER = NOTES = range(7)
+BOUND, PARENT_SIZE, DEPTH, KIND, PLAYER, INDEX, ANSWER, THRESHOLD = NOTES = range(8)
 # Entries of `Stack.size`: how many nodes are open, and how many were explored.
 OPEN, EXPLORED = SIZES = range(2)
 # Why `explore` returned.
@@ -72,7 +74,10 @@ def _log_size(t: ListedGame, node: Node, cutoff: float) -> float:
             count += count_bits(node.left[player, word])
         size += np.log(count)
         spare += t.sign * t.weight[player] * (node.high[player] if t.sign > 0 else node.low[player])
-    return _STRATEGY_WEIGHT * size + _SPARE_WEIGHT * np.log(max(spare, 0.0) / (abs(cutoff) + 1e-300) + 0.01)
+    spare /= abs(cutoff) + 1e-300
+    if t.alpha > 0:
+        spare = spare_share(t.alpha, t.weight, node.high if t.sign > 0 else node.low, t.sign, cutoff)
+    return _STRATEGY_WEIGHT * size + _SPARE_WEIGHT * np.log(max(spare, 0.0) + 0.01)
 
 
 @inner
@@ -130,6 +135,21 @@ def _choose(t: ListedGame, node: Node, g: Guide, notes: Floats) -> bool:
 
 
 @inner
+def _ask_for_poorest(t: ListedGame, node: Node, notes: Floats, rate: float) -> None:
+    """Unless some player is known to get at most this rate, ask about the one who may get least."""
+    poorest, least = -1, np.inf
+    for player in range(len(t.weight)):
+        level = rate / t.weight[player]
+        if node.high[player] <= level:
+            return
+        if node.low[player] < level and t.weight[player] * node.low[player] < least:
+            poorest, least = player, t.weight[player] * node.low[player]
+    if poorest >= 0:
+        # The cutoff may move before the second answer is tried, so the level is noted.
+        notes[KIND], notes[PLAYER], notes[INDEX], notes[THRESHOLD] = POOREST, poorest, 0, rate / t.weight[poorest]
+
+
+@inner
 def _answer(t: ListedGame, node: Node, work: Work, g: Guide, notes: Floats) -> None:
     kind, player, index, yes = notes[KIND], int(notes[PLAYER]), int(notes[INDEX]), notes[ANSWER] > _DENIED
     if kind == USE:
@@ -138,6 +158,8 @@ def _answer(t: ListedGame, node: Node, work: Work, g: Guide, notes: Floats) -> N
         node.cut[player, index] = YES if yes else NO
     elif kind == LEVEL:
         (node.low if yes else node.high)[player] = g.thresholds[player, index]
+    elif kind == POOREST:
+        (node.low if yes else node.high)[player] = notes[THRESHOLD]
 
 
 @inner
@@ -165,7 +187,7 @@ def _duplicate(stack: Stack, k: int) -> None:
 
 @kernel
 def explore(t: ListedGame, stack: Stack, work: Work, market: Market, g: Guide, cutoff: float, nodes: int) -> int:
-    """Explore up to `nodes` nodes for a state whose sign * total beats `cutoff`.
+    """Explore up to `nodes` nodes for a state whose sign * welfare beats `cutoff`.
 
     On FOUND, the state is in the slot just above the top of the stack.
     """
@@ -196,6 +218,8 @@ def explore(t: ListedGame, stack: Stack, work: Work, market: Market, g: Guide, c
             if propagate(t, node, work, cutoff):
                 return FOUND
             continue
+        if t.alpha == np.inf and t.sign < 0:
+            _ask_for_poorest(t, node, notes, -cutoff)
         notes[PARENT_SIZE] = size
         notes[DEPTH] += 1
         _duplicate(stack, top)

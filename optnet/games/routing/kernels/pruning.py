@@ -1,6 +1,6 @@
 """What a node of the branch and bound implies: the strategies left, and an interval for each level.
 
-A node stands for the states that agree with it and whose total beats a cutoff. Every rule here
+A node stands for the states that agree with it and whose welfare beats a cutoff. Every rule here
 only removes what none of those states has. Three facts about max-min levels t are used.
 
 1. Capacity. The users of a link fit: sum of w_j t_j <= c. With lower ends for the players who
@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from optnet.games.routing.kernels.means import limit_by_mean
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import TIE
 from optnet.solvers.compiling import inner
@@ -53,7 +54,8 @@ class ListedGame(NamedTuple):
     entries: Ints
     twin: Ints  # an earlier player who differs in nothing, or -1
     selfish: bool
-    sign: float  # 1 to maximise the total, -1 to minimise it, 0 to take any state
+    sign: float  # 1 to maximise the welfare, -1 to minimise it, 0 to take any state
+    alpha: float  # 0 if the welfare is the total, and else that of its mean
     # To find a coalition: at most `most_movers` players leave their anchor strategy, each for a level
     # above its anchor level. With 0 movers there is no such condition.
     anchor: Ints
@@ -432,8 +434,10 @@ def _enforce_cut(t: ListedGame, node: Node, work: Work, player: int) -> bool:
 
 
 @inner
-def _apply_cutoff(t: ListedGame, node: Node, cutoff: float) -> bool:
+def _apply_cutoff(t: ListedGame, node: Node, work: Work, cutoff: float) -> bool:
     """Each level must leave the others enough, or make up for them, to beat the cutoff."""
+    if t.alpha > 0:
+        return limit_by_mean(t.alpha, t.weight, node.low, node.high, t.sign, cutoff, work.tail_weight)
     spare = -cutoff
     for player in range(len(t.weight)):
         spare += t.sign * t.weight[player] * (node.high[player] if t.sign > 0 else node.low[player])
@@ -448,7 +452,7 @@ def _apply_cutoff(t: ListedGame, node: Node, cutoff: float) -> bool:
 
 @inner
 def propagate(t: ListedGame, node: Node, work: Work, cutoff: float) -> bool:
-    """Tighten the node until little changes. False if it holds no state whose sign * total beats `cutoff`."""
+    """Tighten the node until little changes. False if it holds no state whose sign * welfare beats `cutoff`."""
     before = np.inf
     for _ in range(_MAX_PASSES):
         _order_twins(t, node, work)
@@ -462,7 +466,7 @@ def propagate(t: ListedGame, node: Node, work: Work, cutoff: float) -> bool:
                 _lift_to_best_response(t, node, work, player)
             else:
                 _lift_to_own_bottleneck(t, node, work, player)
-        if t.sign and not _apply_cutoff(t, node, cutoff):
+        if t.sign and not _apply_cutoff(t, node, work, cutoff):
             return False
         width, scale, changed = 0.0, 0.0, False
         for player in range(len(t.weight)):

@@ -113,18 +113,15 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
     elif settings.engine != "mip":
         tasks += [Restarting(ledger, goal, settings.seed) for goal in shared]
     if strategies is not None:
-        plain = problem.has_rate_functions or not ledger.welfare.is_total
-        tasks += [(Listing if plain else Branching)(ledger, goal, strategies) for goal in shared]
+        tasks += [(Listing if problem.has_rate_functions else Branching)(ledger, goal, strategies) for goal in shared]
     if Goal.FREE in goals and listed is not None and (few := _few_states(listed)) is not None:
         tasks.append(Enumerating(ledger, few))
-    if settings.engine == "mip" and not ledger.welfare.is_total:
-        raise NotApplicableError("the integer programs know only --welfare total; use --engine auto")
-    for goal in goals if ledger.welfare.is_total else ():
+    for goal in goals:
         if goal is not Goal.FREE and (settings.engine == "native" or problem.has_rate_functions):
             if settings.engine == "mip":
                 require_weights_only(problem, "an integer program", "use --engine auto")
             continue
-        if goal is not Goal.FREE and not is_well_scaled(problem, relaxation.most):
+        if not is_well_scaled(problem, relaxation.most, goal, ledger.welfare):
             if settings.engine == "mip":
                 raise NotApplicableError(
                     f"{problem.name}: capacities, peaks and weights are spread too widely for an integer "

@@ -12,8 +12,10 @@ from optnet.games.routing.check.sharing import FairState
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.linear import best_rates
+from optnet.games.routing.search.one_state import StateBounds
+from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.limits import deadline_after, seconds_left
-from optnet.problem.arrays import Route
+from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import PathSpace
 
@@ -25,6 +27,7 @@ _BUILDERS = {
 }
 _MAX_VARIABLES = 200_000
 _MAX_SPREAD = 1e6
+_MAX_SPREAD_OF_A_MEAN = 1e4  # to which the least rates matter as much as the largest
 _SAME_SCORE = 2e-7
 _TIGHTENED = "highs", "cbc", "glpk"
 """The solvers whose tolerances `mip` sets. Any other runs with its defaults, which are about `_USUAL_TOLERANCE`."""
@@ -50,13 +53,15 @@ def is_tractable(problem: Problem, goal: Goal) -> bool:
     return float((users if goal is Goal.FREE else users**2).sum()) <= _MAX_VARIABLES
 
 
-def is_well_scaled(problem: Problem, most: np.ndarray) -> bool:
-    """Whether the least max-min share stays clear of the solver's tolerances, so that its bound holds."""
-    return _spread(problem, most) <= _MAX_SPREAD
+def is_well_scaled(problem: Problem, most: np.ndarray, goal: Goal = Goal.FAIR, welfare: Welfare = TOTAL) -> bool:
+    """Whether the least rate that matters stays clear of the solver's tolerances, so that its bound holds."""
+    if welfare.alpha > 0:
+        return _spread(problem, most, weighted=goal is not Goal.FREE) <= _MAX_SPREAD_OF_A_MEAN
+    return goal is Goal.FREE or _spread(problem, most) <= _MAX_SPREAD
 
 
-def _spread(problem: Problem, most: np.ndarray) -> float:
-    weight = problem.weight[problem.weight > 0]
+def _spread(problem: Problem, most: np.ndarray, *, weighted: bool = True) -> float:
+    weight = problem.weight[problem.weight > 0] if weighted else np.ones(1)
     amounts = np.concatenate([problem.capacity, most])
     amounts = amounts[amounts > 0]
     if not len(weight) or not len(amounts):
@@ -71,20 +76,28 @@ def solve_goal(
     start: list[Route] | None = None,
     seconds: float = math.inf,
     solver: str = "highs",
+    welfare: Welfare = TOTAL,
 ) -> Iterator[Finding]:
     """Findings, each at least as tight as the last. `seconds` includes building the model.
 
     Within its tolerances a solver can pass off a near tie as an equilibrium, or misjudge a total.
-    Such routes are scored exactly and ruled out, and the program is solved again.
+    A mean is only approximated, too. Such routes are scored exactly and ruled out, and the program is solved again.
     """
     from optnet.games.routing.models.choices import chosen_routes, exclude, suggest
+    from optnet.games.routing.models.welfare import MeanObjective
     from optnet.solvers.mip import solve
 
     deadline = deadline_after(seconds)
     model = getattr(formulations, _BUILDERS[goal])(problem)
+    relaxation, mean = Relaxation(problem, fair=goal is not Goal.FREE), None
+    if not welfare.is_total:
+        least = relaxation.least if goal is Goal.WORST else np.zeros(problem.flow_count)
+        mean = MeanObjective(model, welfare, least, relaxation.most)
+        if start is not None and (rates := _rates(problem, goal, start, welfare)) is not None:
+            mean.refine(rates)
     if start is not None:
         suggest(model, dict(enumerate(start)))
-    record, spread = -math.inf, _spread(problem, Relaxation(problem, fair=goal is not Goal.FREE).most)
+    record, spread = -math.inf, _spread(problem, relaxation.most)
     doubt = _USUAL_TOLERANCE if solver not in _TIGHTENED and spread * _USUAL_TOLERANCE > 0.1 else 0.0
     while left := seconds_left(deadline):
         try:
@@ -94,7 +107,8 @@ def solve_goal(
                 raise
             return  # the numbers are beyond the solver, and the other methods' bounds still stand
         routes = chosen_routes(model) if solved.has_solution else None
-        score = -math.inf if routes is None else _score(problem, goal, routes)
+        rates = None if routes is None else _rates(problem, goal, routes, welfare)
+        score = -math.inf if rates is None else goal.sign * welfare.of(rates)
         record = max(record, score)
         bound = goal.sign * solved.bound * model.unit
         if bound == -math.inf and start is not None and record == -math.inf:
@@ -106,13 +120,17 @@ def solve_goal(
         if record > -math.inf and bound - record <= _SAME_SCORE * abs(bound):
             return
         exclude(model, routes)
+        if mean is not None and rates is not None:
+            mean.refine(rates)
+            if goal is Goal.FREE:  # these rates may fall short of the best on the routes just ruled out
+                record = max(record, StateBounds(problem, welfare).bound(routes))
 
 
-def _score(problem: Problem, goal: Goal, routes: list[Route]) -> float:
+def _rates(problem: Problem, goal: Goal, routes: list[Route], welfare: Welfare) -> Floats | None:
+    """None if the routes are no state of the goal."""
     if goal is Goal.FREE:
-        rates = best_rates(problem, routes)
-        return -math.inf if rates is None else math.fsum(rates)
+        return best_rates(problem, routes, welfare=welfare)
     state = FairState(problem, routes)
     if goal.selfish and state.best_gain(any_will_do=True)[1] is not None:
-        return -math.inf
-    return goal.sign * state.total
+        return None
+    return state.rates

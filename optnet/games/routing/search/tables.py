@@ -37,7 +37,9 @@ def list_strategies(problem: Problem, deadline: float = np.inf) -> list[list[Rou
     return strategies if cells <= MAX_PLAYERS_TIMES_LINKS and cells * words <= MAX_MASK_WORDS else None
 
 
-def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: bool, sign: float) -> ListedGame:
+def build_table(
+    problem: Problem, strategies: list[list[Route]], *, selfish: bool, sign: float, alpha: float = 0.0
+) -> ListedGame:
     """Links that no strategy uses are left out, so the table numbers links in its own way."""
     game = game_of(problem)
     first_entry, entries = flattened([route for listed in strategies for route in listed])
@@ -73,6 +75,7 @@ def build_table(problem: Problem, strategies: list[list[Route]], *, selfish: boo
         twin=twin,
         selfish=selfish,
         sign=float(sign),
+        alpha=float(alpha),
         anchor=np.zeros(len(counts), np.int64),
         anchor_level=np.zeros(len(counts)),
         most_movers=0,
@@ -143,7 +146,7 @@ def new_work(table: ListedGame) -> tuple[Work, Market]:
     market = Market(
         np.zeros(strategies, np.int64),
         np.zeros(players + 1, np.int64),
-        *(np.zeros(size) for size in (strategies,) * 3 + (players,) + (links,) * 3),
+        *(np.zeros(size) for size in (strategies,) * 3 + (players,) + (links,) * 4),
     )
     return work, market
 

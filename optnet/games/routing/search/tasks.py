@@ -73,7 +73,7 @@ class Branching(Task):
 
     def __init__(self, ledger: Ledger, goal: Goal, strategies: list[list[Route]]) -> None:
         super().__init__(ledger, goal, 4.0)
-        self._tree = Tree(ledger.problem, strategies, goal)
+        self._tree = Tree(ledger.problem, strategies, goal, ledger.welfare)
         self._pace = Pace(200_000 // (sum(map(len, strategies)) + len(strategies) ** 2))
 
     def is_wanted(self) -> bool:
@@ -206,7 +206,9 @@ class Programming(Task):
         if self._stopped:
             child.stop()
         start = None if witness is None else witness.routes
-        child.start(solve_goal, ledger.problem, goal, start=start, seconds=seconds, solver=self._solver)
+        child.start(
+            solve_goal, ledger.problem, goal, start=start, seconds=seconds, solver=self._solver, welfare=ledger.welfare
+        )
         for finding in child.results():
             if finding.routes is not None:
                 ledger.offer(finding.routes)

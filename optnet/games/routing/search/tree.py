@@ -15,6 +15,7 @@ from optnet.games.routing.search.tables import (
     split_off,
     state_on_top,
 )
+from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 
@@ -31,11 +32,13 @@ class Tree:
     a few times over. A near target prunes hard, and every round teaches the next where to branch.
     """
 
-    def __init__(self, problem: Problem, strategies: list[list[Route]], goal: Goal) -> None:
+    def __init__(self, problem: Problem, strategies: list[list[Route]], goal: Goal, welfare: Welfare = TOTAL) -> None:
         self.bound = math.inf
         self.nodes = 0
         self._strategies = strategies
-        self._table = build_table(problem, strategies, selfish=goal.selfish, sign=goal.sign)
+        self._table = build_table(problem, strategies, selfish=goal.selfish, sign=goal.sign, alpha=welfare.alpha)
+        # At an alpha of 0 the kernel compares totals.
+        self._to_kernel = len(strategies) if welfare.alpha == 0 and not welfare.is_total else 1
         self._guide = new_guide(self._table)
         self._lock = threading.Lock()
         self._idle: list[Stack] = []
@@ -59,7 +62,7 @@ class Tree:
             self._busy += 1
             cutoff = self._cutoff = max(self._cutoff, self._target, record + _GAP * abs(record))
         stack.size[EXPLORED] = 0
-        outcome = explore(self._table, stack, *new_work(self._table), self._guide, cutoff, nodes)
+        outcome = explore(self._table, stack, *new_work(self._table), self._guide, cutoff * self._to_kernel, nodes)
         if outcome == FOUND:
             offer(state_on_top(stack, self._strategies))  # while this stack counts as busy, so no round ends without it
         with self._lock:
