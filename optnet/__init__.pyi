@@ -19,6 +19,7 @@ from optnet.games.game import Extremes as Extremes
 from optnet.games.game import Game as Game
 from optnet.games.route_game import Evaluation as Evaluation
 from optnet.games.route_game import RouteGame as RouteGame
+from optnet.games.routing.anarchy_result import RoutingAnarchy as RoutingAnarchy
 from optnet.games.routing.design import design as design
 from optnet.games.routing.deviation import deviating_coalition as deviating_coalition
 from optnet.games.routing.optimum import optimum as optimum

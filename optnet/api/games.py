@@ -109,6 +109,8 @@ def anarchy(
     against: str = "fair",
     equilibria: str | int = "nash",
     welfare: str | float | None = None,
+    explain: str | None = None,
+    samples: int | None = None,
     fairness: str | float = "proportional",
     payoff: str = "uniform",
     time_limit: float | None = 60.0,
@@ -133,6 +135,8 @@ def anarchy(
     equilibria: "nash", "strong", or the size of the largest coalition that may move together.
     welfare: what states are compared by: the "total" rate (the default), the "least" rate, the geometric mean
         ("log"), or for a number alpha, (mean of rate^(1 - alpha))^(1 / (1 - alpha)). Every flow counts once.
+    explain: the flow whose cut the result names. By default, the one that loses most in the worst equilibrium.
+    samples: also play from this many random starts, up to 10,000, and give the spread of the equilibria reached.
     engine: "auto" runs every method, "native" and "mip" only that kind.
     threads: cores to use. By default all, up to 8.
 

@@ -45,6 +45,12 @@ def anarchy(
     ] = None,
     equilibria: Equilibria = None,
     welfare: Welfare = None,
+    explain: Annotated[
+        str | None, typer.Option(metavar="FLOW", help="Show what holds this flow. Default: the one that loses most.")
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Also show where play ends from N random starts, up to 10,000.")
+    ] = None,
     fairness: Alpha = None,
     payoff: Payoff = None,
     time_limit: TimeLimit = 60,
@@ -59,6 +65,8 @@ def anarchy(
         against=against,
         equilibria=equilibria,
         welfare=welfare,
+        explain=explain,
+        samples=samples,
         fairness=fairness,
         payoff=payoff,
         engine=engine,

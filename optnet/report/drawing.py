@@ -13,7 +13,11 @@ WIDTH, MARGIN = 640.0, 40.0
 LABELS_UP_TO = 60  # nodes
 LOAD_COLOURS = ("#d5dae1", "#fed976", "#fd8d3c", "#e31a1c", "#67001f")
 """From idle to full. They darken steadily, so they read in grey and to colour-blind eyes."""
+CHANGE_COLOURS = ("#053061", "#4393c3", "#d5dae1", "#f1953f", "#8c2d04")
+"""From less, through no change, to more. Blue and orange stay apart for colour-blind eyes."""
 LINE_COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#000000", "#999999")
+MARKS = (("#0072b2", (7, 3)), ("#d55e00", (1, 0)), ("#009e73", (2, 3)))
+"""The colours and dashes of the states that a histogram marks."""
 _FORCES_UP_TO = 3000  # nodes
 
 
@@ -49,9 +53,23 @@ def draw(network: Network) -> Drawing:
 
 
 def load_colour(utilisation: float) -> str:
-    stops = np.array([[int(colour[k : k + 2], 16) for k in (1, 3, 5)] for colour in LOAD_COLOURS])
+    return _blend(LOAD_COLOURS, utilisation)
+
+
+def change_colour(change: float) -> str:
+    """For a change from -1 to 1."""
+    return _blend(CHANGE_COLOURS, (1 + change) / 2)
+
+
+def change_width(change: Floats) -> Floats:
+    """In strokes. The size of a change shows in the width too, so that it does not depend on colour."""
+    return 0.4 + 1.1 * np.abs(change)
+
+
+def _blend(colours: tuple[str, ...], place: float) -> str:
+    stops = np.array([[int(colour[k : k + 2], 16) for k in (1, 3, 5)] for colour in colours])
     return "#" + "".join(
-        f"{round(np.interp(utilisation, np.linspace(0, 1, len(stops)), channel)):02x}" for channel in stops.T
+        f"{round(np.interp(place, np.linspace(0, 1, len(stops)), channel)):02x}" for channel in stops.T
     )
 
 

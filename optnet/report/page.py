@@ -12,10 +12,12 @@ from jinja2 import Environment, PackageLoader
 import optnet
 from optnet.io.text import write_text
 from optnet.io.units import unit_name
-from optnet.report.drawing import LABELS_UP_TO, LINE_COLOURS, LOAD_COLOURS, WIDTH, draw, load_colour
-from optnet.report.view import Series, View
+from optnet.report.drawing import CHANGE_COLOURS, LINE_COLOURS, LOAD_COLOURS, MARKS
+from optnet.report.maps import change_map, load_maps
+from optnet.report.view import Series, View, binned
 from optnet.results.common import Result
 from optnet.results.figures import shown
+from optnet.results.showing import Spread
 
 _FLOW_ROWS, _LINK_ROWS = 1000, 25
 _CHART = {"left": 70, "right": 620, "top": 12, "bottom": 210}
@@ -42,7 +44,7 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
     ].tolist()
     flows = {name: values for name, values in flows.items() if not name.endswith("route")}
     change = np.asarray(flows.get("change", []))
-    tie = 1e-9 * np.abs(change).max(initial=0)
+    tie = 1e-6 * np.maximum(flows["worst"], flows["optimum"]) if len(change) else 0
     render(
         path,
         "result.html",
@@ -52,7 +54,12 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         notes=result.notes,
         unit=unit_name(problem.unit),
         view=view,
-        panels=_panels(view),
+        panels=[] if view.layers else load_maps(view),
+        change_map=change_map(view),
+        change_legend=", ".join(CHANGE_COLOURS),
+        sections=list(result.sections()),
+        citations=result.citations(),
+        histogram=_histogram(result.spread()),
         legend=", ".join(LOAD_COLOURS),
         flow_header=list(flows),
         flow_rows=[(flow, [values[flow] for values in flows.values()]) for flow in ranked],
@@ -66,35 +73,6 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         bottlenecks=_bottlenecks(view),
         chart=chart(*view.history),
     )
-
-
-def _panels(view: View) -> list[dict[str, Any]]:
-    network = view.problem.network
-    if not network.arcs or not view.states:
-        return []
-    drawing, panels = draw(network), []
-    shapes = ["M{:.1f} {:.1f}Q{:.1f} {:.1f} {:.1f} {:.1f}".format(*curve.ravel()) for curve in drawing.curves]
-    nodes = [
-        (node.label or node.id, round(x, 1), round(y, 1))
-        for node, (x, y) in zip(network.nodes, drawing.nodes.tolist(), strict=True)
-    ]
-    for state in view.states[:2]:
-        used = view.utilisation(state)
-        arcs = [(link, shapes[arc], load_colour(used[link])) for arc, link in enumerate(network.resource.tolist())]
-        labelled, size = (
-            len(nodes) <= LABELS_UP_TO,
-            {"width": WIDTH, "height": round(drawing.height), "stroke": round(drawing.stroke, 2)},
-        )
-        panels.append(
-            {
-                "state": state,
-                "arcs": sorted(arcs, key=lambda arc: used[arc[0]]),
-                "nodes": nodes,
-                "labelled": labelled,
-                **size,
-            }
-        )
-    return panels
 
 
 def _bottlenecks(view: View) -> dict[str, Any]:
@@ -119,19 +97,9 @@ def chart(x_label: str, y_label: str, lines: list[Series]) -> dict[str, Any] | N
     """Step lines and axis ticks, placed for the template's SVG."""
     if not lines:
         return None
-    from matplotlib.ticker import MaxNLocator
-
-    def axis(values: list[float], start: float, end: float) -> tuple[Any, list[tuple[float, float]]]:
-        ticks = MaxNLocator(5).tick_values(min(values), max(values) if max(values) > min(values) else min(values) + 1)
-
-        def place(value: float) -> float:
-            return round(start + (end - start) * (value - ticks[0]) / (ticks[-1] - ticks[0]), 1)
-
-        return place, [(place(tick), round(tick, 12)) for tick in ticks]
-
     xs = [x for line in lines for x in line.x]
-    across, x_ticks = axis(xs, _CHART["left"], _CHART["right"])
-    up, y_ticks = axis([y for line in lines for y in line.y], _CHART["bottom"], _CHART["top"])
+    across, x_ticks = _axis(xs, _CHART["left"], _CHART["right"])
+    up, y_ticks = _axis([y for line in lines for y in line.y], _CHART["bottom"], _CHART["top"])
     drawn = []
     for k, line in enumerate(lines):
         steps = "".join(f"H{across(x)}V{up(y)}" for x, y in zip(line.x, line.y, strict=True))
@@ -143,3 +111,32 @@ def chart(x_label: str, y_label: str, lines: list[Series]) -> dict[str, Any] | N
             )
         )
     return {**_CHART, "x_label": x_label, "y_label": y_label, "x_ticks": x_ticks, "y_ticks": y_ticks, "lines": drawn}
+
+
+def _histogram(spread: Spread | None) -> dict[str, Any] | None:
+    if spread is None:
+        return None
+    counts, edges = binned(spread)
+    across, x_ticks = _axis(edges.tolist(), _CHART["left"], _CHART["right"])
+    up, y_ticks = _axis([0, counts.max()], _CHART["bottom"], _CHART["top"], whole=True)
+    bars = [
+        (across(low), up(count), round(across(high) - across(low), 1), round(up(0) - up(count), 1), count)
+        for count, low, high in zip(counts.tolist(), edges, edges[1:], strict=False)
+        if count
+    ]
+    marks = [(name, value, across(value), *MARKS[k]) for k, (name, value) in enumerate(spread.marks.items())]
+    labels = {"x_label": spread.measure, "y_label": "random starts", "x_ticks": x_ticks, "y_ticks": y_ticks}
+    return {**_CHART, **labels, "bars": bars, "marks": marks}
+
+
+def _axis(values: list[float], start: float, end: float, *, whole: bool = False) -> tuple[Any, list[Any]]:
+    """A function that places a value, and the ticks with their places."""
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = min(values), max(values)
+    ticks = MaxNLocator(5, integer=whole).tick_values(low, high if high > low else low + 1)
+
+    def place(value: float) -> float:
+        return round(start + (end - start) * (value - ticks[0]) / (ticks[-1] - ticks[0]), 1)
+
+    return place, [(place(tick), round(tick, 12)) for tick in ticks]

@@ -9,7 +9,10 @@ import numpy as np
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result
-from optnet.results.showing import Shown, routes_in
+from optnet.results.figures import figure, percent
+from optnet.results.showing import LinkChange, Shown, Spread, routes_in
+
+_BINS = 60
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,21 @@ class Series:
     y: list[float]
 
 
+@dataclass(frozen=True)
+class Layer:
+    """One way to colour the map of what changed."""
+
+    change: LinkChange
+    scaled: Floats
+    """Each link's change, over `reach`."""
+    reach: float
+    """The largest change, up or down: for a load, as a share of its link's capacity."""
+
+    @property
+    def reach_text(self) -> str:
+        return f"{percent(self.reach)} of capacity" if self.change.is_load else figure(self.reach)
+
+
 class View:
     def __init__(self, result: Result) -> None:
         self.result, self.problem = result, result.problem
@@ -40,6 +58,17 @@ class View:
     def utilisation(self, state: State) -> Floats:
         capacity = self.problem.capacity
         return np.divide(state.loads, capacity, out=np.zeros(len(capacity)), where=capacity > 0)
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        """Those in which nothing changed come last."""
+        layers, capacity = [], self.problem.capacity
+        for change in self.result.link_changes():
+            moved = (change.after - change.before) / (np.where(capacity > 0, capacity, 1) if change.is_load else 1)
+            moved[np.abs(moved) < 1e-6] = 0
+            reach = float(np.abs(moved).max(initial=0))
+            layers.append(Layer(change, moved / (reach or 1), reach))
+        return sorted(layers, key=lambda layer: not layer.reach)
 
     @property
     def prices(self) -> Floats | None:
@@ -66,7 +95,11 @@ class View:
         for state in self.states:
             prefix = "" if len(self.states) == 1 else f"{state.key} "
             columns |= {f"{prefix}load": state.loads, f"{prefix}utilisation": self.utilisation(state)}
-        return columns | ({} if self.prices is None else {"price": self.prices})
+        columns |= {} if self.prices is None else {"price": self.prices}
+        for change in self.result.link_changes():
+            for state, values in zip(self.states, (change.before, change.after), strict=False):
+                columns.setdefault(f"{state.key} {change.name}", values)
+        return columns
 
     @cached_property
     def history(self) -> tuple[str, str, list[Series]]:
@@ -87,6 +120,13 @@ class View:
                 [Series("error", errors[0].x, np.log10(np.maximum(errors[0].y, 1e-16)).tolist())],
             )
         return clock, measure, lines
+
+
+def binned(spread: Spread) -> tuple[Any, Floats]:
+    """Counts and edges. The bins span the marks too, and the outer ones are centred on the ends."""
+    low, high = (pick([*spread.values, *spread.marks.values()]) for pick in (min, max))
+    width = max(high - low, 1e-3 * high) / _BINS or 1.0
+    return np.histogram(spread.values, low + width * (np.arange(_BINS + 2) - 0.5))
 
 
 def _state(problem: Problem, shown: Shown) -> State:

@@ -15,8 +15,8 @@ from optnet.problem.arrays import Floats
 from optnet.problem.keys import plain
 from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import Routing
+from optnet.results.showing import LinkChange, Section, Shown, Spread, TextTable
 from optnet.results.showing import Routes as Routes
-from optnet.results.showing import Shown, TextTable
 from optnet.results.showing import Splits as Splits
 from optnet.results.status import Status
 
@@ -129,7 +129,10 @@ class Result:
         write_csv(path, columns_of(self, table))
 
     def plot(self, kind: str | None = None) -> Any:
-        """A Matplotlib figure: the "network" coloured by load, the flows' "rates", or the "progress" over time."""
+        """A Matplotlib figure: the "network" coloured by load, the flows' "rates", or the "progress" over time.
+
+        The routing game's `anarchy` also has the "change" from the optimum to the worst equilibrium, and its "samples".
+        """
         from optnet.report.plots import plot
 
         return plot(self, kind)
@@ -159,6 +162,21 @@ class Result:
 
     def link_prices(self) -> Floats | None:
         return None
+
+    def link_changes(self) -> list[LinkChange]:
+        """If there are any, one map of them replaces the maps of the first two states."""
+        return []
+
+    def spread(self) -> Spread | None:
+        return None
+
+    def sections(self) -> Iterator[Section]:
+        """What the result says in words."""
+        return iter(())
+
+    def citations(self) -> list[str]:
+        """The published results on which it rests."""
+        return []
 
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
         """What was measured as the method ran, and its points. A point's first key is the clock."""

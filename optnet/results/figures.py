@@ -10,6 +10,10 @@ def figure(value: float | None) -> str:
     return "unbounded" if value == math.inf else f"{value:.6g}"
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.3g} %"
+
+
 def span(interval: Any) -> str:
     """One number for a closed interval. An open one is rounded outwards, so that it still holds."""
     if interval.is_closed:

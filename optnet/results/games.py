@@ -9,7 +9,8 @@ from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, Routes, Splits, by_id, finite, is_closed
 from optnet.results.figures import figure, span
-from optnet.results.showing import Shown, TextTable, counted, routes_table
+from optnet.results.narrowing import Gap, describe_gaps, remedies
+from optnet.results.showing import Section, Shown, TextTable, counted, routes_table, sections_text
 
 _TITLES = {"optimum": "Optimum", "worst": "Worst equilibrium", "best": "Best equilibrium"}
 _PLAYERS_OF_A_CYCLE = 6
@@ -54,6 +55,10 @@ class Theorem:
     bound: float
     number: int
     applies_to: str
+    paper: str = ""
+
+    def __str__(self) -> str:
+        return f"at most {figure(self.bound)} by Theorem {self.number} ({self.applies_to})"
 
 
 def ratio(numerator: Interval, denominator: Interval) -> Interval:
@@ -120,9 +125,16 @@ class AnarchyResult(Result):
             ("", self.measure.capitalize(), "Bound by"), [(title, span(end), end.proof) for title, end in ends]
         )
         yield ""
-        known = {t.ratio: f"at most {figure(t.bound)} by Theorem {t.number} ({t.applies_to})" for t in self.theorems}
+        known = {theorem.ratio: str(theorem) for theorem in self.theorems}
         ratios = ("Price of anarchy (PoA)", self.poa, "poa"), ("Price of stability (PoS)", self.pos, "pos")
         yield TextTable((), [(name, span(ratio), known.get(key, "")) for name, ratio, key in ratios])
+        for paper in dict.fromkeys(theorem.paper for theorem in self.theorems if theorem.paper):
+            yield f"Theorems from {paper}."
+        yield from sections_text(self.sections())
+
+    def citations(self) -> list[str]:
+        names = {"poa": "anarchy", "pos": "stability"}
+        return [f"The price of {names[t.ratio]} is {t} of {t.paper}." for t in self.theorems if t.paper]
 
     def _answer(self) -> dict[str, Any]:
         return {
@@ -221,6 +233,21 @@ class OptimumResult(Result):
     guarantee: float | None = None
     """For an approximation: the optimum is at most this many times its total."""
     measure: str = "total rate"
+    idle_cores: int = 0
+    """How many more the run would have used without `threads`."""
+
+    @property
+    def advice(self) -> list[str]:
+        """For a `bounded` result: how wide the gap is, and what may narrow it."""
+        if self.status != "bounded":
+            return []
+        gaps = [Gap("optimum", self.objective, math.inf if self.bound is None else self.bound, self.proof)]
+        steps = remedies(self.problem, self.options, gaps, self.history, stopped=self.interrupted, idle=self.idle_cores)
+        return [*describe_gaps(gaps, self.history), *steps]
+
+    def sections(self) -> Iterator[Section]:
+        if advice := self.advice:
+            yield Section("What is still open", advice)
 
     def states(self) -> list[Shown]:
         return [] if self.rates is None else [Shown("rate", "Optimum", self.rates, self.routes, self.splits)]
@@ -242,6 +269,7 @@ class OptimumResult(Result):
         yield from (routes_table(state, self.problem.flow_ids) for state in self.states())
         name = "Total" if self.measure == "total rate" else self.measure.capitalize()
         yield f"\n{name} {figure(self.objective)}, at most {figure(self.bound)} by the {self.proof}"
+        yield from sections_text(self.sections())
 
     def _answer(self) -> dict[str, Any]:
         return {
@@ -251,6 +279,7 @@ class OptimumResult(Result):
             "bound": finite(self.bound),
             "proof": self.proof,
             "guarantee": self.guarantee,
+            **({"advice": self.advice} if self.status == "bounded" else {}),
             **({} if self.splits is None else {"splits": self.splits}),
             "routes": self.routes,
             "rates": by_id(self.problem.flow_ids, self.rates),

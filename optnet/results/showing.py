@@ -1,6 +1,6 @@
 """The pieces from which a result shows itself. The command line and the report only lay them out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from optnet.problem.arrays import Floats
@@ -25,6 +25,38 @@ class Shown(NamedTuple):
     rates: Floats
     routes: Routes | None
     splits: Splits | None = None
+
+
+class Section(NamedTuple):
+    """Lines and tables that both the command and the page show, under a heading."""
+
+    title: str
+    parts: Sequence[str | TextTable]
+
+
+class LinkChange(NamedTuple):
+    """A figure for each link, in the first two of a result's states."""
+
+    name: str
+    meaning: str
+    before: Floats
+    after: Floats
+    is_load: bool = False
+    """Whether a map shows it as a share of the capacity."""
+
+
+class Spread(NamedTuple):
+    """Values to draw as a histogram, and named values to mark beside them."""
+
+    measure: str
+    values: Sequence[float]
+    marks: Mapping[str, float]
+
+
+def sections_text(sections: Iterable[Section]) -> Iterator[str | TextTable]:
+    for title, parts in sections:
+        yield f"\n{title}:"
+        yield from parts
 
 
 def routes_in(state: Shown, flows: Sequence[str]) -> Routes:

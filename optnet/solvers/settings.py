@@ -15,6 +15,8 @@ from optnet.problem.problem import Note
 from optnet.results.common import finite
 
 DEFAULT_TIME_LIMIT = 60.0
+MAX_THREADS = 8
+"""Unless more are asked for."""
 
 
 def seconds_allowed(time_limit: float | None) -> float:
@@ -68,6 +70,13 @@ class Settings:
         if self.engine != "native" or self.solver == "highs":
             return ()
         return (Note("caution", "with --engine native, --solver serves only a step that no native method can do"),)
+
+    @property
+    def idle_cores(self) -> int:
+        """How many more the default would use."""
+        from optnet.solvers.process import available_cores
+
+        return max(min(available_cores(), MAX_THREADS) - (self.threads or MAX_THREADS), 0)
 
     def as_options(self) -> dict[str, Any]:
         limit = finite(self.time_limit)

@@ -1,12 +1,12 @@
 """What the results of `anarchy` have in common, whatever the game: intervals, witnesses and ratios."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from optnet.errors import quoted
 from optnet.results.common import OPTIMAL_GAP
 from optnet.results.games import Interval
-from optnet.verification.audit import Audit, Claim, Refuted, at_most, mapping, number, require_status, stated
+from optnet.verification.audit import Audit, Claim, Refuted, agree, at_most, mapping, number, require_status, stated
 
 
 def read_intervals(result: Claim, audit: Audit) -> dict[str, Interval]:
@@ -35,9 +35,18 @@ def require_no_theorems(result: Claim, audit: Audit) -> None:
 
 
 def check_intervals(
-    result: Claim, ends: dict[str, Interval], values: dict[str, float], audit: Audit, *, costs: bool = False
+    result: Claim,
+    ends: dict[str, Interval],
+    values: dict[str, float],
+    audit: Audit,
+    *,
+    costs: bool = False,
+    caps: Mapping[str, float] | None = None,
 ) -> None:
-    """`values` are the witnesses' recomputed values. With `costs`, less is better."""
+    """`values` are the witnesses' recomputed values. With `costs`, less is better.
+
+    `caps` are proven bounds on "poa" and "pos", which may stand in for a larger quotient.
+    """
     good, bad = ("lower", "upper") if costs else ("upper", "lower")
 
     def no_better(a: float, b: float) -> bool:
@@ -55,9 +64,12 @@ def check_intervals(
     for name, other in ("poa", ends["worst"]), ("pos", ends["best"]):
         claimed = _interval(result, name)
         above, below = (other, ends["optimum"]) if costs else (ends["optimum"], other)
-        lower_holds = audit.require_equal(claimed.lower, _quotient(above.lower, below.upper), f"{name}: lower")
-        if audit.require_equal(claimed.upper, _quotient(above.upper, below.lower), f"{name}: upper") and lower_holds:
-            audit.recomputed.append(f"{name}: follows from the intervals")
+        lower_holds = audit.require_equal(claimed.lower, quotient(above.lower, below.upper), f"{name}: lower")
+        most, source = quotient(above.upper, below.lower), "the intervals"
+        if caps and caps[name] < most and not agree(claimed.upper, most):
+            most, source = caps[name], "the intervals and the theorem"
+        if audit.require_equal(claimed.upper, most, f"{name}: upper") and lower_holds:
+            audit.recomputed.append(f"{name}: follows from {source}")
     check_status(result, ends.values(), audit, witnessed=len(values) == len(ends))
 
 
@@ -78,7 +90,7 @@ def _width(interval: Interval) -> float:
     return (upper - lower) / abs(upper) if upper and math.isfinite(upper) else math.inf
 
 
-def _quotient(above: float, below: float) -> float:
+def quotient(above: float, below: float) -> float:
     """An end of a ratio that is at least 1. Nothing over nothing is 1, and something over nothing infinite."""
     if above <= max(below, 0):
         return math.inf if above == math.inf else 1.0

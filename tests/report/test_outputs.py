@@ -6,6 +6,7 @@ import highspy
 import pytest
 
 import optnet
+from optnet.report.drawing import CHANGE_COLOURS
 
 SCRIPT, FORMULA = "<script>window.ran=1</script>", "=1+1"
 HOSTILE = {
@@ -33,12 +34,42 @@ def test_choosing_a_flow_highlights_its_routes(cli, page, tmp_path):
     assert all(words in page.inner_text("body") for words in ("2.4", "Who gains", "optnet anarchy abilene", "highspy"))
     row = page.locator("tr[data-flow]").first
     row.click()
-    for panel, name in enumerate(["optimum", "worst"]):
-        lit = page.locator("svg.network").nth(panel).locator("path.on title").all_text_contents()
+    assert page.locator("svg.network").count() == 1
+    for mark, name in ("first", "optimum"), ("second", "worst"):
+        lit = page.locator(f"svg.network g:not([hidden]) path.{mark} title").all_text_contents()
         assert {title.rpartition(": ")[0] for title in lit} == set(
             result[name]["routes"][row.locator("td").first.inner_text()]
         )
     assert errors == []
+
+
+def test_a_map_of_load_highlights_a_flow(page, tmp_path):
+    result = optnet.equilibrium("abilene")
+    result.report(tmp_path / "page.html")
+    page.goto((tmp_path / "page.html").as_uri())
+    row = page.locator("tr[data-flow]").first
+    row.click()
+    lit = {title.rpartition(": ")[0] for title in page.locator("path.on title").all_text_contents()}
+    assert lit == set(result.routes[row.locator("td").first.inner_text()])
+
+
+def test_the_map_shows_one_change_at_a_time(page, tmp_path):
+    result = optnet.anarchy(optnet.from_dict(HOSTILE), samples=3)
+    result.report(tmp_path / "page.html")
+    page.goto((tmp_path / "page.html").as_uri())
+
+    def drawn():
+        paths = page.locator("svg.network g:visible path").all()
+        return {path.text_content(): path.get_attribute("stroke") for path in paths}
+
+    less, _, same, _, more = CHANGE_COLOURS
+    assert drawn() == {"=1+10: flows from 1 to 2": more, "=1+11: flows from 1 to 0": less}
+    page.get_by_label("load", exact=True).check()
+    assert drawn() == {"=1+10: load from 3 to 3 of 3": same, "=1+11: load from 1 to 0 of 1": less}
+    text = page.inner_text("body")
+    assert "by up to 100 % of capacity" in text and "how many flows send" not in text
+    assert "Theorem 24" in text and "Routing Games with Progressive Filling" in text
+    assert page.locator("svg.chart rect title").all_text_contents() == ["3"]
 
 
 def test_names_stay_text_in_the_page(page, tmp_path):
@@ -49,7 +80,7 @@ def test_names_stay_text_in_the_page(page, tmp_path):
 
 
 def test_names_stay_text_in_csv_notebooks_and_figures(tmp_path):
-    result = optnet.anarchy(optnet.from_dict(HOSTILE))
+    result = optnet.anarchy(optnet.from_dict(HOSTILE), samples=2)
     result.to_csv(tmp_path / "out.csv")
     rows = list(csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text())))
     assert [row["flow"] for row in rows] == [SCRIPT, "'" + FORMULA]
@@ -57,7 +88,7 @@ def test_names_stay_text_in_csv_notebooks_and_figures(tmp_path):
     assert "<script>" not in result._repr_html_()
     assert result.to_frame()["flow"].tolist() == [SCRIPT, FORMULA]
     assert result.to_frame("links")["worst load"].tolist() == [3, 0]
-    for kind in "network", "rates", "progress":
+    for kind in "network", "rates", "progress", "change", "samples":
         result.plot(kind).savefig(tmp_path / "figure.pdf")
         assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
 

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from optnet.errors import require_choice
 from optnet.games.game import Extremes
 from optnet.games.routing.coalitions import CoalitionSearch
+from optnet.games.routing.explaining.holding import flow_named
 from optnet.games.routing.rules import coalition_size, require_fair_sharing, starvation_notes
 from optnet.games.routing.search.anytime import Analysis, analyse
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
-from optnet.games.routing.theorems import theorems_for
+from optnet.games.routing.search.sampling import Sampler, require_sample_count
+from optnet.games.routing.theorems import theorems_for, tightened
 from optnet.games.routing.welfare import welfare_named
 from optnet.problem.problem import Problem
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
@@ -21,6 +23,8 @@ def routing_extremes(
     against: str = "fair",
     equilibria: str | int = "nash",
     welfare: str | float = "total",
+    explain: str | None = None,
+    samples: int | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     engine: str = "auto",
@@ -40,11 +44,18 @@ def routing_extremes(
 
     options = {"against": against, "equilibria": str(equilibria), "welfare": judged.name, **settings.as_options()}
     remarks = settings.remarks + starvation_notes(problem, judged, fair=True)
+    if explain is not None:
+        options["explain"] = problem.flow_ids[flow_named(problem, explain)]
+    ledger, sampler = Ledger(problem, goals, coalitions, welfare=judged), None
+    if samples is not None:
+        require_sample_count(samples)
+        options["samples"], sampler = int(samples), Sampler(ledger, samples, settings)
 
     def result(now: Analysis) -> Extremes:
-        optimum, best, worst = (now.ledger.extreme(goal) for goal in goals)
+        optimum, best, worst = tightened(theorems, *(now.ledger.extreme(goal) for goal in goals))
         details = {"seconds": now.seconds, "interrupted": now.interrupted, "theorems": theorems}
         details["history"] = tuple(now.ledger.history)
+        details |= {"samples": sampler and sampler.samples, "idle_cores": settings.idle_cores}
         return Extremes(
             optimum,
             best,
@@ -56,10 +67,5 @@ def routing_extremes(
             details=details,
         )
 
-    return result(
-        analyse(
-            Ledger(problem, goals, coalitions, welfare=judged),
-            settings,
-            progress and (lambda now: progress(result(now))),
-        )
-    )
+    report = None if progress is None else lambda now: progress(result(now))
+    return result(analyse(ledger, settings, report) if sampler is None else sampler.around(analyse, report))

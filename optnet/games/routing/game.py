@@ -7,12 +7,13 @@ from optnet.lazy import lazy
 class _Routing(Game):
     name = "routing"
     run_keys = (
-        *("finished", "coalitions_checked_by", "oracle_calls", "potentials"),
+        *("finished", "coalitions_checked_by", "oracle_calls", "potentials", "advice"),
         *("options.order", "options.start", "options.oracle"),
     )
     protocols = ("token", "simultaneous")
     equilibrium = lazy(".equilibrium:routing_equilibrium")
     extremes = lazy(".extremes:routing_extremes")
+    anarchy_result = lazy(".anarchy_result:RoutingAnarchy")
     simulate = lazy(".simulate:simulate_turns")
     check_equilibrium = lazy(".check.claims:check_equilibrium")
     check_anarchy = lazy(".check.claims:check_anarchy")

@@ -122,6 +122,7 @@ def _result(
         status=status,
         remarks=settings.remarks + starvation_notes(problem, welfare, fair=options["sharing"] == "fair"),
         measure=welfare.measure,
+        idle_cores=settings.idle_cores,
         objective=None if found.routes is None else found.lower,
         bound=None if status == "infeasible" else found.upper,
         routes=found.routes,

@@ -1,11 +1,20 @@
-"""The bounds from Harks et al. that apply to a game."""
+"""The bounds from Harks et al. that apply to a game, and what follows from them for its extremes."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from optnet.problem.matroids import Matroid
-from optnet.problem.problem import Problem
+from optnet.problem.problem import TIE, Problem
 from optnet.problem.spaces import ListedSpace, StrategySpace
-from optnet.results.games import Theorem
+from optnet.results.common import OPTIMAL_GAP
+from optnet.results.games import Extreme, Interval, Theorem
+
+PAPER = "Harks, Hoefer, Schewior and Skopalik, Routing Games with Progressive Filling (arXiv:1308.3161)"
+_FOR_TIES = 1 + 4 * TIE
+"""Each proof uses at most twice in a row that a move is no gain, which here allows a gain of a tie."""
 
 
 def theorems_for(problem: Problem, coalition_size: int) -> tuple[Theorem, ...]:
@@ -22,10 +31,37 @@ def theorems_for(problem: Problem, coalition_size: int) -> tuple[Theorem, ...]:
     if symmetric and coalition_size >= players:
         bound, number = (1.5, 16) if players == 2 else (4 - 2 / players, 15)
         anarchy.append(Theorem("poa", bound, number, "strong equilibria, same strategies for all, max-min"))
-    poa = min(anarchy, key=lambda theorem: theorem.bound)
+    poa = replace(min(anarchy, key=lambda theorem: theorem.bound), paper=PAPER)
     if symmetric:
-        return poa, Theorem("pos", 2 - 1 / players, 12, "same strategies for all, max-min")
-    return poa, Theorem("pos", poa.bound, poa.number, poa.applies_to)
+        return poa, Theorem("pos", 2 - 1 / players, 12, "same strategies for all, max-min", PAPER)
+    return poa, replace(poa, ratio="pos")
+
+
+def tightened(
+    theorems: Iterable[Theorem], optimum: Extreme, best: Extreme, worst: Extreme
+) -> tuple[Extreme, Extreme, Extreme]:
+    """For total rates. With PoA <= a and PoS <= s, every equilibrium has at least 1 / a of the optimum found.
+    And no state has more than a times the worst equilibrium found, or s times the bound on the best."""
+    poa, pos = _most(theorems, "poa"), _most(theorems, "pos")
+    if poa == math.inf:
+        return optimum, best, worst
+    if worst.lower * (1 + OPTIMAL_GAP) < optimum.lower / poa <= worst.upper:
+        worst = replace(worst, lower=optimum.lower / poa, proof="theorem")
+    ceiling = math.inf if worst.rates is None else poa * worst.upper
+    return _below(optimum, min(ceiling, pos * best.upper)), _below(best, ceiling), worst
+
+
+def ratio_within(interval: Interval, theorems: Iterable[Theorem], ratio: str) -> Interval:
+    return Interval(interval.lower, max(interval.lower, min(interval.upper, _most(theorems, ratio))))
+
+
+def _most(theorems: Iterable[Theorem], ratio: str) -> float:
+    return min((theorem.bound * _FOR_TIES for theorem in theorems if theorem.ratio == ratio), default=math.inf)
+
+
+def _below(end: Extreme, ceiling: float) -> Extreme:
+    is_tighter = end.lower <= ceiling < end.upper * (1 - OPTIMAL_GAP)
+    return replace(end, upper=ceiling, proof="theorem") if is_tighter else end
 
 
 def _identity(space: StrategySpace) -> object:

@@ -3,9 +3,10 @@
 import math
 
 from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.games.routing.check.accounts import check_accounts
 from optnet.games.routing.check.bounds import RELAXATION, Bounds
 from optnet.games.routing.check.coalitions import State, check_coalitions
-from optnet.games.routing.check.theorems import check_theorems
+from optnet.games.routing.check.theorems import THEOREM, check_bound_by_theorem, check_theorems
 from optnet.games.routing.check.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
 from optnet.games.routing.rules import largest_coalition, require_fair_sharing
 from optnet.games.routing.variants import with_weights
@@ -119,13 +120,14 @@ def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     audit.require("best" in totals or at_most(best.lower, worst.lower), "best: lower has no witness")
     audit.require("worst" in totals or at_most(best.upper, worst.upper), "worst: upper has no witness")
     bounds.check_prices()
+    caps = check_theorems(problem, result, _own_size(problem, result), audit)
     for name, bound in ("optimum", optimum.upper), ("best", best.upper), ("worst", worst.lower):
-        bounds.check(name, bound, read_proof(result[name], f"{name}.proof", [RELAXATION], audit))
-    check_intervals(result, ends, totals, audit)
-    if welfare.is_total:
-        check_theorems(problem, result, _own_size(problem, result), audit)
-    else:
-        audit.require(result.get("theorems") == [], "theorems must be an empty list, as they bound only totals")
+        if (proof := read_proof(result[name], f"{name}.proof", [RELAXATION, THEOREM], audit)) == THEOREM:
+            check_bound_by_theorem(name, ends, totals, caps, audit)
+        else:
+            bounds.check(name, bound, proof)
+    check_intervals(result, ends, totals, audit, caps=caps)
+    check_accounts(problem, result, ends, audit)
 
 
 def _welfare(result: Claim) -> Welfare:

@@ -1,0 +1,1 @@
+"""Why the worst equilibrium is bad: its detours, who loses, and what holds a flow."""
