@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import PathSpace
 from optnet.results.figures import percent
@@ -11,6 +13,7 @@ from optnet.results.figures import percent
 History = Sequence[Mapping[str, float | None]]
 _SHORT_RUN = 5.0  # seconds; the slower methods have hardly begun by then
 _STILL = 1e-4
+_SLOW = 0.05  # of a gap, closed in half of the search
 
 
 class Gap(NamedTuple):
@@ -48,7 +51,7 @@ def remedies(
     problem: Problem, options: Mapping[str, Any], gaps: Sequence[Gap], history: History, *, stopped: bool, idle: int
 ) -> Iterator[str]:
     """`stopped` says that Ctrl-C ended the run, and `idle` how many cores it was not allowed to use."""
-    moving = any(_movement(history, f"{gap.side} {end}") for gap in gaps for end in ("found", "bound"))
+    moves = [(_movement(history, f"{gap.side} {end}"), gap.factor) for gap in gaps for end in ("found", "bound")]
     if options.get("method", "exact") != "exact":
         yield "An approximation does not try to close its gap: --method exact does."
         return
@@ -56,15 +59,18 @@ def remedies(
         yield "The run was interrupted: let it go on for longer."
     elif not history or _seconds(history) < _SHORT_RUN:
         yield "Try a longer --time-limit."
-    elif moving:
+    elif any(move and math.log1p(move) >= _SLOW * math.log(factor) for move, factor in moves):
         yield "The ends were still moving: raise --time-limit."
+    elif any(move for move, _ in moves):
+        yield "The ends were moving only slowly. At that pace, a longer --time-limit narrows the gaps but little."
     else:
         yield "No end was moving. A longer --time-limit may still help, as a search can improve in one late step."
     if idle:
         yield f"--threads left {idle} of this machine's cores idle."
     if options.get("engine", "auto") != "auto":
         yield f"--engine {options['engine']} leaves methods out: --engine auto runs them all."
-    smaller = ["--top N keeps fewer flows"] * (problem.flow_count > 2)
+    fewer = "leave flows out" if np.isnan(problem.flows.demand).any() else "--top N keeps fewer flows"
+    smaller = [fewer] * (problem.flow_count > 2)
     if any(isinstance(space, PathSpace) for space in problem.spaces):
         smaller.append("--candidates K allows each flow only K paths")
     elif (problem.options.get("candidates") or 0) > 2:

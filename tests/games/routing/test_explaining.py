@@ -252,6 +252,7 @@ def test_a_bounded_result_says_what_is_open_and_what_moved():
     late = advice((0, 50, 5), (1, 25, 5), (40, 25, 10), (60, 25, 10), idle_cores=3)
     assert "factor of 2.5" in late and "the state stood still and the bound moved by 100 %" in late
     assert "still moving" in late and "--threads left 3" in late and "--candidates K" in late
+    assert "only slowly" in advice((0, 50, 5), (1, 25.1, 10), (60, 25, 10))
     early = advice((0, 50, 5), (1, 25, 10), (60, 25, 10))
     assert "No end was moving" in early and "--threads" not in early and "--engine" not in early
     assert "interrupted" in advice((0, 25, 10), interrupted=True)
@@ -261,3 +262,8 @@ def test_a_bounded_optimum_says_so_too():
     result = optnet.optimum("abilene", time_limit=0)
     assert "The optimum is open" in lines(result) and "--time-limit" in result.to_dict()["advice"][1]
     assert "advice" in optnet.verify("abilene", result).unchecked
+
+
+def test_advice_names_only_options_that_the_problem_takes():
+    crossed, abilene = (optnet.anarchy(problem, time_limit=0).advice for problem in (problem_from(CROSSED), "abilene"))
+    assert "--top" in abilene[-1] and crossed[-1].endswith("leave flows out.")
