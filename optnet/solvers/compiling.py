@@ -94,7 +94,7 @@ def _cache_folder(kernels: Path) -> str | None:
 
 def _cache_folders() -> list[str | None]:
     package = Path(__file__).parents[1]
-    return [_cache_folder(kernels) for kernels in (*package.glob("*/kernels"), *package.glob("*/*/kernels"))]
+    return [_cache_folder(kernels) for kernels in package.rglob("kernels")]
 
 
 def can_cache() -> bool:

@@ -7,6 +7,7 @@ from optnet.errors import NotApplicableError
 from optnet.games.routing.coalitions import coalition_dynamics
 from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.kernels.witness import search
+from optnet.games.routing.layers.task import layering_tasks
 from optnet.games.routing.playing import is_compiled, settle, widest_routes
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.rules import require_weights_only
@@ -114,6 +115,8 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
         tasks += [Restarting(ledger, goal, settings.seed) for goal in shared]
     if strategies is not None:
         tasks += [(Listing if problem.has_rate_functions else Branching)(ledger, goal, strategies) for goal in shared]
+    if settings.engine != "mip":
+        tasks += layering_tasks(ledger)
     if Goal.FREE in goals and listed is not None and (few := _few_states(listed)) is not None:
         tasks.append(Enumerating(ledger, few))
     for goal in goals:

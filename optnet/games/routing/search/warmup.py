@@ -18,6 +18,8 @@ from optnet.games.routing.kernels.filling import fill, new_filling, restart
 from optnet.games.routing.kernels.game import game_of
 from optnet.games.routing.kernels.response import new_scratch, play, play_lowest_first
 from optnet.games.routing.kernels.witness import search
+from optnet.games.routing.layers.kernels.gradient import iterate
+from optnet.games.routing.layers.solver import warm_up
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.tree import Tree
 from optnet.games.routing.search.walk import Walker
@@ -80,6 +82,8 @@ def _call_once(kernel: Kernel) -> None:
         Tree(problem, [[(0,), (1,)]], Goal.FAIR).step(1.0, 2.0, 0, print)
     elif kernel is search:
         Walker(problem, Goal.WORST, [(0,)], seed=0).step(0.0, 0)
+    elif kernel is iterate:
+        warm_up()
     else:
         filling = new_filling(game := game_of(problem))
         scratch = new_scratch(game, filling)

@@ -1,0 +1,209 @@
+"""The least that links and players can pay under a certificate's prices.
+
+Draw one uniform number, and round every level of a state to a neighbour on a geometric grid: up, if it lies more than
+that share of the way. This keeps the order of levels and the mean of each. The prices are on quantities whose means
+cancel, or have a known sign, so the mean payments of all players and links sum to at most 0.
+
+Links see *carriers*: a player, or all unlisted players from one source, each with its share of their weight.
+"""
+
+import math
+
+import numpy as np
+
+from optnet.games.routing.check.layer_floors import NEARLY, Field, shaped
+from optnet.problem.arrays import Floats, Ints
+from optnet.problem.problem import TIE
+from optnet.verification.audit import Refuted, require_time
+from optnet.verification.certificates import Certificate
+
+_ROUNDING = 1 + 1e-12
+_MAX_LEVELS = 64
+
+
+def number(certificate: Certificate, key: str, least: float, most: float) -> float:
+    value = certificate.data.get(key)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+        raise Refuted(f"`{key}` is missing or out of range")
+    return float(value)
+
+
+class Market:
+    """After it is made, `links_pay` is the least that all links pay together; a player pays `at_level` wherever it
+    is, and `if_wanting` on top unless it is content. `size` bounds the terms that were summed on the way."""
+
+    def __init__(self, field: Field, certificate: Certificate, *, selfish: bool) -> None:
+        self._field, self._certificate, self._capacity = field, certificate, field.problem.capacity
+        self._ratio, top = number(certificate, "ratio", 1.01, 1e3), number(certificate, "top", 1e-200, 1e200)
+        count = int(number(certificate, "levels", 2, _MAX_LEVELS))
+        self.levels = top * self._ratio ** np.arange(1.0 - count, 1)
+        full, blocked, floor = field.floors(certificate, selfish=selfish)
+        link_floors = {"full": full, "blocked": blocked} if selfish else {"full": full}
+        views = [view for view in link_floors if f"{view} use" in certificate.arrays]
+        bottom, self._links = self.levels[0], np.flatnonzero(field.heaviest > 0)
+        lowest = min(link_floors[view][self._links].min() for view in ("full", *views))
+        if not (1e-250 < bottom * _ROUNDING <= lowest and field.ceiling.max() * _ROUNDING <= top):
+            raise Refuted("the grid does not cover every level")
+        # A peak below the grid is reached before any link matters. A lighter player at the bottom loads links alike.
+        self.weight = np.minimum(field.weight, field.weight * field.peak / bottom)
+        self.ceiling, self.content = np.maximum(field.ceiling, bottom), np.maximum(NEARLY * field.peak, bottom)
+        self.floor = np.minimum(np.maximum(floor, bottom), self.ceiling)
+        self._find_carriers()
+
+        self.size, self.links_pay = 0.0, 0.0
+        self.if_wanting = np.zeros((field.count, count))
+        self._for_blocking = np.zeros((len(self._capacity), count))
+        self._for_use = np.zeros((len(self._pair_link), count))
+        if "blocked" in views:
+            self._price_cuts()
+        if "capacity" in certificate.arrays:
+            self._price_capacity()
+        for view in views:
+            self._price_links(view, link_floors[view])
+        self.at_level = self._cheapest_strategies()
+
+    def _prices(self, name: str, *shape: int, signed: bool) -> Floats:
+        prices: Floats = shaped(self._certificate, name, np.float32, *shape)
+        if not signed and (prices < 0).any():
+            raise Refuted(f"the array `{name}` has a negative price")
+        self.size += float(np.abs(prices).sum())
+        return prices
+
+    def _find_carriers(self) -> None:
+        field, pooled = self._field, self._certificate.data.get("pooled")
+        if not isinstance(pooled, bool):
+            raise Refuted("`pooled` is missing or malformed")
+        groups: dict[tuple[int, int], list[int]] = {}
+        for player, source in enumerate(field.problem.flows.source[field.flows].tolist()):
+            groups.setdefault((1, source) if pooled and player in field.arcs else (0, player), []).append(player)
+        self._members = [groups[key] for key in sorted(groups)]
+        self._carried = np.array([self.weight[members].sum() for members in self._members])
+        self._lightest = np.array([self.weight[members].min() for members in self._members])
+        self._low = self._lowest_position(np.array([self.floor[members].min() for members in self._members]))
+        self._high = self._highest_position(np.array([self.ceiling[members].max() for members in self._members]))
+        self._pair_carrier, self._pair_link = np.nonzero([field.reach[members].any(0) for members in self._members])
+
+    def _lowest_position(self, level: Floats) -> Ints:
+        return np.asarray((self.levels[1:] * _ROUNDING <= level[..., None]).sum(axis=-1))
+
+    def _highest_position(self, level: Floats) -> Ints:
+        return np.asarray((self.levels[:-1] < level[..., None] * _ROUNDING).sum(axis=-1))
+
+    def _price_cuts(self) -> None:
+        """A player that wants more at or below a level pays for each of these strategies, and each link on it that is
+        blocked by that level earns as much."""
+        field, certificate = self._field, self._certificate
+        players = shaped(certificate, "cut player", np.int64, -1).tolist()
+        lengths = shaped(certificate, "cut length", np.int64, len(players)).tolist()
+        links = shaped(certificate, "cut links", np.int64, -1).tolist()
+        if min(lengths + links + players, default=0) < 0 or sum(lengths) != len(links):
+            raise Refuted("the cuts are malformed")
+        if max(players, default=0) >= field.count or max(links, default=0) >= len(self._capacity):
+            raise Refuted("a cut names no player or no link")
+        prices = self._prices("cut", len(players), len(self.levels), signed=False)
+        start = 0
+        for player, length, price in zip(players, lengths, prices[:, ::-1].cumsum(axis=1)[:, ::-1], strict=True):
+            require_time(field.deadline)
+            route, start = links[start : start + length], start + length
+            if tuple(route) not in field.problem.spaces[field.flows[player]] or not field.reach[player, route].all():
+                raise Refuted("a cut is of no strategy that its player can use")
+            self.if_wanting[player] += price
+            self._for_blocking[route] += price
+            self.size += length * price[0]
+
+    def _price_capacity(self) -> None:
+        price, link = self._prices("capacity", len(self._capacity), signed=False), self._pair_link
+        charges = np.outer(price[link] * self._carried[self._pair_carrier] / self._capacity[link], self.levels)
+        self._for_use += charges
+        self.links_pay -= price.sum()
+        self.size += charges[np.arange(len(self.levels)) <= self._high[self._pair_carrier, None]].sum()
+
+    def _price_links(self, view: str, floor: Floats) -> None:
+        """A link earns what its users pay to be on it, and pays for the capacity that they leave over at its level."""
+        count = len(self.levels)
+        use = self._prices(f"{view} use", len(self._pair_link), count, signed=True)
+        balance = self._prices(f"{view} balance", len(self._capacity), count + 1, signed=True)
+        if (balance[:, -1] < 0).any():
+            raise Refuted("the spare capacity of an open link has a negative price")
+        self._for_use += use
+        stopping = np.zeros((len(self._members), count))
+        if view == "full":  # a player that wants more pays for being stopped, to a full link at its own level
+            stopping = self._prices("bottleneck", len(self._members), count, signed=False)
+            for carrier, members in enumerate(self._members):
+                self.if_wanting[members] += np.outer(self.weight[members] / self._carried[carrier], stopping[carrier])
+        for link in self._links.tolist():
+            require_time(self._field.deadline)
+            pairs = np.flatnonzero(self._pair_link == link)
+            carriers = self._pair_carrier[pairs]
+            pays = self._in_each_state(view == "blocked", link, carriers, use[pairs], stopping[carriers], balance[link])
+            self.links_pay += self._least_of(pays, balance[link], *self._range_of(view == "blocked", link, floor[link]))
+
+    def _in_each_state(
+        self, blocked: bool, link: int, carriers: Ints, use: Floats, stopping: Floats, balance: Floats
+    ) -> Floats:
+        """The least payment for each rounded level of the link, and last for none on the grid."""
+        field, position = self._field, np.arange(len(self.levels))
+        capacity, newcomer = self._capacity[link], field.heaviest[link] if blocked else 0.0
+        filled_at, lightest = NEARLY * capacity if blocked else capacity, self._lightest[carriers]
+        ahead = np.zeros(len(carriers))
+        if blocked:  # what a user has above the link's level fits in the capacity that is not filled by then
+            everyone = field.weight[field.reach[:, link]].sum() + newcomer
+            ahead = np.ceil(
+                np.log((1 + (newcomer + 2 * TIE * everyone) / lightest) * _ROUNDING) / math.log(self._ratio)
+            )
+        highest = np.minimum(self._high[carriers], self._highest_position(capacity / lightest))
+        pays = np.zeros(len(balance))
+        for state, price in enumerate(balance):
+            level = self.levels[min(state, position[-1])]
+            can = (self._low[carriers, None] <= position) & (position <= np.minimum(highest, state + ahead)[:, None])
+            taken = np.outer(self._carried[carriers], np.minimum(self.levels, level)) / filled_at * can
+            each = np.where(can, price * taken - use - stopping * (position == state), 0.0)
+            spare = 1 - newcomer * level / filled_at
+            pays[state] = np.minimum(each.min(axis=1), 0.0).sum() - price * spare
+            self.size += abs(price) * (taken.sum() + abs(spare))
+        if blocked:
+            pays[:-1] -= self._for_blocking[link]
+        return pays
+
+    def _range_of(self, blocked: bool, link: int, floor: float) -> tuple[int, int, bool]:
+        """The first and last position that the link's level can be rounded to, and whether it can be above them all."""
+        ceiling = self._capacity[link] / self._field.heaviest[link] if blocked else math.inf
+        first = int(self._lowest_position(np.array(floor))) if floor <= self.levels[-1] else len(self.levels)
+        return first, int(self._highest_position(np.array(ceiling))), ceiling * _ROUNDING >= self.levels[-1]
+
+    def _least_of(self, pays: Floats, balance: Floats, first: int, last: int, may_be_open: bool) -> float:
+        """A level goes up with some chance p, and the users' levels tend to go up with it. That moves a share of the
+        capacity from the lower state to the upper. It is greatest if each goes up with chance p, and then
+        (r - 1) p (1 - p) / (1 + (r - 1) p), which is at most (r - 1) p, (1 - p) (r - 1) / r, and its maximum."""
+        r, options = self._ratio, [*pays[first : last + 1], pays[-1] if may_be_open else math.inf]
+        most = (math.sqrt(r) - 1) / (math.sqrt(r) + 1)
+        for p in most / (r - 1), 1 - most * r / (r - 1):
+            lower, upper = slice(first, last), slice(first + 1, last + 1)
+            options += list((1 - p) * pays[lower] + p * pays[upper] + most * (balance[lower] - balance[upper]))
+        return float(np.min(options))
+
+    def _cheapest_strategies(self) -> Floats:
+        """By player and level.
+
+        For unlisted paths, potentials on the nodes shift the prices of arcs. A simple path leaves each node at most
+        once, and so gains there no more than on the node's cheapest arc.
+        """
+        field, count = self._field, len(self.levels)
+        network, flows = field.problem.network, field.problem.flows
+        if field.arcs:
+            potentials = self._prices("potential", len(self._members), len(network.nodes), count, signed=True)
+        least = np.zeros((field.count, count))
+        starts = np.searchsorted(self._pair_carrier, np.arange(len(self._members) + 1))
+        for carrier, members in enumerate(self._members):
+            require_time(field.deadline)
+            price, pairs = np.zeros((len(self._capacity), count)), slice(starts[carrier], starts[carrier + 1])
+            price[self._pair_link[pairs]] = self._for_use[pairs]
+            if members[0] in field.routes:
+                least[members[0]] = np.min([price[list(route)].sum(axis=0) for route in field.routes[members[0]]], 0)
+                continue
+            arcs, potential = sorted({arc for member in members for arc in field.arcs[member]}), potentials[carrier]
+            tails, heads, gain = network.tail[arcs], network.head[arcs], np.zeros_like(potential)
+            np.minimum.at(gain, tails, price[network.resource[arcs]] + potential[tails] - potential[heads])
+            ends = potential[flows.target[field.flows[members]]] - potential[flows.source[field.flows[members]]]
+            least[members] = (ends + gain.sum(axis=0)) * (self.weight[members] / self._carried[carrier])[:, None]
+        return least

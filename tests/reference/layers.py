@@ -1,0 +1,98 @@
+"""Compares the layered bounds with brute force. Tests and benchmarks share it."""
+
+import itertools
+import math
+import random
+from collections import Counter
+from decimal import Decimal
+
+from optnet.games.routing.check.layers import replay_layers
+from optnet.games.routing.layers.carriers import Carriers
+from optnet.games.routing.layers.cuts import first_cuts
+from optnet.games.routing.layers.floors import find_floors
+from optnet.games.routing.layers.grid import Grid
+from optnet.games.routing.layers.model import BLOCKED, FULL, Setting
+from optnet.games.routing.layers.objective import MAX_ALPHA, Objective
+from optnet.games.routing.layers.players import gather_players
+from optnet.games.routing.layers.tightening import solve, tighten
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.welfare import welfare_named
+from tests.reference.games import problem_from, random_game, rich_game
+
+WELFARES = "total", "least", "log", "0.5", "3", "20"
+GOALS = Goal.WORST, Goal.BEST, Goal.FAIR
+
+
+def game_of(seed):
+    """Every fifth has matroids or one commodity."""
+    return rich_game(3 * seed + 1 + seed % 2) if seed % 5 == 4 else random_game(seed, 400, players=(2, 6))
+
+
+def mean_of(rates, name):
+    if name in ("total", "least"):
+        return float(sum(rates) if name == "total" else min(rates))
+    rates = [Decimal(rate.numerator) / rate.denominator for rate in rates]
+    power = 0 if name == "log" else 1 - Decimal(name)
+    if power <= 0 and not all(rates):
+        return 0.0
+    if not power:
+        return float(math.prod(rates) ** (Decimal(1) / len(rates)))
+    return float((sum(rate**power for rate in rates) / len(rates)) ** (1 / power))
+
+
+def truth(game, goal, name):
+    states = game.equilibria if goal.selfish else game.payoffs
+    values = [mean_of(rates, name) for rates in {tuple(sorted(game.payoffs[state])) for state in states}]
+    return min(values) if goal is Goal.WORST else max(values)
+
+
+def outcome(generator):
+    try:
+        while True:
+            next(generator)
+    except StopIteration as end:
+        return end.value
+
+
+def first(bounds, count):
+    return list(itertools.islice(filter(None, bounds), count))
+
+
+def bounds_of_a_random_program(problem, goal, welfare, rng):
+    """A small game would never get the forms that are meant for large ones."""
+    players = outcome(gather_players(problem, rng.choice([None, 0, 2])))
+    has_zero_welfare = welfare.alpha >= 1 and len(players) < problem.flow_count
+    if not players.can_use.any() or has_zero_welfare or (goal is Goal.WORST and welfare.alpha > MAX_ALPHA):
+        return []
+    floors = outcome(find_floors(players, selfish=goal.selfish))
+    top = players.ceiling.max()
+    bottom = min(top, *(row[players.heaviest > 0].min() for row in (floors.full, *floors.blocked)))
+    setting = Setting(
+        players,
+        Carriers.of(players, pooled=rng.random() < 0.5),
+        floors,
+        Objective(welfare, goal is not Goal.WORST, 2 * (players.weight * floors.player).mean()),
+        Grid.over(bottom, top, rng.choice([0.5, 1, 2, 3])),
+        rng.choice([(BLOCKED,), (BLOCKED, FULL)]) if goal.selfish else (FULL,),
+    )
+    return first(solve(setting, outcome(first_cuts(players)) if goal.selfish else [], goal, 1e-4, math.inf), 12)
+
+
+def compare_with_brute_force(seed, welfares=WELFARES):
+    """Every bound must hold, and its replay must lie between it and the truth. Counts how close they came."""
+    game, rng, tally = game_of(seed), random.Random(seed), Counter()
+    problem = problem_from(game.data)
+    for goal, name in itertools.product(GOALS, welfares):
+        welfare, true = welfare_named(name), truth(game, goal, name)
+        runs = (
+            first(tighten(problem, goal, welfare, math.inf), 10),
+            bounds_of_a_random_program(problem, goal, welfare, rng),
+        )
+        for bounds in filter(None, runs):
+            best = min(bounds, key=lambda bound: goal.sign * bound.value)
+            for bound in bounds[0], best:
+                replayed = replay_layers(problem, bound.certificate(), welfare, math.inf)
+                scores = [goal.sign * value for value in (true, replayed, bound.value)]
+                assert scores == sorted(scores), (seed, goal, name, scores)
+            tally.update({"bounds": 1, "within 1 %": int(abs(best.value - true) <= 0.01 * true)})
+    return tally
