@@ -1,4 +1,7 @@
-"""Every engine against brute force in exact fractions: `python -m benchmarks.exactness [GAMES]`."""
+"""Every engine against brute force in exact fractions.
+
+`python -m benchmarks.exactness [GAMES [FIRST_SEED [total] [least] [log] [alpha]]]`
+"""
 
 import math
 import sys
@@ -8,10 +11,14 @@ from collections import Counter
 import optnet
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.programs import solve_goal
+from optnet.games.routing.welfare import welfare_named
+from tests.reference import welfare as reference
 from tests.reference.games import problem_from, random_game
 
+_ALPHAS = 0, 0.5, 2, 8
 
-def main(games: int = 300, first_seed: int = 0) -> int:
+
+def totals(games: int, first_seed: int) -> int:
     wrong, seconds = Counter[str](), Counter[str]()
     gaps = 0
     for seed in range(first_seed, first_seed + games):
@@ -44,5 +51,42 @@ def main(games: int = 300, first_seed: int = 0) -> int:
     return int(any(wrong.values()))
 
 
+def means(games: int, first_seed: int, kinds: list[str]) -> int:
+    """The alphas take turns, as do the goals of the integer programs. `--engine native` can list every state."""
+    wrong = Counter[str]()
+    for seed in range(first_seed, first_seed + games):
+        game = random_game(seed, most_states=150)
+        problem, goal = problem_from(game.data), list(Goal)[seed // 2 % 4]
+        for kind in kinds:
+            name = _ALPHAS[seed // 8 % 4] if kind == "alpha" else kind
+            truth = reference.extremes(game, name) | {"free": reference.free_optimum(game, name)}
+            selfish = optnet.anarchy(problem, welfare=name, engine="native")
+            free = optnet.optimum(problem, welfare=name, engine="native")
+            *_, last = solve_goal(problem, goal, welfare=welfare_named(name))
+            answers = [("native", "free", free.objective), ("native", "free", free.bound)]
+            for key, found in ("fair", selfish.optimum), ("best", selfish.best), ("worst", selfish.worst):
+                answers += [("native", key, found.lower), ("native", key, found.upper)]
+            for engine, key, value in (*answers, ("integer programs", goal.value, abs(last.bound))):
+                differs = not math.isclose(value, truth[key], rel_tol=3e-7)
+                wrong[f"{kind}, {engine}"] += differs
+                if differs:
+                    print(f"seed {seed}, {name}: {engine} gives {value} for {key}, brute force {truth[key]}")
+            for result in selfish, free:
+                unproven = result.status != "optimal" or not optnet.verify(problem, result).proven
+                wrong[f"{kind}, verify"] += unproven
+                if unproven:
+                    print(f"seed {seed}, {name}: the {result.status} result of {result.command} is not proven")
+    for case, count in wrong.items():
+        print(f"{games} games, {case:24} {count} wrong")
+    return int(any(wrong.values()))
+
+
+def main(games: str = "300", first_seed: str = "0", *kinds: str) -> int:
+    kinds = kinds or ("total", "least", "log", "alpha")
+    failed = totals(int(games), int(first_seed)) if "total" in kinds else 0
+    others = [kind for kind in kinds if kind != "total"]
+    return failed | (means(int(games), int(first_seed), others) if others else 0)
+
+
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*sys.argv[1:]))

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, app, choice, problem_command
+from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, Welfare, app, choice, problem_command
 from optnet.cli.printing import MAX_ROWS, print_table, printable
 from optnet.cli.reporting import command_line, require_folders, require_own_files
 from optnet.errors import InputError, require_choice
@@ -89,6 +89,7 @@ def stress(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The .json or .yaml problem file to write.")],
     heuristic: Annotated[str | None, choice(_HEURISTIC, "Default: selfish play.")] = None,
     ratio: Annotated[str, choice("poa|pos", "For selfish play: the ratio to raise.")] = "poa",
+    welfare: Welfare = "total",
     spread: Annotated[float, typer.Option(help="Capacities and demands range from 1 to this.")] = 100,
     evaluations: Annotated[int, typer.Option(help="Instances to try.")] = 2000,
     time_limit: TimeLimit = 60,
@@ -103,6 +104,7 @@ def stress(
         out,
         heuristic=heuristic,
         ratio=ratio,
+        welfare=str(welfare),
         spread=spread,
         evaluations=evaluations,
         time_limit=time_limit,
@@ -155,13 +157,19 @@ def atlas(
     out: Annotated[Path, typer.Argument(metavar="OUT.md", help="The page to write.")],
     networks: Annotated[str, choice("sndlib|small|zoo", "The suite.")] = "sndlib",
     top: Annotated[int, typer.Option(help="Players on each network.")] = 6,
+    welfare: Welfare = "total",
     time_limit: Annotated[float, choice("SECONDS", "For each network.")] = 10,
     as_json: Json = False,
 ) -> None:
     """The prices of anarchy and stability of each network in a suite."""
     require_folders(out)
     results = optnet.atlas(
-        out, networks=networks, top=top, time_limit=time_limit, progress=partial(print, file=sys.stderr)
+        out,
+        networks=networks,
+        top=top,
+        welfare=str(welfare),
+        time_limit=time_limit,
+        progress=partial(print, file=sys.stderr),
     )
     if as_json:
         named = {result.problem.name: result.to_dict() for result in results}

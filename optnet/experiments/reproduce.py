@@ -9,6 +9,7 @@ from pathlib import Path
 from optnet.api.games import anarchy
 from optnet.errors import InputError, require_choice, require_count
 from optnet.experiments.claims import Findings, finished, stop_if_interrupted, until_interrupted
+from optnet.games.routing.welfare import Welfare, welfare_named
 from optnet.generators.suites import ASSUMED, suite
 from optnet.io.text import write_bytes, write_text
 from optnet.problem.problem import Problem
@@ -57,6 +58,7 @@ def atlas(
     *,
     networks: str = "sndlib",
     top: int = 6,
+    welfare: str | float = "total",
     time_limit: float = 10,
     progress: Callable[[str], None] | None = None,
 ) -> list[AnarchyResult]:
@@ -64,6 +66,7 @@ def atlas(
 
     Ctrl-C ends it with the networks that were finished, and the page says so. With none, no page is written.
     """
+    judged = welfare_named(welfare)
     problems, results = list[Problem](), list[AnarchyResult]()
     with until_interrupted():
         problems = suite(networks, top=top)
@@ -71,10 +74,10 @@ def atlas(
             stop_if_interrupted()
             if progress is not None:
                 progress(problem.name)
-            results.append(finished(anarchy(problem, time_limit=time_limit)))
+            results.append(finished(anarchy(problem, welfare=welfare, time_limit=time_limit)))
     if out is not None and results:
         rows = list(map(_atlas_row, results))
-        page = _atlas_opening(networks, top, time_limit, [row[0] for row in rows])
+        page = _atlas_opening(networks, top, judged, time_limit, [row[0] for row in rows])
         if len(results) < len(problems):
             page += f"Interrupted: only {len(results)} of the {len(problems)} networks were finished.\n\n"
         header = "Network", "Nodes", "Links", "Optimum", "Best", "Worst", "PoA", "PoS"
@@ -87,16 +90,19 @@ def _atlas_row(result: AnarchyResult) -> tuple[str, ...]:
     return result.problem.name.rpartition("/")[2], str(len(network.nodes)), str(len(network.links)), *map(span, ends)
 
 
-def _atlas_opening(networks: str, top: int, time_limit: float, names: Sequence[str]) -> str:
+def _atlas_opening(networks: str, top: int, welfare: Welfare, time_limit: float, names: Sequence[str]) -> str:
+    option = "" if welfare.is_total else f" --welfare {welfare.name}"
     opening = (
         f"# Atlas\n\nThe max-min routing game on the networks of the suite `{networks}`, as topohub ships them.\n"
         "SNDlib is by S. Orlowski, M. Pióro, A. Tomaszewski and R. Wessäly.\n"
         f"One number is exact; a range is proven, and is what {time_limit:g} s left open. Made by\n"
-        f"`optnet atlas FILE.md --networks {networks} --top {top} --time-limit {time_limit:g}`.\n\n"
+        f"`optnet atlas FILE.md --networks {networks} --top {top}{option} --time-limit {time_limit:g}`.\n\n"
         f"topohub gives no capacities, so every link is assumed to carry {ASSUMED['capacity']} each way.\n"
         f"The players are the {top} largest demands, with equal weights and no peaks.\n"
         "Each may take any simple path.\n\n"
     )
+    if not welfare.is_total:
+        opening += f"States are compared by their {welfare.measure}.\n\n"
     if {"ta1", "ta2", "zib54"} & set(names):
         opening += (
             "topohub's copies of ta1, ta2 and zib54 differ from SNDlib's: it keeps one demand for each pair of nodes,\n"

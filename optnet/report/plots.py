@@ -80,7 +80,7 @@ def _network(view: View) -> Figure:
     for axes, state in zip(figure.axes, states, strict=True):
         load = view.utilisation(state)[network.resource]
         _draw_map(axes, network, drawing, colours.to_rgba(load), np.ones(len(load)), np.argsort(load))
-        axes.set_title(f"{state.title}: total {state.rates.sum():.6g}", fontsize=9)
+        axes.set_title(f"{state.title}: {state.worth}", fontsize=9)
     figure.colorbar(colours, ax=figure.axes, label="load / capacity", shrink=0.8)
     return figure
 

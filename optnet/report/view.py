@@ -23,6 +23,8 @@ class State:
     paths: list[list[tuple[list[int], float]]]
     """For each flow its paths, each as links and a rate."""
     loads: Floats
+    worth: str
+    """The measure and its value, for a caption."""
 
 
 @dataclass(frozen=True)
@@ -140,4 +142,5 @@ def _state(problem: Problem, shown: Shown) -> State:
     loads = np.zeros(len(index))
     for links, rate in (part for own in paths for part in own):
         loads[links] += rate
-    return State(shown.key, shown.title, shown.rates, paths, loads)
+    worth = shown.worth or f"total rate {figure(shown.rates.sum())}"
+    return State(shown.key, shown.title, shown.rates, paths, loads, worth)

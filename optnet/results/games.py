@@ -61,6 +61,10 @@ class Theorem:
         return f"at most {figure(self.bound)} by Theorem {self.number} ({self.applies_to})"
 
 
+def _worth(result: "AnarchyResult | OptimumResult", value: float | None) -> str:
+    return "" if result.options.get("welfare", "total") == "total" else f"{result.measure} {figure(value)}"
+
+
 def ratio(numerator: Interval, denominator: Interval) -> Interval:
     """Encloses a quotient that is known to be at least 1. Nothing over nothing counts as 1."""
     if numerator.upper == 0:
@@ -101,7 +105,14 @@ class AnarchyResult(Result):
     def states(self) -> list[Shown]:
         ends = [(key, title, getattr(self, key)) for key, title in _TITLES.items()]
         return [
-            Shown(key, title if end.is_closed else f"{title} found", end.rates, end.routes, end.splits)
+            Shown(
+                key,
+                title if end.is_closed else f"{title} found",
+                end.rates,
+                end.routes,
+                end.splits,
+                _worth(self, end.upper if key == "worst" else end.lower),
+            )
             for key, title, end in ends
             if end.rates is not None
         ]
@@ -250,7 +261,9 @@ class OptimumResult(Result):
             yield Section("What is still open", advice)
 
     def states(self) -> list[Shown]:
-        return [] if self.rates is None else [Shown("rate", "Optimum", self.rates, self.routes, self.splits)]
+        if self.rates is None:
+            return []
+        return [Shown("rate", "Optimum", self.rates, self.routes, self.splits, _worth(self, self.objective))]
 
     def headlines(self) -> dict[str, Any]:
         named = {} if self.measure == "total rate" else {"measure": self.measure}

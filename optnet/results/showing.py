@@ -25,6 +25,8 @@ class Shown(NamedTuple):
     rates: Floats
     routes: Routes | None
     splits: Splits | None = None
+    worth: str = ""
+    """Its measure and value, if it is not judged by its total rate."""
 
 
 class Section(NamedTuple):

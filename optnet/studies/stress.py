@@ -13,6 +13,7 @@ from optnet.errors import InputError, require_choice, require_count, require_des
 from optnet.games.routing.game import GAME as ROUTING
 from optnet.games.routing.rules import require_fair_sharing
 from optnet.games.routing.search.warmup import load_first_kernel
+from optnet.games.routing.welfare import Welfare, welfare_named
 from optnet.generators.families import Instance
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.io.writing import convert
@@ -58,6 +59,7 @@ def stress(
     *,
     heuristic: HeuristicSource | None = None,
     ratio: str = "poa",
+    welfare: str | float = "total",
     spread: float = 100,
     evaluations: int = 2000,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -65,6 +67,7 @@ def stress(
 ) -> StressResult:
     """Hill climbing from random starts, on optimum / the heuristic's total or, without one, on "poa" or "pos".
 
+    `welfare` is what those two ratios compare, as for `anarchy`.
     Capacities, and the demands of flows that have one, each range from 1 to `spread`.
     The time limit or Ctrl-C ends it with the worst instance so far.
     """
@@ -76,13 +79,16 @@ def stress(
         raise InputError("--spread must be above 1")
     if heuristic is not None and ratio != "poa":
         raise InputError("--ratio is for selfish play; with --heuristic the ratio is optimum / its total")
+    judged = welfare_named(welfare)
+    if heuristic is not None and not judged.is_total:
+        raise InputError("--welfare is for selfish play; with --heuristic the ratio is optimum / its total")
     if out is not None:
         require_destination(out)
     require_fair_sharing(problem)
     started, rng = work_clock(), np.random.default_rng(seed)
     deadline = deadline_after(max(seconds_allowed(time_limit) - _seconds_to_write(problem, out), 0))
     tested = None if heuristic is None else Heuristic.of(heuristic)
-    judge = _Judge(tested, ratio, seed, out)
+    judge = _Judge(tested, ratio, judged, seed, out)
     varied = np.flatnonzero(~np.isnan(problem.flows.demand) & (problem.demand_as != "none"))
     size = len(problem.network.links) + len(varied)
     best = trial = rng.uniform(0, reach, size)
@@ -105,12 +111,14 @@ def stress(
     finally:
         judge.close()
     subject = ratio if tested is None else f"optimum / {tested.name}"
+    subject += "" if judged.is_total else f" of the {judged.measure}"
     worst = replace(
         _instance(problem, np.exp(best), varied), description=f"Found by stress: {subject} is at least {record:.6g}."
     )
     if out is not None:
         convert(worst, out)
-    options = {"heuristic": tested and tested.name, "ratio": ratio, "spread": spread, "seed": int(seed)}
+    options: dict[str, Any] = {"heuristic": tested and tested.name, "ratio": ratio, "welfare": judged.name}
+    options |= {"spread": spread, "seed": int(seed)}
     return StressResult(
         problem=problem,
         options=options,
@@ -126,8 +134,11 @@ def stress(
 class _Judge:
     """Proves a lower bound on the ratio of one instance after another."""
 
-    def __init__(self, tested: Heuristic | None, ratio: str, seed: int, out: str | os.PathLike[str] | None) -> None:
+    def __init__(
+        self, tested: Heuristic | None, ratio: str, welfare: Welfare, seed: int, out: str | os.PathLike[str] | None
+    ) -> None:
         self._tested, self._ratio, self._seed, self._out, self._worker = tested, ratio, seed, out, Worker()
+        self._welfare = welfare
 
     def warm_up(self, problem: Problem) -> None:
         """Compiling counts towards no limit. Starting a process and loading compiled kernels does."""
@@ -144,7 +155,9 @@ class _Judge:
     def badness(self, instance: Problem, deadline: float) -> float | None:
         """None if the deadline came before the heuristic's answer."""
         if self._tested is None:
-            found = ROUTING.anarchy(instance, time_limit=_share_of(deadline), seed=self._seed)
+            found = ROUTING.anarchy(
+                instance, welfare=self._welfare.name, time_limit=_share_of(deadline), seed=self._seed
+            )
             if found.interrupted and not interrupted():
                 raise KeyboardInterrupt  # `anarchy` caught it, but it was meant for the whole search
             return float(getattr(found, self._ratio).lower)

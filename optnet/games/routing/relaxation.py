@@ -7,12 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from optnet.games.routing.welfare import TOTAL, Welfare
+from optnet.games.routing.welfare import NEARLY_PLAIN, TOTAL, Welfare
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.prices import Prices
 from optnet.problem.problem import TIE, Problem
-
-_NEARLY_LINEAR = 1e-6  # below this alpha the plain mean, which is never less, stands in
 
 
 class Relaxation:
@@ -112,7 +110,7 @@ def priced_mean(problem: Problem, welfare: Welfare, price: Floats, costs: Floats
     least, budget = np.minimum(problem.min_rate, most), math.fsum(price * problem.capacity) * (1 + 1e-13)
     if not math.isfinite(budget) or not costs.any():
         return welfare.of(most)
-    if welfare.alpha < _NEARLY_LINEAR:
+    if welfare.alpha < NEARLY_PLAIN:
         return min(welfare.of(most), float(_cheapest_first(costs, budget, least, most).mean()))
     bound = welfare.of(_best_purchase(welfare.alpha, costs, budget, least, most))
     return _whole_users(price, problem.capacity, costs, bound) if welfare.alpha == math.inf else bound

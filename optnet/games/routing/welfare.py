@@ -11,6 +11,8 @@ from optnet.errors import InputError, quoted
 from optnet.problem.arrays import Floats
 
 MAX_ALPHA = 100.0
+NEARLY_PLAIN = 1e-6
+"""Below this alpha, link prices bound the plain mean instead, which is never less."""
 _NAMED = {"total": 0.0, "log": 1.0, "least": math.inf}
 _MEASURES = {"total": "total rate", "log": "geometric mean rate", "least": "least rate"}
 

@@ -1,6 +1,7 @@
 """`--welfare`: every method against brute force, and what `verify` makes of the results."""
 
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -10,6 +11,7 @@ import optnet
 from optnet.errors import InputError, NotApplicableError
 from optnet.games.routing.check.ceilings import Ceilings
 from optnet.games.routing.relaxation import Relaxation
+from optnet.games.routing.search.free_rates import InteriorProgram
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.linear import SplitRelaxation
 from optnet.games.routing.search.programs import solve_goal
@@ -76,6 +78,18 @@ def test_the_relaxations_hold_and_the_check_finds_the_same(seed):
             assert Ceilings(problem, "free").welfare_at_most(welfare, price) == pytest.approx(bound, rel=5e-8, abs=0)
 
 
+@pytest.mark.parametrize("name", ["log", 0.5, 3])
+def test_both_ways_to_split_many_flows_give_one_bound(name, monkeypatch):
+    problem, bounds = optnet.load("topohub:sndlib/polska", capacity=10, top=20), []
+    for many in 0, math.inf:
+        monkeypatch.setattr(InteriorProgram, "MANY_FLOWS", many)
+        split = SplitRelaxation(problem, Relaxation(problem, fair=False), welfare_named(name))
+        while split.improve(10):
+            pass
+        bounds.append(split.bound)
+    assert bounds[0] == close(bounds[1])
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_anarchy_equals_brute_force(seed):
     game, name = random_game(seed, most_states=150), WELFARES[seed // 2 % 6]
@@ -123,6 +137,40 @@ def test_minimum_rates_hold_under_every_welfare(name):
         assert result.status == ("infeasible" if rates is None else "optimal")
         assert rates is None or result.rates.tolist() == close(rates)
         assert optnet.verify(problem, result).holds
+
+
+def test_the_program_finds_an_equilibrium_that_meets_the_floor():
+    *_, last = solve_goal(
+        problem_from(random_game(222, most_states=150).data), Goal.WORST, welfare=welfare_named("least")
+    )
+    assert last.bound == close(-0.2)
+
+
+def test_the_integer_programs_alone_close_a_small_game():
+    problem = problem_from(parking_lot())
+    result = optnet.anarchy(problem, welfare="log", engine="mip", threads=1)
+    assert_exact(problem, result, reference.extremes(BruteForce(parking_lot()), "log"))
+    assert result.optimum.proof == "integer program"
+
+
+def test_a_link_holds_a_whole_number_of_flows():
+    links = [{"id": name, "capacity": 1} for name in "ab"]
+    problem = problem_from({"links": links, "flows": [{"one_of": ["a", "b"]}] * 3})
+    result = optnet.optimum(problem, welfare="least")
+    assert (result.objective, result.bound, result.proof) == (0.5, close(0.5), "relaxation")
+    assert optnet.verify(problem, result).proven
+    # Here the prices would pay for the most that each flow can get, and only the count tells.
+    links = [{"id": name, "capacity": c} for name, c in (("a", 3), ("b", 3))]
+    problem = problem_from({"links": links, "flows": [{"one_of": ["a", "b"], "peak_rate": 2}] * 3})
+    assert Ceilings(problem, "free").welfare_at_most(welfare_named("least"), np.ones(2)) == close(1.5)
+
+
+@pytest.mark.parametrize("name", ["log", 2, 100])
+def test_free_rates_that_lie_far_apart(name):
+    links = [{"id": "small", "capacity": 1e-6}, {"id": "large", "capacity": 1e6}]
+    problem = problem_from({"links": links, "flows": [{"route": [link["id"]]} for link in links * 2]})
+    result = optnet.optimum(problem, welfare=name)
+    assert result.status == "optimal" and result.rates.tolist() == close([5e-7, 5e5] * 2)
 
 
 def test_a_flow_that_gets_nothing_is_named():
@@ -173,3 +221,27 @@ def test_the_welfare_decides_whether_selfish_play_is_bad():
     assert game.totals["fair"] / game.totals["worst"] == Fraction(13, 9)
     result = optnet.anarchy(problem_from(game.data), welfare="least")
     assert (result.poa.upper, result.measure, result.theorems) == (close(1), "least rate", ())
+
+
+def test_text_tables_plots_and_the_report_name_the_measure(tmp_path):
+    problem = optnet.load("two-links")
+    for result in optnet.anarchy(problem, welfare="log"), optnet.optimum(problem, welfare="log"):
+        result.report(page := tmp_path / "page.html")
+        figures = [result.plot(kind) for kind in ("network", "progress")]
+        labels = [text for f in figures for axes in f.axes for text in (axes.get_title(), axes.get_ylabel())]
+        shown = [str(list(result.text())), result.to_frame("summary").to_csv(), " ".join(labels), page.read_text()]
+        for text in map(str.lower, shown):
+            assert "geometric mean rate" in text and not re.search(r"\btotal\b", text)
+
+
+def test_stress_raises_the_ratio_of_the_chosen_welfare():
+    found = optnet.stress(problem_from(parking_lot()), welfare="log", evaluations=20)
+    assert found.ratio > 1 and optnet.anarchy(found.instance, welfare="log").poa.lower == close(found.ratio)
+    with pytest.raises(InputError, match="is for selfish play"):
+        optnet.stress("two-links", welfare="log", heuristic="gba")
+
+
+def test_the_atlas_says_which_welfare_it_shows(tmp_path):
+    results = optnet.atlas(page := tmp_path / "atlas.md", networks="small", top=2, welfare="least")
+    assert {result.measure for result in results} == {"least rate"}
+    assert "--welfare least" in page.read_text() and "compared by their least rate" in page.read_text()

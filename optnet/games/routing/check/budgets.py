@@ -4,37 +4,44 @@ import math
 
 import numpy as np
 
-from optnet.games.routing.welfare import Welfare
+from optnet.games.routing.welfare import NEARLY_PLAIN, Welfare
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.verification.duals import priced_total
-
-_FLAT = 1e-6  # below this alpha the bound is that on the plain mean, which no other mean exceeds
 
 
 def mean_within_budget(problem: Problem, welfare: Welfare, price: Floats, cost: Floats, most: Floats) -> float:
     """A bound for flows that each take one route, pay at least `cost` for a unit of rate, and get at most `most`.
 
-    Together they pay at most the price of all capacity. Rates in proportion to cost^(-1 / alpha), each clipped to its
-    range, maximise the sum of the utilities less some multiple of the payments. So no rates that cost no more have a
-    higher mean, and any such rates that cost the whole budget or more give a bound.
+    Together they pay at most the price of all capacity.
     """
     budget, least = priced_total(price * problem.capacity), np.minimum(problem.min_rate, most)
     if not math.fsum(cost * most) > budget:
-        return welfare.of(most)
-    if welfare.alpha < _FLAT:
-        return min(welfare.of(most), _total_within(budget, cost, least, most) / len(most))
+        bound = welfare.of(most)
+    elif welfare.alpha < NEARLY_PLAIN:
+        bound = min(welfare.of(most), _total_within(budget, cost, least, most) / len(most))
+    else:
+        bound = welfare.of(_rates_beyond(budget, welfare.alpha, cost, least, most))
+    if welfare.alpha == math.inf:
+        return _with_whole_users(bound, price[price > 0], problem.capacity[price > 0], math.fsum(cost))
+    return bound
+
+
+def _rates_beyond(budget: float, alpha: float, cost: Floats, least: Floats, most: Floats) -> Floats:
+    """Rates whose mean is at least that of any within the budget.
+
+    Rates in proportion to cost^(-1 / alpha), each clipped to its range, maximise the sum of the utilities less some
+    multiple of the payments. So none that cost no more have a higher mean. These cost the whole budget or more.
+    """
     pays = cost > 0
-    discount = -np.log(cost[pays] / cost.max()) / welfare.alpha
+    discount = -np.log(cost[pays] / cost.max()) / alpha
     low, high, rates = -750.0 - discount.max(), 750.0, most
     with np.errstate(over="ignore"):
         for _ in range(80):
             middle, trial = (low + high) / 2, most.copy()
             trial[pays] = np.clip(np.exp(middle + discount), least[pays], most[pays])
             low, high, rates = (low, middle, trial) if cost @ trial >= budget else (middle, high, rates)
-    if welfare.alpha == math.inf:
-        return _with_whole_users(welfare.of(rates), price[price > 0], problem.capacity[price > 0], math.fsum(cost))
-    return welfare.of(rates)
+    return rates
 
 
 def _total_within(budget: float, cost: Floats, least: Floats, most: Floats) -> float:

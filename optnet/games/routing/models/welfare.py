@@ -28,6 +28,8 @@ class MeanObjective:
         self._maximise = model.objective.sense == pyo.maximize
         self._ratios: list[set[float]] = [set() for _ in most]
         self._lowest, self._highest = welfare.of(self._least), welfare.of(self._most)
+        if not self._maximise:  # with a bound a hair from a solution, HiGHS's presolve can lose that solution
+            self._lowest, self._highest = 0.9 * self._lowest, 1.1 * self._highest
         model.welfare = pyo.Var(bounds=(0.0 if self._maximise else self._lowest, self._highest))
         model.objective.set_value(model.welfare)
         model.mean = pyo.ConstraintList()

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from optnet.games.routing.relaxation import Relaxation
-from optnet.games.routing.search.free_rates import priced_rates
+from optnet.games.routing.search.free_rates import InteriorProgram, priced_rates
 from optnet.games.routing.search.tangents import TangentProgram
 from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.problem.arrays import Floats, Route, flattened
@@ -17,6 +17,8 @@ from optnet.verification.audit import loads_of
 
 class RouteProgram:
     """The largest total when each flow may spread between `least` and `most` over the routes added so far."""
+
+    STEP_SECONDS = 2.0
 
     def __init__(self, problem: Problem, least: Floats, most: Floats) -> None:
         self._links = len(problem.capacity)
@@ -64,6 +66,14 @@ class RouteProgram:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit)
 
 
+def _split_program(problem: Problem, most: Floats, welfare: Welfare) -> RouteProgram | TangentProgram | InteriorProgram:
+    if welfare.is_total:
+        return RouteProgram(problem, np.zeros_like(most), most)
+    if InteriorProgram.suits(problem, welfare):
+        return InteriorProgram(problem, most, welfare)
+    return TangentProgram(problem, np.zeros_like(most), most, welfare)
+
+
 class SplitRelaxation:
     """Lets flows split over routes, adding the cheapest route of each until none pays.
 
@@ -72,8 +82,8 @@ class SplitRelaxation:
 
     def __init__(self, problem: Problem, relaxation: Relaxation, welfare: Welfare = TOTAL) -> None:
         self._problem, self._relaxation, self._welfare = problem, relaxation, welfare
-        limits = problem, np.zeros_like(relaxation.most), relaxation.most
-        self._program = RouteProgram(*limits) if welfare.is_total else TangentProgram(*limits, welfare)
+        self._program = _split_program(problem, relaxation.most, welfare)
+        self.step_seconds = self._program.STEP_SECONDS
         self._rates, self._cheapest = np.zeros(0), list[Route]()
         self.bound, self.prices = math.inf, np.zeros(len(problem.capacity))
 
@@ -98,6 +108,25 @@ class SplitRelaxation:
             if rate > 0:
                 sent[flow][route] = rate
         return [own or {route: 0.0} for own, route in zip(sent, self._cheapest, strict=True)]
+
+    def balanced_routes(self) -> list[Route]:
+        """One of its routes for each flow, picked so that the loads of dear links stay near the split ones."""
+        sent, capacity = self.routes(), self._problem.capacity
+        routes = [max(own, key=own.__getitem__) for own in sent]
+        weight = np.divide(self.prices, capacity, out=np.zeros(len(capacity)), where=capacity > 0)
+        split = [(flow, own, sum(own.values())) for flow, own in enumerate(sent) if len(own) > 1]
+        excess = np.zeros(len(capacity))
+        for flow, own, rate in split:
+            excess[list(routes[flow])] += rate
+            for route, part in own.items():
+                excess[list(route)] -= part
+        for flow, own, rate in split * 2:
+            excess[list(routes[flow])] -= rate
+            harm = weight * (2 * excess + rate)  # to the weighted sum of the squares of the excess
+            used = [route for route, part in own.items() if part > 1e-3 * rate / len(own)]
+            routes[flow] = used[int(np.argmin([harm[list(route)].sum() for route in used]))]
+            excess[list(routes[flow])] += rate
+        return routes
 
 
 def best_rates(

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import highspy
 import numpy as np
 
-from optnet.games.routing.welfare import Welfare
+from optnet.games.routing.welfare import NEARLY_PLAIN, Welfare, welfare_named
 from optnet.problem.arrays import Floats, Route, flattened
 from optnet.problem.problem import Problem
 
@@ -40,7 +40,10 @@ class TangentProgram:
     The columns are t, each flow's rate, each flow's term, and then the routes.
     """
 
+    STEP_SECONDS = 0.3
+
     def __init__(self, problem: Problem, least: Floats, most: Floats, welfare: Welfare) -> None:
+        welfare = welfare_named(0) if welfare.alpha < NEARLY_PLAIN else welfare
         self._welfare, self._links, self._flows = welfare, len(problem.capacity), len(most)
         if welfare.alpha == math.inf:
             most = np.maximum(least, most.min())
@@ -51,8 +54,8 @@ class TangentProgram:
         self._refinements, self._values = 0, np.zeros(0)
         self._highs = highs = highspy.Highs()
         highs.silent()
-        for tolerance in "primal_feasibility_tolerance", "dual_feasibility_tolerance":
-            highs.setOptionValue(tolerance, 1e-10)
+        self._set_tolerance(1e-10)
+        highs.setOptionValue("presolve", "off")  # so that a solve that was cut short goes on where it stopped
         highs.setOptionValue("small_matrix_value", 1e-12)
         highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         n, flows, nothing = self._flows, np.arange(self._flows), np.zeros(0, np.int32)
@@ -70,6 +73,10 @@ class TangentProgram:
         self._lowest = np.minimum(first_ratios(welfare)[0], self._scale / self._unit)
         for ratios in self._scale / self._unit, *(np.full(n, ratio) for ratio in first_ratios(welfare)):
             self._add_tangents(flows, ratios)
+
+    def _set_tolerance(self, tolerance: float) -> None:
+        for side in "primal", "dual":
+            self._highs.setOptionValue(f"{side}_feasibility_tolerance", tolerance)
 
     def _add_rows(self, columns: np.ndarray, values: Floats) -> None:
         """A row of each is a sum that must not be positive."""
@@ -104,7 +111,11 @@ class TangentProgram:
         """The columns' rates, the links' prices, and what each flow would pay for more; None if it failed."""
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.01))
         self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if not self._is_solved() and not self.ran_out_of_time():  # nearly parallel tangents can defeat it
+            self._set_tolerance(1e-8)
+            self._highs.clearSolver()
+            self._highs.run()
+        if not self._is_solved():
             return None
         solution = self._highs.getSolution()
         self._values = np.array(solution.col_value)
@@ -126,6 +137,9 @@ class TangentProgram:
         self._lowest[flows] = np.minimum(self._lowest, touching)[flows]
         self._add_tangents(flows, touching[flows])
         return len(flows) > 0
+
+    def _is_solved(self) -> bool:
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def ran_out_of_time(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit)

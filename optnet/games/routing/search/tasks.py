@@ -174,10 +174,12 @@ class Pricing(Task):
         return not self.finished and not all(self.ledger.is_closed(g) for g in self.ledger.goals if g.sign > 0)
 
     def step(self, deadline: float) -> None:
-        self.finished = not self._split.improve(min(2.0, seconds_left(deadline)))
+        self.finished = not self._split.improve(min(self._split.step_seconds, seconds_left(deadline)))
         self.ledger.prices = self._split.prices
         self.ledger.prove(self.goal, self._split.bound, RELAXATION)
-        if self.finished:
+        if not self.ledger.welfare.is_total:  # in every round, as the last digits of a mean take many
+            self.ledger.offer(self._split.balanced_routes())
+        elif self.finished:
             self.ledger.offer([max(own, key=own.__getitem__) for own in self._split.routes()])
 
 
