@@ -23,7 +23,7 @@ class State:
     paths: list[list[tuple[list[int], float]]]
     """For each flow its paths, each as links and a rate."""
     loads: Floats
-    worth: str
+    worth: str = ""
     """The measure and its value, for a caption."""
 
 

@@ -31,7 +31,6 @@ class Market(NamedTuple):
     trial: Floats
     slope: Floats
     direction: Floats
-    capacity: Floats  # as much of each link's as the rates can fill
 
 
 @inner
@@ -69,8 +68,11 @@ def _bound_at(t: ListedGame, m: Market, price: Floats, cutoff: float) -> float:
     """The bound at these prices. Leaves its subgradient in `m.slope`."""
     bound = 0.0
     for link in range(len(price)):
-        bound += price[link] * m.capacity[link]
-        m.slope[link] = m.capacity[link]
+        capacity = t.capacity[link]
+        if t.alpha == np.inf:
+            capacity = cutoff * min(len(t.weight), np.floor(capacity / cutoff * (1 + 1e-12)))
+        bound += price[link] * capacity
+        m.slope[link] = capacity
     for player in range(len(t.weight)):
         best, best_rate, chosen = -np.inf, 0.0, 0
         for offer in range(m.first_offer[player], m.first_offer[player + 1]):
@@ -106,9 +108,6 @@ def price_bound(t: ListedGame, node: Node, work: Work, m: Market, cutoff: float)
     _list_offers(t, node, work, m)
     for link in range(len(m.trial)):
         m.trial[link], m.direction[link] = node.price[link], 0.0
-        m.capacity[link] = t.capacity[link]
-        if t.alpha == np.inf:
-            m.capacity[link] = cutoff * min(len(t.weight), np.floor(t.capacity[link] / cutoff * (1 + 1e-12)))
     best = np.inf
     for step in range(_STEPS + 1):
         if step == _STEPS:

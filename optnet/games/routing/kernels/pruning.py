@@ -55,12 +55,12 @@ class ListedGame(NamedTuple):
     twin: Ints  # an earlier player who differs in nothing, or -1
     selfish: bool
     sign: float  # 1 to maximise the welfare, -1 to minimise it, 0 to take any state
-    alpha: float  # 0 if the welfare is the total, and else that of its mean
     # To find a coalition: at most `most_movers` players leave their anchor strategy, each for a level
     # above its anchor level. With 0 movers there is no such condition.
     anchor: Ints
     anchor_level: Floats
     most_movers: int
+    alpha: float = 0.0  # 0 if the welfare is the total, and else that of its mean
 
 
 class Node(NamedTuple):

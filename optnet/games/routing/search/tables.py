@@ -146,7 +146,7 @@ def new_work(table: ListedGame) -> tuple[Work, Market]:
     market = Market(
         np.zeros(strategies, np.int64),
         np.zeros(players + 1, np.int64),
-        *(np.zeros(size) for size in (strategies,) * 3 + (players,) + (links,) * 4),
+        *(np.zeros(size) for size in (strategies,) * 3 + (players,) + (links,) * 3),
     )
     return work, market
 
