@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from optnet.errors import NotApplicableError
+from optnet.games.routing.annealing.tasks import witness_tasks
 from optnet.games.routing.coalitions import coalition_dynamics
 from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.kernels.witness import search
@@ -15,7 +16,6 @@ from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import RELAXATION, Ledger
 from optnet.games.routing.search.programs import is_tractable, is_well_scaled
 from optnet.games.routing.search.scheduling import Scheduler
-from optnet.games.routing.search.searching import Searching
 from optnet.games.routing.search.tables import list_strategies
 from optnet.games.routing.search.tasks import (
     Branching,
@@ -62,7 +62,7 @@ def analyse(
 
         tick()
         tasks = _plan(ledger, settings, deadline, pricing)
-        load_kernels(*(kernel for task in tasks for kernel in task.kernels))
+        load_kernels(*(kernel for task in tasks if task.opening_steps for kernel in task.kernels))
         # A small game ends here, on one thread, so that the same seed gives the same witnesses.
         opening_ends = deadline_after(min(seconds_left(deadline), 0.5))
         for task in tasks:
@@ -71,6 +71,7 @@ def analyse(
                     ledger.record(work_clock() - started)
                     task.step(deadline)
         if not all(map(ledger.is_settled, ledger.goals)):
+            load_kernels(*(kernel for task in tasks if task.is_open() for kernel in task.kernels))
             Scheduler(tasks, deadline).run(tick, settings.threads)
     except KeyboardInterrupt:
         stopped = True
@@ -109,8 +110,7 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
     listed = None if settings.engine == "mip" else with_listed_matroids(problem)
     strategies = list_strategies(listed, deadline) if listed is not None and shared else None
     if listed is not None and not problem.has_rate_functions:
-        least_share = 1.0 if strategies is None else 0.3
-        tasks += [Searching(ledger, goal, listed, start, settings.seed, least_share) for goal in shared or goals]
+        tasks += witness_tasks(ledger, listed, strategies, start, relaxation.most, settings.seed)
     elif settings.engine != "mip":
         tasks += [Restarting(ledger, goal, settings.seed) for goal in shared]
     if strategies is not None:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import SolverError
+from optnet.games.routing.annealing import searches
 from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.kernels.filling import fill, new_filling, restart
 from optnet.games.routing.kernels.game import game_of
@@ -82,6 +83,8 @@ def _call_once(kernel: Kernel) -> None:
         Tree(problem, [[(0,), (1,)]], Goal.FAIR).step(1.0, 2.0, 0, print)
     elif kernel is search:
         Walker(problem, Goal.WORST, [(0,)], seed=0).step(0.0, 0)
+    elif kernel in searches.KERNELS:
+        searches.warm_up(kernel, problem, [(0,)])
     elif kernel is iterate:
         warm_up()
     else:
