@@ -11,6 +11,7 @@ from optnet.games.routing.layers.carriers import Carriers
 from optnet.games.routing.layers.cuts import first_cuts
 from optnet.games.routing.layers.floors import find_floors
 from optnet.games.routing.layers.grid import Grid
+from optnet.games.routing.layers.holds import find_holds
 from optnet.games.routing.layers.model import BLOCKED, FULL, Setting
 from optnet.games.routing.layers.objective import MAX_ALPHA, Objective
 from optnet.games.routing.layers.players import gather_players
@@ -67,13 +68,16 @@ def bounds_of_a_random_program(problem, goal, welfare, rng):
     floors = outcome(find_floors(players, selfish=goal.selfish))
     top = players.ceiling.max()
     bottom = min(top, *(row[players.heaviest > 0].min() for row in (floors.full, *floors.blocked)))
+    carriers = Carriers.of(players, pooled=rng.random() < 0.5)
     setting = Setting(
         players,
-        Carriers.of(players, pooled=rng.random() < 0.5),
+        carriers,
+        find_holds(players, carriers),
         floors,
         Objective(welfare, goal is not Goal.WORST, 2 * (players.weight * floors.player).mean()),
         Grid.over(bottom, top, rng.choice([0.5, 1, 2, 3])),
         rng.choice([(BLOCKED,), (BLOCKED, FULL)]) if goal.selfish else (FULL,),
+        by_covers=rng.random() < 0.5,
     )
     return first(solve(setting, outcome(first_cuts(players)) if goal.selfish else [], goal, 1e-4, math.inf), 12)
 

@@ -12,13 +12,14 @@ import math
 import numpy as np
 
 from optnet.games.routing.check.layer_floors import NEARLY, Field, shaped
-from optnet.problem.arrays import Floats, Ints
+from optnet.problem.arrays import Floats, Ints, Route
 from optnet.problem.problem import TIE
 from optnet.verification.audit import Refuted, require_time
 from optnet.verification.certificates import Certificate
 
 _ROUNDING = 1 + 1e-12
 _MAX_LEVELS = 64
+_MAX_COVERED = 6
 
 
 def number(certificate: Certificate, key: str, least: float, most: float) -> float:
@@ -29,8 +30,8 @@ def number(certificate: Certificate, key: str, least: float, most: float) -> flo
 
 
 class Market:
-    """After it is made, `links_pay` is the least that all links pay together; a player pays `at_level` wherever it
-    is, and `if_wanting` on top unless it is content. `size` bounds the terms that were summed on the way."""
+    """After it is made, `links_pay` is the least that all links pay together; a player pays at least `if_content`
+    or `if_wanting` at each level. `size` bounds the terms that were summed on the way."""
 
     def __init__(self, field: Field, certificate: Certificate, *, selfish: bool) -> None:
         self._field, self._certificate, self._capacity = field, certificate, field.problem.capacity
@@ -54,13 +55,21 @@ class Market:
         self.if_wanting = np.zeros((field.count, count))
         self._for_blocking = np.zeros((len(self._capacity), count))
         self._for_use = np.zeros((len(self._pair_link), count))
-        if "blocked" in views:
+        # What a player that wants more pays to a link that holds it back, by pair and level.
+        self._for_holding = {
+            name: self._prices(name, len(self._pair_link), count, signed=False)
+            if view in views and name in certificate.arrays
+            else np.zeros_like(self._for_use)
+            for name, view in [("bottleneck", "full"), ("held on", "blocked"), ("held off", "blocked")]
+        }
+        if "blocked" in views and "cut" in certificate.arrays:
             self._price_cuts()
         if "capacity" in certificate.arrays:
             self._price_capacity()
         for view in views:
             self._price_links(view, link_floors[view])
-        self.at_level = self._cheapest_strategies()
+        self.if_content = np.zeros((field.count, count))
+        self._price_strategies()
 
     def _prices(self, name: str, *shape: int, signed: bool) -> Floats:
         prices: Floats = shaped(self._certificate, name, np.float32, *shape)
@@ -126,23 +135,15 @@ class Market:
         if (balance[:, -1] < 0).any():
             raise Refuted("the spare capacity of an open link has a negative price")
         self._for_use += use
-        stopping = np.zeros((len(self._members), count))
-        if view == "full":  # a player that wants more pays for being stopped, to a full link at its own level
-            stopping = self._prices("bottleneck", len(self._members), count, signed=False)
-            for carrier, members in enumerate(self._members):
-                self.if_wanting[members] += np.outer(self.weight[members] / self._carried[carrier], stopping[carrier])
         for link in self._links.tolist():
             require_time(self._field.deadline)
             pairs = np.flatnonzero(self._pair_link == link)
-            carriers = self._pair_carrier[pairs]
-            pays = self._in_each_state(view == "blocked", link, carriers, use[pairs], stopping[carriers], balance[link])
+            pays = self._in_each_state(view == "blocked", link, pairs, use[pairs], balance[link])
             self.links_pay += self._least_of(pays, balance[link], *self._range_of(view == "blocked", link, floor[link]))
 
-    def _in_each_state(
-        self, blocked: bool, link: int, carriers: Ints, use: Floats, stopping: Floats, balance: Floats
-    ) -> Floats:
+    def _in_each_state(self, blocked: bool, link: int, pairs: Ints, use: Floats, balance: Floats) -> Floats:
         """The least payment for each rounded level of the link, and last for none on the grid."""
-        field, position = self._field, np.arange(len(self.levels))
+        field, position, carriers = self._field, np.arange(len(self.levels)), self._pair_carrier[pairs]
         capacity, newcomer = self._capacity[link], field.heaviest[link] if blocked else 0.0
         filled_at, lightest = NEARLY * capacity if blocked else capacity, self._lightest[carriers]
         ahead = np.zeros(len(carriers))
@@ -152,14 +153,17 @@ class Market:
                 np.log((1 + (newcomer + 2 * TIE * everyone) / lightest) * _ROUNDING) / math.log(self._ratio)
             )
         highest = np.minimum(self._high[carriers], self._highest_position(capacity / lightest))
+        bottleneck, held_on, held_off = (price[pairs] for price in self._for_holding.values())
         pays = np.zeros(len(balance))
         for state, price in enumerate(balance):
             level = self.levels[min(state, position[-1])]
             can = (self._low[carriers, None] <= position) & (position <= np.minimum(highest, state + ahead)[:, None])
             taken = np.outer(self._carried[carriers], np.minimum(self.levels, level)) / filled_at * can
-            each = np.where(can, price * taken - use - stopping * (position == state), 0.0)
+            for_holding = held_on * (position >= state) if blocked else bottleneck * (position == state)
+            if_on = np.where(can, price * taken - use - for_holding, math.inf).min(axis=1)
+            if_off = -(held_off * (position >= state)).max(axis=1) if blocked else 0.0
             spare = 1 - newcomer * level / filled_at
-            pays[state] = np.minimum(each.min(axis=1), 0.0).sum() - price * spare
+            pays[state] = np.minimum(if_on, if_off).sum() - price * spare
             self.size += abs(price) * (taken.sum() + abs(spare))
         if blocked:
             pays[:-1] -= self._for_blocking[link]
@@ -182,28 +186,48 @@ class Market:
             options += list((1 - p) * pays[lower] + p * pays[upper] + most * (balance[lower] - balance[upper]))
         return float(np.min(options))
 
-    def _cheapest_strategies(self) -> Floats:
-        """By player and level.
-
-        For unlisted paths, potentials on the nodes shift the prices of arcs. A simple path leaves each node at most
-        once, and so gains there no more than on the node's cheapest arc.
-        """
+    def _price_strategies(self) -> None:
+        """For unlisted paths, potentials on the nodes shift the prices of arcs. A simple path leaves each node at most
+        once, and so gains there no more than on the node's cheapest arc."""
         field, count = self._field, len(self.levels)
         network, flows = field.problem.network, field.problem.flows
         if field.arcs:
             potentials = self._prices("potential", len(self._members), len(network.nodes), count, signed=True)
-        least = np.zeros((field.count, count))
         starts = np.searchsorted(self._pair_carrier, np.arange(len(self._members) + 1))
         for carrier, members in enumerate(self._members):
             require_time(field.deadline)
-            price, pairs = np.zeros((len(self._capacity), count)), slice(starts[carrier], starts[carrier + 1])
-            price[self._pair_link[pairs]] = self._for_use[pairs]
-            if members[0] in field.routes:
-                least[members[0]] = np.min([price[list(route)].sum(axis=0) for route in field.routes[members[0]]], 0)
+            prices, pairs = np.zeros((4, len(self._capacity), count)), slice(starts[carrier], starts[carrier + 1])
+            prices[:, self._pair_link[pairs]] = [price[pairs] for price in (self._for_use, *self._for_holding.values())]
+            use, bottleneck, held_on, held_off = prices
+            if (routes := field.routes.get(members[0])) is not None:
+                content = np.array([use[list(route)].sum(axis=0) for route in routes])
+                stopped = [bottleneck[list(route)].min(axis=0) if route else np.zeros(count) for route in routes]
+                self.if_content[members] = content.min(axis=0)
+                self.if_wanting[members] += (content + stopped + _cheapest_covers(routes, held_on, held_off)).min(
+                    axis=0
+                )
                 continue
             arcs, potential = sorted({arc for member in members for arc in field.arcs[member]}), potentials[carrier]
             tails, heads, gain = network.tail[arcs], network.head[arcs], np.zeros_like(potential)
-            np.minimum.at(gain, tails, price[network.resource[arcs]] + potential[tails] - potential[heads])
+            np.minimum.at(gain, tails, use[network.resource[arcs]] + potential[tails] - potential[heads])
             ends = potential[flows.target[field.flows[members]]] - potential[flows.source[field.flows[members]]]
-            least[members] = (ends + gain.sum(axis=0)) * (self.weight[members] / self._carried[carrier])[:, None]
-        return least
+            share = (self.weight[members] / self._carried[carrier])[:, None]
+            self.if_content[members] = share * (ends + gain.sum(axis=0))
+            self.if_wanting[members] += self.if_content[members] + share * bottleneck[self._pair_link[pairs]].min(
+                axis=0
+            )
+
+
+def _cheapest_covers(routes: list[Route], held_on: Floats, held_off: Floats) -> Floats:
+    """By the strategy taken and the level, the least price of links that meet every strategy; 0 if those are many."""
+    shape = len(routes), held_on.shape[1]
+    if len(routes) > _MAX_COVERED or not all(routes):
+        return np.zeros(shape)
+    subsets = np.arange(2 ** len(routes))
+    to_meet = np.full((len(subsets), *shape), math.inf)
+    to_meet[0] = 0.0
+    for link in {link for route in routes for link in route}:
+        lies_on = np.array([link in route for route in routes])
+        price = np.where(lies_on[:, None], held_on[link], held_off[link])
+        to_meet = np.minimum(to_meet, price + to_meet[subsets & ~(lies_on @ 2 ** np.arange(len(routes)))])
+    return np.asarray(to_meet[-1])

@@ -71,8 +71,8 @@ def _players_pay(
 
     It is the least that each player pays, with this term added, and the least that the links pay.
     """
-    wanting = _least_between(market, market.floor, market.at_level + market.if_wanting, unit, alpha, factor)
-    content = _least_between(market, np.maximum(market.floor, market.content), market.at_level, unit, alpha, factor)
+    wanting = _least_between(market, market.floor, market.if_wanting, unit, alpha, factor)
+    content = _least_between(market, np.maximum(market.floor, market.content), market.if_content, unit, alpha, factor)
     least = np.minimum(wanting, content)
     if may_get_nothing.any():
         least = np.where(may_get_nothing, np.minimum(least, -factor / (1 - alpha)), least)

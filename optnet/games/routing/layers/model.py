@@ -14,9 +14,10 @@ import numpy as np
 from optnet.games.routing.layers.carriers import Carriers
 from optnet.games.routing.layers.floors import NEARLY, Floors
 from optnet.games.routing.layers.grid import Grid
+from optnet.games.routing.layers.holds import Holds
 from optnet.games.routing.layers.objective import Objective
 from optnet.games.routing.layers.players import Players
-from optnet.games.routing.layers.program import ABSENT, Mask, Program
+from optnet.games.routing.layers.program import ABSENT, Mask, Program, values_at
 from optnet.problem.arrays import Floats, Ints, Route, flattened
 from optnet.problem.problem import TIE
 
@@ -31,11 +32,19 @@ class Setting:
 
     players: Players
     carriers: Carriers
+    holds: Holds
     floors: Floors
     objective: Objective
     grid: Grid
     views: tuple[str, ...]
     """By which of their levels links are modelled: FULL, BLOCKED or both."""
+    by_covers: bool
+    """Whether players with few strategies are held by covers, in place of cuts. That is tighter, and larger."""
+
+    @property
+    def cells(self) -> int:
+        """About half of these become variables."""
+        return len(self.carriers.pair_link) * self.grid.count**2 * len(self.views)
 
 
 class Model:
@@ -53,7 +62,7 @@ class Model:
         self._ceiling = np.maximum(players.ceiling, bottom)
         self._floor = setting.floors.player.clip(bottom, self._ceiling)
         self._carried = np.bincount(carriers.of_player, self._weight)
-        self._share = self._weight / self._carried[carriers.of_player]
+        self._share = (self._weight / self._carried[carriers.of_player])[:, None, None]
         low, high = grid.below(carriers.least(self._floor)), grid.above(-carriers.least(-self._ceiling))
         self._in_range = (low[:, None] <= self._position) & (self._position <= high[:, None])
 
@@ -63,13 +72,24 @@ class Model:
             self.priced[f"{view} use"] = self.program.rows(pairs, equal=True)
         if FULL not in setting.views and setting.objective.is_upper:
             self.priced["capacity"] = self.program.rows(players.heaviest > 0, -1.0, scale=self._crowds())
-        self._add_strategies()
+        self._wanting_on = self._add_strategies(self._wanting_chance, self._in_range[carriers.of_player])
+        near_peak = self._position >= grid.below(self._content)[:, None]
+        near_peak &= self._in_range[carriers.of_player] & (self._content <= self._ceiling)[:, None]
+        self._add_strategies(self._pick_chance - self._wanting_chance, near_peak)
         if not players.is_listed.all():
             self._add_flows()
         for view in setting.views:
             self._add_links(view)
-        if BLOCKED in setting.views:
+        if self.cuts:
             self._add_cuts()
+
+    def tidied(self, prices: Floats) -> Floats:
+        """As the certificate keeps them. Being blocked sooner is worth no less, which the solver gets only nearly."""
+        prices = prices.astype(np.float32).astype(np.float64)
+        if (rows := self.priced.get("held off")) is not None:
+            falling = np.maximum.accumulate(values_at(rows, prices)[:, ::-1], axis=1)[:, ::-1]
+            prices[rows[rows != ABSENT]] = falling[rows != ABSENT]
+        return prices
 
     def _crowds(self) -> Floats:
         return np.bincount(self.setting.carriers.pair_link, minlength=len(self._capacity)).clip(1) ** 0.5
@@ -96,9 +116,8 @@ class Model:
             least = program.parts(program.rows(np.ones(1, bool), -most), np.ones(1, bool), -count)
             program.add(rows, least, -1.0)
 
-    def _add_mass(self, rows: Ints, factor: Floats | float, *, wanting: bool = False) -> None:
-        """To each player's row at each level, add its chance to be there; if `wanting`, and below its peak."""
-        chance = (self._wanting_chance if wanting else self._pick_chance) * np.reshape(factor, (-1, 1, 1))
+    def _add_mass(self, rows: Ints, chance: Floats) -> None:
+        """To each player's row at each level, add the chance that its picks put it there."""
         self.program.add(rows[np.arange(len(rows))[:, None, None], self._pick_at], self._picks, chance)
 
     def _add_use(self, pairs: Ints, users: Ints) -> None:
@@ -111,17 +130,24 @@ class Model:
             part = self._carried[carriers.pair_carrier[pairs]] / self._capacity[links]
             self.program.add(self.priced["capacity"][links, None], users, -part[:, None] * self.setting.grid.levels)
 
-    def _add_strategies(self) -> None:
+    def _add_strategies(self, chance: Floats, at_level: Mask) -> Ints:
+        """Share out this chance of each level among a player's listed strategies."""
         players, carriers = self.setting.players, self.setting.carriers
         owner = np.repeat(np.arange(len(players)), [len(own or ()) for own in players.strategies])
         first_entry, links = flattened([route for own in players.strategies for route in own or ()])
-        at_level = self._in_range[carriers.of_player] & players.is_listed[:, None]
-        rows = self.program.rows(at_level, equal=True)
-        self._add_mass(rows, 1.0)
-        self.taken = self.program.parts(rows[owner], at_level[owner])
-        """By listed strategy and level."""
+        rows = self.program.rows(at_level & players.is_listed[:, None], equal=True)
+        self._add_mass(rows, chance)
+        taken = self.program.parts(rows[owner], at_level[owner])
         route = np.repeat(np.arange(len(owner)), np.diff(first_entry))
-        self._add_use(carriers.pair_at[carriers.of_player[owner[route]], links], self.taken[route])
+        self._add_use(carriers.pair_at[carriers.of_player[owner[route]], links], taken[route])
+        return taken
+
+    def _add_options(self, strategy: Ints) -> Ints:
+        """A player that wants more picks one of the options that are for its strategy, if there are any."""
+        where = (self._wanting_on != ABSENT) & np.isin(np.arange(len(self._wanting_on)), strategy)[:, None]
+        rows = self.program.rows(where, equal=True)
+        self.program.add(rows, self._wanting_on)
+        return self.program.parts(rows[strategy], where[strategy])
 
     def _add_flows(self) -> None:
         """Paths that are not listed make a flow at each level, which leaves no node more than once."""
@@ -133,7 +159,7 @@ class Model:
         carrier, arc = np.nonzero(can_take)
         at_level = self._in_range & can_take.any(axis=1, keepdims=True)
         rows = program.rows(at_level, equal=True)
-        self._add_mass(rows[carriers.of_player], self._share)
+        self._add_mass(rows[carriers.of_player], self._share * self._pick_chance)
         mass = program.parts(rows, at_level)
 
         leaves, enters = np.zeros((2, len(carriers), len(network.nodes), 1), bool)
@@ -149,7 +175,7 @@ class Model:
         self.priced["potential"] = kept = program.rows(passes & at_level[:, None, :], equal=True)
         program.add(kept[carrier, network.head[arc]], flow)
         program.add(kept[carrier, network.tail[arc]], flow, -1.0)
-        self._add_mass(kept[carriers.of_player, flows.target[players.flow].clip(0)], -self._share)
+        self._add_mass(kept[carriers.of_player, flows.target[players.flow].clip(0)], -self._share * self._pick_chance)
 
     def _possible_states(self, view: str) -> Mask:
         players, floors, grid = self.setting.players, self.setting.floors, self.setting.grid
@@ -187,16 +213,53 @@ class Model:
             ahead = grid.steps_in(1 + (newcomer + 3 * TIE * everyone)[link] / lightest)
         ordered = self._position <= np.arange(grid.count + 1)[:, None] + ahead[:, None, None]
         where = possible[link][:, :, None] & fits[:, None, :] & ordered
-        once = program.rows(np.asarray(where.any(axis=2)))
+        may_hold = possible[link] & (view == BLOCKED and self.setting.by_covers)
+        may_hold[:, -1] = False
+        once = program.rows(where.any(axis=2) | may_hold)
         program.add(once, state[link])
-        on = program.parts(once[:, :, None], where)
+        parts = program.parts(once[:, :, None], np.dstack([where, may_hold]))
+        on, off = parts[:, :, :-1], parts[:, :, -1]
         program.add(self.priced[f"{view} use"][:, None, :], on)
         part = self._carried[carrier] / capacity[link]
         program.add(balance[link][:, :, None], on, -part[:, None, None] * np.minimum(grid.levels, level[:, None]))
         if view == FULL:
-            self.priced["bottleneck"] = stopped = program.rows(self._in_range)
-            self._add_mass(stopped[carriers.of_player], -self._share, wanting=True)
-            program.add(stopped[carrier], on[:, self._position, self._position])
+            self._add_bottlenecks(on)
+        elif self.setting.by_covers:
+            self._add_covers(on, off)
+
+    def _add_bottlenecks(self, on: Ints) -> None:
+        """A player that wants more is on a link that is full at its level."""
+        players, carriers, holds = self.setting.players, self.setting.carriers, self.setting.holds
+        rows = self.program.rows(self._in_range[holds.bundle_carrier])
+        self.priced["bottleneck"] = rows[holds.bundle_of_pair]
+        self.program.add(self.priced["bottleneck"], on[:, self._position, self._position])
+        strategy, bundle = holds.on_strategy.T
+        self.program.add(rows[bundle], self._add_options(strategy), -1.0)
+        only_bundle = np.zeros(len(carriers), np.int64)
+        only_bundle[holds.bundle_carrier] = np.arange(len(rows))
+        unlisted = ~players.is_listed[:, None, None]
+        self._add_mass(rows[only_bundle[carriers.of_player]], -self._share * self._wanting_chance * unlisted)
+
+    def _add_covers(self, on: Ints, off: Ints) -> None:
+        """A player that wants more has a cover whose links are blocked at or below its level. It is on those that its
+        strategy has, and off the others, which must be filled without it."""
+        program, holds = self.program, self.setting.holds
+        cover, bundle, is_on = holds.in_cover.T
+        covers = self._add_options(holds.cover_strategy)
+        every, up_to = np.arange(len(holds.bundle_carrier)), self._in_range[holds.bundle_carrier]
+        held_on = program.rows(up_to & np.isin(every, bundle[is_on == 1])[:, None])
+        up_to = np.logical_or.accumulate(up_to[:, ::-1], axis=1)[:, ::-1]
+        held_off = program.rows(up_to & np.isin(every, bundle[is_on == 0])[:, None])
+        program.add(np.where(is_on[:, None], held_on[bundle], held_off[bundle]), covers[cover], -1.0)
+        self.priced["held on"], self.priced["held off"] = held_on[holds.bundle_of_pair], held_off[holds.bundle_of_pair]
+        program.add(self.priced["held on"][:, None, :], on[:, :-1], np.tri(len(self._position)).T)
+        program.add(self.priced["held off"], off[:, :-1])
+        # A link that is blocked at one level will do at any higher one.
+        passed = held_off[:, 1:] != ABSENT
+        sizes = np.bincount(holds.bundle_of_pair)[:, None]
+        kept = program.parts(program.rows(passed, -sizes, scale=1e-3), passed)
+        program.add(held_off[:, :-1], kept, -1.0)
+        program.add(held_off[:, 1:], kept)
 
     def _add_states(self, possible: Mask, balance: Ints) -> Ints:
         """A link mixes single states, and the corners of `Grid.drift` between two neighbours."""

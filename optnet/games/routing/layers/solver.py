@@ -3,75 +3,91 @@
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
-from optnet.games.routing.layers.kernels.gradient import Iterates, Scaled, iterate
+from optnet.games.routing.layers.kernels.gradient import Awake, Columns, Side, iterate
 from optnet.games.routing.layers.program import Program
 from optnet.problem.arrays import Floats
 
-_STEPS_BETWEEN_LOOKS = 40
-_ENTRIES_IN_A_CALL = 30_000_000
-
 
 class Solver:
-    """Restarted as in PDLP, with Pock and Chambolle's scaling. Single precision is ample for a bound within 0.1 %."""
+    """Restarted as in PDLP. Single precision is ample for a bound within 0.1 %.
+
+    Steps follow Pock and Chambolle, in units of each variable's and each price's own size so far. Sizes differ by
+    orders of magnitude, and this more than halves the number of steps.
+    """
 
     def __init__(self, program: Program) -> None:
-        matrix = program.matrix
-        rows, counts = matrix.indices, np.diff(matrix.indptr)
-        sizes = np.abs(matrix.data) * program.row_scale[rows]
-        self._row_scale = program.row_scale / np.sqrt(np.bincount(rows, sizes, program.row_count).clip(1e-6))
-        self._column_scale = 1 / np.sqrt(np.add.reduceat(sizes, matrix.indptr[:-1]))
-        values = matrix.data * self._row_scale[rows] * np.repeat(self._column_scale, counts)
-        self._program = Scaled(
+        matrix, rows, columns = program.matrix, program.row_count, program.column_count
+        self._program = Columns(
             matrix.indptr.astype(np.uint32),
-            rows.astype(np.uint32),
-            values.astype(np.float32),
-            (program.cost * self._column_scale).astype(np.float32),
-            (program.need * self._row_scale).astype(np.float32),
+            matrix.indices.astype(np.uint32),
+            matrix.data.astype(np.float32),
+            program.cost.astype(np.float32),
+            program.need.astype(np.float32),
             np.where(program.is_equation, -np.inf, 0).astype(np.float32),
         )
-        self._x = Iterates(*np.zeros((3, program.column_count), np.float32))
-        self._y = Iterates(*np.zeros((3, program.row_count), np.float32))
-        self._sums = np.zeros(program.row_count, np.float32)
-        self.balance = _norm(self._program.cost) / _norm(self._program.need) or 1.0
-        self.steps = self._since_anchor = 0
-        self._first_error = math.nan
+        self._sizes = sp.csc_array((np.abs(self._program.value), matrix.indices, matrix.indptr), matrix.shape)
+        self._x, self._y = Side(*np.zeros((4, columns), np.float32)), Side(*np.zeros((4, rows), np.float32))
+        awake = Awake(
+            np.zeros(columns, np.uint32),
+            np.zeros(columns + 1, np.uint32),
+            np.zeros(matrix.nnz, np.uint32),
+            np.zeros(matrix.nnz, np.float32),
+            np.zeros(columns, np.float32),
+            Side(*np.zeros((4, columns), np.float32)),
+        )
+        self._scratch = awake, np.zeros(rows, np.float32)
+        self._row_scale = program.row_scale.astype(np.float32)
+        self._x_unit, self._y_unit = np.ones(columns, np.float32), np.ones(rows, np.float32)
+        self.steps, self._since_anchor, self._balance = 0, 0, 1.0
+        self._restart()
+        self._balance = _norm(self._program.cost, self._x.step) / _norm(self._program.need, self._y.step) or 1.0
+        self._restart()
 
     @property
     def values(self) -> Floats:
-        return self._x.answer * self._column_scale
+        return self._x.answer.astype(np.float64)
 
     @property
     def prices(self) -> Floats:
-        return self._y.answer * self._row_scale
+        return self._y.answer.astype(np.float64)
 
-    def start_at(self, values: Floats, prices: Floats, balance: float) -> None:
-        self._x.answer[:], self._y.answer[:] = values / self._column_scale, prices / self._row_scale
-        self.balance = balance
-        self._anchor()
+    def take_over(self, other: "Solver") -> None:
+        """Go on from a solver whose program lacks only the last rows of this one."""
+        rows = slice(len(other._y_unit))
+        self._x.answer[:], self._y.answer[rows] = other._x.answer, other._y.answer
+        self._x_unit[:], self._y_unit[rows] = other._x_unit, other._y_unit
+        self._balance, self.steps = other._balance, min(other.steps, 240)
+        self._restart()
 
     def advance(self) -> None:
-        """Take some steps, in a few hundredths of a second."""
-        due = _STEPS_BETWEEN_LOOKS - self._since_anchor % _STEPS_BETWEEN_LOOKS
-        steps = min(due, 1 + _ENTRIES_IN_A_CALL // len(self._program.value))
-        x, y = self._x, self._y
-        iterate(self._program, x, y, self._sums, self.balance, self._since_anchor, steps)
+        """Take a few steps. At first more variables need waking."""
+        steps = 8 if self.steps < 240 else 20
+        iterate(self._program, self._x, self._y, *self._scratch, self._since_anchor, steps)
         self.steps, self._since_anchor = self.steps + steps, self._since_anchor + steps
-        if steps < due:
-            return
-        error = self.balance * _norm(x.now - x.answer) ** 2 + _norm(y.now - y.answer) ** 2 / self.balance
-        if math.isnan(self._first_error):
-            self._first_error = error
-        if error < 0.04 * self._first_error or self._since_anchor >= 0.3 * self.steps:
-            primal_way, dual_way = _norm(x.answer - x.anchor), _norm(y.answer - y.anchor)
-            if min(primal_way, dual_way) > 1e-6:
-                self.balance = math.sqrt(self.balance * dual_way / primal_way)
-            self._anchor()
+        if self._since_anchor >= max(40, 0.3 * self.steps):
+            with np.errstate(all="ignore"):  # the caller sees an overflow in the prices
+                self._adapt()
+                self._restart()
 
-    def _anchor(self) -> None:
-        for side in self._x, self._y:
+    def _adapt(self) -> None:
+        """Both sides should move equally far, each in units of its steps."""
+        x, y = self._x, self._y
+        primal_way, dual_way = _norm(x.answer - x.anchor, 1 / x.step), _norm(y.answer - y.anchor, 1 / y.step)
+        if min(primal_way, dual_way) > 1e-6:
+            self._balance *= math.sqrt(dual_way / primal_way)
+        for unit, size in (self._x_unit, x.answer), (self._y_unit, np.abs(y.answer) / self._row_scale):
+            if (mean := size.mean()) > 0:
+                unit += ((size / mean + 0.3) / 1.3 - unit) / 2
+
+    def _restart(self) -> None:
+        x, y, y_unit = self._x, self._y, self._y_unit * self._row_scale
+        x.step[:] = 0.99 / self._balance * self._x_unit / (self._sizes.T @ y_unit)
+        y.step[:] = 0.99 * self._balance * y_unit / (self._sizes @ self._x_unit).clip(1e-6 / self._row_scale)
+        for side in x, y:
             side.now[:] = side.anchor[:] = side.answer
-        self._since_anchor, self._first_error = 0, math.nan
+        self._since_anchor = 0
 
 
 def warm_up() -> None:
@@ -81,5 +97,5 @@ def warm_up() -> None:
     Solver(program).advance()
 
 
-def _norm(vector: np.ndarray) -> float:
-    return float(np.linalg.norm(vector))
+def _norm(vector: np.ndarray, weight: np.ndarray) -> float:
+    return math.sqrt((vector * vector * weight).sum(dtype=np.float64))

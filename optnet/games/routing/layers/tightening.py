@@ -1,6 +1,7 @@
 """Ever tighter bounds on one goal: floors first, then programs on finer and finer grids."""
 
 import math
+import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,21 +13,23 @@ from optnet.games.routing.layers.certificates import floors_certificate, prices_
 from optnet.games.routing.layers.cuts import first_cuts, has_all_cuts, violated_cuts
 from optnet.games.routing.layers.floors import Floors, find_floors
 from optnet.games.routing.layers.grid import Grid
+from optnet.games.routing.layers.holds import find_holds, has_covers
 from optnet.games.routing.layers.model import BLOCKED, FULL, Cut, Model, Setting
 from optnet.games.routing.layers.objective import MAX_ALPHA, Objective
 from optnet.games.routing.layers.players import Players, gather_players
 from optnet.games.routing.layers.solver import Solver
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import Welfare
+from optnet.limits import seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.verification.certificates import Certificate
 
-_MAX_CELLS = 6_000_000  # pairs x states x levels, of which about a third become variables
+_MAX_CELLS = 6_000_000
 _MAX_LEVELS = 64
 _QUICK_CELLS = 1_000_000
 _STEPS_BETWEEN_BOUNDS = 120
-_STEPS_BETWEEN_CUTS = 360
+_BOUNDS_BETWEEN_CUTS = 3
 _MAX_STEPS = 20_000
 
 
@@ -52,36 +55,39 @@ def tighten(problem: Problem, goal: Goal, welfare: Welfare, deadline: float) -> 
             return
     objective = Objective(welfare, goal is not Goal.WORST, 2 * Welfare("mean", welfare.alpha).of(rates))
     cuts = (yield from first_cuts(players)) if goal.selfish else []
-    settings = _settings(players, floors, objective, goal)
-    for setting in settings:
-        cuts = yield from solve(setting, cuts, goal, 0.0005 if setting is settings[-1] else 0.005, deadline)
+    plans = programs_for(players, floors, objective, goal)
+    while plans:
+        setting, started = plans.pop(0), time.monotonic()
+        cuts = yield from solve(setting, cuts, goal, 0.005 if plans else 0.0003, deadline)
+        # Pass over a program if the next one can also be solved in the time left.
+        affordable = setting.cells * min(8, 0.3 * seconds_left(deadline) / (time.monotonic() - started + 1e-9))
+        while len(plans) > 1 and plans[1].cells <= affordable:
+            del plans[0]
 
 
-def _settings(players: Players, floors: Floors, objective: Objective, goal: Goal) -> list[Setting]:
-    """Programs of rising size."""
+def programs_for(players: Players, floors: Floors, objective: Objective, goal: Goal) -> list[Setting]:
+    """Those that are not too large, the smallest first."""
     top = players.ceiling.max()
     bottom = min(top, np.min([floors.full, *floors.blocked[-1:]], axis=0)[players.heaviest > 0].min())
+    one, both = ((BLOCKED,), (BLOCKED, FULL)) if goal.selfish else ((FULL,), (FULL,))
 
-    def setting(carriers: Carriers, steps_per_doubling: float, *views: str) -> Setting:
-        return Setting(players, carriers, floors, objective, Grid.over(bottom, top, steps_per_doubling), views)
+    def finer(*, pooled: bool) -> list[Setting]:
+        carriers = Carriers.of(players, pooled=pooled)
+        holds, by_covers = find_holds(players, carriers), goal is Goal.BEST
+        # From below, a player's own bottleneck matters more than a fine grid.
+        plans = [(0.25, one), (0.5, one), (1, one), (2, one), (2, both) if goal is Goal.WORST else (3, one)]
+        plans += [(4, both), (6, both)]
+        grids = ((Grid.over(bottom, top, steps_per_doubling), views) for steps_per_doubling, views in plans)
+        settings = [Setting(players, carriers, holds, floors, objective, *grid, by_covers) for grid in grids]
+        fitting = [each for each in settings if each.cells <= _MAX_CELLS and each.grid.count <= _MAX_LEVELS]
+        return fitting[2:] if len(fitting) > 2 else fitting[-1:]
 
-    def cells(setting: Setting) -> float:
-        count = setting.grid.count
-        return len(setting.carriers.pair_link) * count**2 * len(setting.views) if count <= _MAX_LEVELS else math.inf
-
-    carriers, view = Carriers.of(players, pooled=False), BLOCKED if goal.selfish else FULL
-    first = []
-    if not players.is_listed.all() and cells(setting(carriers, 1, view)) > _QUICK_CELLS:
-        pooled = Carriers.of(players, pooled=True)
-        if cells(setting(carriers, 1, view)) > _MAX_CELLS:
-            carriers = pooled
-        else:
-            first = [setting(pooled, 1, view)]
-    both = (BLOCKED, FULL) if goal.selfish else (FULL,)
-    plans = [*first, *(setting(carriers, steps, view) for steps in (1, 2))]
-    plans += [setting(carriers, steps, *both) for steps in (3, 5)]
-    coarse = [setting(carriers, steps, view) for steps in (0.5, 0.25)]
-    return [plan for plan in plans if cells(plan) <= _MAX_CELLS] or [p for p in coarse if cells(p) <= _MAX_CELLS][:1]
+    if players.is_listed.all():
+        return finer(pooled=False)
+    apart = [each for each in finer(pooled=False) if each.grid.ratio < 3]
+    if apart and apart[0].cells <= _QUICK_CELLS:
+        return apart
+    return finer(pooled=True)[: 1 if apart else None] + apart
 
 
 def solve(
@@ -90,6 +96,7 @@ def solve(
     """Until the bound stalls and no cut is missing. Returns the cuts."""
     players = setting.players
     lacks_cuts = goal.selfish and not all(has_all_cuts(players, player) for player in range(len(players)))
+    cuts = [cut for cut in cuts if not (setting.by_covers and has_covers(players, cut[0]))]
     model = Model(setting, cuts, deadline)
     yield None
     solver = Solver(model.program)
@@ -103,18 +110,14 @@ def solve(
             break
         yield bound
         history.append(bound.value)
-        aim = _welfare_at(setting, float(model.program.cost @ solver.values))
-        is_done = _has_stalled(history, aim, tolerance)
-        if lacks_cuts and (is_done or solver.steps % _STEPS_BETWEEN_CUTS == 0):
+        is_done = _has_stalled(history, _welfare_at(setting, float(model.program.cost @ solver.values)), tolerance)
+        if lacks_cuts and (is_done or len(history) % _BOUNDS_BETWEEN_CUTS == 0):
             more = yield from violated_cuts(model, solver.values)
             if len(more) > len(model.cuts) // 200:
                 model, before = Model(setting, model.cuts + more, deadline), solver
                 yield None
-                solver, prices = Solver(model.program), before.prices
-                # The rows of cuts come last.
-                solver.start_at(
-                    before.values, np.pad(prices, (0, model.program.row_count - len(prices))), before.balance
-                )
+                solver = Solver(model.program)
+                solver.take_over(before)
                 continue
         if is_done:
             break
@@ -135,7 +138,7 @@ def _welfare_at(setting: Setting, cost: float) -> float:
 def _bound(model: Model, prices: Floats, goal: Goal) -> Bound | None:
     """None if the solver has overflowed."""
     with np.errstate(over="ignore", invalid="ignore"):
-        prices = prices.astype(np.float32).astype(np.float64)  # as the certificate keeps them
+        prices = model.tidied(prices)
         if not math.isfinite(cost := model.program.least_cost(prices)):
             return None
     value = _welfare_at(model.setting, cost) * (1 + goal.sign * 1e-9)
