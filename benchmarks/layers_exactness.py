@@ -14,7 +14,7 @@ def main(games: int = 300, first_seed: int = 0) -> int:
         except AssertionError as failure:
             wrong += 1
             print(f"seed, goal, welfare, and the scores of truth, replay and search: {failure}".splitlines()[0])
-    print(f"{games} games, {wrong} wrong; {tally['bounds']} bounds, {tally['within 1 %']} within 1 % of the truth")
+    print(f"{games} games, {wrong} wrong; " + ", ".join(f"{name}: {count}" for name, count in sorted(tally.items())))
     return int(wrong > 0)
 
 

@@ -15,7 +15,7 @@ from optnet.games.routing.layers.holds import find_holds
 from optnet.games.routing.layers.model import BLOCKED, FULL, Setting
 from optnet.games.routing.layers.objective import MAX_ALPHA, Objective
 from optnet.games.routing.layers.players import gather_players
-from optnet.games.routing.layers.tightening import solve, tighten
+from optnet.games.routing.layers.tightening import solve, split, tighten
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import welfare_named
 from tests.reference.games import problem_from, random_game, rich_game
@@ -79,7 +79,12 @@ def bounds_of_a_random_program(problem, goal, welfare, rng):
         rng.choice([(BLOCKED,), (BLOCKED, FULL)]) if goal.selfish else (FULL,),
         by_covers=rng.random() < 0.5,
     )
-    return first(solve(setting, outcome(first_cuts(players)) if goal.selfish else [], goal, 1e-4, math.inf), 12)
+
+    def bounds():
+        cuts = outcome(first_cuts(players)) if goal.selfish else []
+        yield from split(*(yield from solve(setting, cuts, goal, 0.01, math.inf)), goal)
+
+    return first(bounds(), 12)
 
 
 def compare_with_brute_force(seed, welfares=WELFARES):
@@ -98,5 +103,6 @@ def compare_with_brute_force(seed, welfares=WELFARES):
                 replayed = replay_layers(problem, bound.certificate(), welfare, math.inf)
                 scores = [goal.sign * value for value in (true, replayed, bound.value)]
                 assert scores == sorted(scores), (seed, goal, name, scores)
+            tally["with splits"] += len(best.certificate().arrays.get("tree", ())) > 1
             tally.update({"bounds": 1, "within 1 %": int(abs(best.value - true) <= 0.01 * true)})
     return tally

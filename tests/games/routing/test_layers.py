@@ -9,8 +9,11 @@ import pytest
 
 import optnet
 from optnet.games.routing.check.replaying import REPLAYS
+from optnet.games.routing.layers.floors import find_floors
+from optnet.games.routing.layers.objective import Objective
+from optnet.games.routing.layers.players import gather_players
 from optnet.games.routing.layers.task import Layering, layering_tasks
-from optnet.games.routing.layers.tightening import tighten
+from optnet.games.routing.layers.tightening import programs_for, solve, split, tighten
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.welfare import TOTAL, welfare_named
@@ -24,6 +27,7 @@ from tests.reference.layers import (
     compare_with_brute_force,
     first,
     game_of,
+    outcome,
     truth,
 )
 
@@ -125,6 +129,21 @@ def test_the_ends_are_close_on_a_whole_matrix(goal, factor):
     bound = best_bound(problem, goal)
     assert 1 < (bound.value / attained) ** goal.sign < factor
     assert replay(problem, bound.certificate(), TOTAL, math.inf) == pytest.approx(bound.value, rel=1e-4)
+
+
+def test_splits_tighten_a_bound_and_none_may_be_left_out():
+    problem = optnet.load("topohub:sndlib/abilene", capacity=10, demand_as="none", candidates=3, top=60)
+    players = outcome(gather_players(problem))
+    floors = outcome(find_floors(players, selfish=False))
+    setting = programs_for(players, floors, Objective(TOTAL, True, 1.0), Goal.FAIR)[0]
+    model, solver = outcome(solve(setting, [], Goal.FAIR, 0.001, math.inf))
+    whole = setting.welfare_at(float(model.program.cost @ solver.values))
+    bound = first(split(model, solver, Goal.FAIR), 10)[-1]
+    certificate = bound.certificate()
+    assert replay(problem, certificate, TOTAL, math.inf) <= bound.value < 0.995 * whole
+    cut = {name: array[:-1] for name, array in certificate.arrays.items() if name == "tree" or array.dtype == "f4"}
+    with pytest.raises(Refuted, match="leaves some states out"):
+        replay(problem, replace(certificate, arrays={**certificate.arrays, **cut}), TOTAL, math.inf)
 
 
 def test_the_task_reports_to_the_ledger_and_ends_at_the_deadline():

@@ -18,7 +18,7 @@ from optnet.verification.audit import Refuted, require_time
 from optnet.verification.certificates import Certificate
 
 _ROUNDING = 1 + 1e-12
-_MAX_LEVELS = 64
+MAX_LEVELS = 64
 _MAX_COVERED = 6
 
 
@@ -33,12 +33,15 @@ class Market:
     """After it is made, `links_pay` is the least that all links pay together; a player pays at least `if_content`
     or `if_wanting` at each level. `size` bounds the terms that were summed on the way."""
 
-    def __init__(self, field: Field, certificate: Certificate, *, selfish: bool) -> None:
+    def __init__(self, field: Field, certificate: Certificate, floors: tuple[Floats, ...], ranges: Ints) -> None:
+        """`ranges` has the first and last state that each link may take: as blocked in an equilibrium, else as full."""
+        selfish = certificate.states != "fair"
+        self._ranges = {selfish: ranges}
         self._field, self._certificate, self._capacity = field, certificate, field.problem.capacity
         self._ratio, top = number(certificate, "ratio", 1.01, 1e3), number(certificate, "top", 1e-200, 1e200)
-        count = int(number(certificate, "levels", 2, _MAX_LEVELS))
+        count = int(number(certificate, "levels", 2, MAX_LEVELS))
         self.levels = top * self._ratio ** np.arange(1.0 - count, 1)
-        full, blocked, floor = field.floors(certificate, selfish=selfish)
+        full, blocked, floor = floors
         link_floors = {"full": full, "blocked": blocked} if selfish else {"full": full}
         views = [view for view in link_floors if f"{view} use" in certificate.arrays]
         bottom, self._links = self.levels[0], np.flatnonzero(field.heaviest > 0)
@@ -173,7 +176,9 @@ class Market:
         """The first and last position that the link's level can be rounded to, and whether it can be above them all."""
         ceiling = self._capacity[link] / self._field.heaviest[link] if blocked else math.inf
         first = int(self._lowest_position(np.array(floor))) if floor <= self.levels[-1] else len(self.levels)
-        return first, int(self._highest_position(np.array(ceiling))), ceiling * _ROUNDING >= self.levels[-1]
+        last, may_be_open = int(self._highest_position(np.array(ceiling))), ceiling * _ROUNDING >= self.levels[-1]
+        low, high = self._ranges[blocked][link] if blocked in self._ranges else (0, len(self.levels))
+        return max(first, low), min(last, high), may_be_open and high >= len(self.levels)
 
     def _least_of(self, pays: Floats, balance: Floats, first: int, last: int, may_be_open: bool) -> float:
         """A level goes up with some chance p, and the users' levels tend to go up with it. That moves a share of the

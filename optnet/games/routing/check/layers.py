@@ -1,17 +1,20 @@
 """Replays a certificate of layers: a bound on the welfare from floors, or from prices on a grid of levels."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from optnet.games.routing.check.layer_floors import Field, shaped
-from optnet.games.routing.check.layer_prices import Market, number
+from optnet.games.routing.check.layer_prices import MAX_LEVELS, Market, number
 from optnet.games.routing.welfare import Welfare
-from optnet.problem.arrays import Floats
+from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
 from optnet.verification.audit import Refuted
 from optnet.verification.certificates import Certificate
 
+_MAX_DEPTH = 300
 _ROUNDING = 1e-10
 """Of the size of all terms. No chain of sums here is long enough to lose that much."""
 
@@ -22,16 +25,47 @@ def replay_layers(problem: Problem, certificate: Certificate, welfare: Welfare, 
         raise Refuted("layers bound only fair states and equilibria")
     field, is_upper = Field(problem, certificate, deadline), certificate.states != "worst"
     with np.errstate(all="ignore"):
+        floors = field.floors(certificate, selfish=certificate.states != "fair")
         if is_upper or certificate.data:
-            market = Market(field, certificate, selfish=certificate.states != "fair")
-            bound = (_least_rate if welfare.alpha == math.inf else _mean_rate)(field, market, certificate, welfare)
+            bound_of = _least_rate if welfare.alpha == math.inf else _mean_rate
+            leaves = _leaves(certificate, len(problem.capacity))
+            bounds = [bound_of(field, Market(field, leaf, floors, ranges), leaf, welfare) for leaf, ranges in leaves]
         else:
             rates = np.zeros(problem.flow_count)
-            rates[field.flows] = field.weight * field.floors(certificate, selfish=True)[2]
-            bound = welfare.of(rates)
-    if math.isnan(bound):
+            rates[field.flows] = field.weight * floors[2]
+            bounds = [welfare.of(rates)]
+    if np.isnan(bounds).any():
         raise Refuted("the prices overflow")
-    return bound * (1 + _ROUNDING if is_upper else 1 - _ROUNDING)
+    return max(bounds) * (1 + _ROUNDING) if is_upper else min(bounds) * (1 - _ROUNDING)
+
+
+def _leaves(certificate: Certificate, links: int) -> Iterator[tuple[Certificate, Ints]]:
+    """Each leaf's own prices, and the range of states that it leaves to each link.
+
+    The tree is listed depth first, with -1 for a leaf. Any other node splits its states in two: where a link's level
+    is at most that of a position on the grid, and where it is at least that. Rounding keeps a level on its side.
+    """
+    count, tree = int(number(certificate, "levels", 2, MAX_LEVELS)), shaped(certificate, "tree", np.int64, -1, 2)
+    prices = {name: array for name, array in certificate.arrays.items() if array.dtype == np.float32}
+    if any(array.shape[:1] != (np.count_nonzero(tree[:, 0] == -1),) for array in prices.values()):
+        raise Refuted("the prices are not those of the tree's leaves")
+    waiting, leaf = [np.tile([0, count], (links, 1))], 0
+    for link, position in tree.tolist():
+        if not waiting or len(waiting) > _MAX_DEPTH:
+            raise Refuted("the tree goes on after its last leaf, or is too deep")
+        low = waiting.pop()
+        if link == -1:
+            own = {name: array[leaf, ...] for name, array in prices.items()}
+            yield replace(certificate, arrays={**certificate.arrays, **own}), low
+            leaf += 1
+        elif 0 <= link < links and low[link, 0] <= position <= min(low[link, 1], count - 1):
+            high = low.copy()
+            low[link, 1] = high[link, 0] = position
+            waiting += [high, low]
+        else:
+            raise Refuted("the tree splits at no link, or outside a link's range")
+    if waiting:
+        raise Refuted("the tree leaves some states out")
 
 
 def _least_rate(field: Field, market: Market, certificate: Certificate, _: Welfare) -> float:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from optnet.games.routing.layers.branching import Leaf
 from optnet.games.routing.layers.floors import Floors
 from optnet.games.routing.layers.model import Model
 from optnet.games.routing.layers.players import Players
 from optnet.games.routing.layers.program import values_at
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import Welfare
-from optnet.problem.arrays import Floats, flattened
+from optnet.problem.arrays import flattened
 from optnet.verification.certificates import Certificate
 
 METHOD = "layers"
@@ -18,11 +19,18 @@ def floors_certificate(players: Players, floors: Floors, welfare: Welfare, bound
     return Certificate(METHOD, Goal.WORST.value, welfare.name, bound, arrays=_of_floors(players, floors))
 
 
-def prices_certificate(model: Model, prices: Floats, goal: Goal, bound: float) -> Certificate:
+def prices_certificate(model: Model, leaves: list[Leaf], goal: Goal, bound: float) -> Certificate:
+    """The leaves come low side first, and each has its own prices."""
     setting = model.setting
     grid, objective = setting.grid, setting.objective
     arrays = _of_floors(setting.players, setting.floors)
-    arrays |= {name: values_at(rows, prices).astype(np.float32) for name, rows in model.priced.items()}
+    for name, rows in model.priced.items():
+        arrays[name] = np.array([values_at(rows, leaf.prices) for leaf in leaves], np.float32)
+    tree = []
+    for leaf in leaves:
+        known = max((depth + 1 for depth, side in enumerate(leaf.sides) if side.is_high), default=0)
+        tree += [(side.link, side.position) for side in leaf.sides[known:]] + [(-1, -1)]
+    arrays["tree"] = np.array(tree, np.int64)
     if "cut" in arrays:
         first_entry, links = flattened([route for _, route in model.cuts])
         owners = np.array([player for player, _ in model.cuts], np.int64)

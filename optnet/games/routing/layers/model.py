@@ -15,9 +15,10 @@ from optnet.games.routing.layers.carriers import Carriers
 from optnet.games.routing.layers.floors import NEARLY, Floors
 from optnet.games.routing.layers.grid import Grid
 from optnet.games.routing.layers.holds import Holds
+from optnet.games.routing.layers.kernels.gradient import Singles
 from optnet.games.routing.layers.objective import Objective
 from optnet.games.routing.layers.players import Players
-from optnet.games.routing.layers.program import ABSENT, Mask, Program, values_at
+from optnet.games.routing.layers.program import ABSENT, NO_COLUMNS, Mask, Program, values_at
 from optnet.problem.arrays import Floats, Ints, Route, flattened
 from optnet.problem.problem import TIE
 
@@ -46,6 +47,9 @@ class Setting:
         """About half of these become variables."""
         return len(self.carriers.pair_link) * self.grid.count**2 * len(self.views)
 
+    def welfare_at(self, cost: float) -> float:
+        return self.objective.welfare_at(cost, len(self.players), self.players.problem.flow_count)
+
 
 class Model:
     def __init__(self, setting: Setting, cuts: Sequence[Cut], deadline: float) -> None:
@@ -53,6 +57,7 @@ class Model:
         self.priced: dict[str, Ints] = {}
         """The rows whose prices make the certificate."""
         self.states: dict[str, Ints] = {}
+        self._link_picks: list[tuple[Ints, Ints]] = []
         players, carriers, grid = setting.players, setting.carriers, setting.grid
         self._capacity, self._position = players.problem.capacity, np.arange(grid.count)
         # A player whose peak is below the grid counts as a lighter one at its lowest level.
@@ -83,13 +88,23 @@ class Model:
         if self.cuts:
             self._add_cuts()
 
-    def tidied(self, prices: Floats) -> Floats:
-        """As the certificate keeps them. Being blocked sooner is worth no less, which the solver gets only nearly."""
-        prices = prices.astype(np.float32).astype(np.float64)
+    def least_cost(self, prices: Floats, forbidden: Ints = NO_COLUMNS) -> tuple[float, Singles]:
+        """A bound from below, and the prices that show it. Minus infinity if they overflow."""
+        kept = prices.astype(np.float32)
         if (rows := self.priced.get("held off")) is not None:
+            # Being blocked sooner is worth no less, which the solver gets only nearly right.
             falling = np.maximum.accumulate(values_at(rows, prices)[:, ::-1], axis=1)[:, ::-1]
-            prices[rows[rows != ABSENT]] = falling[rows != ABSENT]
-        return prices
+            kept[rows[rows != ABSENT]] = falling[rows != ABSENT]
+        with np.errstate(all="ignore"):
+            cost = self.program.least_cost(kept.astype(np.float64), forbidden)
+        return cost if math.isfinite(cost) else -math.inf, kept
+
+    def picks_beyond(self, link: int, position: int, is_high: bool) -> Ints:
+        """The variables that put a link's first view below a position if it `is_high`, and else above."""
+        single, mixed = (picks[link] for picks in self._link_picks[0])
+        beyond = (single[:position], mixed[:position]) if is_high else (single[position + 1 :], mixed[position:])
+        columns = np.concatenate([picks.ravel() for picks in beyond])
+        return np.asarray(columns[columns != ABSENT])
 
     def _crowds(self) -> Floats:
         return np.bincount(self.setting.carriers.pair_link, minlength=len(self._capacity)).clip(1) ** 0.5
@@ -268,6 +283,7 @@ class Model:
         whole = program.rows(self.setting.players.heaviest > 0, -1.0, equal=True)
         picks = program.parts(whole[:, None], np.hstack([possible, between]))
         single, mixed = picks[:, : possible.shape[1]], picks[:, possible.shape[1] :].reshape(len(picks), -1, len(up))
+        self._link_picks.append((single, mixed))
         rows = program.rows(possible, equal=True)
         program.add(rows, single)
         program.add(rows[:, :-2, None], mixed, 1 - up)

@@ -13,6 +13,7 @@ from optnet.verification.audit import require_time
 Mask = NDArray[np.bool_]
 ABSENT = -1
 """Stands for a row or a variable that the program does not have."""
+NO_COLUMNS: Ints = np.zeros(0, np.int32)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,9 @@ class Program:
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         self._entries.clear()
         require_time(self.deadline)
-        return sp.csc_array((values, (rows, columns)), shape=(self.row_count, self.column_count))
+        matrix = sp.csc_array((values, (rows, columns)), shape=(self.row_count, self.column_count))
+        require_time(self.deadline)
+        return matrix
 
     @cached_property
     def cost(self) -> Floats:
@@ -86,29 +89,38 @@ class Program:
 
     @cached_property
     def _transposed_blocks(self) -> list[sp.csr_array]:
-        return [self.matrix[:, block.columns].T for block in self._blocks]
+        """They share the matrix's memory."""
+        matrix, blocks = self.matrix, []
+        for block in self._blocks:
+            starts = matrix.indptr[block.columns.start : block.columns.stop + 1]
+            entries, shape = slice(starts[0], starts[-1]), (len(starts) - 1, self.row_count)
+            blocks.append(sp.csr_array((matrix.data[entries], matrix.indices[entries], starts - starts[0]), shape))
+        return blocks
 
     @cached_property
     def _row_sizes(self) -> Floats:
         return np.abs(self.need) + np.bincount(self.matrix.indices, np.abs(self.matrix.data), self.row_count)
 
-    def least_cost(self, prices: Floats) -> float:
-        """A bound from below, for prices that are not negative on inequalities.
+    def least_cost(self, prices: Floats, forbidden: Ints = NO_COLUMNS) -> float:
+        """A bound from below, for prices that are not negative on inequalities. Each row must keep a part
+        that is not `forbidden`.
 
         From the last variables to the first, each row that gives out parts is priced anew, so that its cheapest
         part just pays its way. Then no reduced cost is negative, and weak duality holds. The margin is well above
         the rounding errors, here and in the check.
         """
-        prices = prices.copy()
+        prices, cost = prices.copy(), self.cost.copy()
+        cost[forbidden] = np.inf
+        least = np.where(self.is_equation, -np.inf, 0.0)
         for block, transposed in zip(self._blocks[::-1], self._transposed_blocks[::-1], strict=True):
-            prices[block.split] = -np.inf
-            reduced = self.cost[block.columns] - transposed @ np.where(np.isinf(prices), 0.0, prices)
+            prices[block.split] = 0.0
+            reduced = cost[block.columns] - transposed @ prices
+            prices[block.split] = least[block.split]
             np.maximum.at(prices, block.split, -reduced)
-            prices = np.where(self.is_equation, prices, np.maximum(prices, 0.0))
         return float(self.need @ prices - 1e-9 * (self._row_sizes @ np.abs(prices) + np.abs(self.cost).sum()))
 
 
-def values_at(positions: Ints, values: Floats) -> Floats:
+def values_at(positions: Ints, values: np.ndarray) -> Floats:
     """The prices of these rows, or the values of these variables, and 0 for absent ones."""
     return np.where(positions == ABSENT, 0.0, values[positions])
 

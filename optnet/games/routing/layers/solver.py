@@ -1,13 +1,30 @@
 """A first-order solver for large linear programs: it can stop after any step, and start from any point."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from optnet.games.routing.layers.kernels.gradient import Awake, Columns, Side, iterate
-from optnet.games.routing.layers.program import Program
-from optnet.problem.arrays import Floats
+from optnet.games.routing.layers.kernels.gradient import Awake, Columns, Side, Singles, iterate
+from optnet.games.routing.layers.program import NO_COLUMNS, Program
+from optnet.problem.arrays import Floats, Ints
+
+_EARLY_STEPS = 240
+
+
+class Point(NamedTuple):
+    """Where a solver was. Only variables above 0 are kept."""
+
+    columns: Ints
+    values: Singles
+    prices: Singles
+    balance: float
+
+    def all_values(self, count: int) -> Floats:
+        values = np.zeros(count)
+        values[self.columns] = self.values
+        return values
 
 
 class Solver:
@@ -38,7 +55,7 @@ class Solver:
             Side(*np.zeros((4, columns), np.float32)),
         )
         self._scratch = awake, np.zeros(rows, np.float32)
-        self._row_scale = program.row_scale.astype(np.float32)
+        self._cost, self._row_scale = program.cost, program.row_scale.astype(np.float32)
         self._x_unit, self._y_unit = np.ones(columns, np.float32), np.ones(rows, np.float32)
         self.steps, self._since_anchor, self._balance = 0, 0, 1.0
         self._restart()
@@ -53,17 +70,24 @@ class Solver:
     def prices(self) -> Floats:
         return self._y.answer.astype(np.float64)
 
-    def take_over(self, other: "Solver") -> None:
-        """Go on from a solver whose program lacks only the last rows of this one."""
-        rows = slice(len(other._y_unit))
-        self._x.answer[:], self._y.answer[rows] = other._x.answer, other._y.answer
-        self._x_unit[:], self._y_unit[rows] = other._x_unit, other._y_unit
-        self._balance, self.steps = other._balance, min(other.steps, 240)
+    def point(self) -> Point:
+        columns = np.flatnonzero(self._x.answer).astype(np.int32)
+        return Point(columns, self._x.answer[columns], self._y.answer.copy(), self._balance)
+
+    def resume(self, point: Point, forbidden: Ints = NO_COLUMNS) -> None:
+        """Go on from a point, with these variables held at 0. Its program may lack the last rows of this one."""
+        self._x.answer[:], self._y.answer[:] = 0.0, 0.0
+        self._x.answer[point.columns], self._y.answer[: len(point.prices)] = point.values, point.prices
+        self._x_unit[:], self._y_unit[:] = 1.0, 1.0
+        self._learn_units(0.5)
+        self._program.cost[:] = self._cost
+        self._program.cost[forbidden], self._x.answer[forbidden] = np.inf, 0.0
+        self._balance, self.steps = 0.7 * point.balance, _EARLY_STEPS
         self._restart()
 
     def advance(self) -> None:
         """Take a few steps. At first more variables need waking."""
-        steps = 8 if self.steps < 240 else 20
+        steps = 8 if self.steps < _EARLY_STEPS else 20
         iterate(self._program, self._x, self._y, *self._scratch, self._since_anchor, steps)
         self.steps, self._since_anchor = self.steps + steps, self._since_anchor + steps
         if self._since_anchor >= max(40, 0.3 * self.steps):
@@ -77,9 +101,12 @@ class Solver:
         primal_way, dual_way = _norm(x.answer - x.anchor, 1 / x.step), _norm(y.answer - y.anchor, 1 / y.step)
         if min(primal_way, dual_way) > 1e-6:
             self._balance *= math.sqrt(dual_way / primal_way)
-        for unit, size in (self._x_unit, x.answer), (self._y_unit, np.abs(y.answer) / self._row_scale):
+        self._learn_units(0.5)
+
+    def _learn_units(self, trust: float) -> None:
+        for unit, size in (self._x_unit, self._x.answer), (self._y_unit, np.abs(self._y.answer) / self._row_scale):
             if (mean := size.mean()) > 0:
-                unit += ((size / mean + 0.3) / 1.3 - unit) / 2
+                unit += trust * ((size / mean + 0.3) / 1.3 - unit)
 
     def _restart(self) -> None:
         x, y, y_unit = self._x, self._y, self._y_unit * self._row_scale

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from optnet.games.routing.layers.branching import Leaf, branch
 from optnet.games.routing.layers.carriers import Carriers
 from optnet.games.routing.layers.certificates import floors_certificate, prices_certificate
 from optnet.games.routing.layers.cuts import first_cuts, has_all_cuts, violated_cuts
@@ -21,7 +22,6 @@ from optnet.games.routing.layers.solver import Solver
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import Welfare
 from optnet.limits import seconds_left
-from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.verification.certificates import Certificate
 
@@ -30,7 +30,8 @@ _MAX_LEVELS = 64
 _QUICK_CELLS = 1_000_000
 _STEPS_BETWEEN_BOUNDS = 120
 _BOUNDS_BETWEEN_CUTS = 3
-_MAX_STEPS = 20_000
+_MAX_STEPS = 6000
+_FEW_SOLVES, _MANY_SOLVES = 5, 60
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,18 @@ def tighten(problem: Problem, goal: Goal, welfare: Welfare, deadline: float) -> 
     objective = Objective(welfare, goal is not Goal.WORST, 2 * Welfare("mean", welfare.alpha).of(rates))
     cuts = (yield from first_cuts(players)) if goal.selfish else []
     plans = programs_for(players, floors, objective, goal)
+    is_first = True
     while plans:
         setting, started = plans.pop(0), time.monotonic()
-        cuts = yield from solve(setting, cuts, goal, 0.005 if plans else 0.0003, deadline)
-        # Pass over a program if the next one can also be solved in the time left.
-        affordable = setting.cells * min(8, 0.3 * seconds_left(deadline) / (time.monotonic() - started + 1e-9))
-        while len(plans) > 1 and plans[1].cells <= affordable:
-            del plans[0]
+        model, solver = yield from solve(setting, cuts, goal, 0.004 if plans else 0.001, deadline)
+        cuts, repeats = model.cuts, seconds_left(deadline) / (time.monotonic() - started + 1e-9)
+        on_the_next = repeats * setting.cells / plans[0].cells if plans else 0.0
+        # Splits gain more than a finer grid, unless there is time for only a few, or for many on that grid too.
+        if on_the_next < 1 or (not is_first and repeats > _FEW_SOLVES and on_the_next < _MANY_SOLVES):
+            yield from split(model, solver, goal)
+        if on_the_next < 1:
+            return
+        is_first = False
 
 
 def programs_for(players: Players, floors: Floors, objective: Objective, goal: Goal) -> list[Setting]:
@@ -92,36 +98,44 @@ def programs_for(players: Players, floors: Floors, objective: Objective, goal: G
 
 def solve(
     setting: Setting, cuts: list[Cut], goal: Goal, tolerance: float, deadline: float
-) -> Generator[Bound | None, None, list[Cut]]:
-    """Until the bound stalls and no cut is missing. Returns the cuts."""
+) -> Generator[Bound | None, None, tuple[Model, Solver]]:
+    """Until the bound stalls and no cut is missing."""
     players = setting.players
     lacks_cuts = goal.selfish and not all(has_all_cuts(players, player) for player in range(len(players)))
     cuts = [cut for cut in cuts if not (setting.by_covers and has_covers(players, cut[0]))]
-    model = Model(setting, cuts, deadline)
-    yield None
-    solver = Solver(model.program)
+    model, solver = yield from _build(setting, cuts, deadline)
     history: list[float] = []
     while len(history) * _STEPS_BETWEEN_BOUNDS < _MAX_STEPS:
         due = solver.steps + _STEPS_BETWEEN_BOUNDS
         while solver.steps < due:
             yield None
             solver.advance()
-        if (bound := _bound(model, solver.prices, goal)) is None:
+        if (root := _root(model, solver)).cost == -math.inf:
             break
-        yield bound
+        yield (bound := _bound(model, [root], goal))
         history.append(bound.value)
-        is_done = _has_stalled(history, _welfare_at(setting, float(model.program.cost @ solver.values)), tolerance)
+        is_done = _has_stalled(history, setting.welfare_at(float(model.program.cost @ solver.values)), tolerance)
         if lacks_cuts and (is_done or len(history) % _BOUNDS_BETWEEN_CUTS == 0):
             more = yield from violated_cuts(model, solver.values)
             if len(more) > len(model.cuts) // 200:
-                model, before = Model(setting, model.cuts + more, deadline), solver
-                yield None
-                solver = Solver(model.program)
-                solver.take_over(before)
+                model, solver = yield from _build(setting, model.cuts + more, deadline)
+                solver.resume(root.point)
                 continue
         if is_done:
             break
-    return model.cuts
+    return model, solver
+
+
+def split(model: Model, solver: Solver, goal: Goal) -> Iterator[Bound | None]:
+    if (root := _root(model, solver)).cost > -math.inf:
+        for leaves in branch(model, solver, root):
+            yield None if leaves is None else _bound(model, leaves, goal)
+
+
+def _build(setting: Setting, cuts: list[Cut], deadline: float) -> Generator[None, None, tuple[Model, Solver]]:
+    model = Model(setting, cuts, deadline)
+    yield
+    return model, Solver(model.program)
 
 
 def _has_stalled(history: list[float], aim: float, tolerance: float) -> bool:
@@ -131,15 +145,10 @@ def _has_stalled(history: list[float], aim: float, tolerance: float) -> bool:
     return len(history) > 2 and max(recent) - min(recent) <= near and abs(aim - history[-1]) <= 3 * near
 
 
-def _welfare_at(setting: Setting, cost: float) -> float:
-    return setting.objective.welfare_at(cost, len(setting.players), setting.players.problem.flow_count)
+def _root(model: Model, solver: Solver) -> Leaf:
+    return Leaf((), *model.least_cost(solver.prices), solver.point())
 
 
-def _bound(model: Model, prices: Floats, goal: Goal) -> Bound | None:
-    """None if the solver has overflowed."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        prices = model.tidied(prices)
-        if not math.isfinite(cost := model.program.least_cost(prices)):
-            return None
-    value = _welfare_at(model.setting, cost) * (1 + goal.sign * 1e-9)
-    return Bound(value, partial(prices_certificate, model, prices, goal, value))
+def _bound(model: Model, leaves: list[Leaf], goal: Goal) -> Bound:
+    value = model.setting.welfare_at(min(leaf.cost for leaf in leaves)) * (1 + goal.sign * 1e-9)
+    return Bound(value, partial(prices_certificate, model, leaves, goal, value))
