@@ -12,6 +12,7 @@ from optnet.games.routing.check.sharing import FairState
 from optnet.games.routing.playing import widest_routes
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.search.linear import best_rates
 from optnet.games.routing.search.walk import Walker
 from optnet.games.routing.welfare import TOTAL, welfare_named
@@ -52,7 +53,7 @@ def test_the_walk_finds_the_extremes_of_each_welfare_and_nothing_beyond(seed):
 def anneal(problem, goal, welfare, rounds, turns):
     annealer, found = Annealer(problem, goal, welfare, 0), None
     for _ in range(rounds):
-        annealer.begin_round(widest_routes(problem), math.inf)
+        annealer.begin_round(widest_routes(problem), 70)
         for progress in np.linspace(0, 1, 10):
             annealer.run(progress, turns // 10)
         found = annealer.news(-math.inf) or found
@@ -94,6 +95,19 @@ def test_blocking_cuts_finds_an_equilibrium_of_long_detours():
     state = FairState(problem, routes)
     assert all(route in space for route, space in zip(routes, problem.spaces, strict=True))
     assert (state.total, state.best_gain()) == (pytest.approx(20), (0, None))
+
+
+def test_nudged_capacities_set_no_record():
+    problem = crowded_game()
+    annealer = Annealer(problem, Goal.FAIR, TOTAL, 0)
+    annealer.begin_round(widest_routes(problem), 70)
+    annealer.run(0, 1)
+    totals = []
+    for _ in range(40):
+        annealer.run(1, 100)
+        if (routes := annealer.news(-math.inf)) is not None:
+            totals.append(FairState(problem, routes).total)
+    assert len(totals) > 3 and totals == sorted(set(totals))
 
 
 def crowded_game(**limits):
@@ -143,6 +157,25 @@ def test_negotiation_keeps_hop_limits_and_makes_room_for_minimum_rates(limits):
         flow |= {"min_rate": 0.45, "peak_rate": 2}
     problem = optnet.from_dict(data)
     assert max(negotiated_totals(problem, 3, 200)) > 0.45 * problem.flow_count
+
+
+def test_negotiated_prices_bound_an_overloaded_network_closely():
+    data = problem_to_dict(planted("shortest", 3, 0, side=5, demands=400))
+    problem = optnet.from_dict(data | {"links": [link | {"capacity": 2000} for link in data["links"]]})
+    relaxation = Relaxation(problem, fair=False)
+    negotiator = Negotiator(problem, relaxation.most, widest_routes(problem), 0)
+    for progress in np.linspace(0, 1, 200):
+        negotiator.run(progress, problem.flow_count)
+    total = best_rates(problem, negotiator.routes()).sum()
+    bound = relaxation.priced(negotiator.prices())[0]
+    assert total <= bound * (1 + 1e-9) < 1.02 * total < 0.9 * problem.peak_rate.sum()
+
+
+def test_the_ledger_keeps_the_prices_of_the_least_bound():
+    ledger = Ledger(crowded_game(), [Goal.FREE])
+    for bound in 5, 3, 4:
+        ledger.prove_by_prices(Goal.FREE, bound, np.array([bound]))
+    assert (ledger.bound(Goal.FREE)[0], ledger.prices.tolist()) == (3, [3])
 
 
 def test_the_analyses_of_a_crowd_verify():

@@ -1,6 +1,8 @@
 """Drives the annealing kernels, a few turns at a time. None of this looks at a clock."""
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from optnet.games.routing.annealing.arrays import longest_route, movers_of, new_
 from optnet.games.routing.annealing.kernels import crowd, cuts, market, negotiation
 from optnet.games.routing.annealing.kernels.state import SMOOTHEST
 from optnet.games.routing.kernels.filling import routes_in
-from optnet.games.routing.kernels.game import game_of
+from optnet.games.routing.kernels.game import FlatGame, game_of
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.problem.arrays import Floats, Route
@@ -16,6 +18,7 @@ from optnet.problem.paths import distances_to
 from optnet.problem.problem import Problem
 
 _LARGEST_CUT = 64
+_NUDGE_TURNS = 200  # in one call of the kernel
 _BETTER = 1e-7  # relative: less is rounding
 
 
@@ -55,7 +58,9 @@ class Annealer:
         )
         self._crowd.values[[crowd.ALPHA, crowd.RECORD]] = welfare.alpha, -math.inf
         self._reported = -math.inf
-        self._heats = 0.0, 0.0
+        self._heats, self._melting, self._steps_per_mover = (0.0, 0.0), 1.0, 0.0
+        self._cooling, self._coolings = -1, 1
+        self._nudge: Iterator[int] | None = None
 
     @property
     def steps_per_mover(self) -> float:
@@ -63,20 +68,71 @@ class Annealer:
         return float(self._crowd.values[crowd.STEPS]) / len(self._crowd.movers)
 
     def begin_round(self, routes: list[Route], steps_per_mover: float) -> None:
-        """A round with few steps for each player starts cool, as it could not regain what the heat undoes."""
+        """A long round cools several times over. That of the fair optimum spends its second half on nudges."""
         place(self._state, routes)
-        self._crowd.values[[crowd.SCORE, crowd.BATCH, crowd.SWEEPS, crowd.STEPS]] = -math.inf, 1, 0, 0
-        hot, cold = (1.0, 0.02) if self._goal.selfish else (0.4, 0.004)
-        hot *= _between(0.4, 1.5, self._rng.random()) * float(np.clip(steps_per_mover / 30, 0.05, 1)) ** 2
+        self._forget_score()
+        self._crowd.values[crowd.STEPS], self._cooling, self._nudge = 0, -1, None
+        self._melting = 0.5 if not self._goal.selfish and steps_per_mover > 60 else 1.0
+        self._steps_per_mover = steps = self._melting * min(steps_per_mover, 1e6)
+        self._coolings = max(1, int(steps / _between(50, 500, self._rng.random())))
+
+    def run(self, progress: float, turns: int) -> None:
+        """`progress` goes from 0 to 1 in a round."""
+        if progress > self._melting and self._crowd.values[crowd.RECORD] > -math.inf:
+            self._nudge_on(turns)
+            return
+        position = min(progress / self._melting, 1) * self._coolings
+        cooling = min(int(position), self._coolings - 1)
+        if cooling != self._cooling:
+            self._cooling = cooling
+            self._vary()
+        self._anneal(self._game, _between(*self._heats, position - cooling), turns)
+
+    def _vary(self) -> None:
+        """With few steps for each player it starts cool, as it could not regain what the heat undoes."""
+        least, most, cold = (0.5, 4.0, 0.015) if self._goal.selfish else (0.2, 2.0, 0.004)
+        hot = _between(least, most, self._rng.random()) * float(np.clip(self._steps_per_mover / 30, 0.03, 1)) ** 2
         self._heats = hot, min(cold, hot / 10)
         if self._goal is Goal.WORST:
             self._market.values[market.MENDING] = self._rng.choice([0, 0.5, 1])
             self._market.values[market.WANDERING] = self._rng.uniform(0.5, 2.5)
 
-    def run(self, progress: float, turns: int) -> None:
-        """`progress` goes from 0 to 1 in a round."""
-        self._crowd.values[crowd.HEAT] = _between(*self._heats, progress)
-        crowd.anneal(self._game, self._state, self._router, self._market, self._crowd, self._goal.selfish, turns)
+    def _anneal(self, game: FlatGame, heat: float, turns: int) -> None:
+        self._crowd.values[crowd.HEAT] = heat
+        crowd.anneal(game, self._state, self._router, self._market, self._crowd, self._goal.selfish, turns)
+
+    def _forget_score(self) -> None:
+        self._crowd.values[[crowd.SCORE, crowd.BATCH, crowd.SWEEPS]] = -math.inf, 1, 0
+
+    def _nudge_on(self, turns: int) -> None:
+        self._nudge = self._nudge or self._nudges()
+        while turns > 0:
+            turns -= next(self._nudge)
+
+    def _nudges(self) -> Iterator[int]:
+        """From the record, anneal with a few capacities changed, then with the true ones. Yields the turns taken.
+
+        That moves all the players of a link together, where each alone would lose.
+        """
+        values, rng, players = self._crowd.values, self._rng, len(self._crowd.movers)
+        while True:
+            place(self._state, routes_in(self._crowd.record_route, self._crowd.record_length))
+            capacity, links = (
+                self._game.capacity.copy(),
+                rng.integers(len(self._game.capacity), size=rng.integers(1, 5)),
+            )
+            capacity[links] *= rng.uniform(1.7, 6, len(links)) ** rng.choice([-1, 1], len(links))
+            changed = self._game._replace(capacity=capacity)
+            for game, heats in (changed, [0.05] * 2), (self._game, [0.05, 0.025, 0.01, 0.004]):
+                self._forget_score()
+                for heat, done in itertools.product(heats, range(0, players, _NUDGE_TURNS)):
+                    record, turns = values[crowd.RECORD], min(players - done, _NUDGE_TURNS)
+                    if game is changed:
+                        values[crowd.RECORD] = math.inf  # its states set none
+                    self._anneal(game, heat, turns)
+                    if game is changed:
+                        values[crowd.RECORD] = record
+                    yield turns
 
     def news(self, score: float) -> list[Route] | None:
         """The best state so far, if it beats `score` and was not reported before."""
@@ -178,6 +234,9 @@ class Negotiator:
         values[negotiation.EAGERNESS] = self._eagerness * _between(1, 0.3, progress)
         values[negotiation.HOP_PRICE] = self._hop_price * _between(1, 0.05, progress**2)
         negotiation.negotiate(self._game, self._router, self._talks, turns)
+
+    def prices(self) -> Floats:
+        return np.array(self._talks.multiplier)
 
     def routes(self) -> list[Route]:
         return routes_in(self._talks.route, self._talks.length)

@@ -8,12 +8,13 @@ from optnet.games.routing.annealing.kernels.crowd import anneal
 from optnet.games.routing.annealing.kernels.cuts import besiege
 from optnet.games.routing.annealing.kernels.negotiation import negotiate
 from optnet.games.routing.annealing.searches import Annealer, Besieger, Negotiator
+from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.search.searching import Searching
 from optnet.games.routing.search.tasks import Pace, Task
 from optnet.limits import seconds_left
-from optnet.problem.arrays import Floats, Route
+from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 
 _CROWD = 24  # players, from whom on annealing does better than the walk
@@ -22,7 +23,14 @@ _LOG_FEW_STATES = 18  # with fewer the branch and bound is quick, or the walk fi
 
 
 def witness_tasks(
-    ledger: Ledger, listed: Problem, strategies: list[list[Route]] | None, start: list[Route], most: Floats, seed: int
+    ledger: Ledger,
+    listed: Problem,
+    strategies: list[list[Route]] | None,
+    start: list[Route],
+    relaxation: Relaxation,
+    seed: int,
+    *,
+    pricing: bool,
 ) -> list[Task]:
     """`listed` is the game with its matroids listed, and `strategies` is None if they are too many to list."""
     players, tasks = listed.flow_count, list[Task]()
@@ -34,7 +42,7 @@ def witness_tasks(
         # The annealers keep to one deep minimum, which a coalition would most likely upset.
         if may_anneal and not (goal.selfish and ledger.coalitions is not None):
             if players >= _CROWD and goal is Goal.FREE and ledger.welfare.alpha == 0:
-                stronger.append(Negotiating(ledger, listed, start, most, seed))
+                stronger.append(Negotiating(ledger, listed, start, relaxation, seed, pricing=pricing))
             elif players >= _CROWD:
                 stronger.append(Annealing(ledger, goal, listed, start, seed))
             if players <= _MOST_BESIEGED and goal is Goal.WORST:
@@ -59,27 +67,40 @@ class _InRounds(Task):
     def __init__(self, ledger: Ledger, goal: Goal, share: float) -> None:
         super().__init__(ledger, goal, share)
         self._pace = Pace(1)
-        self._began, self._seconds, self._next_seconds = 0.0, 0.0, self._FIRST_SECONDS
-        self._progress = 1.0
+        self._progress, self._seconds = 1.0, self._FIRST_SECONDS / self._GROWTH
+        self._began = self._worked = self._allowed = 0.0
         self._offered_at = -math.inf
         self._offer_seconds = 2e-7 * ledger.problem.flow_count * len(ledger.problem.capacity) if goal.selfish else 0.0
+        # A head start, as an integer program may hold a thread to the end.
+        self.delay = -0.9 / share
+
+    def _plan_round(self, deadline: float) -> None:
+        """It ends after `_seconds` of work, or `_allowed` on the clock."""
+        now = time.monotonic()
+        busy = self._worked / (now - self._began) if self._worked else 0.5
+        self._allowed = max(seconds_left(deadline) - 2 * self._offer_seconds - 0.15, 0.05)
+        seconds, affordable = self._seconds * self._GROWTH, busy * self._allowed
+        is_last = affordable < (1 + self._GROWTH) * seconds
+        self._begin_round((affordable if is_last else seconds) / self._worked if self._worked else 0.0)
+        self._began, self._worked, self._seconds = now, 0.0, self._allowed if is_last else seconds
 
     def step(self, deadline: float) -> None:
         if self._progress == 1:
-            left = seconds_left(deadline) - 2 * self._offer_seconds - 0.15
-            seconds = self._next_seconds if left > (1 + self._GROWTH) * self._next_seconds else max(left, 0.05)
-            self._begin_round(seconds / (self._seconds or math.inf))
-            self._began, self._seconds, self._next_seconds = time.monotonic(), seconds, self._GROWTH * seconds
+            self._plan_round(deadline)
         started = time.monotonic()
-        self._progress = min((started - self._began) / self._seconds, 1.0)
+        self._progress = min(max(self._worked / self._seconds, (started - self._began) / self._allowed), 1.0)
         self._run(self._progress, self._pace.size)
         self._pace.learn(started)
+        self._worked += time.monotonic() - started
         is_due = self._progress == 1 or started - self._offered_at > 10 * self._offer_seconds
         if is_due and self._offer_seconds < seconds_left(deadline) + 0.2 and (routes := self._news()) is not None:
             started = time.monotonic()
-            self.ledger.offer(routes)
+            self._offer(routes)
             self._offered_at = time.monotonic()
             self._offer_seconds = self._offered_at - started
+
+    def _offer(self, routes: list[Route]) -> None:
+        self.ledger.offer(routes)
 
     def _begin_round(self, growth: float) -> None:
         """It will last `growth` times as long as the one before; 0 for the first."""
@@ -115,11 +136,16 @@ class Annealing(_InRounds):
 
 
 class Negotiating(_InRounds):
+    """With `pricing`, its prices also give a bound. On thousands of flows they settle before a linear program's."""
+
     kernels = (negotiate,)
 
-    def __init__(self, ledger: Ledger, listed: Problem, start: list[Route], most: Floats, seed: int) -> None:
+    def __init__(
+        self, ledger: Ledger, listed: Problem, start: list[Route], relaxation: Relaxation, seed: int, *, pricing: bool
+    ) -> None:
         super().__init__(ledger, Goal.FREE, 6.0)
-        self._negotiator = Negotiator(listed, most, start, seed)
+        self._relaxation, self._pricing = relaxation, pricing
+        self._negotiator = Negotiator(listed, relaxation.most, start, seed)
         self._pace = Pace(100)
 
     def _begin_round(self, growth: float) -> None:
@@ -131,6 +157,12 @@ class Negotiating(_InRounds):
 
     def _news(self) -> list[Route] | None:
         return self._negotiator.routes() if self._progress > 0.5 else None
+
+    def _offer(self, routes: list[Route]) -> None:
+        self.ledger.offer(routes)
+        if self._pricing:
+            prices = self._negotiator.prices()
+            self.ledger.prove_by_prices(self.goal, self._relaxation.priced(prices, self.ledger.welfare)[0], prices)
 
 
 class Besieging(Task):

@@ -110,7 +110,7 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
     listed = None if settings.engine == "mip" else with_listed_matroids(problem)
     strategies = list_strategies(listed, deadline) if listed is not None and shared else None
     if listed is not None and not problem.has_rate_functions:
-        tasks += witness_tasks(ledger, listed, strategies, start, relaxation.most, settings.seed)
+        tasks += witness_tasks(ledger, listed, strategies, start, relaxation, settings.seed, pricing=pricing)
     elif settings.engine != "mip":
         tasks += [Restarting(ledger, goal, settings.seed) for goal in shared]
     if strategies is not None:

@@ -62,6 +62,7 @@ class Ledger:
         self.problem = problem
         self.goals = tuple(goals)
         self.prices: Floats | None = None
+        self._priced = math.inf
         self.history: list[dict[str, float | None]] = []
         self._lock = threading.Lock()
         self._witness: dict[Goal, Witness] = {}
@@ -110,6 +111,13 @@ class Ledger:
                 self._bounds[bounded][proof] = min(bound, self._bounds[bounded].get(proof, math.inf))
                 if certificate is not None and bound < self.certified_bound(bounded):
                     self._certified[bounded] = _Certified(bound, proof, certificate)
+
+    def prove_by_prices(self, goal: Goal, bound: float, prices: Floats) -> None:
+        """Keep the prices that give the least bound, from which `verify` works it out again."""
+        with self._lock:
+            if bound <= self._priced:
+                self._priced, self.prices = bound, prices
+        self.prove(goal, bound, RELAXATION)
 
     def offer(self, routes: list[Route]) -> None:
         """Count a state for every goal that it improves."""

@@ -11,7 +11,7 @@ from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.playing import settle
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.search.goals import Goal
-from optnet.games.routing.search.ledger import RELAXATION, Ledger
+from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.search.linear import SplitRelaxation
 from optnet.games.routing.search.listing import GAP, better_states
 from optnet.games.routing.search.one_state import StateBounds
@@ -175,8 +175,7 @@ class Pricing(Task):
 
     def step(self, deadline: float) -> None:
         self.finished = not self._split.improve(min(self._split.step_seconds, seconds_left(deadline)))
-        self.ledger.prices = self._split.prices
-        self.ledger.prove(self.goal, self._split.bound, RELAXATION)
+        self.ledger.prove_by_prices(self.goal, self._split.bound, self._split.prices)
         if not self.ledger.welfare.is_total:  # in every round, as the last digits of a mean take many
             self.ledger.offer(self._split.balanced_routes())
         elif self.finished:
