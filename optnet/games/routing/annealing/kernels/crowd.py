@@ -44,6 +44,7 @@ SCORE, RECORD, ALPHA, HEAT, ALLOWED_LOSS, BATCH, SWEEPS, STEPS = VALUES = range(
 _MAX_SWEEPS = 30
 _MAX_ESCAPES = 500  # in one sweep, so that a turn is short
 _MAX_PROPOSALS = 100
+_MAX_BATCH = 40.0
 _DOUBT = 3.0  # a move is tried unless the prices foretell this many times the allowed loss
 _BLIND_ODDS = 0.005
 
@@ -119,6 +120,6 @@ def anneal(game: FlatGame, s: State, r: Router, m: Market, c: Crowd, selfish: bo
         c.values[SWEEPS] = 0
         c.values[STEPS] += 1
         # Where most steps succeed, several moves can share one filling.
-        c.values[BATCH] = min(max(c.values[BATCH] * (1.2 if keep else 0.7), 1.0), 1 + len(c.movers) / 4)
+        c.values[BATCH] = min(max(c.values[BATCH] * (1.2 if keep else 0.7), 1.0), 1 + len(c.movers) / 4, _MAX_BATCH)
         for _ in range(int(c.values[BATCH] + 0.9 * uniform(r.random) + 0.2)):
             _shake(game, s, r, m, c, selfish)
