@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from optnet.api import verifying as recheck
+from optnet.errors import InputError, quoted
 from optnet.games.routing.rules import coalition_size
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after
@@ -22,14 +23,22 @@ _LEAST_SECONDS = 0.3
 """`verify` always has this long, so that a small result holds even with a time limit of 0."""
 
 
+class _Unstated(int):
+    """A default, which can be told from the same number given by the caller."""
+
+
+_USUAL_SECONDS = _Unstated(30)
+
+
 @public
 def verify(
     problem: ProblemSource,
     result: Result | Mapping[str, Any] | str | os.PathLike[str],
     *,
     equilibria: str | int | None = None,
-    time_limit: float | None = 30,
+    time_limit: float | None = _USUAL_SECONDS,
     strict: bool = False,
+    proof: str | os.PathLike[str] | None = None,
 ) -> Verdict:
     """Recheck a result, its dictionary or its JSON file, from the problem's data alone.
 
@@ -37,9 +46,13 @@ def verify(
 
     problem: a path or a model's name is loaded with the options that the result records.
     equilibria: hold its equilibria to this standard ("strong" or a coalition size), not their own.
-    time_limit: for the whole check. What is not checked by then is undecided.
+    time_limit: for the whole check. What is not checked by then is undecided. With a proof, none by default.
     strict: the verdict counts as true only if the result is proven.
+    proof: the file that `anarchy` or `optimum` wrote. Its certificates are replayed, with no search.
     """
+    if proof is not None and not isinstance(proof, str | os.PathLike):
+        raise InputError(f"--proof must be the name of a file, not {quoted(proof)}")
+    time_limit = None if proof is not None and time_limit is _USUAL_SECONDS else time_limit
     deadline = deadline_after(max(seconds_allowed(time_limit), _LEAST_SECONDS))
     if isinstance(problem, str | os.PathLike):
         claim = recheck.claim_of(result)
@@ -48,7 +61,7 @@ def verify(
     problem = as_problem(problem)
     if equilibria is not None:
         coalition_size(equilibria, problem.flow_count)
-    verdict = recheck.verify(problem, result, equilibria=equilibria, deadline=deadline)
+    verdict = recheck.verify(problem, result, equilibria=equilibria, deadline=deadline, proof=proof)
     return replace(verdict, strict=bool(strict))
 
 

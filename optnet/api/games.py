@@ -111,6 +111,7 @@ def anarchy(
     welfare: str | float | None = None,
     explain: str | None = None,
     samples: int | None = None,
+    proof: str | os.PathLike[str] | None = None,
     fairness: str | float = "proportional",
     payoff: str = "uniform",
     time_limit: float | None = 60.0,
@@ -137,6 +138,7 @@ def anarchy(
         ("log"), or for a number alpha, (mean of rate^(1 - alpha))^(1 / (1 - alpha)). Every flow counts once.
     explain: the flow whose cut the result names. By default, the one that loses most in the worst equilibrium.
     samples: also play from this many random starts, up to 10,000, and give the spread of the equilibria reached.
+    proof: write the certificates of the bounds to this file, for `verify`. A note names any bound that has none.
     engine: "auto" runs every method, "native" and "mip" only that kind.
     threads: cores to use. By default all, up to 8.
 

@@ -13,7 +13,7 @@ from optnet.io.text import read_text
 from optnet.problem.problem import Problem
 from optnet.registry import DEFAULT_GAME, find_game, game_names
 from optnet.results.common import FORMAT, Result
-from optnet.verification.audit import Audit, Claim, CoalitionFinder, Verdict, mapping
+from optnet.verification.audit import Audit, Claim, CoalitionFinder, Refuted, Verdict, mapping
 from optnet.verification.corrections import why_another_problem
 from optnet.verification.keys import Tracked, account_for_keys
 
@@ -28,6 +28,7 @@ def verify(
     equilibria: str | int | None = None,
     *,
     deadline: float = math.inf,
+    proof: str | os.PathLike[str] | None = None,
 ) -> Verdict:
     """See `optnet.verify`. `find_coalition` replaces the game's own search for coalitions."""
     claim = Tracked(claim_of(result))
@@ -42,9 +43,25 @@ def verify(
     same = audit.require(problem.hash in hashes, why_another_problem(problem, claim))
     if same and problem.hash != hashes[0]:
         audit.unchecked.append("problem_hash")  # of the original problem, where the designed one was given
+    if proof is not None and (claim["command"] not in ("anarchy", "optimum") or game != DEFAULT_GAME):
+        raise NotApplicableError("--proof applies only to results of `anarchy` and `optimum` in the routing game")
+    if same and proof is not None:
+        _open_proof(Path(proof), problem, audit)
     finished = same and audit.run(lambda: _check(game, problem, claim, audit))
     account_for_keys(claim, audit, finished=finished, run_keys=find_game(game).run_keys if game in game_names() else ())
     return audit.verdict()
+
+
+def _open_proof(path: Path, problem: Problem, audit: Audit) -> None:
+    from optnet.verification.proof_file import read_proof_file
+
+    try:
+        proof = read_proof_file(path)
+    except Refuted as fault:
+        audit.reasons.append(f"the proof is refused: {path}: {fault}")
+        return
+    if audit.require(proof.problem_hash == problem.hash, f"the proof is refused: {path}: it is for another problem"):
+        audit.proof = proof
 
 
 def _game_of(claim: Claim) -> object:

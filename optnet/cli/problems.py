@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Equilibria, Json, Loader, Seed, TimeLimit, app, choice, given, problem_command
+from optnet.cli.app import Equilibria, Json, Loader, Seed, app, choice, given, problem_command
 from optnet.cli.printing import print_table, printable
 from optnet.errors import InputError
 
@@ -18,13 +19,26 @@ _MODELS = (
 )
 
 
+def _unlimited_for_a_proof(context: typer.Context, seconds: float) -> float:
+    source = context.get_parameter_source("time_limit")
+    return math.inf if context.params.get("proof") and source is not None and source.name == "DEFAULT" else seconds
+
+
 @problem_command
 def verify(
     load: Loader,
     result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="The output of --json.")],
     equilibria: Equilibria = None,
-    time_limit: TimeLimit = 30,
+    time_limit: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            help="Stop then, with what is known. With --proof there is no limit by default.",
+            callback=_unlimited_for_a_proof,
+        ),
+    ] = 30,
     as_json: Json = False,
+    proof: Annotated[Path | None, typer.Option(metavar="FILE", help="Replay the file that --proof wrote.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the result is proven.")] = False,
 ) -> None:
     """Does this answer hold? Rechecks a result from the problem's data."""
@@ -33,7 +47,7 @@ def verify(
 
     claim = read_result(result)
     problem = problem_of(claim, load.source, load)
-    verdict = optnet.verify(problem, claim, equilibria=equilibria, time_limit=time_limit, strict=strict)
+    verdict = optnet.verify(problem, claim, equilibria=equilibria, time_limit=time_limit, strict=strict, proof=proof)
     if as_json:
         _print_json("verify", problem, "holds" if verdict.holds else "failed", verdict.to_dict())
     else:

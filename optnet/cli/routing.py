@@ -34,6 +34,9 @@ Game = Annotated[str, choice("|".join(game_names()), "The game.")]
 Engine = Annotated[
     str | None, choice("auto|native|mip", "Every method, only the native ones, or only integer programs.")
 ]
+Proof = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write certificates of the bounds, for `verify --proof`.")
+]
 
 
 @result_command
@@ -51,6 +54,7 @@ def anarchy(
     samples: Annotated[
         int | None, typer.Option(metavar="N", help="Also show where play ends from N random starts, up to 10,000.")
     ] = None,
+    proof: Proof = None,
     fairness: Alpha = None,
     payoff: Payoff = None,
     time_limit: TimeLimit = 60,
@@ -67,6 +71,7 @@ def anarchy(
         welfare=welfare,
         explain=explain,
         samples=samples,
+        proof=proof,
         fairness=fairness,
         payoff=payoff,
         engine=engine,
@@ -148,6 +153,7 @@ def optimum(
     welfare: Welfare = "total",
     paths: Annotated[int | None, typer.Option(metavar="K", help="A flow may use any K paths at once.")] = None,
     method: Annotated[str, choice("exact|uniform|augmenting|rounding", "Exact, or an approximation.")] = "exact",
+    proof: Proof = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
     engine: Engine = "auto",
@@ -163,6 +169,7 @@ def optimum(
             welfare=str(welfare),
             paths=paths,
             method=method,
+            proof=proof,
             time_limit=time_limit,
             seed=seed,
             engine=str(engine),

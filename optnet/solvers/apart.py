@@ -32,6 +32,8 @@ class Apart:
         self._here: Any = None
         self._can_be_sent = True
         self._borrowed: list[Child] = []
+        self._busy: Child | None = None
+        self._is_stopped = False
         weakref.finalize(self, _give_back, self._borrowed)
 
     def call(self, method: str, *arguments: Any, deadline: float) -> Any:
@@ -48,11 +50,16 @@ class Apart:
             _give_back([child])
             self._can_be_sent = False
             return self._call_here(method, arguments)
+        self._busy = child
+        if self._is_stopped:
+            child.stop()
         try:
             answers = list(child.results(time.monotonic() + seconds_left(deadline) + _HANDOVER_SECONDS, reuse=True))
         except BaseException:
             child.close()
             raise
+        finally:
+            self._busy = None
         if child.is_stopped:
             child.close()
         else:
@@ -60,6 +67,12 @@ class Apart:
         if not answers:
             raise OutOfTime("the time limit ran out")
         return answers[0][0]
+
+    def stop(self) -> None:
+        """From any thread: a call in a child process, now or later, raises OutOfTime."""
+        self._is_stopped = True
+        if (child := self._busy) is not None:
+            child.stop()
 
     def _call_here(self, method: str, arguments: tuple[Any, ...]) -> Any:
         if self._here is None:

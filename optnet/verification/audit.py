@@ -216,6 +216,8 @@ class Audit:
         """`searches` are the game's. The result's equilibria are held to `equilibria`, if given."""
         self.find_coalition, self.searches, self.equilibria = find_coalition, searches, equilibria
         self.deadline = deadline
+        self.proof: Any = None
+        """The content of the file that `--proof` names, if it is whole and for this problem."""
         self.reasons: list[str] = []
         self.recomputed: list[str] = []
         self.trusted: list[str] = []

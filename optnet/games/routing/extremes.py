@@ -1,5 +1,6 @@
 """The extremes from which the prices of anarchy and stability follow."""
 
+import os
 from collections.abc import Callable
 
 from optnet.errors import require_choice
@@ -8,6 +9,7 @@ from optnet.games.routing.coalitions import CoalitionSearch
 from optnet.games.routing.explaining.holding import flow_named
 from optnet.games.routing.rules import coalition_size, require_fair_sharing, starvation_notes
 from optnet.games.routing.search.anytime import Analysis, analyse
+from optnet.games.routing.search.certifying import proof_path, save_proof, uncertified_notes
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.search.sampling import Sampler, require_sample_count
@@ -25,6 +27,7 @@ def routing_extremes(
     welfare: str | float = "total",
     explain: str | None = None,
     samples: int | None = None,
+    proof: str | os.PathLike[str] | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     engine: str = "auto",
@@ -46,7 +49,8 @@ def routing_extremes(
     remarks = settings.remarks + starvation_notes(problem, judged, fair=True)
     if explain is not None:
         options["explain"] = problem.flow_ids[flow_named(problem, explain)]
-    ledger, sampler = Ledger(problem, goals, coalitions, welfare=judged), None
+    path = proof_path(proof)
+    ledger, sampler = Ledger(problem, goals, coalitions, welfare=judged, certifying=path is not None), None
     if samples is not None:
         require_sample_count(samples)
         options["samples"], sampler = int(samples), Sampler(ledger, samples, settings)
@@ -63,9 +67,12 @@ def routing_extremes(
             judged.measure,
             prices=now.ledger.prices,
             options=options,
-            remarks=remarks,
+            remarks=remarks + uncertified_notes(ledger),
             details=details,
         )
 
     report = None if progress is None else lambda now: progress(result(now))
-    return result(analyse(ledger, settings, report) if sampler is None else sampler.around(analyse, report))
+    analysis = analyse(ledger, settings, report) if sampler is None else sampler.around(analyse, report)
+    if path is not None:
+        save_proof(path, ledger)
+    return result(analysis)

@@ -1,6 +1,7 @@
 """`optimum`: what are the best routes?"""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.games.routing.approximations import guarantee
 from optnet.games.routing.rules import require_fair_sharing, starvation_notes
 from optnet.games.routing.search.anytime import Analysis, analyse
+from optnet.games.routing.search.certifying import proof_path, save_proof, uncertified_notes
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.splittable import METHODS, solve_splittable, splits_of
@@ -33,6 +35,7 @@ def optimum(
     welfare: str | float = "total",
     paths: int | None = None,
     method: str = "exact",
+    proof: str | os.PathLike[str] | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     seed: int = 0,
     engine: str = "auto",
@@ -47,6 +50,7 @@ def optimum(
     welfare: what `objective` and `bound` measure, as for `anarchy`.
     paths: let each flow use this many strategies at once, with free rates.
     method: "exact", or an approximation: "uniform" and "augmenting" for one flow, "rounding" for any.
+    proof: with fair sharing, write the certificate of the bound to this file, for `verify`.
     The other options are those of `anarchy`.
     """
     problem = as_problem(problem)
@@ -63,6 +67,10 @@ def optimum(
         raise NotApplicableError(
             "--paths and --method apply only to --welfare total; "
             "for fair rates on any number of paths, use `allocate` with --split"
+        )
+    if (path := proof_path(proof)) is not None and sharing != "fair":
+        raise NotApplicableError(
+            "--proof goes only with --sharing fair; with other rates no search gives a certificate"
         )
     if sharing == "fair":
         require_fair_sharing(problem)
@@ -106,7 +114,11 @@ def optimum(
     report = None if progress is None else lambda now: progress(result(now))
     if splitting:
         return result(solve_splittable(problem, paths or 1, method, settings, report))
-    return result(analyse(Ledger(problem, [Goal(sharing)], welfare=judged), settings, report))
+    ledger = Ledger(problem, [Goal(sharing)], welfare=judged, certifying=path is not None)
+    found_by_search = result(analyse(ledger, settings, report))
+    if path is not None:
+        save_proof(path, ledger)
+    return replace(found_by_search, remarks=found_by_search.remarks + uncertified_notes(ledger))
 
 
 def _result(

@@ -23,8 +23,8 @@ RELAXATION = "relaxation"
 class Bounds:
     """A bound is on the "optimum" or the "best" equilibrium from above, or on the "worst" from below.
 
-    The relaxation is tried at once. What it leaves open is settled after the result's other checks: by listing
-    a small game, or else by a short search for a state on the wrong side of the bound.
+    The relaxation is tried at once. What it leaves open is settled after the result's other checks: by a
+    certificate, by listing a small game, or else by a short search for a state on the wrong side of the bound.
     """
 
     def __init__(
@@ -47,6 +47,8 @@ class Bounds:
         if result.get("prices") is not None:
             self._prices = amounts(result["prices"], problem.link_ids, "prices")
         self._open: dict[str, tuple[float, str]] = {}
+        if audit.proof is not None:
+            audit.later(self._by_certificates)
 
     @cached_property
     def _priced(self) -> float:
@@ -103,8 +105,20 @@ class Bounds:
             self._audit.later(self._settle)
         self._open[name] = bound, proof if isinstance(proof, str) else "solver"
 
+    def _by_certificates(self) -> None:
+        """A bound on all fair states holds for the equilibria, and one on those for the equilibria that are strong."""
+        from optnet.games.routing.check.replaying import replay_proof
+
+        proven = replay_proof(self._problem, self._audit.proof, self._welfare, self._audit.deadline)
+        serving = {"optimum": ["fair"] * (self._sharing == "fair"), "best": ["fair", "best"], "worst": ["worst"]}
+        for name, (bound, _) in list(self._open.items()):
+            if any(_follows(name, bound, proven[states]) for states in serving[name] if states in proven):
+                self._confirm(name, bound, "its certificate")
+
     def _settle(self) -> None:
         audit = self._audit
+        if not self._open:
+            return
         try:
             self._by_listing()
             if self._open and len(audit.reasons) == len(audit.undecided):

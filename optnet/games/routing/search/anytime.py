@@ -10,6 +10,7 @@ from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.kernels.witness import search
 from optnet.games.routing.layers.task import layering_tasks
 from optnet.games.routing.playing import is_compiled, settle, widest_routes
+from optnet.games.routing.prover.task import Proving, is_provable
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.rules import require_weights_only
 from optnet.games.routing.search.goals import Goal
@@ -117,6 +118,8 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
         tasks += [(Listing if problem.has_rate_functions else Branching)(ledger, goal, strategies) for goal in shared]
     if settings.engine != "mip":
         tasks += layering_tasks(ledger)
+    if settings.engine != "mip" and is_provable(ledger):
+        tasks += [Proving(ledger, goal, 4.0 if strategies is not None else 12.0) for goal in shared]
     if Goal.FREE in goals and listed is not None and (few := _few_states(listed)) is not None:
         tasks.append(Enumerating(ledger, few))
     for goal in goals:

@@ -100,17 +100,29 @@ class Ledger:
         certified = self._certified.get(goal)
         return min(self._bounds[goal][RELAXATION], math.inf if certified is None else certified.bound)
 
+    def certificates(self) -> list[Certificate]:
+        """The best one for each goal, unless the relaxation does as well. One may serve two goals."""
+        best = [self._certified[goal] for goal in self.goals if self._certified_by(goal) != RELAXATION]
+        return [certified.make() for certified in dict.fromkeys(best)]
+
+    def _certified_by(self, goal: Goal) -> str:
+        certified = self._certified.get(goal)
+        if certified is None or self._closes(goal, self._bounds[goal][RELAXATION]):
+            return RELAXATION
+        return certified.proof if certified.bound < self._bounds[goal][RELAXATION] else RELAXATION
+
     def _closes(self, goal: Goal, bound: float) -> bool:
         score = self.score(goal)
         return bound == -math.inf or (score > -math.inf and bound - score <= _CLOSED * abs(score))
 
     def prove(self, goal: Goal, bound: float, proof: str, certificate: Callable[[], Certificate] | None = None) -> None:
         """`bound` is on the score. The `certificate` is asked for after the analysis, and only if it is the best."""
+        certified = None if certificate is None else _Certified(bound, proof, certificate)
         with self._lock:
             for bounded in goal, *_ALSO_BOUNDS[goal]:
                 self._bounds[bounded][proof] = min(bound, self._bounds[bounded].get(proof, math.inf))
-                if certificate is not None and bound < self.certified_bound(bounded):
-                    self._certified[bounded] = _Certified(bound, proof, certificate)
+                if certified is not None and bound < self.certified_bound(bounded):
+                    self._certified[bounded] = certified
 
     def prove_by_prices(self, goal: Goal, bound: float, prices: Floats) -> None:
         """Keep the prices that give the least bound, from which `verify` works it out again."""
@@ -167,15 +179,21 @@ class Ledger:
         if always or not self.history or any(self.history[-1][name] != value for name, value in ends.items()):
             self.history.append({"seconds": seconds, **ends})
 
+    def _stated_bound(self, goal: Goal) -> tuple[float, str]:
+        """Where a proof is wanted, a bound with no certificate is stated only if no other closes the gap."""
+        if self.certifying and (self.is_settled(goal) or not self.is_closed(goal)):
+            return max(self.certified_bound(goal), self.score(goal)), self._certified_by(goal)
+        return self.bound(goal)
+
     def extreme(self, goal: Goal) -> Extreme:
         """What is known now. With no witness, that end is what the other goals imply."""
-        witness, (bound, proof) = self.witness(goal), self.bound(goal)
+        witness, (bound, proof) = self.witness(goal), self._stated_bound(goal)
         if witness is not None:
             attained = abs(witness.score)
         elif goal is Goal.WORST:
-            attained = self.bound(Goal.BEST)[0]
+            attained = self._stated_bound(Goal.BEST)[0]
         else:
-            attained = abs(self.bound(Goal.WORST)[0]) if goal is Goal.BEST else 0.0
+            attained = abs(self._stated_bound(Goal.WORST)[0]) if goal is Goal.BEST else 0.0
         lower, upper = (abs(bound), attained) if goal is Goal.WORST else (attained, bound)
         if witness is None:
             return Extreme(lower, upper, None, None, proof)

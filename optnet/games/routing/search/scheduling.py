@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from optnet.games.routing.search.tasks import Task
 from optnet.limits import expired, seconds_left
 from optnet.solvers.process import available_cores
+from optnet.solvers.settings import MAX_THREADS
 
-_MAX_THREADS = 8
 _TICK_SECONDS = 0.1
 
 
@@ -23,7 +23,7 @@ class Scheduler:
         self._turn = {task: task.delay for task in tasks}
 
     def run(self, tick: Callable[[], None], threads: int | None = None) -> None:
-        count = threads or min(available_cores(), _MAX_THREADS)
+        count = threads or min(available_cores(), MAX_THREADS)
         workers = [threading.Thread(target=self._work, daemon=True) for _ in range(count)]
         for worker in workers:
             worker.start()

@@ -165,13 +165,14 @@ class Pricing(Task):
     """Bounds every state from above by the split relaxation. Each flow's main route there makes a good witness."""
 
     opening_steps = 16
+    certifies = True
 
     def __init__(self, ledger: Ledger, goal: Goal, relaxation: Relaxation) -> None:
         super().__init__(ledger, goal, 8.0)
         self._split = SplitRelaxation(ledger.problem, relaxation, ledger.welfare)
 
     def is_wanted(self) -> bool:
-        return not self.finished and not all(self.ledger.is_closed(g) for g in self.ledger.goals if g.sign > 0)
+        return not self.finished and not all(self.ledger.is_settled(g) for g in self.ledger.goals if g.sign > 0)
 
     def step(self, deadline: float) -> None:
         self.finished = not self._split.improve(min(self._split.step_seconds, seconds_left(deadline)))

@@ -1,0 +1,1 @@
+"""The loop of the replay, compiled by Numba. No search uses it."""

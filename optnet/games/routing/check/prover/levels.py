@@ -1,0 +1,120 @@
+"""What a box of levels implies, in exact arithmetic.
+
+A player's level is its rate over its weight. A link *holds* player i if it is full when i and its users count with
+their weights times the lesser of their level and i's. For a "neck" that is meant exactly. For a "cut" the sum may
+fall short by the share that counts as a tie: on a strategy with no such link, i would gain more than a tie.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from optnet.problem.problem import TIE, Problem
+
+Bound = tuple[Fraction, bool]
+"""An end of an interval, and whether it is open."""
+_MAX_TO_TRY_GROUPS = 12
+
+
+class Players:
+    """Those that can get a rate above 0. The rest take nothing from a link."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.flows = [j for j, least in enumerate(map(min, problem.weight, problem.peak_rate)) if least > 0]
+        self.weights = [Fraction(problem.weight[j]) for j in self.flows]
+        self.peaks = {i: Fraction(p) for i, p in enumerate(problem.peak_rate[self.flows].tolist()) if p < math.inf}
+        self.capacities = [Fraction(c) for c in sorted(set(problem.capacity.tolist()))]
+        self.slack = Fraction(1) if self._gains_are_large() else 1 + Fraction(TIE)
+
+    def _gains_are_large(self) -> bool:
+        """Whether no sum of rates can miss a capacity or a peak by as little as a tie.
+
+        With whole capacities, peaks and weights, each step of water-filling divides by the weight of the players
+        that it stops, and those groups are disjoint. So a state's levels share a denominator below the product of
+        (1 + weight), and a sum that misses a whole number does so by at least one over that.
+        """
+        largest = max(_whole([*self.capacities, *self.peaks.values()]))
+        return largest * math.prod(1 + w for w in _whole(self.weights)) * Fraction(TIE) < 1
+
+    def all_levels(self) -> tuple[list[Bound], list[Bound]]:
+        """A player reaches its peak, or fills a link together with others who are at no higher level."""
+        shared = self.capacities[0] / sum(self.weights)
+        most = [self.peaks.get(i, self.capacities[-1]) / w for i, w in enumerate(self.weights)]
+        least = [min(shared, top) if i in self.peaks else shared for i, top in enumerate(most)]
+        return [(level, False) for level in least], [(level, False) for level in most]
+
+
+def _whole(values: Sequence[Fraction]) -> list[int]:
+    """The least whole numbers in the same proportions."""
+    scale = math.lcm(*(value.denominator for value in values))
+    numbers = [int(value * scale) for value in values]
+    return [number // (math.gcd(*numbers) or 1) for number in numbers]
+
+
+class Levels:
+    """One box. Amounts are counted in a small unit, and an open end lies inside its value by a part of that unit."""
+
+    def __init__(self, players: Players, low: Sequence[Bound], high: Sequence[Bound]) -> None:
+        self._players = players
+        scale = math.lcm(*(w.denominator for w in players.weights))
+        self._weights = [w.numerator * scale // w.denominator for w in players.weights]
+        # All open ends together move a sum by less than one unit, so they decide only a sum that would be a tie.
+        units = math.lcm(*(x.denominator for x, _ in (*low, *high)), *(c.denominator for c in players.capacities))
+        units *= sum(self._weights) + 1
+        least = [x.numerator * units // x.denominator + is_open for x, is_open in low]
+        self._least = [w * level for w, level in zip(self._weights, least, strict=True)]
+        self._most = [x.numerator * units // x.denominator - is_open for x, is_open in high]
+        self._high, self._unit = high, units * scale
+
+    def _capacity(self, size: int) -> int:
+        capacity = self._players.capacities[size]
+        return capacity.numerator * self._unit // capacity.denominator
+
+    def _counts(self, player: int) -> list[int]:
+        """The most that each player counts towards holding this one."""
+        return [w * min(level, self._most[player]) for w, level in zip(self._weights, self._most, strict=True)]
+
+    def _is_below_peak(self, player: int, slack: Fraction) -> bool:
+        if (peak := self._players.peaks.get(player)) is None:
+            return True
+        level, is_open = self._high[player]
+        most = level * self._players.weights[player] * slack
+        return most < peak or (is_open and most == peak)
+
+    def implies(self, condition: Sequence[Any]) -> bool:
+        """Whether every state in the box meets the condition, which is about all links of the `size`-th capacity.
+
+        held: the player is below its peak, for a cut by more than a tie.
+        fewer: such a link has fewer than `group` users.
+        apart: it lacks one of the players whose bits are set in `group`.
+        needs: if it holds the player, it has at least `group` other users.
+        short: if it holds the player, it has a user whose bit is not set. The player's own bit is set.
+        """
+        kind, role, player = condition[:3]
+        slack = self._players.slack if role == "cut" else Fraction(1)
+        if kind == "held":
+            return self._is_below_peak(player, slack)
+        capacity, group = self._capacity(condition[3]), condition[4]
+        if kind == "fewer":
+            return sum(sorted(self._least)[:group]) > capacity
+        if kind == "apart":
+            return sum(rate for j, rate in enumerate(self._least) if group >> j & 1) > capacity
+        counts = self._counts(player)
+        own = counts.pop(player)
+        if kind == "needs":
+            others = sum(sorted(counts, reverse=True)[: group - 1])
+        else:
+            others = sum(count for j, count in enumerate(counts) if group >> (j + (j >= player)) & 1)
+        return (own + others) * slack.numerator < capacity * slack.denominator
+
+    def cannot_stop(self, player: int) -> bool:
+        """Whether the player is below its peak, and yet no group with it could both fit a link and hold it there."""
+        if len(self._least) > _MAX_TO_TRY_GROUPS or not self._is_below_peak(player, Fraction(1)):
+            return False
+        pairs = list(zip(self._least, self._counts(player), strict=True))
+        groups = {pairs.pop(player)}
+        for least, most in pairs:
+            groups |= {(low + least, high + most) for low, high in groups}
+        capacities = map(self._capacity, range(len(self._players.capacities)))
+        return not any(low <= capacity <= high for capacity in capacities for low, high in groups)

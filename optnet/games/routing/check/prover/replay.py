@@ -1,0 +1,143 @@
+"""Replays a certificate of the prover.
+
+It is a tree that splits the box of all levels. A leaf is empty, or counts with the welfare of its extreme corner.
+It is empty if nothing could stop some player there, or if it implies a *core*: conditions that the game's clauses
+contradict, as a solver's lemmas show.
+"""
+
+import math
+import re
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from optnet.games.routing.check.prover.clauses import GameClauses, Name
+from optnet.games.routing.check.prover.levels import Bound, Levels, Players
+from optnet.games.routing.welfare import Welfare
+from optnet.problem.problem import Problem
+from optnet.verification.audit import Refuted, require_time
+from optnet.verification.certificates import Certificate
+
+_FRACTION = re.compile(r"[0-9]{1,2000}(/[1-9][0-9]{0,2000})?")
+_MAX_PLAYERS = 62
+_ABOUT_LINKS = ("fewer", "apart", "needs", "short")
+
+
+def replay_prover(problem: Problem, certificate: Certificate, welfare: Welfare, deadline: float) -> float:
+    if certificate.states not in ("fair", "best", "worst") or problem.has_rate_functions:
+        raise Refuted("the prover bounds only max-min sharing by weights")
+    players = Players(problem)
+    if not 0 < len(players.flows) <= _MAX_PLAYERS:
+        raise Refuted(f"the prover takes from 1 to {_MAX_PLAYERS} players")
+    solvers = [_Solver(problem, players, certificate, k) for k in range(len(_list(certificate.data, "solvers")))]
+    with ThreadPoolExecutor(max(len(solvers), 1)) as pool:
+        confirmed = pool.map(lambda solver: solver.confirm(deadline), solvers)
+        cores = [core for solver in solvers for core in solver.cores]
+        bound = _bound(problem, players, certificate, welfare, cores, deadline)
+        list(confirmed)
+    return bound
+
+
+class _Solver:
+    """What one solver proved."""
+
+    def __init__(self, problem: Problem, players: Players, certificate: Certificate, position: int) -> None:
+        self._problem, self._players = problem, players
+        data, self._lemmas = certificate.data["solvers"][position], certificate.array(f"lemmas-{position}", np.uint8)
+        self._names = [tuple(_words(name)) for name in _list(data, "variables")]
+        self._roles, self._orders = _words(_list(data, "roles")), [_words(order) for order in _list(data, "orders")]
+        if len(self._orders) != len(players.flows) or len(set(self._names)) < len(self._names):
+            raise Refuted("its variables are malformed")
+        if not set(self._roles) <= ({"neck"} if certificate.states == "fair" else {"neck", "cut"}):
+            raise Refuted("it assumes more of the states than they meet")
+        self._conditions = {k: name for k, name in enumerate(self._names, 1) if self._is_condition(name)}
+        self._refuted: list[tuple[int, list[int]]] = []
+        self.cores: list[list[Name]] = []
+        for core in _list(data, "cores"):
+            offset, *assumed = _words(core) or [None]
+            if type(offset) is not int or not set(assumed) <= self._conditions.keys():
+                raise Refuted("a core is malformed")
+            self._refuted.append((offset, [-k for k in assumed]))
+            self.cores.append([self._conditions[k] for k in assumed])
+
+    def _is_condition(self, name: Name) -> bool:
+        count = len(self._players.flows)
+        match name:
+            case ("held", role, int(player)):
+                return role in self._roles and 0 <= player < count
+            case (kind, role, int(player), int(size), int(group)) if kind in _ABOUT_LINKS:
+                is_owned = kind in ("fewer", "apart") or (role in self._roles and 0 <= player < count)
+                is_counted = 0 < group <= count if kind in ("fewer", "needs") else 0 < group < 2**count
+                has_owner = kind != "short" or (is_owned and group >> player & 1 == 1)
+                return is_owned and is_counted and has_owner and 0 <= size < len(self._players.capacities)
+        return False
+
+    def confirm(self, deadline: float) -> None:
+        from optnet.games.routing.check.prover.lemmas import confirm_clauses  # loads Numba
+
+        game = GameClauses(self._problem, self._players.flows, self._names, deadline)
+        game.build(self._roles, self._orders)
+        for name in self._conditions.values():
+            require_time(deadline)
+            if name[0] != "held":
+                capacity = float(self._players.capacities[name[3]])
+                game.add_condition(name, np.flatnonzero(self._problem.capacity == capacity).tolist())
+        confirm_clauses(game.clauses, game.variables, self._lemmas, self._refuted, deadline)
+
+
+def _bound(
+    problem: Problem,
+    players: Players,
+    certificate: Certificate,
+    welfare: Welfare,
+    cores: list[list[Name]],
+    deadline: float,
+) -> float:
+    """The tree is listed depth first, lower parts first. Welfare never falls as a rate rises."""
+    is_worst, count = certificate.states == "worst", len(players.flows)
+    boxes, values = [players.all_levels()], list[float]()
+    rates, weights = np.zeros(problem.flow_count), problem.weight[players.flows]
+    for node in _list(certificate.data, "tree"):
+        require_time(deadline)
+        if not boxes:
+            raise Refuted("its tree goes on past its last box")
+        low, high = boxes.pop()
+        match _words(node):
+            case ["below" | "to" as side, int(j), str(text)] if 0 <= j < count and _FRACTION.fullmatch(text):
+                level = Fraction(text)
+                if not low[j][0] <= level <= high[j][0]:
+                    raise Refuted("a split lies outside its box")
+                boxes.append((_with(low, j, (level, side == "to")), high))
+                boxes.append((low, _with(high, j, (level, side == "below"))))
+            case ["core", int(k)] if 0 <= k < len(cores):
+                if not all(map(Levels(players, low, high).implies, cores[k])):
+                    raise Refuted("a box does not imply its core")
+            case ["unstopped", int(j)] if 0 <= j < count:
+                if not Levels(players, low, high).cannot_stop(j):
+                    raise Refuted("a box is given as empty, but a link could stop its player")
+            case []:
+                rates[players.flows] = weights * [float(level) for level, _ in (low if is_worst else high)]
+                values.append(welfare.of(rates))
+            case _:
+                raise Refuted("its tree is malformed")
+    if boxes:
+        raise Refuted("its tree is cut short")
+    return min(values, default=math.inf) if is_worst else max(values, default=-math.inf)
+
+
+def _with(ends: list[Bound], player: int, end: Bound) -> list[Bound]:
+    return [*ends[:player], end, *ends[player + 1 :]]
+
+
+def _list(record: object, key: str) -> list[Any]:
+    if not isinstance(record, dict) or not isinstance(record.get(key), list):
+        raise Refuted(f"`{key}` is missing, or is not a list")
+    return list(record[key])
+
+
+def _words(entry: object) -> list[Any]:
+    if not isinstance(entry, list | tuple) or any(type(word) not in (int, str) for word in entry):
+        raise Refuted("an entry is not a list of names and whole numbers")
+    return list(entry)

@@ -1,0 +1,120 @@
+"""One SAT solver, which is asked about box after box and keeps what it learns."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from optnet.games.routing.prover.boxes import Box, Numbers
+from optnet.games.routing.prover.conditions import (
+    CUT,
+    MAX_TO_TRY_GROUPS,
+    NECK,
+    NOBODY,
+    Condition,
+    Conditions,
+    Ends,
+)
+from optnet.games.routing.prover.formula import Formula, Name
+from optnet.problem.arrays import Route
+from optnet.problem.problem import Problem
+from optnet.solvers.sat import SatSolver
+
+
+class Record(NamedTuple):
+    """What a certificate needs of a session, since its last answer."""
+
+    names: Sequence[Name]
+    lemmas: bytes
+    orders: Sequence[Sequence[int]]
+
+
+class Answer(NamedTuple):
+    """It has neither routes nor a core if the solver gave up."""
+
+    routes: list[Route] | None
+    """Routes that fit at the box's lower ends, and are held at its upper ends."""
+    core: tuple[Condition, ...] | None
+    """Conditions that hold in the box, and that no routes meet."""
+    record: Record | None = None
+
+
+def roles_for(numbers: Numbers, selfish: bool) -> tuple[str, ...]:
+    """A cut that is exact has a neck in it."""
+    return ((CUT, NECK) if numbers.tie else (CUT,)) if selfish else (NECK,)
+
+
+class Session:
+    def __init__(self, problem: Problem, selfish: bool, recording: bool) -> None:
+        self._numbers = numbers = Numbers(problem)
+        self._roles, self._recording, self._names_sent = roles_for(numbers, selfish), recording, 0
+        self._solver = SatSolver(with_lemmas=recording)
+        self._formula = formula = Formula(problem, numbers, self._roles, self._solver.add)
+        self._groups = Conditions(numbers.count)
+        self._size_of = np.array(numbers.size_of)
+        self._uses = self._table(formula.uses)
+        self._holds = {r: self._table([formula.holds[r, j] for j in range(numbers.count)]) for r in self._roles}
+
+    def _table(self, rows: list[dict[int, int]]) -> np.ndarray:
+        """Variables by player and link, with 0 where there is none."""
+        table = np.zeros((len(rows), len(self._size_of)), np.int64)
+        for player, row in enumerate(rows):
+            table[player, list(row)] = list(row.values())
+        return table
+
+    def ask(self, box: Box, conflicts: int, is_hard: bool) -> Answer:
+        """Conditions on groups are added as models break them, or all at once where a model `is_hard` to find."""
+        ends = Ends(self._numbers, box)
+        if is_hard and self._numbers.count <= MAX_TO_TRY_GROUPS:
+            for condition in ends.group_conditions(self._roles, self._formula.links_of):
+                self._groups.add(condition)
+        answer = self._solve(ends, conflicts)
+        if not self._recording:
+            return answer
+        names = list(islice(self._formula.variable, self._names_sent, None))
+        orders = () if self._names_sent else self._formula.orders
+        self._names_sent += len(names)
+        return answer._replace(record=Record(names, self._solver.new_lemmas(), orders))
+
+    def _solve(self, ends: Ends, conflicts: int) -> Answer:
+        solver, formula = self._solver, self._formula
+        counting = ends.counting_conditions(self._roles, formula.links_of)
+        groups = [c for c, true in zip(self._groups.position, self._groups.truths(ends), strict=True) if true]
+        assumed = {formula.literal(condition): condition for condition in counting + groups}
+        last = solver.conflicts + conflicts
+        while (left := last - solver.conflicts) > 0 and (found := solver.solve(list(assumed), left)) is not None:
+            if not found:
+                return Answer(None, tuple(assumed[literal] for literal in solver.core()))
+            is_true = solver.model(len(formula.variable))
+            if not (broken := self._broken(ends, is_true)):
+                return Answer(formula.routes(is_true), None)
+            for condition in broken:
+                self._groups.add(condition)
+                assumed[formula.literal(condition)] = condition
+        return Answer(None, None)
+
+    def _broken(self, ends: Ends, is_true: np.ndarray) -> list[Condition]:
+        """Conditions on groups that hold in the box but not in this model, each as strong as it can be made."""
+        uses, least, broken = is_true[self._uses], ends.rates[-1], list[Condition]()
+        capacity = ends.capacity[self._size_of]
+        for e in np.flatnonzero(least @ uses > capacity):
+            group = uses[:, e].copy()
+            for j in np.argsort(least, kind="stable"):
+                group[j] &= least @ group - least[j] <= capacity[e]
+            broken.append(Condition("apart", "", NOBODY, int(self._size_of[e]), _bits(group)))
+        for role, table in self._holds.items():
+            filled = ends.filled[role][self._size_of]
+            for player in np.flatnonzero(ends.held[role]).tolist():
+                share, present = ends.rates[player], uses.copy()
+                present[player] = True
+                for e in np.flatnonzero(is_true[table[player]] & (share @ present < filled)):
+                    group = present[:, e].copy()
+                    for j in np.argsort(share, kind="stable"):
+                        group[j] |= share @ group + share[j] < filled[e]
+                    broken.append(Condition("short", role, player, int(self._size_of[e]), _bits(group)))
+        return list(dict.fromkeys(broken))
+
+
+def _bits(group: np.ndarray) -> int:
+    return sum(1 << j for j in np.flatnonzero(group).tolist())

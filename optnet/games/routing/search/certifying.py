@@ -1,0 +1,46 @@
+"""`--proof`: writes the ledger's certificates, and names each bound that has none."""
+
+import os
+from pathlib import Path
+
+from optnet.errors import InputError, quoted, require_destination
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import Ledger
+from optnet.problem.problem import Note
+from optnet.results.figures import figure
+from optnet.verification.proof_file import Proof, write_proof
+
+_TITLES = {
+    Goal.FREE: "the optimum",
+    Goal.FAIR: "the optimum",
+    Goal.BEST: "the best equilibrium",
+    Goal.WORST: "the worst equilibrium",
+}
+
+
+def proof_path(proof: object) -> Path | None:
+    """Refuses, before any work, a place that cannot take the file."""
+    if proof is None:
+        return None
+    if not isinstance(proof, str | os.PathLike):
+        raise InputError(f"--proof must be the name of a file, not {quoted(proof)}")
+    require_destination(path := Path(proof))
+    return path
+
+
+def save_proof(path: Path, ledger: Ledger) -> None:
+    write_proof(path, Proof(ledger.problem.hash, ledger.welfare.name, ledger.certificates()))
+
+
+def uncertified_notes(ledger: Ledger) -> tuple[Note, ...]:
+    notes = []
+    for goal in ledger.goals if ledger.certifying else ():
+        (bound, method), certified = ledger.bound(goal), ledger.certified_bound(goal)
+        if ledger.is_settled(goal) or certified <= bound:
+            continue
+        side = "at least" if goal is Goal.WORST else "at most"
+        found = f"the bound on {_TITLES[goal]} by the {method}, {side} {figure(abs(bound))}, has no certificate"
+        known = f"{side} {figure(abs(certified))}"
+        outcome = f"the proof shows only {known}" if ledger.is_closed(goal) else f"the result states {known}"
+        notes.append(Note("caution", f"{found}; {outcome}"))
+    return tuple(notes)

@@ -1,0 +1,41 @@
+"""Runs the prover alone, in this process, beside brute force."""
+
+import math
+
+from optnet.games.routing.check.replaying import REPLAYS
+from optnet.games.routing.playing import settle
+from optnet.games.routing.prover.boxes import Numbers
+from optnet.games.routing.prover.prover import Prover, Worker
+from optnet.games.routing.prover.session import Session
+from optnet.games.routing.search.ledger import Ledger
+from optnet.games.routing.starts import starting_routes
+from optnet.games.routing.welfare import welfare_named
+from tests.reference.games import problem_from
+from tests.reference.welfare import extremes
+
+
+def prove(problem, goal, welfare="total"):
+    """The ledger once the prover has nothing left to do, and its certificates. Two solvers take turns."""
+    ledger = Ledger(problem, [goal], welfare=welfare_named(welfare), certifying=True)
+    ledger.offer(settle(problem, starting_routes(problem, "auto", 0)[0]).routes)
+    prover, workers = Prover(ledger, goal), [Worker(Session(problem, goal.selfish, True).ask) for _ in range(2)]
+    while prover.has_work:
+        workers.reverse()
+        prover.step(workers[0])
+    return ledger, ledger.certificates()
+
+
+def replay(problem, certificate):
+    return REPLAYS[certificate.method](problem, certificate, welfare_named(certificate.welfare), math.inf)
+
+
+def differences(game, welfare, goals):
+    """Where the witness, the bound or the replayed bound is not the brute-force value."""
+    problem, truth = problem_from(game.data), extremes(game, welfare)
+    for goal in goals if Numbers(problem).count else ():
+        ledger, certificates = prove(problem, goal, welfare)
+        found = {"witness": abs(ledger.score(goal)), "bound": abs(ledger.certified_bound(goal))}
+        found |= {f"{each.method}'s replay": replay(problem, each) for each in certificates}
+        for name, value in found.items():
+            if not math.isclose(value, truth[goal.value], rel_tol=1e-8):
+                yield f"the {name} for {goal.value} is {value}, not {truth[goal.value]}"
