@@ -35,6 +35,23 @@ class Aim:
     def bound(self, box: Box) -> float:
         return self.sign * self._welfare.of(self._corner(box))
 
+    def are_at_most(self, rates: Floats, target: float) -> np.ndarray:
+        """Whether the welfare of each row of the players' rates is at most the target, by a margin for rounding."""
+        alpha, idle = self._welfare.alpha, self._flow_count - len(self._flows)
+        if target <= 0 or (idle and alpha >= 1):
+            return np.zeros(rates.shape[:-1], bool)
+        relative = rates / target * (1 + 1e-13)
+        with np.errstate(all="ignore"):
+            if alpha == math.inf:
+                excess = relative.min(axis=-1) - 1
+            elif alpha == 1:
+                excess = np.log(relative).sum(axis=-1)
+            elif self._welfare.is_total:
+                excess = relative.sum(axis=-1) - 1
+            else:
+                excess = (np.expm1((1 - alpha) * np.log(relative)).sum(axis=-1) - idle) / (1 - alpha)
+        return np.asarray(excess <= 0)
+
     def decisive(self, box: Box, target: float) -> list[int]:
         """The players whose levels decide whether the target is beaten."""
         if self._welfare.alpha < math.inf or self.sign > 0:

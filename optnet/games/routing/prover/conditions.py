@@ -9,11 +9,14 @@ falls short at the upper ends.
 import math
 from collections.abc import Iterable
 from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from optnet.games.routing.prover.aim import Aim
 from optnet.games.routing.prover.boxes import Box, Numbers
+from optnet.games.routing.prover.crowds import Crowds
 
 CUT, NECK = "cut", "neck"
 NOBODY = -1
@@ -40,6 +43,9 @@ class Condition(NamedTuple):
     group: int
 
 
+Core = tuple[Condition | Crowds, ...]
+
+
 class Ends:
     """A box in whole numbers, so that sums are exact and quick. A hair is 1, and less than any other difference."""
 
@@ -59,6 +65,7 @@ class Ends:
         self.rates = np.vstack([np.minimum(top[:, None], top), np.array(low, whole)]) * np.array(weights, whole)
         """Row i has the most that each player counts towards holding i; the last row has the least rates."""
         self.capacity = np.array(capacity, whole)
+        self.most = np.array([float(end.value * w) for end, w in zip(box.high, weight, strict=True)])
         tie = numbers.tie
         near = [-(-c * tie.denominator // (tie.denominator + tie.numerator)) for c in capacity]
         self.filled = {NECK: self.capacity, CUT: np.array(near, whole)}
@@ -133,37 +140,41 @@ def _groups(count: int) -> np.ndarray:
 class Conditions:
     """A growing list of conditions, which a box decides all at once."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self.position: dict[Condition, int] = {}
-        self._columns: dict[str, np.ndarray] = {}
+    def __init__(self, numbers: Numbers, aim: Aim) -> None:
+        self._numbers, self._aim = numbers, aim
+        self.position: dict[Condition | Crowds, int] = {}
+        self._rows = np.zeros((0, 6 + numbers.count), np.int64)
+        self._shares = np.zeros((0, numbers.count))
+        self._is_crowds = np.zeros(0, bool)
 
-    def add(self, condition: Condition) -> int:
+    def add(self, condition: Condition | Crowds) -> int:
         return self.position.setdefault(condition, len(self.position))
 
-    def truths(self, ends: Ends) -> np.ndarray:
-        if not self.position:
-            return np.zeros(0, bool)
-        if len(self._columns.get("player", ())) < len(self.position):
-            self._columns = self._as_columns()
-        column = self._columns
-        player, size, is_cut = column["player"], column["size"], column["is_cut"]
-        by_group = (ends.rates[player] * column["members"]).sum(axis=1)
-        amount = np.where(column["counts"], ends.sums[player, column["last"]], by_group)
+    def truths(self, ends: Ends, target: float) -> np.ndarray:
+        """Crowds count as true if every state of the box that beats the target meets them."""
+        self._catch_up()
+        (player, size, is_cut, is_held, counts, last), members = self._rows[:, :6].T, self._rows[:, 6:]
+        amount = np.where(counts, ends.sums[player, last], (ends.rates[player] * members).sum(axis=1))
         filled = np.where(is_cut, ends.filled[CUT][size], ends.filled[NECK][size])
-        held = np.array([ends.held[NECK], ends.held[CUT]])[is_cut.astype(int), player]
+        held = np.array([ends.held[NECK], ends.held[CUT]])[is_cut, player]
         about_links = np.where(player == NOBODY, amount > ends.capacity[size], amount < filled)
-        return np.where(column["is_held"], held, about_links).astype(bool)
+        truths = np.zeros(len(self.position), bool)
+        truths[~self._is_crowds] = np.where(is_held, held, about_links)
+        if len(self._shares):
+            rates = np.where(np.isnan(self._shares), ends.most, self._shares)
+            truths[self._is_crowds] = self._aim.are_at_most(rates, target)
+        return truths
 
-    def _as_columns(self) -> dict[str, np.ndarray]:
-        kind, role, player, size, group = map(np.array, zip(*self.position, strict=True))
-        counts = (kind == "fewer") | (kind == "needs")
-        return {
-            "player": player,
-            "size": size,
-            "is_cut": role == CUT,
-            "is_held": kind == "held",
-            "counts": counts,
-            "last": np.where(counts, group - 1, 0),
-            "members": (group[:, None] >> np.arange(self._count)) & 1,
-        }
+    def _catch_up(self) -> None:
+        if len(self._is_crowds) == len(self.position):
+            return
+        new = list(islice(self.position, len(self._is_crowds), None))
+        self._is_crowds = np.append(self._is_crowds, [isinstance(condition, Crowds) for condition in new])
+        self._shares = np.vstack([self._shares, *(c.shares(self._numbers) for c in new if isinstance(c, Crowds))])
+        self._rows = np.vstack([self._rows, *(self._row(c) for c in new if isinstance(c, Condition))])
+
+    def _row(self, condition: Condition) -> list[int]:
+        kind, role, player, size, group = condition
+        counts = kind in ("fewer", "needs")
+        members = [group >> j & 1 for j in range(self._numbers.count)]
+        return [player, size, role == CUT, kind == "held", counts, (group - 1) * counts, *members]

@@ -1,17 +1,14 @@
 """Covers all levels with boxes, each of which holds no state or no score above a target."""
 
-import itertools
-import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 
 from optnet.games.routing.prover.aim import Aim
-from optnet.games.routing.prover.boxes import Box, End, Numbers, Split
-from optnet.games.routing.prover.conditions import Condition, Conditions, Ends
-
-_MAX_SHARES = 48
+from optnet.games.routing.prover.boxes import Box, Numbers, Split
+from optnet.games.routing.prover.conditions import Conditions, Core, Ends
+from optnet.games.routing.prover.splits import Splits
 
 
 @dataclass(eq=False)
@@ -41,16 +38,18 @@ class Cores:
     """Sets of conditions that no state meets."""
 
     conditions: Conditions
-    found: list[tuple[Condition, ...]] = field(default_factory=list)
+    found: list[Core] = field(default_factory=list)
     _masks: list[int] = field(default_factory=list)
 
-    def add(self, core: tuple[Condition, ...]) -> int:
+    def add(self, core: Core) -> int:
         self.found.append(core)
         self._masks.append(sum(1 << self.conditions.add(condition) for condition in core))
         return len(self.found) - 1
 
-    def one_that_holds(self, ends: Ends) -> int | None:
-        false = int.from_bytes(np.packbits(~self.conditions.truths(ends), bitorder="little").tobytes(), "little")
+    def one_that_holds(self, ends: Ends, target: float) -> int | None:
+        false = int.from_bytes(
+            np.packbits(~self.conditions.truths(ends, target), bitorder="little").tobytes(), "little"
+        )
         return next((k for k, mask in enumerate(self._masks) if not mask & false), None)
 
 
@@ -59,7 +58,7 @@ class Cover:
 
     def __init__(self, numbers: Numbers, aim: Aim, cores: Cores, target: float) -> None:
         self._numbers, self._aim, self._cores, self.target = numbers, aim, cores, target
-        self._shares = _shares(numbers)
+        self._splits = Splits(numbers, aim)
         self.root = Node(numbers.whole_box())
         self._stack = [self.root]
         self._hard: list[Node] = []
@@ -100,21 +99,15 @@ class Cover:
         self._open.remove(node)
 
     def met(self, node: Node, levels: list[Fraction]) -> None:
-        """The box's conditions admit routes that give these levels.
-
-        Once each player's interval lies below its level, above it, or is that one point, those routes meet the
-        conditions of no box but the point: at the lowest level that differs, a link would overflow or fail to hold.
-        So the search ends. A point that still beats the target is a state that does not count, and stays open.
-        """
-        at_levels = [[Split(j, End(level, -1)), Split(j, End(level, 0))] for j, level in enumerate(levels)]
+        """Routes with these levels meet the box's conditions. If it is that point, they do not count: it stays open."""
         if self._aim.bound(node.box) <= self.target:
             self._open.remove(node)
-        elif split := self._at_share(node.box) or self._widest(node.box, at_levels):
+        elif split := self._splits.against(node.box, self.target, levels):
             self._branch(node, split)
 
     def gave_up(self, node: Node, solver: object) -> None:
         """Routes for a wide box can be hard to find, and prove nothing. Narrow boxes wait, and then get longer."""
-        if split := self._at_share(node.box):
+        if split := self._splits.at_share(node.box, self.target):
             self._branch(node, split)
         else:
             node.tries, node.solver = node.tries + 1, solver
@@ -127,19 +120,6 @@ class Cover:
         self._open.remove(node)
         self._open.update(parts := node.part(split))
         self._stack += parts if self._aim.sign > 0 else parts[::-1]
-
-    def _at_share(self, box: Box) -> Split | None:
-        below = [[Split(j, End(share, -1)) for share in own] for j, own in enumerate(self._shares)]
-        at = [[Split(j, End(share, 0)) for share in own] for j, own in enumerate(self._shares)]
-        return self._widest(box, below) or self._widest(box, at)
-
-    def _widest(self, box: Box, splits: list[list[Split]]) -> Split | None:
-        """The middle one of the splits of the player whose interval is widest."""
-        decisive = self._aim.decisive(box, self.target)
-        for player in sorted(range(len(splits)), key=lambda j: (j not in decisive, box.narrowness(j))):
-            if inside := [split for split in splits[player] if box.is_parted_by(split)]:
-                return inside[len(inside) // 2]
-        return None
 
     def _narrowed(self, node: Node) -> Node | None:
         """What is left of the box once the target, the known cores and the necks have had their say."""
@@ -161,37 +141,18 @@ class Cover:
 
     def _shaved(self, node: Node, player: int) -> Node:
         """Takes empty slices off the end of the player's interval that bounds the score."""
-        ends = [End(share, hair) for share in self._shares[player] for hair in (-1, 0)]
         from_above = self._aim.sign > 0
-        for last in reversed(ends) if from_above else ends:
-            if node.box.is_parted_by(split := Split(player, last)):
-                parts = tuple(map(Node, node.box.parts(split)))
-                if not self._is_empty(parts[from_above]):
-                    break
-                node.split, node.parts = split, parts
-                node = parts[not from_above]
+        for split in self._splits.from_corner(node.box, player):
+            parts = tuple(map(Node, node.box.parts(split)))
+            if not self._is_empty(parts[from_above]):
+                break
+            node.split, node.parts = split, parts
+            node = parts[not from_above]
         return node
 
     def _is_empty(self, node: Node) -> bool:
         ends = Ends(self._numbers, node.box)
         node.neckless = ends.neckless()
         if node.neckless is None:
-            node.core = self._cores.one_that_holds(ends)
+            node.core = self._cores.one_that_holds(ends, self.target)
         return node.neckless is not None or node.core is not None
-
-
-def _shares(numbers: Numbers) -> list[list[Fraction]]:
-    """The levels where each player's states pile up: its peak, and a link's capacity over the weight of a group."""
-    sums = {Fraction(0)}
-    for weight in numbers.weight:
-        sums |= {weight + other for other in sums}
-        sums = set(_thinned(sorted(sums)))
-    shares = _thinned(sorted({c / w for c, w in itertools.product(_thinned(numbers.sizes), sums) if c and w}))
-    return [
-        sorted({*shares, *([] if peak is None else [peak / weight])})
-        for weight, peak in zip(numbers.weight, numbers.peak, strict=True)
-    ]
-
-
-def _thinned(values: list[Fraction]) -> list[Fraction]:
-    return values[:: math.ceil(len(values) / _MAX_SHARES) or 1]

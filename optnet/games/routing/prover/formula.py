@@ -12,7 +12,8 @@ import numpy as np
 
 from optnet.errors import NotApplicableError
 from optnet.games.routing.prover.boxes import Numbers
-from optnet.games.routing.prover.conditions import CUT, NECK, Condition
+from optnet.games.routing.prover.conditions import CUT, NECK, NOBODY, Condition
+from optnet.games.routing.prover.crowds import Crowds
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import PathSpace
@@ -23,7 +24,9 @@ MAX_TRIANGLES = 2_000_000
 Name = tuple[Any, ...]
 
 
-def name_of(condition: Condition) -> Name:
+def name_of(condition: Condition | Crowds) -> Name:
+    if isinstance(condition, Crowds):
+        return "crowds", *itertools.chain(*condition.groups)
     return condition[:3] if condition.kind == "held" else tuple(condition)
 
 
@@ -234,12 +237,15 @@ class Formula:
                         if 0 <= (k := p + q + 1 - starts - stops) <= len(through):
                             self._add([-x, -y, *through[k : k + 1]])
 
-    def literal(self, condition: Condition) -> int:
+    def literal(self, condition: Condition | Crowds) -> int:
         """A variable that, if true, enforces the condition."""
-        kind, role, player, size, group = condition
         if (name := name_of(condition)) in self.variable:
             return self.variable[name]
         on = self.named(*name)
+        if isinstance(condition, Crowds):
+            self._add([-on, *(self.literal(Condition("apart", "", NOBODY, *group)) for group in condition.groups)])
+            return on
+        kind, role, player, size, group = condition
         for e in self.links_of[size]:
             count, users = self._count[e], {j: uses[e] for j, uses in enumerate(self.uses) if e in uses}
             holds = self.holds.get((role, player), {}).get(e)

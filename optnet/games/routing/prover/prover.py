@@ -11,10 +11,11 @@ import numpy as np
 
 from optnet.games.routing.prover.aim import Aim
 from optnet.games.routing.prover.boxes import Numbers
-from optnet.games.routing.prover.conditions import Condition, Conditions
+from optnet.games.routing.prover.conditions import Conditions, Core
 from optnet.games.routing.prover.cover import Cores, Cover, Node
 from optnet.games.routing.prover.formula import Name, name_of
 from optnet.games.routing.prover.session import Answer, roles_for
+from optnet.games.routing.prover.splits import SLIVER
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.problem.arrays import Route
@@ -44,12 +45,13 @@ class Prover:
         self._ledger, self._goal, self._problem = ledger, goal, ledger.problem
         self._numbers = Numbers(ledger.problem)
         self._aim = Aim(self._numbers, ledger.problem.flow_count, ledger.welfare, goal.sign)
-        self._cores = Cores(Conditions(self._numbers.count))
+        self._cores = Cores(Conditions(self._numbers, self._aim))
         self._origins: list[tuple[Worker, int]] = []  # of each core: who found it, after how many bytes of lemmas
         self._lock = threading.Lock()
         self._cover: Cover | None = None
         self._stride, self._had_trouble = _FIRST_STRIDE / 2, False
         self._bound = math.inf
+        self._gap = _GAP + (float(SLIVER) if self._numbers.tie else 0.0)
         self.lemma_bytes = 0
 
     @property
@@ -60,7 +62,7 @@ class Prover:
 
     def _last_target(self) -> float:
         score = self._ledger.score(self._goal)
-        return score + _GAP * abs(score) if math.isfinite(score) else score
+        return score + self._gap * abs(score) if math.isfinite(score) else score
 
     def step(self, worker: Worker) -> None:
         """Looks at one box."""
@@ -74,7 +76,9 @@ class Prover:
             if (node := cover.take(worker)) is None:
                 self._report(cover)
                 return
-        answer = worker.ask(node.box, _LATER_CONFLICTS if node.tries else _FIRST_CONFLICTS, node.tries > 0)
+        answer = worker.ask(
+            node.box, cover.target, _LATER_CONFLICTS if node.tries else _FIRST_CONFLICTS, node.tries > 0
+        )
         if answer.record is not None:
             worker.names += answer.record.names
             worker.orders += map(list, answer.record.orders)
@@ -140,7 +144,7 @@ class Prover:
     def _describe(self, worker: Worker, cores: list[int]) -> dict[str, Any]:
         number = {name: k for k, name in enumerate(worker.names, 1)}
 
-        def numbers_of(core: tuple[Condition, ...]) -> list[int]:
+        def numbers_of(core: Core) -> list[int]:
             return [number[name_of(condition)] for condition in core]
 
         return {

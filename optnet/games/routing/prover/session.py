@@ -1,11 +1,12 @@
 """One SAT solver, which is asked about box after box and keeps what it learns."""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
 
+from optnet.games.routing.prover.aim import Aim
 from optnet.games.routing.prover.boxes import Box, Numbers
 from optnet.games.routing.prover.conditions import (
     CUT,
@@ -14,12 +15,18 @@ from optnet.games.routing.prover.conditions import (
     NOBODY,
     Condition,
     Conditions,
+    Core,
     Ends,
 )
+from optnet.games.routing.prover.crowds import Crowds, bits_of, crowds_in
 from optnet.games.routing.prover.formula import Formula, Name
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.welfare import Welfare
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.solvers.sat import SatSolver
+
+_MAX_MODELS = 300  # in one answer
 
 
 class Record(NamedTuple):
@@ -35,7 +42,7 @@ class Answer(NamedTuple):
 
     routes: list[Route] | None
     """Routes that fit at the box's lower ends, and are held at its upper ends."""
-    core: tuple[Condition, ...] | None
+    core: Core | None
     """Conditions that hold in the box, and that no routes meet."""
     record: Record | None = None
 
@@ -46,12 +53,13 @@ def roles_for(numbers: Numbers, selfish: bool) -> tuple[str, ...]:
 
 
 class Session:
-    def __init__(self, problem: Problem, selfish: bool, recording: bool) -> None:
+    def __init__(self, problem: Problem, goal: Goal, welfare: Welfare, recording: bool) -> None:
         self._numbers = numbers = Numbers(problem)
-        self._roles, self._recording, self._names_sent = roles_for(numbers, selfish), recording, 0
+        self._roles, self._recording, self._names_sent = roles_for(numbers, goal.selfish), recording, 0
         self._solver = SatSolver(with_lemmas=recording)
         self._formula = formula = Formula(problem, numbers, self._roles, self._solver.add)
-        self._groups = Conditions(numbers.count)
+        self._aim = Aim(numbers, problem.flow_count, welfare, goal.sign)
+        self._groups = Conditions(numbers, self._aim)
         self._size_of = np.array(numbers.size_of)
         self._uses = self._table(formula.uses)
         self._holds = {r: self._table([formula.holds[r, j] for j in range(numbers.count)]) for r in self._roles}
@@ -63,13 +71,13 @@ class Session:
             table[player, list(row)] = list(row.values())
         return table
 
-    def ask(self, box: Box, conflicts: int, is_hard: bool) -> Answer:
+    def ask(self, box: Box, target: float, conflicts: int, is_hard: bool) -> Answer:
         """Conditions on groups are added as models break them, or all at once where a model `is_hard` to find."""
         ends = Ends(self._numbers, box)
         if is_hard and self._numbers.count <= MAX_TO_TRY_GROUPS:
             for condition in ends.group_conditions(self._roles, self._formula.links_of):
                 self._groups.add(condition)
-        answer = self._solve(ends, conflicts)
+        answer = self._solve(ends, target, conflicts)
         if not self._recording:
             return answer
         names = list(islice(self._formula.variable, self._names_sent, None))
@@ -77,22 +85,31 @@ class Session:
         self._names_sent += len(names)
         return answer._replace(record=Record(names, self._solver.new_lemmas(), orders))
 
-    def _solve(self, ends: Ends, conflicts: int) -> Answer:
+    def _solve(self, ends: Ends, target: float, conflicts: int) -> Answer:
         solver, formula = self._solver, self._formula
         counting = ends.counting_conditions(self._roles, formula.links_of)
-        groups = [c for c, true in zip(self._groups.position, self._groups.truths(ends), strict=True) if true]
-        assumed = {formula.literal(condition): condition for condition in counting + groups}
+        groups = compress(self._groups.position, self._groups.truths(ends, target))
+        assumed = {formula.literal(condition): condition for condition in (*counting, *groups)}
         last = solver.conflicts + conflicts
-        while (left := last - solver.conflicts) > 0 and (found := solver.solve(list(assumed), left)) is not None:
+        for _ in range(_MAX_MODELS):
+            if (left := last - solver.conflicts) <= 0 or (found := solver.solve(list(assumed), left)) is None:
+                break
             if not found:
                 return Answer(None, tuple(assumed[literal] for literal in solver.core()))
             is_true = solver.model(len(formula.variable))
-            if not (broken := self._broken(ends, is_true)):
+            if not (broken := self._broken(ends, is_true) or self._crowded(ends, target, is_true)):
                 return Answer(formula.routes(is_true), None)
             for condition in broken:
                 self._groups.add(condition)
                 assumed[formula.literal(condition)] = condition
         return Answer(None, None)
+
+    def _crowded(self, ends: Ends, target: float, is_true: np.ndarray) -> list[Crowds]:
+        if self._aim.sign < 0:
+            return []
+        uses = is_true[self._uses]
+        crowds = crowds_in(uses, self._numbers, ends.most, lambda rates: bool(self._aim.are_at_most(rates, target)))
+        return [crowds] if crowds is not None and crowds.groups else []
 
     def _broken(self, ends: Ends, is_true: np.ndarray) -> list[Condition]:
         """Conditions on groups that hold in the box but not in this model, each as strong as it can be made."""
@@ -102,7 +119,7 @@ class Session:
             group = uses[:, e].copy()
             for j in np.argsort(least, kind="stable"):
                 group[j] &= least @ group - least[j] <= capacity[e]
-            broken.append(Condition("apart", "", NOBODY, int(self._size_of[e]), _bits(group)))
+            broken.append(Condition("apart", "", NOBODY, int(self._size_of[e]), bits_of(group)))
         for role, table in self._holds.items():
             filled = ends.filled[role][self._size_of]
             for player in np.flatnonzero(ends.held[role]).tolist():
@@ -112,9 +129,5 @@ class Session:
                     group = present[:, e].copy()
                     for j in np.argsort(share, kind="stable"):
                         group[j] |= share @ group + share[j] < filled[e]
-                    broken.append(Condition("short", role, player, int(self._size_of[e]), _bits(group)))
+                    broken.append(Condition("short", role, player, int(self._size_of[e]), bits_of(group)))
         return list(dict.fromkeys(broken))
-
-
-def _bits(group: np.ndarray) -> int:
-    return sum(1 << j for j in np.flatnonzero(group).tolist())

@@ -56,7 +56,7 @@ class Proving(Task):
         try:
             return self._idle.pop()
         except IndexError:
-            process = Apart(Session, self.ledger.problem, self.goal.selfish, self.ledger.certifying)
+            process = Apart(Session, self.ledger.problem, self.goal, self.ledger.welfare, self.ledger.certifying)
             self._processes.append(process)
             return Worker(partial(self._ask, process))
 

@@ -205,6 +205,11 @@ class GameClauses:
                     if 0 < (least := p + q - starting - ending) <= len(passing) + 1:
                         self._require(-x, -y, *_more_than(passing, least - 1))
 
+    def add_crowds(self, name: Name) -> None:
+        """The variable is true if one of the groups is apart."""
+        groups = zip(name[1::2], name[2::2], strict=True)
+        self._require(-self._var(*name), *(self._var("apart", "", -1, size, group) for size, group in groups))
+
     def add_condition(self, name: Name, links: Iterable[int]) -> None:
         """The variable is true if every one of these `links` is as levels.py describes the condition."""
         (kind, role, player, _, group), true = name, self._var(*name)

@@ -2,13 +2,17 @@
 
 It is a tree that splits the box of all levels. A leaf is empty, or counts with the welfare of its extreme corner.
 It is empty if nothing could stop some player there, or if it implies a *core*: conditions that the game's clauses
-contradict, as a solver's lemmas show.
+contradict, as a solver's lemmas show. A core may also assume of some *crowds*, which are disjoint groups of players,
+that one of them is not together on a link of a given capacity. The leaf then counts with the most welfare that the
+other states can have: as welfare is concave and treats all alike, that is with each group sharing its link evenly.
 """
 
 import math
 import re
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -16,6 +20,7 @@ import numpy as np
 from optnet.games.routing.check.prover.clauses import GameClauses, Name
 from optnet.games.routing.check.prover.levels import Bound, Levels, Players
 from optnet.games.routing.welfare import Welfare
+from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.verification.audit import Refuted, require_time
 from optnet.verification.certificates import Certificate
@@ -67,6 +72,9 @@ class _Solver:
         match name:
             case ("held", role, int(player)):
                 return role in self._roles and 0 <= player < count
+            case ("crowds", *pairs) if pairs and len(pairs) % 2 == 0:
+                apart = [("apart", "", -1, size, group) for size, group in zip(pairs[::2], pairs[1::2], strict=True)]
+                return all(map(self._is_condition, apart)) and sum(pairs[1::2]) == reduce(or_, pairs[1::2])
             case (kind, role, int(player), int(size), int(group)) if kind in _ABOUT_LINKS:
                 is_owned = kind in ("fewer", "apart") or (role in self._roles and 0 <= player < count)
                 is_counted = 0 < group <= count if kind in ("fewer", "needs") else 0 < group < 2**count
@@ -81,7 +89,9 @@ class _Solver:
         game.build(self._roles, self._orders)
         for name in self._conditions.values():
             require_time(deadline)
-            if name[0] != "held":
+            if name[0] == "crowds":
+                game.add_crowds(name)
+            elif name[0] != "held":
                 capacity = float(self._players.capacities[name[3]])
                 game.add_condition(name, np.flatnonzero(self._problem.capacity == capacity).tolist())
         confirm_clauses(game.clauses, game.variables, self._lemmas, self._refuted, deadline)
@@ -98,7 +108,12 @@ def _bound(
     """The tree is listed depth first, lower parts first. Welfare never falls as a rate rises."""
     is_worst, count = certificate.states == "worst", len(players.flows)
     boxes, values = [players.all_levels()], list[float]()
-    rates, weights = np.zeros(problem.flow_count), problem.weight[players.flows]
+
+    def rates_at(ends: list[Bound]) -> Floats:
+        rates = np.zeros(problem.flow_count)
+        rates[players.flows] = [float(level * w) for (level, _), w in zip(ends, players.weights, strict=True)]
+        return rates
+
     for node in _list(certificate.data, "tree"):
         require_time(deadline)
         if not boxes:
@@ -112,19 +127,30 @@ def _bound(
                 boxes.append((_with(low, j, (level, side == "to")), high))
                 boxes.append((low, _with(high, j, (level, side == "below"))))
             case ["core", int(k)] if 0 <= k < len(cores):
-                if not all(map(Levels(players, low, high).implies, cores[k])):
+                crowded = [name for name in cores[k] if name[0] == "crowds" and not is_worst]
+                levels, others = Levels(players, low, high), set(cores[k]) - set(crowded)
+                if not all(name[0] != "crowds" and levels.implies(name) for name in others):
                     raise Refuted("a box does not imply its core")
+                most = rates_at(high)
+                values += [welfare.of(_shared(players, most, name)) for name in crowded]
             case ["unstopped", int(j)] if 0 <= j < count:
                 if not Levels(players, low, high).cannot_stop(j):
                     raise Refuted("a box is given as empty, but a link could stop its player")
             case []:
-                rates[players.flows] = weights * [float(level) for level, _ in (low if is_worst else high)]
-                values.append(welfare.of(rates))
+                values.append(welfare.of(rates_at(low if is_worst else high)))
             case _:
                 raise Refuted("its tree is malformed")
     if boxes:
         raise Refuted("its tree is cut short")
     return min(values, default=math.inf) if is_worst else max(values, default=-math.inf)
+
+
+def _shared(players: Players, most: Floats, crowds: Name) -> Floats:
+    rates = most.copy()
+    for size, group in zip(crowds[1::2], crowds[2::2], strict=True):
+        members = [flow for j, flow in enumerate(players.flows) if group >> j & 1]
+        rates[members] = float(players.capacities[size] / len(members))
+    return rates
 
 
 def _with(ends: list[Bound], player: int, end: Bound) -> list[Bound]:
