@@ -98,11 +98,11 @@ class Cover:
         node.core = core
         self._open.remove(node)
 
-    def met(self, node: Node, levels: list[Fraction]) -> None:
+    def met(self, node: Node, levels: list[Fraction], mover: int | None) -> None:
         """Routes with these levels meet the box's conditions. If it is that point, they do not count: it stays open."""
         if self._aim.bound(node.box) <= self.target:
             self._open.remove(node)
-        elif split := self._splits.against(node.box, self.target, levels):
+        elif split := self._splits.against(node.box, self.target, levels, mover):
             self._branch(node, split)
 
     def gave_up(self, node: Node, solver: object) -> None:

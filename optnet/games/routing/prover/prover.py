@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from optnet.games.routing.check.sharing import FairState
 from optnet.games.routing.prover.aim import Aim
 from optnet.games.routing.prover.boxes import Numbers
 from optnet.games.routing.prover.conditions import Conditions, Core
@@ -106,14 +107,20 @@ class Prover:
             self._had_trouble = True
             cover.gave_up(node, worker)
         else:
-            levels, before = self._numbers.levels(answer.routes), self._ledger.score(self._goal)
-            if self._aim.score(levels) > before:
-                self._ledger.offer_for(self._goal, self._with_idle_players(answer.routes))
-            if self._last_target() > cover.target:
-                cover.target = self._last_target()
-                cover.again(node)
-            else:
-                cover.met(node, levels)
+            self._meet(cover, node, answer.routes)
+
+    def _meet(self, cover: Cover, node: Node, routes: list[Route]) -> None:
+        levels, state, mover = self._numbers.levels(routes), self._with_idle_players(routes), None
+        if self._aim.score(levels) > self._ledger.score(self._goal):
+            if self._goal.selfish:
+                mover = FairState(self._problem, state).best_gain(any_will_do=True)[1]
+            if mover is None:
+                self._ledger.offer_for(self._goal, state)
+        if self._last_target() > cover.target:
+            cover.target = self._last_target()
+            cover.again(node)
+        else:
+            cover.met(node, levels, None if mover is None else self._numbers.flows.index(mover))
 
     def _with_idle_players(self, routes: list[Route]) -> list[Route]:
         given, anywhere = dict(zip(self._numbers.flows, routes, strict=True)), [True] * len(self._problem.capacity)

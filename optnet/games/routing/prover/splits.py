@@ -35,13 +35,17 @@ class Splits:
     def at_share(self, box: Box, target: float) -> Split | None:
         return self._in_widest(box, target, self._below) or self._in_widest(box, target, self._at)
 
-    def against(self, box: Box, target: float, levels: list[Fraction]) -> Split | None:
+    def against(self, box: Box, target: float, levels: list[Fraction], mover: int | None) -> Split | None:
         """For a box whose conditions admit routes that give these levels. None only if the box is that one point.
 
         Once each player's interval lies below its level, above it, or is that one point, those routes meet the
         conditions of no box but the point: at the lowest level that differs, a link would overflow or fail to hold.
-        So the search ends.
+        So the search ends. The `mover` is a player who could gain there, if that is why the routes do not count.
         """
+        if mover is not None and box.is_parted_by(split := Split(mover, End(levels[mover], 0))):
+            return split
+        if mover is not None and self._aim.sign > 0 and (at_share := self._in_widest(box, target, self._below)):
+            return at_share
         around = [[End(level, -1), End(level, 0)] for level in levels]
         return (
             self._towards_corner(box, levels)
