@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from optnet.errors import NotApplicableError
+from optnet.games.routing.prover.conditions import MAX_TO_TRY_GROUPS
 from optnet.games.routing.prover.formula import MAX_LISTED
 from optnet.games.routing.prover.prover import Prover, Worker
 from optnet.games.routing.prover.session import Session
@@ -32,7 +33,7 @@ class Proving(Task):
     def __init__(self, ledger: Ledger, goal: Goal, share: float) -> None:
         super().__init__(ledger, goal, share)
         # The other methods close most small games before a process could start.
-        self.delay = 0.05
+        self.delay = 0.0 if ledger.certifying else 0.03
         self._prover = Prover(ledger, goal)
         self._processes: list[Apart] = []
         self._idle: list[Worker] = []
@@ -71,7 +72,18 @@ class Proving(Task):
             process.stop()
 
 
-def is_provable(ledger: Ledger) -> bool:
+def proving_tasks(ledger: Ledger, *, rivalled: bool) -> list[Task]:
+    """If `rivalled`, the branch and bound runs too. It is the quicker for upper bounds, and for many players."""
+    if not _is_provable(ledger):
+        return []
+    tasks: list[Task] = []
+    for goal in (goal for goal in ledger.goals if goal is not Goal.FREE):
+        is_quicker = goal is Goal.WORST and ledger.problem.flow_count <= MAX_TO_TRY_GROUPS
+        tasks.append(Proving(ledger, goal, 24.0 if ledger.certifying or not rivalled else 12.0 if is_quicker else 0.5))
+    return tasks
+
+
+def _is_provable(ledger: Ledger) -> bool:
     problem = ledger.problem
     players = int(((problem.weight > 0) & (problem.peak_rate > 0)).sum())
     if problem.has_rate_functions or not 0 < players <= MAX_PLAYERS or problem.flow_count > 4 * MAX_PLAYERS:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from optnet.errors import NotApplicableError
 from optnet.games.routing.annealing.tasks import witness_tasks
 from optnet.games.routing.coalitions import coalition_dynamics
@@ -10,7 +12,7 @@ from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.kernels.witness import search
 from optnet.games.routing.layers.task import layering_tasks
 from optnet.games.routing.playing import is_compiled, settle, widest_routes
-from optnet.games.routing.prover.task import Proving, is_provable
+from optnet.games.routing.prover.task import proving_tasks
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.rules import require_weights_only
 from optnet.games.routing.search.goals import Goal
@@ -118,8 +120,8 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
         tasks += [(Listing if problem.has_rate_functions else Branching)(ledger, goal, strategies) for goal in shared]
     if settings.engine != "mip":
         tasks += layering_tasks(ledger)
-    if settings.engine != "mip" and is_provable(ledger):
-        tasks += [Proving(ledger, goal, 4.0 if strategies is not None else 12.0) for goal in shared]
+    proving = [] if settings.engine == "mip" else proving_tasks(ledger, rivalled=strategies is not None)
+    tasks += proving
     if Goal.FREE in goals and listed is not None and (few := _few_states(listed)) is not None:
         tasks.append(Enumerating(ledger, few))
     for goal in goals:
@@ -133,9 +135,11 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
                     f"{problem.name}: capacities, peaks and weights are spread too widely for an integer "
                     "program's tolerances; use --engine auto"
                 )
+        elif proving and goal.selfish and np.ptp(problem.capacity) == 0:
+            continue  # with nothing but ties, the program's bound does not move
         elif settings.engine == "mip" or is_tractable(problem, goal):
             alone = settings.engine == "mip" and len(goals) == 1
-            rivalled = strategies is not None and goal is not Goal.FREE
+            rivalled = (strategies is not None or bool(proving)) and goal is not Goal.FREE
             tasks.append(Programming(ledger, goal, settings.solver, alone=alone, rivalled=rivalled))
     return tasks
 
