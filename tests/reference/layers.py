@@ -6,15 +6,17 @@ import random
 from collections import Counter
 from decimal import Decimal
 
+import numpy as np
+
 from optnet.games.routing.check.layers import replay_layers
 from optnet.games.routing.layers.carriers import Carriers
 from optnet.games.routing.layers.cuts import first_cuts
 from optnet.games.routing.layers.floors import find_floors
 from optnet.games.routing.layers.grid import Grid
 from optnet.games.routing.layers.holds import find_holds
-from optnet.games.routing.layers.model import BLOCKED, FULL, Setting
 from optnet.games.routing.layers.objective import MAX_ALPHA, Objective
 from optnet.games.routing.layers.players import gather_players
+from optnet.games.routing.layers.setting import Setting
 from optnet.games.routing.layers.tightening import solve, split, tighten
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import welfare_named
@@ -72,11 +74,12 @@ def bounds_of_a_random_program(problem, goal, welfare, rng):
     setting = Setting(
         players,
         carriers,
-        find_holds(players, carriers),
+        find_holds(players, carriers, math.inf),
         floors,
         Objective(welfare, goal is not Goal.WORST, 2 * (players.weight * floors.player).mean()),
         Grid.over(bottom, top, rng.choice([0.5, 1, 2, 3])),
-        rng.choice([(BLOCKED,), (BLOCKED, FULL)]) if goal.selfish else (FULL,),
+        newcomers=tuple(np.unique(players.weight)[::-1][: rng.choice([1, 4]) * goal.selfish]),
+        as_full=not goal.selfish or rng.random() < 0.5,
         by_covers=rng.random() < 0.5,
     )
 

@@ -135,7 +135,7 @@ def test_splits_tighten_a_bound_and_none_may_be_left_out():
     problem = optnet.load("topohub:sndlib/abilene", capacity=10, demand_as="none", candidates=3, top=60)
     players = outcome(gather_players(problem))
     floors = outcome(find_floors(players, selfish=False))
-    setting = programs_for(players, floors, Objective(TOTAL, True, 1.0), Goal.FAIR)[0]
+    setting = programs_for(players, floors, Objective(TOTAL, True, 1.0), Goal.FAIR, math.inf)[0]
     model, solver = outcome(solve(setting, [], Goal.FAIR, 0.001, math.inf))
     whole = setting.welfare_at(float(model.program.cost @ solver.values))
     bound = first(split(model, solver, Goal.FAIR), 10)[-1]

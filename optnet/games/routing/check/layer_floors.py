@@ -58,23 +58,19 @@ class Field:
         require_time(self.deadline)
         problem, space = self.problem, self.problem.spaces[self.flows[player]]
         is_open = problem.capacity > 0
-        self.may_get_nothing[player] = not is_open.all() and self._meets_a_closed_link(player)
         if self.is_listed[player]:
             if (routes := space.listed(_MAX_LISTED)) is None:
                 raise Refuted("a player has too many strategies to list")
             self.routes[player] = [route for route in routes if is_open[list(route)].all()]
+            self.may_get_nothing[player] = len(self.routes[player]) < len(routes)
             self.reach[player, [link for route in self.routes[player] for link in route]] = True
         elif isinstance(space, PathSpace):
-            self.arcs[player] = [arc for arc in space.arcs() if is_open[problem.network.resource[arc]]]
+            arcs = space.arcs()
+            self.arcs[player] = [arc for arc in arcs if is_open[problem.network.resource[arc]]]
+            self.may_get_nothing[player] = len(self.arcs[player]) < len(arcs)
             self.reach[player, problem.network.resource[self.arcs[player]]] = True
         else:
             raise Refuted("only paths can go unlisted")
-
-    def _meets_a_closed_link(self, player: int) -> bool:
-        space = self.problem.spaces[self.flows[player]]
-        routes = space.listed(_MAX_LISTED) if self.is_listed[player] else None
-        links = space.resources() if routes is None else [link for route in routes for link in route]
-        return bool((self.problem.capacity[links] == 0).any())
 
     def _widest(self, flows: Any, widths: Floats) -> Floats:
         listed, widest = widths.tolist(), []

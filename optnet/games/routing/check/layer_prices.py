@@ -8,6 +8,7 @@ Links see *carriers*: a player, or all unlisted players from one source, each wi
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,17 @@ from optnet.verification.certificates import Certificate
 _ROUNDING = 1 + 1e-12
 MAX_LEVELS = 64
 _MAX_COVERED = 6
+_MAX_VIEWS = 8
+_MAX_CELLS = 20_000_000
+
+
+class _View(NamedTuple):
+    """Links as full, with no rank; or as blocked for the players of one rank, by the weight of a newcomer."""
+
+    name: str
+    rank: int | None
+    newcomer: Floats
+    floor: Floats
 
 
 def number(certificate: Certificate, key: str, least: float, most: float) -> float:
@@ -34,18 +46,15 @@ class Market:
     or `if_wanting` at each level. `size` bounds the terms that were summed on the way."""
 
     def __init__(self, field: Field, certificate: Certificate, floors: tuple[Floats, ...], ranges: Ints) -> None:
-        """`ranges` has the first and last state that each link may take: as blocked in an equilibrium, else as full."""
-        selfish = certificate.states != "fair"
-        self._ranges = {selfish: ranges}
+        """`ranges` has the first and last state that each link may take, in the first view."""
         self._field, self._certificate, self._capacity = field, certificate, field.problem.capacity
         self._ratio, top = number(certificate, "ratio", 1.01, 1e3), number(certificate, "top", 1e-200, 1e200)
         count = int(number(certificate, "levels", 2, MAX_LEVELS))
         self.levels = top * self._ratio ** np.arange(1.0 - count, 1)
         full, blocked, floor = floors
-        link_floors = {"full": full, "blocked": blocked} if selfish else {"full": full}
-        views = [view for view in link_floors if f"{view} use" in certificate.arrays]
+        views = self._find_views(full, blocked)
         bottom, self._links = self.levels[0], np.flatnonzero(field.heaviest > 0)
-        lowest = min(link_floors[view][self._links].min() for view in ("full", *views))
+        lowest = np.min([full, *(view.floor for view in views)], axis=0)[self._links].min()
         if not (1e-250 < bottom * _ROUNDING <= lowest and field.ceiling.max() * _ROUNDING <= top):
             raise Refuted("the grid does not cover every level")
         # A peak below the grid is reached before any link matters. A lighter player at the bottom loads links alike.
@@ -53,24 +62,27 @@ class Market:
         self.ceiling, self.content = np.maximum(field.ceiling, bottom), np.maximum(NEARLY * field.peak, bottom)
         self.floor = np.minimum(np.maximum(floor, bottom), self.ceiling)
         self._find_carriers()
+        if len(self._pair_link) * count**2 > _MAX_CELLS:
+            raise Refuted("the grid is too fine for a game of this size")
 
         self.size, self.links_pay = 0.0, 0.0
         self.if_wanting = np.zeros((field.count, count))
-        self._for_blocking = np.zeros((len(self._capacity), count))
+        self._for_blocking = np.zeros((len(views), len(self._capacity), count))
         self._for_use = np.zeros((len(self._pair_link), count))
         # What a player that wants more pays to a link that holds it back, by pair and level.
-        self._for_holding = {
-            name: self._prices(name, len(self._pair_link), count, signed=False)
-            if view in views and name in certificate.arrays
-            else np.zeros_like(self._for_use)
-            for name, view in [("bottleneck", "full"), ("held on", "blocked"), ("held off", "blocked")]
-        }
-        if "blocked" in views and "cut" in certificate.arrays:
+        self._for_holding = [np.zeros_like(self._for_use) for _ in range(3)]
+        if views[-1].rank is None:
+            self._for_holding[0] = self._prices("bottleneck", *self._for_use.shape, signed=False)
+        if views[0].rank is not None and "held on" in certificate.arrays:
+            self._for_holding[1:] = (
+                self._prices(f"held {w}", *self._for_use.shape, signed=False) for w in ("on", "off")
+            )
+        if views[0].rank is not None and "cut" in certificate.arrays:
             self._price_cuts()
         if "capacity" in certificate.arrays:
             self._price_capacity()
         for view in views:
-            self._price_links(view, link_floors[view])
+            self._price_links(view, ranges if view is views[0] else np.tile([0, count], (len(ranges), 1)))
         self.if_content = np.zeros((field.count, count))
         self._price_strategies()
 
@@ -81,6 +93,22 @@ class Market:
         self.size += float(np.abs(prices).sum())
         return prices
 
+    def _find_views(self, full: Floats, blocked: Floats) -> list[_View]:
+        """Each player of an equilibrium has the last view as blocked whose newcomers are no lighter than itself. A
+        lighter newcomer is blocked no sooner, so the same floors hold for it."""
+        field, certificate, views = self._field, self._certificate, []
+        if certificate.states != "fair":
+            lighter = shaped(certificate, "lighter", np.float64, -1)
+            if len(lighter) > _MAX_VIEWS or (np.diff(lighter) >= 0).any():
+                raise Refuted("the lighter newcomers are too many, or not in falling order")
+            self._rank = (field.weight[:, None] <= lighter).sum(axis=1)
+            for rank in range(len(lighter) + 1):
+                newcomer = np.max(field.reach * (field.weight * (self._rank >= rank))[:, None], axis=0)
+                views.append(_View(f"blocked {rank}", rank, newcomer, blocked))
+        if not views or "full use" in certificate.arrays:
+            views.append(_View("full", None, np.zeros_like(full), full))
+        return views
+
     def _find_carriers(self) -> None:
         field, pooled = self._field, self._certificate.data.get("pooled")
         if not isinstance(pooled, bool):
@@ -89,6 +117,7 @@ class Market:
         for player, source in enumerate(field.problem.flows.source[field.flows].tolist()):
             groups.setdefault((1, source) if pooled and player in field.arcs else (0, player), []).append(player)
         self._members = [groups[key] for key in sorted(groups)]
+        self._leader = np.array([members[0] for members in self._members])
         self._carried = np.array([self.weight[members].sum() for members in self._members])
         self._lightest = np.array([self.weight[members].min() for members in self._members])
         self._low = self._lowest_position(np.array([self.floor[members].min() for members in self._members]))
@@ -120,7 +149,7 @@ class Market:
             if tuple(route) not in field.problem.spaces[field.flows[player]] or not field.reach[player, route].all():
                 raise Refuted("a cut is of no strategy that its player can use")
             self.if_wanting[player] += price
-            self._for_blocking[route] += price
+            self._for_blocking[self._rank[player], route] += price
             self.size += length * price[0]
 
     def _price_capacity(self) -> None:
@@ -130,55 +159,51 @@ class Market:
         self.links_pay -= price.sum()
         self.size += charges[np.arange(len(self.levels)) <= self._high[self._pair_carrier, None]].sum()
 
-    def _price_links(self, view: str, floor: Floats) -> None:
+    def _price_links(self, view: _View, ranges: Ints) -> None:
         """A link earns what its users pay to be on it, and pays for the capacity that they leave over at its level."""
-        count = len(self.levels)
-        use = self._prices(f"{view} use", len(self._pair_link), count, signed=True)
-        balance = self._prices(f"{view} balance", len(self._capacity), count + 1, signed=True)
+        count, top = len(self.levels), self.levels[-1]
+        use = self._prices(f"{view.name} use", len(self._pair_link), count, signed=True)
+        balance = self._prices(f"{view.name} balance", len(self._capacity), count + 1, signed=True)
         if (balance[:, -1] < 0).any():
             raise Refuted("the spare capacity of an open link has a negative price")
         self._for_use += use
+        ceiling = self._capacity / view.newcomer
+        first = np.maximum(np.where(view.floor <= top, self._lowest_position(view.floor), count), ranges[:, 0])
+        last = np.minimum(self._highest_position(ceiling), ranges[:, 1])
+        may_be_open = (ceiling * _ROUNDING >= top) & (ranges[:, 1] == count)
         for link in self._links.tolist():
             require_time(self._field.deadline)
             pairs = np.flatnonzero(self._pair_link == link)
-            pays = self._in_each_state(view == "blocked", link, pairs, use[pairs], balance[link])
-            self.links_pay += self._least_of(pays, balance[link], *self._range_of(view == "blocked", link, floor[link]))
+            pays = self._in_each_state(view, link, pairs, use[pairs], balance[link])
+            self.links_pay += self._least_of(pays, balance[link], first[link], last[link], may_be_open[link])
 
-    def _in_each_state(self, blocked: bool, link: int, pairs: Ints, use: Floats, balance: Floats) -> Floats:
-        """The least payment for each rounded level of the link, and last for none on the grid."""
+    def _in_each_state(self, view: _View, link: int, pairs: Ints, use: Floats, balance: Floats) -> Floats:
+        """The least payment for each rounded level of the link, and last for none on the grid: the link is *open*."""
         field, position, carriers = self._field, np.arange(len(self.levels)), self._pair_carrier[pairs]
-        capacity, newcomer = self._capacity[link], field.heaviest[link] if blocked else 0.0
-        filled_at, lightest = NEARLY * capacity if blocked else capacity, self._lightest[carriers]
-        ahead = np.zeros(len(carriers))
-        if blocked:  # what a user has above the link's level fits in the capacity that is not filled by then
+        capacity, newcomer, lightest = self._capacity[link], view.newcomer[link], self._lightest[carriers]
+        state = np.arange(len(balance))[:, None, None]
+        bottleneck, held_on, held_off = (price[pairs] for price in self._for_holding)
+        if view.rank is None:
+            filled_at, ahead = capacity, np.zeros(len(carriers))
+            earned_on, earned_off = bottleneck * (position == state), np.zeros((1, 1, 1))
+        else:
+            # What a user has above the link's level fits in the capacity that is not filled by then.
             everyone = field.weight[field.reach[:, link]].sum() + newcomer
-            ahead = np.ceil(
-                np.log((1 + (newcomer + 2 * TIE * everyone) / lightest) * _ROUNDING) / math.log(self._ratio)
-            )
-        highest = np.minimum(self._high[carriers], self._highest_position(capacity / lightest))
-        bottleneck, held_on, held_off = (price[pairs] for price in self._for_holding.values())
-        pays = np.zeros(len(balance))
-        for state, price in enumerate(balance):
-            level = self.levels[min(state, position[-1])]
-            can = (self._low[carriers, None] <= position) & (position <= np.minimum(highest, state + ahead)[:, None])
-            taken = np.outer(self._carried[carriers], np.minimum(self.levels, level)) / filled_at * can
-            for_holding = held_on * (position >= state) if blocked else bottleneck * (position == state)
-            if_on = np.where(can, price * taken - use - for_holding, math.inf).min(axis=1)
-            if_off = -(held_off * (position >= state)).max(axis=1) if blocked else 0.0
-            spare = 1 - newcomer * level / filled_at
-            pays[state] = np.minimum(if_on, if_off).sum() - price * spare
-            self.size += abs(price) * (taken.sum() + abs(spare))
-        if blocked:
-            pays[:-1] -= self._for_blocking[link]
-        return pays
-
-    def _range_of(self, blocked: bool, link: int, floor: float) -> tuple[int, int, bool]:
-        """The first and last position that the link's level can be rounded to, and whether it can be above them all."""
-        ceiling = self._capacity[link] / self._field.heaviest[link] if blocked else math.inf
-        first = int(self._lowest_position(np.array(floor))) if floor <= self.levels[-1] else len(self.levels)
-        last, may_be_open = int(self._highest_position(np.array(ceiling))), ceiling * _ROUNDING >= self.levels[-1]
-        low, high = self._ranges[blocked][link] if blocked in self._ranges else (0, len(self.levels))
-        return max(first, low), min(last, high), may_be_open and high >= len(self.levels)
+            times = (1 + (newcomer + 2 * TIE * everyone) / lightest) * _ROUNDING
+            filled_at, ahead = NEARLY * capacity, np.ceil(np.log(times) / math.log(self._ratio))
+            holds = (self._rank[self._leader[carriers], None] == view.rank) & (position >= state)
+            earned_on, earned_off = held_on * holds, held_off * holds
+        highest = np.minimum(self._high[carriers], self._highest_position(capacity / lightest))[:, None]
+        can = (self._low[carriers, None] <= position) & (position <= np.minimum(highest, state + ahead[:, None]))
+        level = np.append(self.levels, self.levels[-1])
+        taken = self._carried[carriers, None] * np.minimum(self.levels, level[:, None, None]) / filled_at * can
+        if_on = np.where(can, balance[:, None, None] * taken - use - earned_on, math.inf).min(axis=2)
+        spare = 1 - newcomer * level / filled_at
+        pays = np.minimum(if_on, -earned_off.max(axis=2)).sum(axis=1) - balance * spare
+        self.size += np.abs(balance) @ (taken.sum(axis=(1, 2)) + np.abs(spare))
+        if view.rank is not None:
+            pays[:-1] -= self._for_blocking[view.rank, link]
+        return np.asarray(pays)
 
     def _least_of(self, pays: Floats, balance: Floats, first: int, last: int, may_be_open: bool) -> float:
         """A level goes up with some chance p, and the users' levels tend to go up with it. That moves a share of the
@@ -202,15 +227,14 @@ class Market:
         for carrier, members in enumerate(self._members):
             require_time(field.deadline)
             prices, pairs = np.zeros((4, len(self._capacity), count)), slice(starts[carrier], starts[carrier + 1])
-            prices[:, self._pair_link[pairs]] = [price[pairs] for price in (self._for_use, *self._for_holding.values())]
+            prices[:, self._pair_link[pairs]] = [price[pairs] for price in (self._for_use, *self._for_holding)]
             use, bottleneck, held_on, held_off = prices
             if (routes := field.routes.get(members[0])) is not None:
                 content = np.array([use[list(route)].sum(axis=0) for route in routes])
                 stopped = [bottleneck[list(route)].min(axis=0) if route else np.zeros(count) for route in routes]
                 self.if_content[members] = content.min(axis=0)
-                self.if_wanting[members] += (content + stopped + _cheapest_covers(routes, held_on, held_off)).min(
-                    axis=0
-                )
+                held = _cheapest_covers(routes, held_on, held_off)
+                self.if_wanting[members] += (content + stopped + held).min(axis=0)
                 continue
             arcs, potential = sorted({arc for member in members for arc in field.arcs[member]}), potentials[carrier]
             tails, heads, gain = network.tail[arcs], network.head[arcs], np.zeros_like(potential)

@@ -67,7 +67,7 @@ def branch(model: Model, solver: Solver, root: Leaf) -> Iterator[list[Leaf] | No
 
 
 def _visit(model: Model, solver: Solver, leaf: Leaf) -> Generator[None, None, Leaf]:
-    forbidden = np.concatenate([model.picks_beyond(*side) for side in leaf.sides])
+    forbidden = np.concatenate([model.views[0].picks_beyond(*side) for side in leaf.sides])
     solver.resume(leaf.point, forbidden)
     due = solver.steps + _STEPS
     while solver.steps < due:
@@ -82,7 +82,7 @@ def _visit(model: Model, solver: Solver, leaf: Leaf) -> Generator[None, None, Le
 
 def _best_split(model: Model, values: Floats, leaf: Leaf) -> tuple[int, int] | None:
     """Where a link's level is most often far below a position, and most often far above it."""
-    chance = values_at(model.states[model.setting.views[0]], values)
+    chance = values_at(model.views[0].state, values)
     position = np.arange(chance.shape[1]).clip(max=chance.shape[1] - 2)
     above = (position[:, None] - position) * math.log(model.setting.grid.ratio)
     spread = (chance @ above.clip(0)) * (chance @ (-above).clip(0))

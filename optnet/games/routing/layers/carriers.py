@@ -33,7 +33,7 @@ class Carriers:
     def __len__(self) -> int:
         return len(self.pair_at)
 
-    def least(self, of_players: Floats) -> Floats:
+    def least(self, of_players: np.ndarray) -> Floats:
         least = np.full(len(self), np.inf)
         np.minimum.at(least, self.of_player, of_players)
         return least

@@ -36,6 +36,7 @@ def prices_certificate(model: Model, leaves: list[Leaf], goal: Goal, bound: floa
         owners = np.array([player for player, _ in model.cuts], np.int64)
         arrays |= {"cut player": owners, "cut length": np.diff(first_entry), "cut links": links.astype(np.int64)}
     data = {"top": grid.top, "ratio": grid.ratio, "levels": grid.count, "pooled": setting.carriers.pooled}
+    arrays["lighter"] = np.array(setting.newcomers[1:], np.float64)
     data |= {"unit": objective.unit} | ({} if objective.is_least else {"alpha": objective.alpha})
     return Certificate(METHOD, goal.value, objective.welfare.name, bound, data, arrays)
 

@@ -42,16 +42,16 @@ def violated_cuts(model: Model, values: Floats) -> Generator[None, None, list[Cu
     """Strategies that are less likely to be blocked by some level than their player is to want more there."""
     players, known = model.setting.players, set(model.cuts)
     problem, wanting = players.problem, values_at(model.wanting, values)
-    blocked = np.where(problem.capacity[:, None] > 0, values_at(model.blocked, values), 1.0).T
-    prices = [Prices(problem.network, chances + 1e-4) for chances in blocked]
+    blocked = np.where(problem.capacity[:, None] > 0, values_at(model.blocked, values), 1.0).transpose(0, 2, 1)
+    prices = [[Prices(problem.network, chances + 1e-4) for chances in view] for view in blocked]
     cuts: list[Cut] = []
     for player, flow in enumerate(players.flow.tolist()):
         if has_all_cuts(players, player):
             continue
-        violations = {}
+        view, violations = model.setting.view_of_player[player], {}
         for level in np.flatnonzero(np.diff(wanting[player], prepend=0.0) > _VIOLATION / 3):
-            route = problem.spaces[flow].cheapest(prices[level])[1]
-            violation = wanting[player, level] - blocked[level, list(route)].sum()
+            route = problem.spaces[flow].cheapest(prices[view][level])[1]
+            violation = wanting[player, level] - blocked[view, level, list(route)].sum()
             if violation > _VIOLATION and (player, route) not in known and players.can_use[player, list(route)].all():
                 violations[route] = violation
         worst = sorted(violations, key=violations.__getitem__, reverse=True)

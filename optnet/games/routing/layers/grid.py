@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optnet.games.routing.layers.program import Mask
 from optnet.problem.arrays import Floats, Ints
 
 _WIDER = 1 + 1e-10  # than any range that the check works out
@@ -33,6 +34,14 @@ class Grid:
     @cached_property
     def levels(self) -> Floats:
         return self.top / self.ratio ** np.arange(self.count - 1, -1, -1.0)
+
+    @property
+    def bottom(self) -> float:
+        return float(self.levels[0])
+
+    def between(self, first: Ints, last: Ints) -> Mask:
+        """A row for each range of positions."""
+        return (first[:, None] <= np.arange(self.count)) & (np.arange(self.count) <= last[:, None])
 
     def below(self, level: ArrayLike) -> Ints:
         """The lowest position to which this level or a higher one may be rounded."""

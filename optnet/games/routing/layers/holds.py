@@ -8,6 +8,7 @@ import numpy as np
 from optnet.games.routing.layers.carriers import Carriers
 from optnet.games.routing.layers.players import Players
 from optnet.problem.arrays import Ints
+from optnet.verification.audit import require_time
 
 MAX_COVERED = 5
 """For a player with more strategies, the covers are too many."""
@@ -34,12 +35,13 @@ def has_covers(players: Players, player: int) -> bool:
     return own is not None and len(own) <= MAX_COVERED and all(own)
 
 
-def find_holds(players: Players, carriers: Carriers) -> Holds:
+def find_holds(players: Players, carriers: Carriers, deadline: float) -> Holds:
     bundle_of_pair = np.zeros(len(carriers.pair_link), np.int64)
     bundles: dict[tuple[int, int], int] = {}
     cover_strategy: list[int] = []
     on_strategy, in_cover, first = [], [], 0
     for player, (carrier, own) in enumerate(zip(carriers.of_player.tolist(), players.strategies, strict=True)):
+        require_time(deadline)
         # For each link, the strategies that it lies on, as bits.
         lies_on = dict.fromkeys(np.flatnonzero(players.can_use[player]).tolist(), 0)
         for position, route in enumerate(own or ()):

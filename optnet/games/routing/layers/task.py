@@ -13,6 +13,7 @@ from optnet.limits import OutOfTime, expired
 
 MIN_PLAYERS = 13
 """With fewer, the exact methods do better."""
+MAX_PLAYERS = 20_000
 MAX_PLAYERS_TIMES_LINKS = 2_000_000
 _STEP_SECONDS = 0.04
 
@@ -22,7 +23,7 @@ class Layering(Task):
     certifies = True
 
     def __init__(self, ledger: Ledger, goal: Goal) -> None:
-        super().__init__(ledger, goal, 3.0)
+        super().__init__(ledger, goal, 2.0 if goal is Goal.WORST else 4.0)  # the bound from below settles sooner
         self.delay = 0.05
         self._bounds: Iterator[Bound | None] | None = None
 
@@ -43,7 +44,7 @@ class Layering(Task):
 
 def layering_tasks(ledger: Ledger) -> list[Task]:
     problem = ledger.problem
-    is_in_range = MIN_PLAYERS <= problem.flow_count <= MAX_PLAYERS_TIMES_LINKS / max(len(problem.capacity), 1)
-    if problem.has_rate_functions or not is_in_range:
+    most = min(MAX_PLAYERS, MAX_PLAYERS_TIMES_LINKS / max(len(problem.capacity), 1))
+    if problem.has_rate_functions or not MIN_PLAYERS <= problem.flow_count <= most:
         return []
     return [Layering(ledger, goal) for goal in ledger.goals if goal is not Goal.FREE]

@@ -15,18 +15,21 @@ from optnet.games.routing.layers.cuts import first_cuts, has_all_cuts, violated_
 from optnet.games.routing.layers.floors import Floors, find_floors
 from optnet.games.routing.layers.grid import Grid
 from optnet.games.routing.layers.holds import find_holds, has_covers
-from optnet.games.routing.layers.model import BLOCKED, FULL, Cut, Model, Setting
+from optnet.games.routing.layers.model import Cut, Model
 from optnet.games.routing.layers.objective import MAX_ALPHA, Objective
 from optnet.games.routing.layers.players import Players, gather_players
+from optnet.games.routing.layers.setting import Setting
 from optnet.games.routing.layers.solver import Solver
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import Welfare
 from optnet.limits import seconds_left
+from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.verification.certificates import Certificate
 
 _MAX_CELLS = 6_000_000
 _MAX_LEVELS = 64
+_MAX_NEWCOMERS, _LIGHTER = 4, 3.0
 _QUICK_CELLS = 1_000_000
 _STEPS_BETWEEN_BOUNDS = 120
 _BOUNDS_BETWEEN_CUTS = 3
@@ -56,7 +59,7 @@ def tighten(problem: Problem, goal: Goal, welfare: Welfare, deadline: float) -> 
             return
     objective = Objective(welfare, goal is not Goal.WORST, 2 * Welfare("mean", welfare.alpha).of(rates))
     cuts = (yield from first_cuts(players)) if goal.selfish else []
-    plans = programs_for(players, floors, objective, goal)
+    plans = programs_for(players, floors, objective, goal, deadline)
     is_first = True
     while plans:
         setting, started = plans.pop(0), time.monotonic()
@@ -71,20 +74,27 @@ def tighten(problem: Problem, goal: Goal, welfare: Welfare, deadline: float) -> 
         is_first = False
 
 
-def programs_for(players: Players, floors: Floors, objective: Objective, goal: Goal) -> list[Setting]:
+def programs_for(players: Players, floors: Floors, objective: Objective, goal: Goal, deadline: float) -> list[Setting]:
     """Those that are not too large, the smallest first."""
     top = players.ceiling.max()
     bottom = min(top, np.min([floors.full, *floors.blocked[-1:]], axis=0)[players.heaviest > 0].min())
-    one, both = ((BLOCKED,), (BLOCKED, FULL)) if goal.selfish else ((FULL,), (FULL,))
+    everyone = _newcomers(players.weight) if goal.selfish else ()
+    heaviest, is_fair = everyone[:1], not goal.selfish
+    # Steps per doubling, newcomers, and whether links are also seen as full. That helps most from below.
+    plans = [(0.25, heaviest, is_fair), (0.5, heaviest, is_fair), (1, heaviest, is_fair)]
+    if len(everyone) > 1:
+        plans += [(1, everyone, True), (2, everyone, True)]
+    else:
+        plans += [(2, heaviest, is_fair), (2, heaviest, True) if goal is Goal.WORST else (3, heaviest, is_fair)]
+    plans += [(4, everyone, True), (6, everyone, True)]
 
     def finer(*, pooled: bool) -> list[Setting]:
         carriers = Carriers.of(players, pooled=pooled)
-        holds, by_covers = find_holds(players, carriers), goal is Goal.BEST
-        # From below, a player's own bottleneck matters more than a fine grid.
-        plans = [(0.25, one), (0.5, one), (1, one), (2, one), (2, both) if goal is Goal.WORST else (3, one)]
-        plans += [(4, both), (6, both)]
-        grids = ((Grid.over(bottom, top, steps_per_doubling), views) for steps_per_doubling, views in plans)
-        settings = [Setting(players, carriers, holds, floors, objective, *grid, by_covers) for grid in grids]
+        game = players, carriers, find_holds(players, carriers, deadline), floors, objective
+        settings = [
+            Setting(*game, Grid.over(bottom, top, steps), newcomers, as_full, goal is Goal.BEST)
+            for steps, newcomers, as_full in plans
+        ]
         fitting = [each for each in settings if each.cells <= _MAX_CELLS and each.grid.count <= _MAX_LEVELS]
         return fitting[2:] if len(fitting) > 2 else fitting[-1:]
 
@@ -94,6 +104,14 @@ def programs_for(players: Players, floors: Floors, objective: Objective, goal: G
     if apart and apart[0].cells <= _QUICK_CELLS:
         return apart
     return finer(pooled=True)[: 1 if apart else None] + apart
+
+
+def _newcomers(weight: Floats) -> tuple[float, ...]:
+    """A link blocks a heavy player long before a light one, so weights that are far apart get a view each."""
+    newcomers = [float(weight.max())]
+    while len(newcomers) < _MAX_NEWCOMERS and (lighter := weight[weight <= newcomers[-1] / _LIGHTER]).size:
+        newcomers.append(float(lighter.max()))
+    return tuple(newcomers)
 
 
 def solve(
