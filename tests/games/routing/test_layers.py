@@ -157,6 +157,18 @@ def test_the_task_reports_to_the_ledger_and_ends_at_the_deadline():
         late.step(deadline_after(0))
 
 
+def test_a_result_with_a_layered_bound_verifies():
+    problem = polska(candidates=3)
+
+    def stop_once_layered(now):
+        if now.worst.proof == "layers" and now.worst.lower > 60:
+            raise KeyboardInterrupt
+
+    result = optnet.anarchy(problem, engine="native", threads=1, progress=stop_once_layered)
+    assert result.worst.proof == "layers"
+    assert optnet.verify(problem, result).holds
+
+
 def test_it_is_planned_for_many_players_with_weights_only():
     goals = Goal.FREE, Goal.BEST, Goal.WORST
     assert [task.goal for task in layering_tasks(Ledger(polska(), goals))] == [Goal.BEST, Goal.WORST]
