@@ -13,6 +13,8 @@ from optnet.limits import OutOfTime, expired
 
 MIN_PLAYERS = 13
 """With fewer, the exact methods do better."""
+MANY_PLAYERS = 40
+"""From here on an exact method seldom ends, unless at once."""
 MAX_PLAYERS = 20_000
 MAX_PLAYERS_TIMES_LINKS = 2_000_000
 _STEP_SECONDS = 0.04
@@ -24,7 +26,8 @@ class Layering(Task):
 
     def __init__(self, ledger: Ledger, goal: Goal) -> None:
         super().__init__(ledger, goal, 2.0 if goal is Goal.WORST else 4.0)  # the bound from below settles sooner
-        self.delay = 0.05
+        if ledger.problem.flow_count < MANY_PLAYERS:
+            self.share, self.delay = self.share / 3, 0.25
         self._bounds: Iterator[Bound | None] | None = None
 
     def step(self, deadline: float) -> None:

@@ -30,7 +30,7 @@ from optnet.verification.certificates import Certificate
 _MAX_CELLS = 6_000_000
 _MAX_LEVELS = 64
 _MAX_NEWCOMERS, _LIGHTER = 4, 3.0
-_QUICK_CELLS = 1_000_000
+_QUICK_CELLS = 700_000
 _STEPS_BETWEEN_BOUNDS = 120
 _BOUNDS_BETWEEN_CUTS = 3
 _MAX_STEPS = 6000
@@ -60,18 +60,17 @@ def tighten(problem: Problem, goal: Goal, welfare: Welfare, deadline: float) -> 
     objective = Objective(welfare, goal is not Goal.WORST, 2 * Welfare("mean", welfare.alpha).of(rates))
     cuts = (yield from first_cuts(players)) if goal.selfish else []
     plans = programs_for(players, floors, objective, goal, deadline)
-    is_first = True
     while plans:
         setting, started = plans.pop(0), time.monotonic()
         model, solver = yield from solve(setting, cuts, goal, 0.004 if plans else 0.001, deadline)
         cuts, repeats = model.cuts, seconds_left(deadline) / (time.monotonic() - started + 1e-9)
         on_the_next = repeats * setting.cells / plans[0].cells if plans else 0.0
+        is_rough = setting.grid.ratio > 2 and not (setting.newcomers and setting.as_full)
         # Splits gain more than a finer grid, unless there is time for only a few, or for many on that grid too.
-        if on_the_next < 1 or (not is_first and repeats > _FEW_SOLVES and on_the_next < _MANY_SOLVES):
+        if on_the_next < 1 or (not is_rough and repeats > _FEW_SOLVES and on_the_next < _MANY_SOLVES):
             yield from split(model, solver, goal)
         if on_the_next < 1:
             return
-        is_first = False
 
 
 def programs_for(players: Players, floors: Floors, objective: Objective, goal: Goal, deadline: float) -> list[Setting]:
@@ -96,14 +95,16 @@ def programs_for(players: Players, floors: Floors, objective: Objective, goal: G
             for steps, newcomers, as_full in plans
         ]
         fitting = [each for each in settings if each.cells <= _MAX_CELLS and each.grid.count <= _MAX_LEVELS]
-        return fitting[2:] if len(fitting) > 2 else fitting[-1:]
+        # The two coarsest grids are only for an early answer, or for a game too large for any other.
+        return fitting[max(sum(each.cells <= _QUICK_CELLS for each in fitting[:3]) - 1, 0) :]
 
     if players.is_listed.all():
         return finer(pooled=False)
     apart = [each for each in finer(pooled=False) if each.grid.ratio < 3]
+    pooled = finer(pooled=True)
     if apart and apart[0].cells <= _QUICK_CELLS:
         return apart
-    return finer(pooled=True)[: 1 if apart else None] + apart
+    return pooled[:1] + apart if apart else pooled
 
 
 def _newcomers(weight: Floats) -> tuple[float, ...]:

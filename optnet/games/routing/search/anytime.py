@@ -10,7 +10,7 @@ from optnet.games.routing.annealing.tasks import witness_tasks
 from optnet.games.routing.coalitions import coalition_dynamics
 from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.kernels.witness import search
-from optnet.games.routing.layers.task import Layering, layering_tasks
+from optnet.games.routing.layers.task import MANY_PLAYERS, Layering, layering_tasks
 from optnet.games.routing.playing import is_compiled, settle, widest_routes
 from optnet.games.routing.prover.task import proving_tasks
 from optnet.games.routing.relaxation import Relaxation
@@ -38,9 +38,6 @@ from optnet.problem.problem import Problem
 from optnet.problem.spaces import strategies_if_few
 from optnet.solvers.settings import Settings
 from optnet.solvers.stopwatch import work_clock
-
-_MANY_PLAYERS = 40
-"""From here on an exact method seldom ends, unless at once."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +141,7 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
             alone = settings.engine == "mip" and len(goals) == 1
             rivalled = (strategies is not None or bool(proving)) and goal is not Goal.FREE
             tasks.append(Programming(ledger, goal, settings.solver, alone=alone, rivalled=rivalled))
-    if problem.flow_count >= _MANY_PLAYERS and any(isinstance(task, Layering) for task in tasks):
+    if problem.flow_count >= MANY_PLAYERS and any(isinstance(task, Layering) for task in tasks):
         for task in tasks:
             if isinstance(task, Branching | Programming) and task.goal is not Goal.FREE:
                 task.share /= 8
