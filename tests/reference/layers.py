@@ -20,6 +20,7 @@ from optnet.games.routing.layers.setting import Setting
 from optnet.games.routing.layers.tightening import solve, split, tighten
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import welfare_named
+from tests.reference.brute_force import BruteForce
 from tests.reference.games import problem_from, random_game, rich_game
 
 WELFARES = "total", "least", "log", "0.5", "3", "20"
@@ -27,8 +28,30 @@ GOALS = Goal.WORST, Goal.BEST, Goal.FAIR
 
 
 def game_of(seed):
-    """Every fifth has matroids or one commodity."""
+    """Of every five, one has numbers of very different sizes, and one has matroids or one commodity."""
+    if seed % 5 == 3:
+        return spread_game(seed)
     return rich_game(3 * seed + 1 + seed % 2) if seed % 5 == 4 else random_game(seed, 400, players=(2, 6))
+
+
+def spread_game(seed):
+    rng = random.Random(f"spread {seed}")
+    orders, names = rng.choice([2, 5, 9]), "abcd"
+
+    def amount(orders):
+        return f"{10 ** rng.uniform(-orders, orders):.3g}"
+
+    links, flows = [{"id": name, "capacity": rng.choice([amount(orders)] * 6 + ["0"])} for name in names], []
+    for _ in range(rng.randint(2, 4)):
+        sets = {tuple(sorted(rng.sample(names, rng.randint(1, 3)))) for _ in range(rng.randint(1, 3))}
+        flow = {"strategies": [list(strategy) for strategy in sorted(sets)]}
+        if rng.random() < 0.5:
+            flow["weight"] = amount(orders / 2)
+        if rng.random() < 0.4:
+            flow["peak_rate"] = amount(orders)
+            flow["strategies"] += [[]] * (rng.random() < 0.3)
+        flows.append(flow)
+    return BruteForce({"links": links, "flows": flows})
 
 
 def mean_of(rates, name):
@@ -77,7 +100,7 @@ def bounds_of_a_random_program(problem, goal, welfare, rng):
         find_holds(players, carriers, math.inf),
         floors,
         Objective(welfare, goal is not Goal.WORST, 2 * (players.weight * floors.player).mean()),
-        Grid.over(bottom, top, rng.choice([0.5, 1, 2, 3])),
+        Grid.over(bottom, top, min(rng.choice([0.5, 1, 2, 3]), 50 / math.log2(2 * top / bottom))),
         newcomers=tuple(np.unique(players.weight)[::-1][: rng.choice([1, 4]) * goal.selfish]),
         as_full=not goal.selfish or rng.random() < 0.5,
         by_covers=rng.random() < 0.5,

@@ -101,9 +101,9 @@ def programs_for(players: Players, floors: Floors, objective: Objective, goal: G
     if players.is_listed.all():
         return finer(pooled=False)
     apart = [each for each in finer(pooled=False) if each.grid.ratio < 3]
-    pooled = finer(pooled=True)
     if apart and apart[0].cells <= _QUICK_CELLS:
         return apart
+    pooled = finer(pooled=True)
     return pooled[:1] + apart if apart else pooled
 
 
