@@ -82,6 +82,7 @@ class Solver:
         self._learn_units(0.5)
         self._program.cost[:] = self._cost
         self._program.cost[forbidden], self._x.answer[forbidden] = np.inf, 0.0
+        # After a split, somewhat longer steps of the variables did best in trials.
         self._balance, self.steps = 0.7 * point.balance, _EARLY_STEPS
         self._restart()
 
@@ -125,4 +126,4 @@ def warm_up() -> None:
 
 
 def _norm(vector: np.ndarray, weight: np.ndarray) -> float:
-    return math.sqrt((vector * vector * weight).sum(dtype=np.float64))
+    return math.sqrt(np.square(vector, dtype=np.float64) @ weight)

@@ -154,7 +154,8 @@ def split(model: Model, solver: Solver, goal: Goal) -> Iterator[Bound | None]:
 def _build(setting: Setting, cuts: list[Cut], deadline: float) -> Generator[None, None, tuple[Model, Solver]]:
     model = Model(setting, cuts, deadline)
     yield
-    return model, Solver(model.program)
+    with np.errstate(all="ignore"):  # an overflow shows in the prices, which then give no bound
+        return model, Solver(model.program)
 
 
 def _has_stalled(history: list[float], aim: float, tolerance: float) -> bool:
