@@ -20,6 +20,9 @@ class Numbers:
         self.capacity = [Fraction(c) for c in problem.capacity.tolist()]
         self.sizes = sorted(set(self.capacity))
         """The distinct capacities."""
+        self.size_denominator = math.lcm(*(c.denominator for c in self.sizes))
+        scale = math.lcm(*(w.denominator for w in self.weight))
+        self.whole_weights = [int(w * scale) for w in self.weight], scale
         position = {c: k for k, c in enumerate(self.sizes)}
         self.size_of = [position[c] for c in self.capacity]
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from optnet.games.routing.prover.aim import Aim
 from optnet.games.routing.prover.boxes import Box, Numbers, Split
-from optnet.games.routing.prover.conditions import Conditions, Core, Ends
+from optnet.games.routing.prover.conditions import Conditions, Core
+from optnet.games.routing.prover.ends import Ends
 from optnet.games.routing.prover.splits import Splits
 
 

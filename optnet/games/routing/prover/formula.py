@@ -5,6 +5,7 @@ its own over these names, and says what each one means.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,8 +13,9 @@ import numpy as np
 
 from optnet.errors import NotApplicableError
 from optnet.games.routing.prover.boxes import Numbers
-from optnet.games.routing.prover.conditions import CUT, NECK, NOBODY, Condition
+from optnet.games.routing.prover.conditions import Condition
 from optnet.games.routing.prover.crowds import Crowds
+from optnet.games.routing.prover.ends import CUT, NECK
 from optnet.problem.arrays import Route
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import PathSpace
@@ -21,6 +23,7 @@ from optnet.problem.spaces import PathSpace
 MAX_LISTED = 3000
 MAX_VARIABLES = 500_000
 MAX_TRIANGLES = 2_000_000
+_MAX_CLAUSES_A_FAN = 130
 Name = tuple[Any, ...]
 
 
@@ -57,7 +60,8 @@ class Formula:
         for e in sorted({e for links in (*self.uses, *self.holds.values()) for e in links}):
             self.links_of.setdefault(numbers.size_of[e], []).append(e)
             self._count[e] = self._sum(("users", e), [[uses[e]] for uses in self.uses if e in uses])
-        if len(self._steps) == numbers.count:
+        self.has_only_paths = len(self._steps) == numbers.count
+        if self.has_only_paths:
             self._count_at_nodes()
 
     def named(self, *name: Any) -> int:
@@ -243,19 +247,30 @@ class Formula:
             return self.variable[name]
         on = self.named(*name)
         if isinstance(condition, Crowds):
-            self._add([-on, *(self.literal(Condition("apart", "", NOBODY, *group)) for group in condition.groups)])
+            self._add(
+                [-on, *(self.literal(Condition("limit", size=size, group=group)) for size, group in condition.groups)]
+            )
             return on
-        kind, role, player, size, group = condition
-        for e in self.links_of[size]:
-            count, users = self._count[e], {j: uses[e] for j, uses in enumerate(self.uses) if e in uses}
-            holds = self.holds.get((role, player), {}).get(e)
-            if kind == "fewer" and group <= len(count):
-                self._add([-on, -count[group - 1]])
-            elif kind == "apart" and group == sum(group & 1 << j for j in users):
-                self._add([-on, *(-x for j, x in users.items() if group >> j & 1)])
-            elif kind == "needs" and holds:
-                self._add([-on, -holds, *count[group - 1 : group]])
-                self._add([-on, -holds, -users[player], *count[group : group + 1]])
-            elif kind == "short" and holds:
-                self._add([-on, -holds, *(x for j, x in users.items() if not group >> j & 1)])
+        kind, role, player, size, group, number = condition
+        if kind == "fan":
+            self._limit_fan(on, player, number)
+        for e in self.links_of[size] if kind in ("limit", "needs") else ():
+            count = self._count[e]
+            named = [uses[e] for j, uses in enumerate(self.uses) if group >> j & 1 and e in uses]
+            if kind == "limit" and len(named) == group.bit_count() and len(named) + number <= len(count):
+                self._add([-on, *(-x for x in named), *([-count[len(named) + number - 1]] if number else [])])
+            elif kind == "needs" and (holds := self.holds[role, player].get(e)):
+                possible = len(count) - len(named)  # users outside the group, with the player
+                self._add([-on, -holds, *named, *([count[number - 1]] if number < possible else [])])
+                if number < possible:
+                    self._add([-on, -holds, -self.uses[player][e], *named, count[number]])
         return on
+
+    def _limit_fan(self, on: int, player: int, most: int) -> None:
+        """Implied by the counts at nodes, but in this form the solver can rule a cut out without routing anyone."""
+        network, cut = self._network, self.holds[CUT, player]
+        for arcs in *network.leaving, *network.entering:
+            links = [e for arc in arcs if (e := network.arcs[arc][2]) in cut and len(network.arcs_of[e]) == 1]
+            if math.comb(len(links), most + 1) <= _MAX_CLAUSES_A_FAN:
+                for too_many in itertools.combinations(links, most + 1):
+                    self._add([-on, *(-cut[e] for e in too_many)])

@@ -8,17 +8,15 @@ import numpy as np
 
 from optnet.games.routing.prover.aim import Aim
 from optnet.games.routing.prover.boxes import Box, Numbers
-from optnet.games.routing.prover.conditions import (
-    CUT,
-    MAX_TO_TRY_GROUPS,
-    NECK,
-    NOBODY,
-    Condition,
-    Conditions,
-    Core,
-    Ends,
+from optnet.games.routing.prover.conditions import Condition, Conditions, Core
+from optnet.games.routing.prover.crowds import Crowds, crowds_in
+from optnet.games.routing.prover.deriving import (
+    broken_conditions,
+    counting_conditions,
+    fan_conditions,
+    group_conditions,
 )
-from optnet.games.routing.prover.crowds import Crowds, bits_of, crowds_in
+from optnet.games.routing.prover.ends import CUT, NECK, Ends
 from optnet.games.routing.prover.formula import Formula, Name
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import Welfare
@@ -74,8 +72,8 @@ class Session:
     def ask(self, box: Box, target: float, conflicts: int, is_hard: bool) -> Answer:
         """Conditions on groups are added as models break them, or all at once where a model `is_hard` to find."""
         ends = Ends(self._numbers, box)
-        if is_hard and self._numbers.count <= MAX_TO_TRY_GROUPS:
-            for condition in ends.group_conditions(self._roles, self._formula.links_of):
+        if is_hard:
+            for condition in group_conditions(ends, self._roles, self._formula.links_of):
                 self._groups.add(condition)
         answer = self._solve(ends, target, conflicts)
         if not self._recording:
@@ -87,7 +85,8 @@ class Session:
 
     def _solve(self, ends: Ends, target: float, conflicts: int) -> Answer:
         solver, formula = self._solver, self._formula
-        counting = ends.counting_conditions(self._roles, formula.links_of)
+        counting = list(counting_conditions(ends, self._roles, formula.links_of))
+        counting += fan_conditions(ends, self._roles) if formula.has_only_paths else ()
         groups = compress(self._groups.position, self._groups.truths(ends, target))
         assumed = {formula.literal(condition): condition for condition in (*counting, *groups)}
         last = solver.conflicts + conflicts
@@ -112,22 +111,5 @@ class Session:
         return [crowds] if crowds is not None and crowds.groups else []
 
     def _broken(self, ends: Ends, is_true: np.ndarray) -> list[Condition]:
-        """Conditions on groups that hold in the box but not in this model, each as strong as it can be made."""
-        uses, least, broken = is_true[self._uses], ends.rates[-1], list[Condition]()
-        capacity = ends.capacity[self._size_of]
-        for e in np.flatnonzero(least @ uses > capacity):
-            group = uses[:, e].copy()
-            for j in np.argsort(least, kind="stable"):
-                group[j] &= least @ group - least[j] <= capacity[e]
-            broken.append(Condition("apart", "", NOBODY, int(self._size_of[e]), bits_of(group)))
-        for role, table in self._holds.items():
-            filled = ends.filled[role][self._size_of]
-            for player in np.flatnonzero(ends.held[role]).tolist():
-                share, present = ends.rates[player], uses.copy()
-                present[player] = True
-                for e in np.flatnonzero(is_true[table[player]] & (share @ present < filled)):
-                    group = present[:, e].copy()
-                    for j in np.argsort(share, kind="stable"):
-                        group[j] |= share @ group + share[j] < filled[e]
-                    broken.append(Condition("short", role, player, int(self._size_of[e]), bits_of(group)))
-        return list(dict.fromkeys(broken))
+        holds = {role: is_true[table] for role, table in self._holds.items()}
+        return broken_conditions(ends, self._size_of, is_true[self._uses], holds)

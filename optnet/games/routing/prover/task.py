@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from optnet.errors import NotApplicableError
-from optnet.games.routing.prover.conditions import MAX_TO_TRY_GROUPS
+from optnet.games.routing.prover.ends import MAX_TO_TRY_GROUPS
 from optnet.games.routing.prover.formula import MAX_LISTED
 from optnet.games.routing.prover.prover import Prover, Worker
 from optnet.games.routing.prover.session import Session

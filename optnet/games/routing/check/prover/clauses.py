@@ -7,6 +7,7 @@ A certificate only says which number its lemmas use for which name, and in which
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import combinations, product
+from math import comb
 from typing import Any
 
 from optnet.problem.problem import Problem
@@ -17,6 +18,7 @@ Name = tuple[Any, ...]
 Unary = list[int]
 """A number: entry k is the literal that says "more than k"."""
 _MAX_LISTED = 3000
+_MAX_CLAUSES_A_FAN = 130
 
 
 class GameClauses:
@@ -208,24 +210,36 @@ class GameClauses:
     def add_crowds(self, name: Name) -> None:
         """The variable is true if one of the groups is apart."""
         groups = zip(name[1::2], name[2::2], strict=True)
-        self._require(-self._var(*name), *(self._var("apart", "", -1, size, group) for size, group in groups))
+        self._require(-self._var(*name), *(self._var("limit", "", -1, size, group, 0) for size, group in groups))
 
     def add_condition(self, name: Name, links: Iterable[int]) -> None:
-        """The variable is true if every one of these `links` is as levels.py describes the condition."""
-        (kind, role, player, _, group), true = name, self._var(*name)
+        """The variable is true if every one of these `links` is as levels.py describes a limit or a need."""
+        (kind, role, player, _, group, number), true = name, self._var(*name)
         for e in links:
             on, users = self._on.get(e, {}), self._users.get(e, [])
             named = [x for j, x in on.items() if group >> j & 1]
-            if kind == "fewer" and 0 < group <= len(users):
-                self._require(-true, -users[group - 1])
-            elif kind == "apart" and len(named) == group.bit_count():
-                self._require(-true, *(-x for x in named))
+            if kind == "limit" and len(named) == group.bit_count() and len(named) + number <= len(on):
+                crowded = _more_than(users, len(named) + number - 1) if number else []
+                self._require(-true, *(-x for x in named + crowded))
             elif kind == "needs" and player in on:
-                holds = self._var(role, player, e)
-                self._require(-true, -holds, *_more_than(users, group - 1))
-                self._require(-true, -holds, -on[player], *_more_than(users, group))
-            elif kind == "short" and player in on:
-                self._require(-true, -self._var(role, player, e), *(x for x in on.values() if x not in named))
+                without_group = -true, -self._var(role, player, e), *named
+                if len(on) - len(named) - 1 < number:
+                    self._require(*without_group)
+                else:
+                    self._require(*without_group, users[number - 1])
+                    self._require(*without_group, -on[player], users[number])
+
+    def add_fan(self, name: Name) -> None:
+        """A path has one arc out of a node and one into it, so the links there have disjoint users, unless shared."""
+        network, player, most = self._network, name[2], name[5]
+        if not all(isinstance(space, PathSpace) for space in self._spaces):
+            raise Refuted("it counts the links at a node, where a player need not follow a path")
+        for arcs in network.leaving + network.entering:
+            links = {network.arcs[arc][2] for arc in arcs}
+            own = [e for e in links if player in self._on.get(e, ()) and len(network.arcs_of[e]) == 1]
+            if comb(len(own), most + 1) <= _MAX_CLAUSES_A_FAN:
+                cuts = [-self._var("cut", player, e) for e in own]
+                self.clauses += [(-self._var(*name), *some) for some in combinations(cuts, most + 1)]
 
 
 def _more_than(number: Unary, k: int) -> list[int]:

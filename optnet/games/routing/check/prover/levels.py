@@ -83,30 +83,35 @@ class Levels:
         return most < peak or (is_open and most == peak)
 
     def implies(self, condition: Sequence[Any]) -> bool:
-        """Whether every state in the box meets the condition, which is about all links of the `size`-th capacity.
+        """Whether every state in the box meets the condition. A `group` is a set of players, as bits.
 
         held: the player is below its peak, for a cut by more than a tie.
-        fewer: such a link has fewer than `group` users.
-        apart: it lacks one of the players whose bits are set in `group`.
-        needs: if it holds the player, it has at least `group` other users.
-        short: if it holds the player, it has a user whose bit is not set. The player's own bit is set.
+        limit: no link of the `size`-th capacity has all of the group and `number` more users.
+        needs: one that holds the player has a user in the group, or `number` users besides the player.
+        fan: at most `number` links with disjoint users hold the player.
         """
         kind, role, player = condition[:3]
         slack = self._players.slack if role == "cut" else Fraction(1)
         if kind == "held":
             return self._is_below_peak(player, slack)
-        capacity, group = self._capacity(condition[3]), condition[4]
-        if kind == "fewer":
-            return sum(sorted(self._least)[:group]) > capacity
-        if kind == "apart":
-            return sum(rate for j, rate in enumerate(self._least) if group >> j & 1) > capacity
+        size, group, number = condition[3:]
+        if kind == "limit":
+            named = sum(rate for j, rate in enumerate(self._least) if group >> j & 1)
+            rest = sorted(rate for j, rate in enumerate(self._least) if not group >> j & 1)
+            return named + sum(rest[:number]) > self._capacity(size)
         counts = self._counts(player)
-        own = counts.pop(player)
+        others = sorted((count for j, count in enumerate(counts) if j != player and not group >> j & 1), reverse=True)
+        capacity = self._capacity(size if kind == "needs" else 0)
+
+        def fall_short(some: Sequence[int]) -> bool:
+            return bool((counts[player] + sum(some)) * slack.numerator < capacity * slack.denominator)
+
         if kind == "needs":
-            others = sum(sorted(counts, reverse=True)[: group - 1])
-        else:
-            others = sum(count for j, count in enumerate(counts) if group >> (j + (j >= player)) & 1)
-        return (own + others) * slack.numerator < capacity * slack.denominator
+            return fall_short(others[: number - 1])
+        # Each link takes one player who is enough alone, or else two or more, and at least as many as of the heaviest.
+        weak = sum(fall_short([count]) for count in others)
+        fewest = sum(fall_short(others[:k]) for k in range(len(others) + 1))
+        return not group and fewest > 0 and bool(len(others) - weak + weak // max(fewest, 2) <= number)
 
     def cannot_stop(self, player: int) -> bool:
         """Whether the player is below its peak, and yet no group with it could both fit a link and hold it there."""

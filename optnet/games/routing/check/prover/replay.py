@@ -27,7 +27,6 @@ from optnet.verification.certificates import Certificate
 
 _FRACTION = re.compile(r"[0-9]{1,2000}(/[1-9][0-9]{0,2000})?")
 _MAX_PLAYERS = 62
-_ABOUT_LINKS = ("fewer", "apart", "needs", "short")
 
 
 def replay_prover(problem: Problem, certificate: Certificate, welfare: Welfare, deadline: float) -> float:
@@ -73,13 +72,15 @@ class _Solver:
             case ("held", role, int(player)):
                 return role in self._roles and 0 <= player < count
             case ("crowds", *pairs) if pairs and len(pairs) % 2 == 0:
-                apart = [("apart", "", -1, size, group) for size, group in zip(pairs[::2], pairs[1::2], strict=True)]
+                apart = [("limit", "", -1, size, group, 0) for size, group in zip(pairs[::2], pairs[1::2], strict=True)]
                 return all(map(self._is_condition, apart)) and sum(pairs[1::2]) == reduce(or_, pairs[1::2])
-            case (kind, role, int(player), int(size), int(group)) if kind in _ABOUT_LINKS:
-                is_owned = kind in ("fewer", "apart") or (role in self._roles and 0 <= player < count)
-                is_counted = 0 < group <= count if kind in ("fewer", "needs") else 0 < group < 2**count
-                has_owner = kind != "short" or (is_owned and group >> player & 1 == 1)
-                return is_owned and is_counted and has_owner and 0 <= size < len(self._players.capacities)
+            case (kind, role, int(player), int(size), int(group), int(number)):
+                if not (0 <= size < len(self._players.capacities) and 0 <= group < 2**count and 0 <= number <= count):
+                    return False
+                has_owner = role in self._roles and 0 <= player < count and not group >> player & 1
+                if kind == "limit":
+                    return bool(group or number)
+                return has_owner and ((kind == "needs" and number > 0) or (kind, role) == ("fan", "cut"))
         return False
 
     def confirm(self, deadline: float) -> None:
@@ -91,6 +92,8 @@ class _Solver:
             require_time(deadline)
             if name[0] == "crowds":
                 game.add_crowds(name)
+            elif name[0] == "fan":
+                game.add_fan(name)
             elif name[0] != "held":
                 capacity = float(self._players.capacities[name[3]])
                 game.add_condition(name, np.flatnonzero(self._problem.capacity == capacity).tolist())
