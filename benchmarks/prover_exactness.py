@@ -8,7 +8,7 @@ import time
 
 from optnet.games.routing.search.goals import Goal
 from tests.reference.games import random_game
-from tests.reference.proving import differences
+from tests.reference.proving import differences, path_game
 
 WELFARES = ("total", "least", "log", 0.5, 2)
 
@@ -16,7 +16,7 @@ WELFARES = ("total", "least", "log", 0.5, 2)
 def main(games: int = 300, first_seed: int = 0) -> int:
     wrong, started = 0, time.process_time()
     for seed in range(first_seed, first_seed + games):
-        game = random_game(seed)
+        game = path_game(seed) if seed % 3 == 2 else random_game(seed, 400)
         for welfare in WELFARES:
             for difference in differences(game, welfare, (Goal.FAIR, Goal.BEST, Goal.WORST)):
                 wrong += 1

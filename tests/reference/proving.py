@@ -1,6 +1,7 @@
 """Runs the prover alone, in this process, beside brute force."""
 
 import math
+import random
 
 from optnet.games.routing.check.replaying import REPLAYS
 from optnet.games.routing.playing import settle
@@ -10,8 +11,34 @@ from optnet.games.routing.prover.session import Session
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.starts import starting_routes
 from optnet.games.routing.welfare import welfare_named
+from tests.reference.brute_force import BruteForce
 from tests.reference.games import problem_from
 from tests.reference.welfare import extremes
+
+
+def path_game(seed, players=(3, 5), most_states=400):
+    """Every player takes any path, mostly on full-duplex links that tie: there the prover counts at nodes."""
+    rng = random.Random(f"paths {seed}")
+    while True:
+        nodes = [f"n{k}" for k in range(rng.randint(4, 5))]
+        ends = [
+            *zip(nodes, nodes[1:] + nodes[:1], strict=True),
+            *(rng.sample(nodes, 2) for _ in range(rng.randint(0, 3))),
+        ]
+        capacities = rng.choice([["6"], ["6"], ["3", "6"], ["0.1", "0.2", "0.3"]])
+        modes = rng.choice([["full"], ["full"], ["full", "directed", "shared"]])
+        links = [
+            {"id": f"e{k}", "from": a, "to": b, "capacity": rng.choice(capacities), "duplex": rng.choice(modes)}
+            for k, (a, b) in enumerate(ends)
+        ]
+        flows, weighted, peaked = [], rng.random() < 0.4, rng.random() < 0.4
+        for player in range(rng.randint(*players)):
+            flow = dict(zip(("from", "to"), rng.sample(nodes, 2), strict=True), id=f"f{player}")
+            flow |= {"weight": rng.choice(["1", "2", "3"])} if weighted else {}
+            flow |= {"peak_rate": str(float(capacities[0]) / 2)} if peaked and rng.random() < 0.4 else {}
+            flows.append(flow | ({"max_hops": rng.randint(2, 3)} if rng.random() < 0.2 else {}))
+        if most_states / 20 <= (game := BruteForce({"links": links, "flows": flows})).size <= most_states:
+            return game
 
 
 def prove(problem, goal, welfare="total"):

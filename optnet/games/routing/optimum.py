@@ -70,7 +70,7 @@ def optimum(
         )
     if (path := proof_path(proof)) is not None and sharing != "fair":
         raise NotApplicableError(
-            "--proof goes only with --sharing fair; with other rates no search gives a certificate"
+            "--proof applies only with --sharing fair; with other rates no search gives a certificate"
         )
     if sharing == "fair":
         require_fair_sharing(problem)

@@ -19,6 +19,7 @@ class Aim:
 
     def __init__(self, numbers: Numbers, flow_count: int, welfare: Welfare, sign: float) -> None:
         self._flows, self._flow_count, self._welfare, self.sign = numbers.flows, flow_count, welfare, sign
+        self.minds_the_poorest = welfare.alpha > 4
         self._weight = np.array([float(w) for w in numbers.weight])
 
     def _rates(self, levels: list[Fraction]) -> Floats:

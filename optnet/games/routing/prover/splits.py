@@ -46,12 +46,22 @@ class Splits:
             return split
         if mover is not None and self._aim.sign > 0 and (at_share := self._in_widest(box, target, self._below)):
             return at_share
+        if self._aim.sign > 0 and self._aim.minds_the_poorest and (beside := self._beside_the_starved(box, levels)):
+            return beside
         around = [[End(level, -1), End(level, 0)] for level in levels]
         return (
             self._towards_corner(box, levels)
             or self._in_widest(box, target, self._below)
             or self._in_widest(box, target, around)
         )
+
+    def _beside_the_starved(self, box: Box, levels: list[Fraction]) -> Split | None:
+        """If a player gets less than the box says, some that stop no later have lower ends below their levels."""
+        starved = [level for level, low in zip(levels, box.low, strict=True) if End(level, 0) < low]
+        if not starved:
+            return None
+        splits = [Split(j, End(level, -1)) for j, level in enumerate(levels) if level <= min(starved)]
+        return max(filter(box.is_parted_by, splits), key=lambda split: split.last, default=None)
 
     def _towards_corner(self, box: Box, levels: list[Fraction]) -> Split | None:
         """Halfway from the corner to the level of the player who most makes the corner score better than the routes."""
