@@ -3,14 +3,12 @@
 It holds the interpreter's lock and cannot be interrupted, so it belongs in a child process.
 """
 
-import json
-import os
 from collections.abc import Sequence
 
 import numpy as np
 
 # Variable elimination is off: it drops clauses and brings them back, and the log of lemmas shows only the dropping.
-_OPTIONS = {"elim": 0, "stabilize": 0, "phase": 0} | json.loads(os.environ.get("CFG", "{}"))
+_OPTIONS = {"elim": 0, "stabilize": 0, "phase": 0}
 
 
 class SatSolver:

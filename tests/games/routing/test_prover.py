@@ -2,8 +2,8 @@
 
 import copy
 import itertools
-import math
 import random
+import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -14,6 +14,7 @@ import optnet
 from optnet.games.routing.check.prover.clauses import GameClauses
 from optnet.games.routing.check.prover.lemmas import confirm_clauses
 from optnet.games.routing.check.prover.levels import Levels, Players
+from optnet.games.routing.check.sharing import FairState
 from optnet.games.routing.prover import prover
 from optnet.games.routing.prover.aim import Aim
 from optnet.games.routing.prover.boxes import Box, End, Numbers
@@ -23,6 +24,7 @@ from optnet.games.routing.prover.ends import Ends
 from optnet.games.routing.prover.formula import Formula, name_of
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.welfare import TOTAL
+from optnet.problem.problem import TIE
 from optnet.solvers.sat import SatSolver
 from optnet.verification.audit import Refuted
 from tests.reference.brute_force import BruteForce
@@ -73,6 +75,21 @@ def _as_checked(problem, box):
     return Levels(Players(problem), *([(end.value, bool(end.hair)) for end in ends] for ends in (box.low, box.high)))
 
 
+def test_an_open_end_does_not_hide_a_link_that_holds_within_a_tie():
+    """The first player has all but 1e-10 of link a. So the empty link b holds it, although its level is below 1."""
+    links = [{"id": "a", "capacity": 1}, {"id": "b", "capacity": 1}]
+    flows = [{"id": "f", "strategies": [["a"], ["b"]]}, {"id": "g", "strategies": [["a"]], "peak_rate": 1e-10}]
+    problem = problem_from({"links": links, "flows": flows})
+    assert FairState(problem, [(0,), (0,)]).best_gain()[1] is None
+    numbers, zero, one = Numbers(problem), End(Fraction(0), 0), Fraction(1)
+    known = Conditions(numbers, Aim(numbers, 2, TOTAL, -1.0))
+    known.add(has_a_user := Condition("needs", "cut", 0, number=1))
+    for high, is_implied in (End(one, -1), False), (End(one / (1 + Fraction(TIE)), -1), True), (End(one / 2, 0), True):
+        box = Box((zero, zero), (high, End(one, 0)))
+        assert _as_checked(problem, box).implies(has_a_user) == is_implied
+        assert known.truths(Ends(numbers, box), 0.0).tolist() == [is_implied]
+
+
 @pytest.mark.parametrize("seed", range(16))
 def test_every_equilibrium_meets_the_checks_clauses_and_the_conditions_of_a_box_around_it(seed):
     game, rng = path_game(seed) if seed % 2 else random_game(seed, 150), random.Random(seed)
@@ -88,7 +105,7 @@ def test_every_equilibrium_meets_the_checks_clauses_and_the_conditions_of_a_box_
         assert ends.neckless() is None
         assert all(_as_checked(problem, box).implies(name_of(condition)) for condition in conditions)
 
-        own = GameClauses(problem, numbers.flows, [], math.inf)
+        own = GameClauses(problem, numbers.flows, [], lambda: None)
         own.build(roles, formula.orders)
         for condition in conditions:
             if condition.kind == "fan":
@@ -179,6 +196,25 @@ def test_a_certificate_needs_its_lemmas_and_its_kind_of_state(polska):
         replay(optnet.load("topohub:sndlib/polska", capacity=9, top=6, demand_as="none"), certificate)
 
 
+def test_ctrl_c_does_not_wait_for_the_lemmas(polska, monkeypatch):
+    checked_to_the_end = []
+
+    def slow_check(*arguments):
+        for _ in range(500):
+            arguments[-1]()
+            time.sleep(0.01)
+        checked_to_the_end.append(True)
+
+    def ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("optnet.games.routing.check.prover.lemmas.confirm_clauses", slow_check)
+    monkeypatch.setattr(Levels, "implies", ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        replay(*polska)
+    assert not checked_to_the_end
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_unit_propagation_accepts_only_what_follows(seed):
     """Against a truth table, with lemmas that may be false, repeated, trivial or deleted."""
@@ -198,7 +234,7 @@ def test_unit_propagation_accepts_only_what_follows(seed):
         lemma = rng.choice([clause(), [*rng.choice(given), rng.randint(1, variables)]])
         step = bytes([*(2 * abs(x) + (x < 0) for x in lemma), 0])
         try:
-            confirm_clauses(given, variables, np.frombuffer(lemmas, np.uint8), [(len(lemmas), lemma)], math.inf)
+            confirm_clauses(given, variables, np.frombuffer(lemmas, np.uint8), [(len(lemmas), lemma)], lambda: None)
         except Refuted:
             assert not any(set(own) <= set(lemma) for own in given)
             continue
@@ -211,4 +247,4 @@ def test_unit_propagation_accepts_only_what_follows(seed):
 )
 def test_malformed_lemmas_are_refused(lemmas):
     with pytest.raises(Refuted, match="malformed"):
-        confirm_clauses([[1, 2]], 2, np.frombuffer(lemmas, np.uint8), [(len(lemmas), [1, 2])], math.inf)
+        confirm_clauses([[1, 2]], 2, np.frombuffer(lemmas, np.uint8), [(len(lemmas), [1, 2])], lambda: None)

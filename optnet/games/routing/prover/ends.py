@@ -1,6 +1,7 @@
 """A box in whole numbers, so that sums are exact and quick."""
 
 import math
+from fractions import Fraction
 from functools import cache, cached_property
 
 import numpy as np
@@ -20,7 +21,7 @@ class Ends:
         self._numbers, self._box, self.count = numbers, box, numbers.count
         weights, per_weight = numbers.whole_weights
         unit = math.lcm(*(end.value.denominator for end in box.low + box.high), numbers.size_denominator)
-        unit *= sum(weights) + 1
+        unit *= (step := sum(weights) + 1)
         low, high = ([x.numerator * (unit // x.denominator) + hair for x, hair in ends] for ends in (box.low, box.high))
         capacity = [c.numerator * (unit // c.denominator) * per_weight for c in numbers.sizes]
         whole = np.int64 if max(capacity[-1], max(high) * sum(weights)) < 2**62 else object
@@ -28,7 +29,7 @@ class Ends:
         self.rates = np.vstack([np.minimum(top[:, None], top), np.array(low, whole)]) * np.array(weights, whole)
         """Row i has the most that each player counts towards holding i; the last row has the least rates."""
         self.capacity, tie = np.array(capacity, whole), numbers.tie
-        near = [-(-c * tie.denominator // (tie.denominator + tie.numerator)) for c in capacity]
+        near = [_within_a_tie(c, tie, step) for c in capacity]
         self.filled = {NECK: self.capacity, CUT: np.array(near, whole)}
         self.held = {role: [True] * self.count for role in self.filled}
         for j, peak in enumerate(numbers.peak):
@@ -79,6 +80,15 @@ class Ends:
         holds = self.group_sums[:-1, fits] >= self.capacity[tightest[fits]]
         has_neck = (memberships(self.count)[:, fits] & holds).any(axis=1)
         return next((j for j in range(self.count) if self.held[NECK][j] and not has_neck[j]), None)
+
+
+def _within_a_tie(capacity: int, tie: Fraction, step: int) -> int:
+    """The least sum that may fill the capacity within a tie. A sum stands for the next multiple of `step`.
+
+    A hair must not count here: it stands for any small amount, but may be more than a tie of the capacity.
+    """
+    steps, rest = divmod(capacity * tie.denominator, (tie.denominator + tie.numerator) * step)
+    return steps * step + (rest > 0)
 
 
 @cache

@@ -5,14 +5,14 @@ A certificate only says which number its lemmas use for which name, and in which
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations, product
 from math import comb
 from typing import Any
 
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import PathSpace
-from optnet.verification.audit import Refuted, require_time
+from optnet.verification.audit import Refuted
 
 Name = tuple[Any, ...]
 Unary = list[int]
@@ -22,8 +22,11 @@ _MAX_CLAUSES_A_FAN = 130
 
 
 class GameClauses:
-    def __init__(self, problem: Problem, flows: Sequence[int], names: Iterable[Name], deadline: float) -> None:
-        self._network, self._deadline = problem.network, deadline
+    def __init__(
+        self, problem: Problem, flows: Sequence[int], names: Iterable[Name], keep_time: Callable[[], None]
+    ) -> None:
+        """`keep_time` is called often, and raises to end the work."""
+        self._network, self._keep_time = problem.network, keep_time
         self._spaces = [problem.spaces[flow] for flow in flows]
         self.numbers = {name: position for position, name in enumerate(names, 1)}
         self.variables = max(self.numbers.values(), default=0)
@@ -62,7 +65,7 @@ class GameClauses:
                     self._require(-both[p + q], *_more_than(left, p), *_more_than(right, q))
             return both
 
-        require_time(self._deadline)
+        self._keep_time()
         return between(0, len(terms))
 
     def build(self, roles: Sequence[str], orders: Sequence[Sequence[int]]) -> None:
@@ -128,7 +131,7 @@ class GameClauses:
                 earlier[b].add(a)
         gone = set[int]()
         for node in dict.fromkeys(order):
-            require_time(self._deadline)
+            self._keep_time()
             gone.add(node)
             for a, b in product(earlier[node] - gone, later[node] - gone):
                 chain = -self._var("precedes", player, a, node), -self._var("precedes", player, node, b)

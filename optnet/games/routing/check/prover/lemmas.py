@@ -1,13 +1,13 @@
 """Drives the check of a SAT solver's lemmas."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from optnet.games.routing.check.prover.kernels import propagation
 from optnet.games.routing.check.prover.kernels.propagation import Clauses, take_clauses
-from optnet.verification.audit import Refuted, require_time
+from optnet.verification.audit import Refuted
 
 _CLAUSES_A_CALL = 500
 
@@ -17,7 +17,7 @@ def confirm_clauses(
     variables: int,
     lemmas: np.ndarray,
     wanted: Sequence[tuple[int, Sequence[int]]],
-    deadline: float,
+    keep_time: Callable[[], None],
 ) -> None:
     """Each `wanted` clause must follow from those `given`, and from the `lemmas` up to its offset among their bytes."""
     literals = 2 * variables + 2
@@ -37,20 +37,20 @@ def confirm_clauses(
         counters=np.zeros(len(propagation.COUNTERS), np.int64),
     )
     clauses.counters[propagation.STORED] = 1  # 0 marks an empty slot
-    clauses, read = _take(clauses, first, False, deadline), 0
+    clauses, read = _take(clauses, first, False, keep_time), 0
     for offset, goal in goals:
         if not read <= offset <= len(lemmas):
             raise Refuted("its lemmas are cut short")
-        clauses = _take(_take(clauses, lemmas[read:offset], True, deadline), goal, True, deadline)
+        clauses = _take(_take(clauses, lemmas[read:offset], True, keep_time), goal, True, keep_time)
         read = offset
 
 
-def _take(clauses: Clauses, stream: np.ndarray, are_lemmas: bool, deadline: float) -> Clauses:
+def _take(clauses: Clauses, stream: np.ndarray, are_lemmas: bool, keep_time: Callable[[], None]) -> Clauses:
     clauses.counters[propagation.POSITION] = 0
     stream = stream.view()
     stream.flags.writeable = False  # or the kernel is compiled twice
     while (outcome := take_clauses(clauses, stream, are_lemmas, _CLAUSES_A_CALL)) != propagation.DONE:
-        require_time(deadline)
+        keep_time()
         if outcome == propagation.NEEDS_ROOM:
             clauses = clauses._replace(pool=np.concatenate([clauses.pool, np.zeros(len(clauses.pool) + 64, np.int64)]))
         elif outcome == propagation.MALFORMED:

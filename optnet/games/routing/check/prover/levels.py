@@ -49,7 +49,8 @@ def _whole(values: Sequence[Fraction]) -> list[int]:
     """The least whole numbers in the same proportions."""
     scale = math.lcm(*(value.denominator for value in values))
     numbers = [int(value * scale) for value in values]
-    return [number // (math.gcd(*numbers) or 1) for number in numbers]
+    divisor = math.gcd(*numbers) or 1
+    return [number // divisor for number in numbers]
 
 
 class Levels:
@@ -59,9 +60,10 @@ class Levels:
         self._players = players
         scale = math.lcm(*(w.denominator for w in players.weights))
         self._weights = [w.numerator * scale // w.denominator for w in players.weights]
-        # All open ends together move a sum by less than one unit, so they decide only a sum that would be a tie.
+        # Ends, capacities and capacities over the slack are multiples of one step. All open ends together move a sum by
+        # less than a step, so they decide only between amounts that would be equal.
         units = math.lcm(*(x.denominator for x, _ in (*low, *high)), *(c.denominator for c in players.capacities))
-        units *= sum(self._weights) + 1
+        units *= players.slack.numerator * (sum(self._weights) + 1)
         least = [x.numerator * units // x.denominator + is_open for x, is_open in low]
         self._least = [w * level for w, level in zip(self._weights, least, strict=True)]
         self._most = [x.numerator * units // x.denominator - is_open for x, is_open in high]

@@ -9,7 +9,9 @@ other states can have: as welfare is concave and treats all alike, that is with 
 
 import math
 import re
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from fractions import Fraction
 from functools import reduce
 from operator import or_
@@ -36,11 +38,20 @@ def replay_prover(problem: Problem, certificate: Certificate, welfare: Welfare, 
     if not 0 < len(players.flows) <= _MAX_PLAYERS:
         raise Refuted(f"the prover takes from 1 to {_MAX_PLAYERS} players")
     solvers = [_Solver(problem, players, certificate, k) for k in range(len(_list(certificate.data, "solvers")))]
-    with ThreadPoolExecutor(max(len(solvers), 1)) as pool:
-        confirmed = pool.map(lambda solver: solver.confirm(deadline), solvers)
-        cores = [core for solver in solvers for core in solver.cores]
-        bound = _bound(problem, players, certificate, welfare, cores, deadline)
-        list(confirmed)
+    cores, is_over = [core for solver in solvers for core in solver.cores], threading.Event()
+
+    def keep_time() -> None:
+        require_time(deadline)
+        if is_over.is_set():
+            raise CancelledError
+
+    with ThreadPoolExecutor() as pool:
+        try:
+            confirmed = pool.map(lambda solver: solver.confirm(keep_time), solvers)
+            bound = _bound(problem, players, certificate, welfare, cores, deadline)
+            list(confirmed)
+        finally:
+            is_over.set()  # or a refusal, or Ctrl-C, would wait for all the lemmas
     return bound
 
 
@@ -83,13 +94,13 @@ class _Solver:
                 return has_owner and ((kind == "needs" and number > 0) or (kind, role) == ("fan", "cut"))
         return False
 
-    def confirm(self, deadline: float) -> None:
+    def confirm(self, keep_time: Callable[[], None]) -> None:
         from optnet.games.routing.check.prover.lemmas import confirm_clauses  # loads Numba
 
-        game = GameClauses(self._problem, self._players.flows, self._names, deadline)
+        game = GameClauses(self._problem, self._players.flows, self._names, keep_time)
         game.build(self._roles, self._orders)
         for name in self._conditions.values():
-            require_time(deadline)
+            keep_time()
             if name[0] == "crowds":
                 game.add_crowds(name)
             elif name[0] == "fan":
@@ -97,7 +108,7 @@ class _Solver:
             elif name[0] != "held":
                 capacity = float(self._players.capacities[name[3]])
                 game.add_condition(name, np.flatnonzero(self._problem.capacity == capacity).tolist())
-        confirm_clauses(game.clauses, game.variables, self._lemmas, self._refuted, deadline)
+        confirm_clauses(game.clauses, game.variables, self._lemmas, self._refuted, keep_time)
 
 
 def _bound(
