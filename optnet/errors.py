@@ -3,7 +3,8 @@
 import difflib
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 
 _ONLY_FLAGS = ("json", "csv", "report")
 _NO_VALUE = (
@@ -89,3 +90,14 @@ def require_destination(path: str | os.PathLike[str]) -> None:
     else:
         return
     raise InputError(f"{os.fspath(path)}: cannot write it: {cause}")
+
+
+def require_own_files(written: Mapping[str, object], *others: object) -> None:
+    """`written` is by option. None may replace another, or one of `others`: the names of the command's other files."""
+    taken = {os.path.realpath(name) for name in others if isinstance(name, str | os.PathLike) and os.path.isfile(name)}
+    for option, path in written.items():
+        if not isinstance(path, str | os.PathLike) or Path(path).is_char_device():
+            continue
+        if (place := os.path.realpath(path)) in taken:
+            raise InputError(f"{path}: {option} needs a file of its own, and the command already uses this one")
+        taken.add(place)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from optnet.api.options import ask
+from optnet.errors import require_own_files
 from optnet.io.sources import ProblemSource
 from optnet.registry import find_game
 from optnet.results.games import AnarchyResult, EquilibriumResult
@@ -146,6 +147,7 @@ def anarchy(
     fairness: the utilities' alpha. Below 1 welfare is compared, and else equivalent rates.
     payoff: how a link weighs its flows, "uniform" or "path-length".
     """
+    require_own_files({"--proof": proof}, problem)
     result: AnarchyResult = ask(find_game(game).anarchy, f"--game {game}", anarchy, locals())
     return result
 

@@ -10,10 +10,11 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.reporting import Answer, finish, require_folders, require_own_files
+from optnet.cli.reporting import Answer, finish, require_folders
 from optnet.cli.shaping import SHAPING
 from optnet.cli.shaping import Loader as Loader
 from optnet.cli.stopping import TimedLoader, ctrl_c_ends_the_time
+from optnet.errors import require_own_files
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -12,8 +12,8 @@ import typer
 import optnet
 from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, Welfare, app, choice, problem_command
 from optnet.cli.printing import MAX_ROWS, print_table, printable
-from optnet.cli.reporting import command_line, require_folders, require_own_files
-from optnet.errors import InputError, require_choice
+from optnet.cli.reporting import command_line, require_folders
+from optnet.errors import InputError, require_choice, require_own_files
 from optnet.limits import interrupted
 from optnet.results.figures import figure, span
 

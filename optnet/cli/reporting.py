@@ -1,7 +1,6 @@
 """How a command shows its progress and ends."""
 
 import contextlib
-import os
 import shlex
 import sys
 from collections.abc import Callable, Iterator
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import typer
 
 from optnet.cli.printing import print_table, printable
-from optnet.errors import InputError, require_destination
+from optnet.errors import require_destination
 from optnet.limits import interrupted
 
 _LOG_EVERY_SECONDS = 2.0
@@ -55,17 +54,6 @@ def require_folders(*paths: Path | None) -> None:
     for path in paths:
         if path is not None:
             require_destination(path)
-
-
-def require_own_files(written: dict[str, Path | None], *others: Any) -> None:
-    """`written` is by option. None may replace another, or one of `others`: the names of the command's other files."""
-    taken = {os.path.realpath(name) for name in others if isinstance(name, str | Path) and os.path.isfile(name)}
-    for option, path in written.items():
-        if path is None or path.is_char_device():
-            continue
-        if (place := os.path.realpath(path)) in taken:
-            raise InputError(f"{path}: {option} needs a file of its own, and the command already uses this one")
-        taken.add(place)
 
 
 def command_line() -> str:

@@ -8,6 +8,7 @@ import atexit
 import contextlib
 import os
 import pickle
+import threading
 import time
 import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -34,6 +35,7 @@ class Apart:
         self._borrowed: list[Child] = []
         self._busy: Child | None = None
         self._is_stopped = False
+        self._lock = threading.Lock()
         weakref.finalize(self, _give_back, self._borrowed)
 
     def call(self, method: str, *arguments: Any, deadline: float) -> Any:
@@ -42,37 +44,44 @@ class Apart:
             raise OutOfTime("the time limit ran out")
         if not self._borrowed and not (self._can_be_sent and can_be_stopped(deadline)):
             return self._call_here(method, arguments)
-        recipe = None if self._borrowed else self._recipe
-        child = self._borrowed.pop() if self._borrowed else _borrow()
+        with self._lock:
+            if self._is_stopped:
+                raise OutOfTime("the call was stopped")
+            recipe = None if self._borrowed else self._recipe
+            child = self._busy = self._borrowed.pop() if self._borrowed else _borrow()
         try:
             child.start(_serve, recipe, method, arguments)
         except (pickle.PicklingError, TypeError):  # a user's function holds an open file or a lock
-            _give_back([child])
+            self._put_down(child)
+            _give_back(self._borrowed)
             self._can_be_sent = False
             return self._call_here(method, arguments)
-        self._busy = child
-        if self._is_stopped:
-            child.stop()
         try:
             answers = list(child.results(time.monotonic() + seconds_left(deadline) + _HANDOVER_SECONDS, reuse=True))
         except BaseException:
-            child.close()
+            child.stop()
             raise
         finally:
-            self._busy = None
-        if child.is_stopped:
-            child.close()
-        else:
-            self._borrowed.append(child)
+            self._put_down(child)
         if not answers:
             raise OutOfTime("the time limit ran out")
         return answers[0][0]
 
+    def _put_down(self, child: Child) -> None:
+        with self._lock:
+            self._busy = None
+            if child.is_stopped:
+                child.close()
+            else:
+                self._borrowed.append(child)
+
     def stop(self) -> None:
-        """From any thread: a call in a child process, now or later, raises OutOfTime."""
-        self._is_stopped = True
-        if (child := self._busy) is not None:
-            child.stop()
+        """From any thread: gives up the child process. A call in it, now or later, raises OutOfTime."""
+        with self._lock:
+            self._is_stopped = True
+            if self._busy is not None:
+                self._busy.stop()
+            _give_back(self._borrowed)
 
     def _call_here(self, method: str, arguments: tuple[Any, ...]) -> Any:
         if self._here is None:

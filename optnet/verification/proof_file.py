@@ -22,6 +22,7 @@ MAX_BYTES = 2**32
 """Of the file, and of what it unpacks to."""
 _MAX_INDEX_BYTES = 2**29
 _MAX_TO_PACK = 2**24  # packing more would overrun the time limit
+_PACKINGS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED  # the others unpack with no limit on size
 _INDEX = "proof.json"
 _SEAL = b"sha256:"
 _DIGITS = 64
@@ -77,6 +78,8 @@ def read_proof_file(path: Path) -> Proof:
         raise Refuted("it was changed or cut after it was written")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if any(member.compress_type not in _PACKINGS for member in archive.infolist()):
+                raise zipfile.BadZipFile
             unpacked = sum(member.file_size for member in archive.infolist())
             if unpacked > MAX_BYTES or archive.getinfo(_INDEX).file_size > _MAX_INDEX_BYTES:
                 raise Refuted(f"it unpacks to more than {MAX_BYTES >> 30} GiB, or its index to over 512 MiB")

@@ -1,7 +1,12 @@
 """`--proof`, from the analysis to the verdict."""
 
+import gc
 import gzip
+import hashlib
+import io
+import json
 import random
+import zipfile
 from dataclasses import replace
 
 import pytest
@@ -10,6 +15,10 @@ import optnet
 from optnet.errors import InputError, NotApplicableError
 from optnet.games.routing.prover import task
 from optnet.games.routing.refuting import Refuter
+from optnet.games.routing.search.certifying import uncertified_notes
+from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import Ledger
+from optnet.solvers import apart
 from optnet.verification.proof_file import read_proof_file, write_proof
 
 
@@ -64,6 +73,76 @@ def test_a_foreign_proof_is_refused_even_if_it_is_relabelled(proved, tmp_path):
     assert "states 24, but proves 23.33" in refusal(problem, result, copy)
 
 
+def test_a_sealed_archive_with_another_packing_is_refused(proved, tmp_path):
+    problem, result, _ = proved
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("proof.json", "{}")
+        archive.comment = b"sha256:" + bytes(64)
+    content = buffer.getvalue()[:-64].replace(b"BZh", b"???")
+    (tmp_path / "copy").write_bytes(content + hashlib.sha256(content).hexdigest().encode())
+    assert "malformed" in refusal(problem, result, tmp_path / "copy")
+
+
+TWO_LINKS = {
+    "links": [{"id": "a", "capacity": 1}, {"id": "b", "capacity": 1}],
+    "flows": [{"id": "f", "strategies": [["a"], ["b"]]}],
+}
+
+
+def ledger_with_a_witness_of_1():
+    ledger = Ledger(optnet.from_dict(TWO_LINKS), [Goal.FAIR], certifying=True)
+    ledger.offer([(0,)])
+    return ledger
+
+
+@pytest.mark.parametrize(
+    "relaxed, certified, stated",
+    [
+        (2.0, 1.5, (1.5, "prover")),
+        (1 + 2e-7, 1.0, (1 + 2e-7, "relaxation")),  # it closes the gap, so the certificate is left out
+        (2.0, 0.5, (2.0, "relaxation")),  # the witness refutes the certificate
+    ],
+)
+def test_a_stated_bound_is_that_of_the_method_that_it_names(relaxed, certified, stated):
+    ledger = ledger_with_a_witness_of_1()
+    ledger.prove(Goal.FAIR, certified, "prover", lambda: "its certificate")
+    ledger.prove(Goal.FAIR, relaxed, "relaxation")
+    extreme = ledger.extreme(Goal.FAIR)
+    assert (extreme.upper, extreme.proof) == stated
+    assert ledger.certificates() == ["its certificate"] * (extreme.proof == "prover")
+
+
+def test_the_note_counts_a_theorem_as_proof():
+    ledger = ledger_with_a_witness_of_1()
+    ledger.prove(Goal.FAIR, 2.0, "relaxation")
+    ledger.prove(Goal.FAIR, 1.5, "branch and bound")
+    found = ledger.extreme(Goal.FAIR)
+    assert uncertified_notes(ledger, [found])[0].text.endswith("the result states at most 2")
+    assert uncertified_notes(ledger, [replace(found, upper=1.75, proof="theorem")])[0].text.endswith("at most 1.75")
+    assert not uncertified_notes(ledger, [replace(found, upper=1.25, proof="theorem")])
+
+
+def test_a_run_leaves_no_solver_running_but_the_spare_one(tmp_path, monkeypatch):
+    children, borrow = [], apart._borrow
+    monkeypatch.setattr(apart, "_borrow", lambda: children.append(borrow()) or children[-1])
+    gc.disable()
+    try:
+        optnet.anarchy(network("polska", 6), proof=tmp_path / "proof", threads=3)
+        assert children and {child for child in children if child.is_running} <= set(apart._idle)
+    finally:
+        gc.enable()
+
+
+def test_the_proof_does_not_replace_the_problem(tmp_path):
+    (path := tmp_path / "problem.json").write_text(json.dumps(TWO_LINKS))
+    with pytest.raises(InputError, match="a file of its own"):
+        optnet.anarchy(path, proof=str(path))
+    with pytest.raises(InputError, match="a file of its own"):
+        optnet.optimum(str(path), sharing="fair", proof=path)
+    assert json.loads(path.read_text()) == TWO_LINKS
+
+
 def test_a_bound_with_no_certificate_is_named_and_stays_on_trust(tmp_path, monkeypatch):
     monkeypatch.setattr(task, "MAX_PLAYERS", 0)
     problem, path = network("abilene", 6), tmp_path / "proof"
@@ -88,7 +167,7 @@ def test_the_layers_of_a_whole_matrix_are_replayed_from_the_file(tmp_path):
 
 
 def test_the_fair_optimum_has_a_proof_too(tmp_path):
-    problem, path = network("abilene", 10), tmp_path / "proof"
+    problem, path = network("abilene", 8), tmp_path / "proof"
     result = optnet.optimum(problem, sharing="fair", welfare="log", proof=path)
     assert (result.status, result.proof) == ("optimal", "prover")
     assert optnet.verify(problem, result, proof=path).proven

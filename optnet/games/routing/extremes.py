@@ -67,7 +67,7 @@ def routing_extremes(
             judged.measure,
             prices=now.ledger.prices,
             options=options,
-            remarks=remarks + uncertified_notes(ledger),
+            remarks=remarks + uncertified_notes(ledger, (optimum, best, worst)),
             details=details,
         )
 

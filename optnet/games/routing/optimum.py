@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from optnet.errors import NotApplicableError, require_choice, require_count
+from optnet.errors import NotApplicableError, require_choice, require_count, require_own_files
 from optnet.games.routing.approximations import guarantee
 from optnet.games.routing.rules import require_fair_sharing, starvation_notes
 from optnet.games.routing.search.anytime import Analysis, analyse
@@ -53,6 +53,7 @@ def optimum(
     proof: with fair sharing, write the certificate of the bound to this file, for `verify`.
     The other options are those of `anarchy`.
     """
+    require_own_files({"--proof": proof}, problem)
     problem = as_problem(problem)
     require_choice("--sharing", sharing, ("free", "uniform", "fair"))
     require_choice("--method", method, METHODS)
@@ -118,7 +119,8 @@ def optimum(
     found_by_search = result(analyse(ledger, settings, report))
     if path is not None:
         save_proof(path, ledger)
-    return replace(found_by_search, remarks=found_by_search.remarks + uncertified_notes(ledger))
+    notes = uncertified_notes(ledger, [ledger.extreme(Goal(sharing))])
+    return replace(found_by_search, remarks=found_by_search.remarks + notes)
 
 
 def _result(

@@ -1,13 +1,16 @@
 """`--proof`: writes the ledger's certificates, and names each bound that has none."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from optnet.errors import InputError, quoted, require_destination
+from optnet.games.routing.check.theorems import THEOREM
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.problem.problem import Note
 from optnet.results.figures import figure
+from optnet.results.games import Extreme
 from optnet.verification.proof_file import Proof, write_proof
 
 _TITLES = {
@@ -32,10 +35,13 @@ def save_proof(path: Path, ledger: Ledger) -> None:
     write_proof(path, Proof(ledger.problem.hash, ledger.welfare.name, ledger.certificates()))
 
 
-def uncertified_notes(ledger: Ledger) -> tuple[Note, ...]:
+def uncertified_notes(ledger: Ledger, stated: Sequence[Extreme]) -> tuple[Note, ...]:
+    """`stated` is what the result says of each goal."""
     notes = []
-    for goal in ledger.goals if ledger.certifying else ():
+    for goal, end in zip(ledger.goals, stated, strict=True) if ledger.certifying else ():
         (bound, method), certified = ledger.bound(goal), ledger.certified_bound(goal)
+        if end.proof == THEOREM:  # `verify` confirms that with no certificate
+            certified = -end.lower if goal is Goal.WORST else end.upper
         if ledger.is_settled(goal) or certified <= bound:
             continue
         side = "at least" if goal is Goal.WORST else "at most"

@@ -24,6 +24,10 @@ _CLOSED = 3e-7  # so that a ratio of two closed totals is still within the gap o
 _ALSO_BOUNDS = {Goal.FREE: (Goal.FAIR, Goal.BEST), Goal.FAIR: (Goal.BEST,), Goal.BEST: (), Goal.WORST: ()}
 
 
+def _tolerance(score: float) -> float:
+    return _CLOSED * abs(score) if math.isfinite(score) else 0.0
+
+
 @dataclass(frozen=True)
 class Witness:
     routes: list[Route]
@@ -81,7 +85,7 @@ class Ledger:
         score = self.score(goal)
         with self._lock:
             bounds = dict(self._bounds[goal])
-        tolerance = _CLOSED * abs(score) if math.isfinite(score) else 0.0
+        tolerance = _tolerance(score)
         if bounds[RELAXATION] <= score + tolerance:  # preferred, as `verify` can recompute it
             return max(bounds[RELAXATION], score), RELAXATION
         bound, proof = min((b, name) for name, b in bounds.items() if b >= score - tolerance)
@@ -96,20 +100,20 @@ class Ledger:
         return self._closes(goal, self.certified_bound(goal)) if self.certifying else self.is_closed(goal)
 
     def certified_bound(self, goal: Goal) -> float:
-        """The least bound that `verify` can confirm with no search."""
-        certified = self._certified.get(goal)
-        return min(self._bounds[goal][RELAXATION], math.inf if certified is None else certified.bound)
+        """The bound that `verify` can confirm with no search."""
+        return self._confirmable(goal)[0]
 
     def certificates(self) -> list[Certificate]:
         """The best one for each goal, unless the relaxation does as well. One may serve two goals."""
-        best = [self._certified[goal] for goal in self.goals if self._certified_by(goal) != RELAXATION]
+        best = [self._certified[goal] for goal in self.goals if self._confirmable(goal)[1] != RELAXATION]
         return [certified.make() for certified in dict.fromkeys(best)]
 
-    def _certified_by(self, goal: Goal) -> str:
-        certified = self._certified.get(goal)
-        if certified is None or self._closes(goal, self._bounds[goal][RELAXATION]):
-            return RELAXATION
-        return certified.proof if certified.bound < self._bounds[goal][RELAXATION] else RELAXATION
+    def _confirmable(self, goal: Goal) -> tuple[float, str]:
+        """As in `bound`, the relaxation is preferred if it closes the gap, and a bound that is refuted is void."""
+        certified, relaxed, score = self._certified.get(goal), self._bounds[goal][RELAXATION], self.score(goal)
+        if certified is None or self._closes(goal, relaxed) or certified.bound < score - _tolerance(score):
+            return relaxed, RELAXATION
+        return (certified.bound, certified.proof) if certified.bound < relaxed else (relaxed, RELAXATION)
 
     def _closes(self, goal: Goal, bound: float) -> bool:
         score = self.score(goal)
@@ -121,7 +125,8 @@ class Ledger:
         with self._lock:
             for bounded in goal, *_ALSO_BOUNDS[goal]:
                 self._bounds[bounded][proof] = min(bound, self._bounds[bounded].get(proof, math.inf))
-                if certified is not None and bound < self.certified_bound(bounded):
+                known = self._certified.get(bounded)
+                if certified is not None and (known is None or bound < known.bound):
                     self._certified[bounded] = certified
 
     def prove_by_prices(self, goal: Goal, bound: float, prices: Floats) -> None:
@@ -182,7 +187,8 @@ class Ledger:
     def _stated_bound(self, goal: Goal) -> tuple[float, str]:
         """Where a proof is wanted, a bound with no certificate is stated only if no other closes the gap."""
         if self.certifying and (self.is_settled(goal) or not self.is_closed(goal)):
-            return max(self.certified_bound(goal), self.score(goal)), self._certified_by(goal)
+            bound, proof = self._confirmable(goal)
+            return max(bound, self.score(goal)), proof
         return self.bound(goal)
 
     def extreme(self, goal: Goal) -> Extreme:
