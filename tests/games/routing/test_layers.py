@@ -9,7 +9,11 @@ import pytest
 
 import optnet
 from optnet.games.routing.check.replaying import REPLAYS
+from optnet.games.routing.layers.carriers import Carriers
+from optnet.games.routing.layers.cuts import first_cuts
 from optnet.games.routing.layers.floors import find_floors
+from optnet.games.routing.layers.holds import find_holds
+from optnet.games.routing.layers.model import Model
 from optnet.games.routing.layers.objective import Objective
 from optnet.games.routing.layers.players import gather_players
 from optnet.games.routing.layers.task import Layering, layering_tasks
@@ -144,6 +148,19 @@ def test_splits_tighten_a_bound_and_none_may_be_left_out():
     cut = {name: array[:-1] for name, array in certificate.arrays.items() if name == "tree" or array.dtype == "f4"}
     with pytest.raises(Refuted, match="leaves some states out"):
         replay(problem, replace(certificate, arrays={**certificate.arrays, **cut}), TOTAL, math.inf)
+
+
+@pytest.mark.parametrize("goal", [Goal.BEST, Goal.FAIR])
+def test_the_size_of_a_program_counts_players_who_share_a_carrier(goal):
+    links = [{"from": a, "to": b, "capacity": 1} for a, b in ("ab", "bc", "ac")]
+    problem = optnet.from_dict({"links": links, "flows": [{"from": "a", "to": "c"}] * 1500})
+    players = outcome(gather_players(problem, 0))
+    floors = outcome(find_floors(players, selfish=goal.selfish))
+    setting = programs_for(players, floors, Objective(welfare_named("log"), True, 1.0), goal, math.inf)[0]
+    setting = replace(setting, carriers=(pooled := Carriers.of(players, pooled=True)))
+    setting = replace(setting, holds=find_holds(players, pooled, math.inf))
+    model = Model(setting, outcome(first_cuts(players)) if goal.selfish else [], math.inf)
+    assert model.program.matrix.nnz < 5 * setting.cells
 
 
 def test_the_task_reports_to_the_ledger_and_ends_at_the_deadline():

@@ -69,7 +69,7 @@ class Model:
         """Each player mixes a few levels, between which its utility counts as linear."""
         players, objective, grid = self.setting.players, self.setting.objective, self.setting.grid
         program, count = self.program, len(players)
-        points = np.geomspace(grid.bottom, grid.top, (grid.count - 1) * objective.pieces_in(grid.ratio) + 1)
+        points = np.geomspace(grid.bottom, grid.top, self.setting.picks)
         levels = np.column_stack([np.tile(points, (count, 1)), self.setting.content])
         levels = np.sort(levels.clip(self.setting.floor[:, None], self.setting.ceiling[:, None]), axis=1)
         is_new = np.diff(levels, axis=1, prepend=0.0) > 0

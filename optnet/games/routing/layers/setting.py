@@ -32,9 +32,16 @@ class Setting:
 
     @property
     def cells(self) -> int:
-        """About half of these become variables."""
+        """About half of these become variables. Where many players share a carrier, their own side is the larger."""
         at_each_level = len(self.carriers.pair_link) * self.grid.count + len(self.holds.on_strategy)
-        return at_each_level * self.grid.count * (len(self.newcomers) + self.as_full)
+        of_links = at_each_level * self.grid.count * (len(self.newcomers) + self.as_full)
+        of_a_pick = max(4, self.grid.count // 2) if self.newcomers else 4  # a cut counts it at each higher level
+        return max(of_links, len(self.players) * self.picks * of_a_pick)
+
+    @property
+    def picks(self) -> int:
+        """How many levels a player mixes, apart from its peak."""
+        return (self.grid.count - 1) * self.objective.pieces_in(self.grid.ratio) + 1
 
     def welfare_at(self, cost: float) -> float:
         return self.objective.welfare_at(cost, len(self.players), self.players.problem.flow_count)
