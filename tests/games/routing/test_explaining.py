@@ -12,9 +12,11 @@ from pytest import approx
 import optnet
 from optnet.games.routing.check.explanation import check_explanation
 from optnet.games.routing.explaining.explanation import explanation_of
+from optnet.games.routing.explaining.holding import hold_on
 from optnet.games.routing.search import sampling
 from optnet.games.routing.theorems import ratio_within, theorems_for, tightened
 from optnet.games.routing.welfare import welfare_named
+from optnet.problem.spaces import ListedSpace
 from optnet.results.games import Extreme, Interval
 from optnet.verification.audit import Audit
 from tests.reference.games import problem_from, random_game, rich_game, state_of
@@ -83,6 +85,13 @@ def test_a_hop_limit_shortens_the_cut(hops, cut):
     result = optnet.anarchy(problem, explain="f")
     assert [blocker.link for blocker in result.explain("f").cut] == cut
     assert result.explanation.fewest_hops == 1 and optnet.verify(problem, result).proven
+
+
+def test_a_cut_of_many_listed_links_takes_no_search_for_each(monkeypatch):
+    names = [f"e{k}" for k in range(500)]
+    problem = problem_from({"links": [{"id": name, "capacity": 1} for name in names], "flows": [{"one_of": names}]})
+    monkeypatch.delattr(ListedSpace, "find")
+    assert [blocker.link for blocker in hold_on(problem, [(0,)], np.ones(1), 0).cut] == names
 
 
 @pytest.mark.parametrize(

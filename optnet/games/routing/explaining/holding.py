@@ -1,6 +1,7 @@
 """What keeps a flow from a higher rate in an equilibrium."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from optnet.errors import InputError, quoted, suggestion
 from optnet.games.routing.general import GeneralGame
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
-from optnet.problem.spaces import StrategySpace
+from optnet.problem.spaces import ListedSpace, StrategySpace
 
 _FULL = 1 - 10 * TIE
 
@@ -96,6 +97,8 @@ def _kept_by_others(problem: Problem, routes: Sequence[Route], rates: Floats, pl
 
 def _minimal_cut(space: StrategySpace, blocked: Sequence[bool], end: int) -> list[int] | None:
     """Close the first or last blocked link of each strategy that is still open, then reopen all that can be."""
+    if isinstance(space, ListedSpace):
+        return _minimal_cut_of_listed(space.strategies, blocked, end)
     usable, closed = [True] * len(blocked), list[int]()
     while (route := space.find(usable)) is not None:
         if not (blocking := [link for link in route if blocked[link]]):
@@ -106,3 +109,20 @@ def _minimal_cut(space: StrategySpace, blocked: Sequence[bool], end: int) -> lis
         usable[link] = True
         usable[link] = space.find(usable) is None
     return [link for link in closed if not usable[link]]
+
+
+def _minimal_cut_of_listed(strategies: Sequence[Route], blocked: Sequence[bool], end: int) -> list[int] | None:
+    """The same cut, with no search of all strategies for each link. A choice among many links has them all in it."""
+    is_closed: dict[int, bool] = {}
+    strategies_on = defaultdict(list)
+    for route in strategies:
+        for link in route:
+            strategies_on[link].append(route)
+        if not any(map(is_closed.get, route)):
+            if not (blocking := [link for link in route if blocked[link]]):
+                return None
+            is_closed[blocking[end]] = True
+    for link in is_closed:
+        is_closed[link] = False
+        is_closed[link] = not all(any(map(is_closed.get, route)) for route in strategies_on[link])
+    return [link for link in is_closed if is_closed[link]]
