@@ -13,9 +13,12 @@ from optnet.games.routing.check.ceilings import Ceilings
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.search.free_rates import InteriorProgram
 from optnet.games.routing.search.goals import Goal
+from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.search.linear import SplitRelaxation
 from optnet.games.routing.search.programs import solve_goal
+from optnet.games.routing.search.tasks import Pricing
 from optnet.games.routing.welfare import welfare_named
+from optnet.limits import deadline_after
 from tests.reference import welfare as reference
 from tests.reference.brute_force import BruteForce
 from tests.reference.games import problem_from, random_game, rich_game
@@ -245,3 +248,13 @@ def test_the_atlas_says_which_welfare_it_shows(tmp_path):
     results = optnet.atlas(page := tmp_path / "atlas.md", networks="small", top=2, welfare="least")
     assert {result.measure for result in results} == {"least rate"}
     assert "--welfare least" in page.read_text() and "compared by their least rate" in page.read_text()
+
+
+def test_a_round_of_pricing_that_ends_late_keeps_its_bound_and_scores_no_routes():
+    problem = optnet.load("abilene")
+    ledger = Ledger(problem, [Goal.FREE], welfare=welfare_named("log"))
+    task = Pricing(ledger, Goal.FREE, Relaxation(problem, fair=False))
+    task.step(deadline_after(0))
+    assert ledger.bound(Goal.FREE)[0] < math.inf and ledger.witness(Goal.FREE) is None
+    task.step(math.inf)
+    assert ledger.witness(Goal.FREE) is not None

@@ -178,7 +178,8 @@ class Pricing(Task):
         self.finished = not self._split.improve(min(self._split.step_seconds, seconds_left(deadline)))
         self.ledger.prove_by_prices(self.goal, self._split.bound, self._split.prices)
         if not self.ledger.welfare.is_total:  # in every round, as the last digits of a mean take many
-            self.ledger.offer(self._split.balanced_routes())
+            if not expired(deadline):
+                self.ledger.offer(self._split.balanced_routes())
         elif self.finished:
             self.ledger.offer([max(own, key=own.__getitem__) for own in self._split.routes()])
 
