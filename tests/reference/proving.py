@@ -45,11 +45,15 @@ def prove(problem, goal, welfare="total"):
     """The ledger once the prover has nothing left to do, and its certificates. Two solvers take turns."""
     ledger = Ledger(problem, [goal], welfare=welfare_named(welfare), certifying=True)
     ledger.offer(settle(problem, starting_routes(problem, "auto", 0)[0]).routes)
-    prover = Prover(ledger, goal)
-    workers = [Worker(Session(problem, goal, ledger.welfare, True).ask) for _ in range(2)]
+
+    def new_worker():
+        return Worker(Session(problem, goal, ledger.welfare, True).ask)
+
+    prover = Prover(ledger, goal, new_worker)
+    prover.idle += new_worker(), new_worker()
     while prover.has_work:
-        workers.reverse()
-        prover.step(workers[0])
+        prover.idle.reverse()
+        prover.step()
     return ledger, ledger.certificates()
 
 

@@ -95,6 +95,13 @@ class Box:
     low: tuple[End, ...]
     high: tuple[End, ...]
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.low, self.high))
+
     def narrowness(self, player: int) -> float:
         """From 0 to 1, which is a point."""
         high = self.high[player].value

@@ -1,5 +1,7 @@
 """Covers all levels with boxes, each of which holds no state or no score above a target."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -23,10 +25,6 @@ class Node:
     """The position of a core that holds in it."""
     neckless: int | None = None
     """A player whom nothing could stop at its level."""
-    tries: int = 0
-    """How often a solver has given up on it."""
-    solver: object = None
-    """The last to do so, which has learnt the most about it."""
 
     def part(self, split: Split) -> tuple["Node", "Node"]:
         below, above = map(Node, self.box.parts(split))
@@ -54,72 +52,104 @@ class Cores:
         return next((k for k, mask in enumerate(self._masks) if not mask & false), None)
 
 
+@dataclass
+class Struggles:
+    """The narrow boxes on which a solver has given up. Later covers meet them again."""
+
+    tries: Counter[Box] = field(default_factory=Counter)
+    solver: dict[Box, object] = field(default_factory=dict)
+    """The first to try each at length, which has learnt the most about it."""
+    under_way: set[Box] = field(default_factory=set)
+
+
 class Cover:
     """One attempt to show that no score is above `target`. It goes depth first, from the best-scoring side."""
 
-    def __init__(self, numbers: Numbers, aim: Aim, cores: Cores, target: float) -> None:
-        self._numbers, self._aim, self._cores, self.target = numbers, aim, cores, target
+    def __init__(self, numbers: Numbers, aim: Aim, cores: Cores, struggles: Struggles, target: float) -> None:
+        self._numbers, self._aim, self._cores, self._struggles, self.target = numbers, aim, cores, struggles, target
         self._splits = Splits(numbers, aim)
         self.root = Node(numbers.whole_box())
         self._stack = [self.root]
         self._hard: list[Node] = []
-        self._open = {self.root}
-
-    @property
-    def is_done(self) -> bool:
-        return not self._open
+        self._open = {self.root: aim.bound(self.root.box)}
 
     @property
     def has_work(self) -> bool:
-        return bool(self._stack or self._hard)
+        return bool(self._stack or self._waiting())
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether it is done, but for hard boxes that other solvers are at."""
+        return all(node.box in self._struggles.under_way for node in self._open)
 
     @property
     def bound(self) -> float:
-        return max([self.target, *(self._aim.bound(node.box) for node in self._open)])
+        return max([self.target, *self._open.values()])
 
-    def take(self, solver: object) -> Node | None:
-        """Looks at one box. Returns it if the solver must decide it; its answer then goes to one of the next three."""
-        if self._stack:
+    def _waiting(self) -> list[Node]:
+        return [node for node in self._hard if node.box not in self._struggles.under_way]
+
+    def take(self, idle: Collection[object]) -> Node | None:
+        """Looks at one box. Returns it if the solver must decide it; the answer then goes to one of the next four."""
+        is_new = bool(self._stack)
+        if is_new:
             node = self._stack.pop()
         else:
-            node = min(self._hard, key=lambda hard: self._turn(hard, solver))
-            self._hard.remove(node)
-        self._open.remove(node)
-        if (inner := self._narrowed(node)) is not None:
-            inner.tries, inner.solver = node.tries, node.solver
-            self._open.add(inner)
+            self._hard.remove(node := min(self._waiting(), key=lambda hard: self._turn(hard, idle)))
+        del self._open[node]
+        if (inner := self._narrowed(node)) is None:
+            return None
+        self._open[inner] = self._aim.bound(inner.box)
+        if inner.box in self._struggles.under_way or (is_new and inner.box in self._struggles.tries):
+            self._hard.append(inner)
+            return None
         return inner
 
-    def _turn(self, node: Node, solver: object) -> tuple[float, ...]:
-        """A solver stays with a box until it has had four times the tries of another, so as not to forget it."""
-        is_foreign = node.tries > 1 and node.solver is not solver
-        return is_foreign, (node.tries.bit_length() + 1) // 2, -node.tries, -self._aim.bound(node.box)
+    def _turn(self, node: Node, idle: Collection[object]) -> tuple[float, ...]:
+        """Those that keep the bound open come first, unless their solver is busy.
+
+        Among equals, one is pursued until it has had four times the tries of another, which may hold a witness.
+        """
+        tries = self._struggles.tries[node.box]
+        is_foreign = node.box in self._struggles.solver and self._struggles.solver[node.box] not in idle
+        return is_foreign, -float(f"{self._open[node]:.6g}"), (tries.bit_length() + 1) // 2, -tries
 
     def refuted(self, node: Node, core: int) -> None:
         node.core = core
-        self._open.remove(node)
+        del self._open[node]
 
     def met(self, node: Node, levels: list[Fraction], mover: int | None) -> None:
         """Routes with these levels meet the box's conditions. If it is that point, they do not count: it stays open."""
         if self._aim.bound(node.box) <= self.target:
-            self._open.remove(node)
+            del self._open[node]
         elif split := self._splits.against(node.box, self.target, levels, mover):
             self._branch(node, split)
 
     def gave_up(self, node: Node, solver: object) -> None:
         """Routes for a wide box can be hard to find, and prove nothing. Narrow boxes wait, and then get longer."""
-        if split := self._splits.at_share(node.box, self.target):
+        if split := self._splits.in_the_middle(node.box, self.target):
             self._branch(node, split)
-        else:
-            node.tries, node.solver = node.tries + 1, solver
+            return
+        inner = node
+        for player in range(self._numbers.count):
+            inner = self._shaved(inner, self._splits.at_leftovers(inner.box, player))
+        if inner is node:
+            if node.box in self._struggles.tries:
+                self._struggles.solver.setdefault(node.box, solver)
+            self._struggles.tries[node.box] += 1
             self._hard.append(node)
+        else:
+            del self._open[node]
+            self._open[inner] = self._aim.bound(inner.box)
+            self._stack.append(inner)
 
     def again(self, node: Node) -> None:
         self._stack.append(node)
 
     def _branch(self, node: Node, split: Split) -> None:
-        self._open.remove(node)
-        self._open.update(parts := node.part(split))
+        del self._open[node]
+        parts = node.part(split)
+        self._open |= {part: self._aim.bound(part.box) for part in parts}
         self._stack += parts if self._aim.sign > 0 else parts[::-1]
 
     def _narrowed(self, node: Node) -> Node | None:
@@ -136,14 +166,14 @@ class Cover:
                 return None
             before = node
             for player in range(self._numbers.count):
-                node = self._shaved(node, player)
+                node = self._shaved(node, self._splits.at_shares(node.box, player))
             if node is before:
                 return node
 
-    def _shaved(self, node: Node, player: int) -> Node:
-        """Takes empty slices off the end of the player's interval that bounds the score."""
+    def _shaved(self, node: Node, splits: list[Split]) -> Node:
+        """Takes empty slices off the end of a player's interval that bounds the score."""
         from_above = self._aim.sign > 0
-        for split in self._splits.from_corner(node.box, player):
+        for split in splits:
             parts = tuple(map(Node, node.box.parts(split)))
             if not self._is_empty(parts[from_above]):
                 break

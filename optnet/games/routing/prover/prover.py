@@ -13,7 +13,7 @@ from optnet.games.routing.check.sharing import FairState
 from optnet.games.routing.prover.aim import Aim
 from optnet.games.routing.prover.boxes import Numbers
 from optnet.games.routing.prover.conditions import Conditions, Core
-from optnet.games.routing.prover.cover import Cores, Cover, Node
+from optnet.games.routing.prover.cover import Cores, Cover, Node, Struggles
 from optnet.games.routing.prover.formula import Name, name_of
 from optnet.games.routing.prover.session import Answer, roles_for
 from optnet.games.routing.prover.splits import SLIVER
@@ -40,15 +40,18 @@ class Worker:
 
 
 class Prover:
-    """Threads may share it, each with a worker of its own."""
+    """Threads may share it. It calls `new_worker` whenever one finds no worker idle."""
 
-    def __init__(self, ledger: Ledger, goal: Goal) -> None:
+    def __init__(self, ledger: Ledger, goal: Goal, new_worker: Callable[[], Worker]) -> None:
         self._ledger, self._goal, self._problem = ledger, goal, ledger.problem
         self._numbers = Numbers(ledger.problem)
         self._aim = Aim(self._numbers, ledger.problem.flow_count, ledger.welfare, goal.sign)
         self._cores = Cores(Conditions(self._numbers, self._aim))
         self._origins: list[tuple[Worker, int]] = []  # of each core: who found it, after how many bytes of lemmas
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._struggles = Struggles()
+        self._new_worker = new_worker
+        self.idle: list[Worker] = []
         self._cover: Cover | None = None
         self._stride, self._had_trouble = _FIRST_STRIDE / 2, False
         self._bound = math.inf
@@ -58,43 +61,55 @@ class Prover:
     @property
     def has_work(self) -> bool:
         """False while other workers hold all that is left, and for good once no box is left to ask about."""
-        cover = self._cover
-        return cover is None or cover.has_work or (cover.is_done and cover.target > self._last_target())
+        with self._lock:
+            cover = self._cover
+            return cover is None or cover.has_work or (cover.is_spent and cover.target > self._last_target())
 
     def _last_target(self) -> float:
         score = self._ledger.score(self._goal)
         return score + self._gap * abs(score) if math.isfinite(score) else score
 
-    def step(self, worker: Worker) -> None:
+    def step(self) -> None:
         """Looks at one box."""
         with self._lock:
             if not self.has_work:
                 return
-            if self._cover is None or self._cover.is_done:
-                self._cover = Cover(self._numbers, self._aim, self._cores, self._next_target())
+            if self._cover is None or not self._cover.has_work:
+                self._cover = Cover(self._numbers, self._aim, self._cores, self._struggles, self._next_target())
             cover = self._cover
             cover.target = max(cover.target, self._last_target())
-            if (node := cover.take(worker)) is None:
+            if (node := cover.take(self.idle)) is None:
                 self._report(cover)
                 return
-        answer = worker.ask(
-            node.box, cover.target, _LATER_CONFLICTS if node.tries else _FIRST_CONFLICTS, node.tries > 0
-        )
+            worker = self._worker_for(node)
+            if is_hard := node.box in self._struggles.tries:
+                self._struggles.under_way.add(node.box)
+        answer = worker.ask(node.box, cover.target, _LATER_CONFLICTS if is_hard else _FIRST_CONFLICTS, is_hard)
         if answer.record is not None:
             worker.names += answer.record.names
             worker.orders += map(list, answer.record.orders)
             worker.lemmas += answer.record.lemmas
             self.lemma_bytes += len(answer.record.lemmas)
         with self._lock:
+            self.idle.append(worker)
+            self._struggles.under_way.discard(node.box)
             self._learn(cover, node, worker, answer)
             self._report(cover)
+
+    def _worker_for(self, node: Node) -> Worker:
+        if not self.idle:
+            return self._new_worker()
+        own = self._struggles.solver.get(node.box)
+        self.idle.remove(worker := next((each for each in self.idle if each is own), self.idle[-1]))
+        return worker
 
     def _next_target(self) -> float:
         """Targets close in on the witness by strides, which grow while the solver has no trouble."""
         ledger, goal = self._ledger, self._goal
         self._stride = _FIRST_STRIDE if self._had_trouble else 2 * self._stride
         self._had_trouble = False
-        known = min(self._bound, ledger.certified_bound(goal) if ledger.certifying else ledger.bound(goal)[0])
+        aimed = math.inf if self._cover is None else self._cover.target
+        known = min(aimed, ledger.certified_bound(goal) if ledger.certifying else ledger.bound(goal)[0])
         if ledger.is_closed(goal) or not 0 < abs(known) < math.inf:
             return self._last_target()
         return max(known - self._stride * abs(known), self._last_target())

@@ -27,12 +27,27 @@ class Splits:
     def _just_below(self, level: Fraction) -> End:
         return End(level * (1 - SLIVER), 0) if self._numbers.tie else End(level, -1)
 
-    def from_corner(self, box: Box, player: int) -> list[Split]:
-        """All the player's splits at shares, from the end that bounds the score inwards."""
-        ends = _inside(self._all[player], box, player)
+    def at_shares(self, box: Box, player: int) -> list[Split]:
+        """From the end that bounds the score, inwards."""
+        return self._from_corner(self._all[player], box, player)
+
+    def at_leftovers(self, box: Box, player: int) -> list[Split]:
+        """The same, at the shares of what is left of a link by players whose lower levels the box fixes."""
+        taken, sharing = [Fraction(0)], [self._numbers.weight[player]]
+        for j, (weight, low, high) in enumerate(zip(self._numbers.weight, box.low, box.high, strict=True)):
+            if low == high < box.low[player]:
+                taken = _thinned(sorted({*taken, *(rate + weight * low.value for rate in taken)}))
+            elif j != player:
+                sharing = _thinned(sorted({*sharing, *(weight + other for other in sharing)}))
+        left = _thinned(sorted({c - rate for c in _thinned(self._numbers.sizes) for rate in taken}))
+        ends = {End(room / weight, hair) for room in left for weight in sharing for hair in (-1, 0)}
+        return self._from_corner(sorted(ends), box, player)
+
+    def _from_corner(self, ends: list[End], box: Box, player: int) -> list[Split]:
+        ends = _inside(ends, box, player)
         return [Split(player, end) for end in (ends[::-1] if self._aim.sign > 0 else ends)]
 
-    def at_share(self, box: Box, target: float) -> Split | None:
+    def in_the_middle(self, box: Box, target: float) -> Split | None:
         return self._in_widest(box, target, self._below) or self._in_widest(box, target, self._at)
 
     def against(self, box: Box, target: float, levels: list[Fraction], mover: int | None) -> Split | None:

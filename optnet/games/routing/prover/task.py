@@ -34,9 +34,8 @@ class Proving(Task):
         super().__init__(ledger, goal, share)
         # The other methods close most small games before a process could start.
         self.delay = 0.0 if ledger.certifying else 0.03
-        self._prover = Prover(ledger, goal)
+        self._prover = Prover(ledger, goal, self._new_worker)
         self._processes: list[Apart] = []
-        self._idle: list[Worker] = []
         self._deadline = 0.0
 
     def is_wanted(self) -> bool:
@@ -44,22 +43,18 @@ class Proving(Task):
 
     def step(self, deadline: float) -> None:
         self._deadline = deadline_after(min(seconds_left(deadline), _LONGEST_WAIT))
-        worker, pause = self._worker(), time.monotonic() + _STEP_SECONDS
+        pause = time.monotonic() + _STEP_SECONDS
         try:
             while self.is_wanted() and not expired(pause) and not expired(deadline):
-                self._prover.step(worker)
+                self._prover.step()
         except (OutOfTime, NotApplicableError):
             self.finished = True
         self.finished |= self._prover.lemma_bytes > MAX_LEMMA_BYTES
-        self._idle.append(worker)
 
-    def _worker(self) -> Worker:
-        try:
-            return self._idle.pop()
-        except IndexError:
-            process = Apart(Session, self.ledger.problem, self.goal, self.ledger.welfare, self.ledger.certifying)
-            self._processes.append(process)
-            return Worker(partial(self._ask, process))
+    def _new_worker(self) -> Worker:
+        process = Apart(Session, self.ledger.problem, self.goal, self.ledger.welfare, self.ledger.certifying)
+        self._processes.append(process)
+        return Worker(partial(self._ask, process))
 
     def _ask(self, process: Apart, *question: object) -> Any:
         if self.finished:
