@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 # Variable elimination is off: it drops clauses and brings them back, and the log of lemmas shows only the dropping.
-_OPTIONS = {"elim": 0, "stabilize": 0, "phase": 0}
+# The rest make refutations of routes quicker.
+_OPTIONS = {"elim": 0, "stabilize": 0, "phase": 0, "chrono": 0, "restartint": 50}
 
 
 class SatSolver:
