@@ -58,10 +58,12 @@ def _open_proof(path: Path, problem: Problem, audit: Audit) -> None:
     try:
         proof = read_proof_file(path)
     except Refuted as fault:
-        audit.reasons.append(f"the proof is refused: {path}: {fault}")
+        audit.refuse_proof(f"{path}: {fault}")
         return
-    if audit.require(proof.problem_hash == problem.hash, f"the proof is refused: {path}: it is for another problem"):
+    if proof.problem_hash == problem.hash:
         audit.proof = proof
+    else:
+        audit.refuse_proof(f"{path}: it is for another problem")
 
 
 def _game_of(claim: Claim) -> object:

@@ -57,6 +57,8 @@ def verify(
 
 
 def _print_verdict(verdict: Any) -> None:
+    from optnet.verification.audit import PROOF_REFUSED
+
     wrong = [reason for reason in verdict.reasons if reason not in verdict.undecided]
     sections = (
         ("Recomputed from the problem", verdict.recomputed),
@@ -70,6 +72,8 @@ def _print_verdict(verdict: Any) -> None:
             print(f"{title}:", *(f"  {printable(line)}" for line in lines), sep="\n")
     if verdict.holds:
         print("The result holds. It is proven." if verdict.proven else "The result is consistent, but not proven.")
+    elif not wrong and any(reason.startswith(PROOF_REFUSED) for reason in verdict.reasons):
+        print("The proof is refused, so the result is not confirmed. Nor is it refuted.")
     else:
         print("The result does not hold.", "It is refuted." if wrong else "A claim is undecided.")
 

@@ -22,6 +22,7 @@ _ROUND_DEAD_LINKS = (
     ", which avoids links of capacity 0 where it can. optnet 0.1.0 routed over them; if the result is from that "
     "release, run the command again"
 )
+PROOF_REFUSED = "the proof is refused"
 _THE_REST = "every claim that is not listed as recomputed"
 Claim = Mapping[str, Any]
 """A result as its dictionary, or a record within one. Nothing in it is believed."""
@@ -236,6 +237,11 @@ class Audit:
     def leave_undecided(self, claim: str, why: str | None = None) -> None:
         why = why or ("interrupted" if interrupted() else "out of time; raise --time-limit")
         self.undecided.append(f"undecided ({why}): {claim}")
+        self.reasons.append(self.undecided[-1])
+
+    def refuse_proof(self, why: str) -> None:
+        """That refutes nothing in the result."""
+        self.undecided.append(f"{PROOF_REFUSED}: {why}")
         self.reasons.append(self.undecided[-1])
 
     def ready_to_search(self) -> Any:

@@ -185,3 +185,25 @@ def test_misuse_is_refused_before_any_work(proved, tmp_path):
         optnet.verify(problem, optnet.equilibrium(problem), proof=path)
     with pytest.raises(InputError, match="cannot read it"):
         optnet.verify(problem, result, proof=tmp_path / "absent")
+
+
+def test_a_wrong_proof_refutes_nothing(proved, tmp_path):
+    problem, result, _ = proved
+    (wrong := tmp_path / "wrong").write_text("PK")
+    verdict = optnet.verify(problem, result, proof=wrong)
+    assert not verdict.holds and verdict.reasons == verdict.undecided
+
+
+def test_a_game_that_verify_lists_waits_for_no_certificate(tmp_path, monkeypatch):
+    monkeypatch.setattr(task, "MAX_PLAYERS", 0)
+    problem, path = network("abilene", 6, candidates=2), tmp_path / "proof"
+    result = optnet.anarchy(problem, welfare=2, proof=path)
+    assert result.worst.proof == "branch and bound" and not result.remarks
+    assert optnet.verify(problem, result, proof=path).proven
+
+
+@pytest.mark.parametrize("other, cautions", [(1e10 + 1, 1), (1e10, 0), (1e10 + 1000, 0)])
+def test_a_witness_that_rests_on_a_tie_is_named(other, cautions):
+    links = [{"id": "a", "capacity": 2e10}, {"id": "b", "capacity": other}]
+    result = optnet.anarchy(optnet.from_dict({"links": links, "flows": [{"strategies": [["a"], ["b"]]}] * 2}))
+    assert sum("worst equilibrium" in note.text and "could gain 1." in note.text for note in result.remarks) == cautions

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 
 from optnet.errors import require_choice
 from optnet.games.game import Extremes
@@ -14,6 +15,7 @@ from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.games.routing.search.sampling import Sampler, require_sample_count
 from optnet.games.routing.theorems import theorems_for, tightened
+from optnet.games.routing.ties import tie_notes
 from optnet.games.routing.welfare import welfare_named
 from optnet.problem.problem import Problem
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, Settings, seconds_allowed
@@ -75,4 +77,5 @@ def routing_extremes(
     analysis = analyse(ledger, settings, report) if sampler is None else sampler.around(analyse, report)
     if path is not None:
         save_proof(path, ledger)
-    return result(analysis)
+    found = result(analysis)
+    return replace(found, remarks=found.remarks + tie_notes(ledger))

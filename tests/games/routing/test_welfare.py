@@ -258,3 +258,15 @@ def test_a_round_of_pricing_that_ends_late_keeps_its_bound_and_scores_no_routes(
     assert ledger.bound(Goal.FREE)[0] < math.inf and ledger.witness(Goal.FREE) is None
     task.step(math.inf)
     assert ledger.witness(Goal.FREE) is not None
+
+
+def test_guessed_prices_bound_the_least_rate_of_many_flows_before_any_program_is_solved():
+    from optnet.games.routing.relaxation import Relaxation
+    from optnet.games.routing.search.linear import SplitRelaxation
+
+    links = [{"id": "a", "capacity": 100}, {"id": "b", "capacity": 300}]
+    problem = optnet.from_dict({"links": links, "flows": [{"strategies": [["a"], ["b"]]}] * 1000})
+    split = SplitRelaxation(problem, Relaxation(problem, fair=False), welfare_named("least"))
+    for _ in range(13):
+        split.improve(0.0)
+    assert 0.4 <= split.bound < 0.6

@@ -14,7 +14,7 @@ from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.limits import interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.verification.audit import Audit, amounts, at_most
+from optnet.verification.audit import Audit, Refuted, amounts, at_most
 
 __all__ = ["LISTED_UP_TO", "Bounds"]
 RELAXATION = "relaxation"
@@ -109,7 +109,11 @@ class Bounds:
         """A bound on all fair states holds for the equilibria, and one on those for the equilibria that are strong."""
         from optnet.games.routing.check.replaying import replay_proof
 
-        proven = replay_proof(self._problem, self._audit.proof, self._welfare, self._audit.deadline)
+        try:
+            proven = replay_proof(self._problem, self._audit.proof, self._welfare, self._audit.deadline)
+        except Refuted as fault:
+            self._audit.refuse_proof(str(fault))
+            return
         serving = {"optimum": ["fair"] * (self._sharing == "fair"), "best": ["fair", "best"], "worst": ["worst"]}
         for name, (bound, _) in list(self._open.items()):
             if any(_follows(name, bound, proven[states]) for states in serving[name] if states in proven):

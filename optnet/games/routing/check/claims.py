@@ -7,7 +7,7 @@ from optnet.games.routing.check.accounts import check_accounts
 from optnet.games.routing.check.bounds import RELAXATION, Bounds
 from optnet.games.routing.check.coalitions import State, check_coalitions
 from optnet.games.routing.check.theorems import THEOREM, check_bound_by_theorem, check_theorems
-from optnet.games.routing.check.witnesses import equilibrium_witness, fair_witness, gainer, optimum_witness
+from optnet.games.routing.check.witnesses import ABOUT_TIES, equilibrium_witness, fair_witness, gainer, optimum_witness
 from optnet.games.routing.rules import largest_coalition, require_fair_sharing
 from optnet.games.routing.variants import with_weights
 from optnet.games.routing.welfare import Welfare, welfare_named
@@ -157,7 +157,7 @@ def _nash_equilibrium(problem: Problem, result: Claim, audit: Audit) -> State:
     if player is not None:
         audit.reasons.append(f"this is no equilibrium: {gainer(problem, gain, player)}")
         return state
-    audit.recomputed.append("no player gains by changing its route")
+    audit.recomputed += "no player gains by changing its route", ABOUT_TIES
     # A search for coalitions that was cut short leaves this status on a state without regret.
     audit.require(
         result["status"] == "equilibrium" or _own_size(problem, result) > 1,

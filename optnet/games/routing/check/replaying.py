@@ -20,7 +20,7 @@ REPLAYS: dict[str, Replay] = {"layers": replay_layers, "prover": replay_prover}
 def replay_proof(problem: Problem, proof: Proof, welfare: Welfare, deadline: float) -> dict[str, float]:
     """The bound that it proves on each kind of state. Every certificate must prove the bound that it states."""
     if proof.welfare != welfare.name:
-        raise Refuted(f"the proof is refused: it is for the welfare {quoted(proof.welfare)}, not {welfare.name}")
+        raise Refuted(f"it is for the welfare {quoted(proof.welfare)}, not {welfare.name}")
     proven: dict[str, float] = {}
     for certificate in proof.certificates:
         states, stated = certificate.states, certificate.bound
@@ -31,5 +31,5 @@ def replay_proof(problem: Problem, proof: Proof, welfare: Welfare, deadline: flo
             if not (at_most(stated, bound) if states == "worst" else at_most(bound, stated)):
                 raise Refuted(f"it states {stated:.10g}, but proves {bound:.10g}")
         except Refuted as fault:
-            raise Refuted(f"the proof is refused: the certificate for {quoted(states)}: {fault}") from None
+            raise Refuted(f"the certificate for {quoted(states)}: {fault}") from None
     return proven

@@ -21,13 +21,15 @@ EXACT_PLAYERS_TIMES_LINKS = 10_000
 class FairState:
     """A state of the routing game: one route a player, and the rates that max-min sharing gives."""
 
-    def __init__(self, problem: Problem, routes: Sequence[Route], deadline: float | None = None) -> None:
+    def __init__(
+        self, problem: Problem, routes: Sequence[Route], deadline: float | None = None, *, tie: float = TIE
+    ) -> None:
         """With a `deadline`, this and `best_gain` may raise OutOfTime."""
         self.problem, self.routes, self._deadline = problem, routes, deadline
         players = problem.flow_count
         self.exact = players <= EXACT_PLAYERS and players * len(problem.capacity) <= EXACT_PLAYERS_TIMES_LINKS
         number: Any = Fraction if self.exact else float
-        self._tie = number(TIE)
+        self._tie = number(tie)
         self._capacity = [number(c) for c in problem.capacity.tolist()]
         self._weight = [number(w) for w in problem.weight.tolist()]
         self._peak = [p if p == math.inf else number(p) for p in problem.peak_rate.tolist()]

@@ -7,7 +7,7 @@ from optnet.games.routing.check.coalitions import State, check_coalitions
 from optnet.games.routing.check.filling import state_of
 from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.problem.arrays import Floats
-from optnet.problem.problem import Problem
+from optnet.problem.problem import TIE, Problem
 from optnet.verification.audit import (
     TOLERANCE,
     Audit,
@@ -20,6 +20,8 @@ from optnet.verification.audit import (
     require_same,
 )
 from optnet.verification.splits import checked_splits, require_heaviest_routes
+
+ABOUT_TIES = f"a gain below {TIE:g} of a player's rate counts as none"
 
 
 def fair_witness(problem: Problem, claim: Claim, prefix: str, audit: Audit) -> State:
@@ -44,7 +46,7 @@ def equilibrium_witness(
     if player is not None:
         audit.reasons.append(f"{name}: the witness is no equilibrium: {gainer(problem, gain, player)}")
         return welfare.of(state.rates)
-    audit.recomputed.append(f"{name}: no player gains by changing its route")
+    audit.recomputed += f"{name}: no player gains by changing its route", ABOUT_TIES
     if size > 1:
         audit.later(lambda: check_coalitions(state, size, f"{name}: ", audit))
     return welfare.of(state.rates)

@@ -47,7 +47,10 @@ class Hold:
 
 def flow_named(problem: Problem, name: object) -> int:
     if isinstance(name, bool) or not isinstance(name, str | int) or str(name) not in problem.flow_ids:
-        raise InputError(f"--explain: unknown flow {quoted(name)}{suggestion(str(name), problem.flow_ids)}")
+        hint = (
+            suggestion(str(name), problem.flow_ids) or f"; a flow goes by its id, such as {quoted(problem.flow_ids[0])}"
+        )
+        raise InputError(f"--explain: unknown flow {quoted(name)}{hint}")
     return problem.flow_ids.index(str(name))
 
 

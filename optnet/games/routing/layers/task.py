@@ -15,6 +15,7 @@ MIN_PLAYERS = 13
 """With fewer, the exact methods do better."""
 MANY_PLAYERS = 40
 """From here on an exact method seldom ends, unless at once."""
+_TOO_MANY_TO_PROVE = 17
 MAX_PLAYERS = 20_000
 MAX_PLAYERS_TIMES_LINKS = 2_000_000
 _STEP_SECONDS = 0.04
@@ -26,7 +27,7 @@ class Layering(Task):
 
     def __init__(self, ledger: Ledger, goal: Goal) -> None:
         super().__init__(ledger, goal, 2.0 if goal is Goal.WORST else 4.0)  # the bound from below settles sooner
-        if ledger.problem.flow_count < MANY_PLAYERS:
+        if not leads(ledger):
             self.share, self.delay = self.share / 3, 0.25
         self._bounds: Iterator[Bound | None] | None = None
 
@@ -43,6 +44,11 @@ class Layering(Task):
         except OutOfTime:
             pass
         self.finished = True
+
+
+def leads(ledger: Ledger) -> bool:
+    """Whether the exact methods should give way: they will not end, or not with the certificate that is wanted."""
+    return ledger.problem.flow_count >= (_TOO_MANY_TO_PROVE if ledger.certifying else MANY_PLAYERS)
 
 
 def layering_tasks(ledger: Ledger) -> list[Task]:

@@ -1,5 +1,6 @@
 """The anytime analysis: witnesses from one side, bounds from the other, until they meet or time is up."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from optnet.errors import NotApplicableError
 from optnet.games.routing.annealing.tasks import witness_tasks
+from optnet.games.routing.check.listing import list_choices
 from optnet.games.routing.coalitions import coalition_dynamics
 from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.kernels.witness import search
-from optnet.games.routing.layers.task import MANY_PLAYERS, Layering, layering_tasks
+from optnet.games.routing.layers.task import Layering, layering_tasks, leads
 from optnet.games.routing.playing import is_compiled, settle, widest_routes
 from optnet.games.routing.prover.task import proving_tasks
 from optnet.games.routing.relaxation import Relaxation
@@ -96,6 +98,8 @@ def _load_ahead(ledger: Ledger, settings: Settings) -> None:
 def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) -> list[Task]:
     """Enter the first witness and the bounds that need no search, and list the tasks that may help."""
     problem, goals = ledger.problem, ledger.goals
+    if ledger.certifying and Goal.FREE not in goals and list_choices(problem, 1, math.inf) is not None:
+        ledger.certifying = False  # `verify` lists such a game, and needs no certificate
     top = Goal.FREE if Goal.FREE in goals else Goal.FAIR
     start = _first_witness(ledger, part_of(deadline, 0.6))
     hurry_at = part_of(deadline, 0.5)
@@ -141,7 +145,7 @@ def _plan(ledger: Ledger, settings: Settings, deadline: float, pricing: bool) ->
             alone = settings.engine == "mip" and len(goals) == 1
             rivalled = (strategies is not None or bool(proving)) and goal is not Goal.FREE
             tasks.append(Programming(ledger, goal, settings.solver, alone=alone, rivalled=rivalled))
-    if problem.flow_count >= MANY_PLAYERS and any(isinstance(task, Layering) for task in tasks):
+    if leads(ledger) and any(isinstance(task, Layering) for task in tasks):
         for task in tasks:
             if isinstance(task, Branching | Programming) and task.goal is not Goal.FREE:
                 task.share /= 8

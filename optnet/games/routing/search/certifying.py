@@ -48,5 +48,13 @@ def uncertified_notes(ledger: Ledger, stated: Sequence[Extreme]) -> tuple[Note, 
         found = f"the bound on {_TITLES[goal]} by the {method}, {side} {figure(abs(bound))}, has no certificate"
         known = f"{side} {figure(abs(certified))}"
         outcome = f"the proof shows only {known}" if ledger.is_closed(goal) else f"the result states {known}"
-        notes.append(Note("caution", f"{found}; {outcome}"))
+        notes.append(Note("caution", f"{found}; {outcome}{_why(ledger, goal)}"))
     return tuple(notes)
+
+
+def _why(ledger: Ledger, goal: Goal) -> str:
+    if goal is Goal.FREE or ledger.problem.has_rate_functions:
+        return f". No search gives one for {'free rates' if goal is Goal.FREE else 'rate functions'}"
+    if goal.selfish and ledger.coalitions is not None:
+        return ". A certificate bounds all Nash equilibria, so more time may not help"
+    return ""

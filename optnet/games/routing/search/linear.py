@@ -1,7 +1,7 @@
 """Linear programs over routes, solved by HiGHS and re-solved warm."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import highspy
 import numpy as np
@@ -13,6 +13,8 @@ from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.problem.arrays import Floats, Route, flattened
 from optnet.problem.problem import Problem
 from optnet.verification.audit import loads_of
+
+_GUESS_FROM_FLOWS, _GUESSES = 1000, 12
 
 
 class RouteProgram:
@@ -86,9 +88,27 @@ class SplitRelaxation:
         self.step_seconds = self._program.STEP_SECONDS
         self._rates, self._cheapest = np.zeros(0), list[Route]()
         self.bound, self.prices = math.inf, np.zeros(len(problem.capacity))
+        is_slow = not welfare.is_total and problem.flow_count >= _GUESS_FROM_FLOWS
+        self._guesses = self._guess_prices() if is_slow else iter(())
+
+    def _guess_prices(self) -> Iterator[bool]:
+        """A bound long before the program's: prices rise with the number of cheapest routes for a unit of capacity."""
+        capacity = self._problem.capacity
+        per_unit = 1 / np.maximum(capacity, 1e-9 * capacity.max() or 1.0)
+        price = per_unit / per_unit.max()
+        for _ in range(_GUESSES):
+            bound, _, routes = self._relaxation.priced(price, self._welfare)
+            if bound < self.bound:
+                self.bound, self.prices = bound, price
+            crowding = loads_of(self._problem, routes, np.ones(len(routes))) * per_unit
+            price = price * np.exp(crowding / (crowding.max() or 1.0))
+            price /= price.max()
+            yield True
 
     def improve(self, seconds: float) -> bool:
         """One round. False once there is nothing left to do."""
+        if len(self._program.columns) > 0 and next(self._guesses, False):
+            return True
         price, worth, refined = np.zeros(len(self.prices)), np.ones(self._problem.flow_count), False
         if self._program.columns:
             if (solved := self._program.solve(seconds)) is None:
