@@ -45,6 +45,8 @@ class Samples:
     def text(self, optimum: Interval, measure: str) -> Iterator[str | TextTable]:
         drawn = len(self.values)
         yield f"{len(self.reached)} of {counted(drawn, 'random start')} reached an equilibrium."
+        if len(self.reached) < drawn:
+            yield "Play does not cycle; the others were cut short, or ended in a state that the check refused."
         if drawn < self.asked:
             yield f"The run ended before the other {self.asked - drawn} were drawn."
         if ratios := self.ratios(optimum):

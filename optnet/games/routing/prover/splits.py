@@ -11,7 +11,7 @@ from optnet.games.routing.prover.boxes import Box, End, Numbers, Split
 
 SLIVER = Fraction(1, 2**25)
 """Where ties are not exact, a level this share below a tie is clearly below it."""
-_MAX_SHARES = 48
+_MAX_SHARES = 128
 
 
 class Splits:
