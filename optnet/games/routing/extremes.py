@@ -26,7 +26,7 @@ def routing_extremes(
     *,
     against: str = "fair",
     equilibria: str | int = "nash",
-    welfare: str | float = "total",
+    welfare: str | float | None = None,
     explain: str | None = None,
     samples: int | None = None,
     proof: str | os.PathLike[str] | None = None,
@@ -40,7 +40,7 @@ def routing_extremes(
     """The optimum and the best and worst equilibrium. See `optnet.anarchy` for the options."""
     require_choice("--against", against, ("fair", "free"))
     size = coalition_size(equilibria, problem.flow_count)
-    judged = welfare_named(welfare)
+    judged = welfare_named("total" if welfare is None else welfare)
     settings = Settings(seconds_allowed(time_limit), seed, engine, solver, threads)
     require_fair_sharing(problem)
     goals = Goal(against), Goal.BEST, Goal.WORST

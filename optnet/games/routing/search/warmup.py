@@ -69,7 +69,7 @@ def compile_dynamics() -> None:
 
 
 def compile_analysis() -> None:
-    load_kernels(*DYNAMICS, search, explore)
+    load_kernels(*DYNAMICS, search, explore, *searches.KERNELS, iterate)
 
 
 _was_cached = cache(is_cached)
