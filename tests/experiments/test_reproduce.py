@@ -8,6 +8,7 @@ from optnet import limits
 from optnet.experiments import harks
 from optnet.experiments import reproduce as runner
 from optnet.experiments.workers import mapped
+from optnet.games.routing.welfare import TOTAL
 
 DOCS = Path(__file__).parents[2] / "docs"
 KNOWN = {
@@ -69,7 +70,7 @@ def test_the_atlas(tmp_path):
 
 
 def test_the_published_atlas_opens_as_a_new_one_would():
-    opening = runner._atlas_opening("sndlib", 6, 10, ["abilene", "ta1"])
+    opening = runner._atlas_opening("sndlib", 6, TOTAL, 120, ["abilene", "ta1"])
     assert "ta1, ta2 and zib54 differ from SNDlib's" in opening
     assert (DOCS / "atlas.md").read_text(encoding="utf-8").startswith(opening)
 

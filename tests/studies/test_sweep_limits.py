@@ -14,6 +14,7 @@ import pytest
 
 import optnet
 from optnet import limits
+from optnet.games.routing.welfare import TOTAL
 from optnet.generators import sizes
 from optnet.generators.families import FAMILIES, Instance
 from optnet.studies import stress as stressing
@@ -167,7 +168,7 @@ def test_a_reference_that_overruns_is_stopped(monkeypatch):
 def test_stress_gives_up_a_hanging_heuristic_at_its_time_limit(write, tmp_path, monkeypatch):
     heuristic = f"{write(HANGS_LATER, 'mine.py')}:h"
     monkeypatch.setattr(stressing, "_SECONDS_AN_INSTANCE", 1000)
-    judge, problem = stressing._Judge(Heuristic.of(heuristic), "poa", 0, None), optnet.load("two-links")
+    judge, problem = stressing._Judge(Heuristic.of(heuristic), "poa", TOTAL, 0, None), optnet.load("two-links")
     found = [judge.badness(problem, time.monotonic() + seconds) for seconds in (1000, 1000, 0.1)]
     assert found == [pytest.approx(5 / 3), pytest.approx(5 / 3), None]
 

@@ -14,7 +14,7 @@ from optnet.games.routing.welfare import TOTAL, Welfare
 from optnet.limits import interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.verification.audit import Audit, Refuted, amounts, at_most
+from optnet.verification.audit import PROOF_REFUSED, Audit, Refuted, amounts, at_most
 
 __all__ = ["LISTED_UP_TO", "Bounds"]
 RELAXATION = "relaxation"
@@ -125,7 +125,8 @@ class Bounds:
             return
         try:
             self._by_listing()
-            if self._open and len(audit.reasons) == len(audit.undecided):
+            is_refused = any(reason.startswith(PROOF_REFUSED) for reason in audit.undecided)
+            if self._open and len(audit.reasons) == len(audit.undecided) and not is_refused:
                 self._by_search()
         except TimeoutError:
             for name, (bound, _) in self._open.items():
