@@ -8,6 +8,7 @@ from optnet.api.checking import verify as verify
 from optnet.api.export import export as export
 from optnet.api.games import anarchy as anarchy
 from optnet.api.games import equilibrium as equilibrium
+from optnet.api.reading import read_result as read_result
 from optnet.api.simulate import simulate as simulate
 from optnet.errors import InputError as InputError
 from optnet.errors import NotApplicableError as NotApplicableError

@@ -4,16 +4,20 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optnet.allocation.rules import Fairness
 from optnet.problem.arrays import Floats, Ints
+from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
 from optnet.results.common import OPTIMAL_GAP, Result, Routes, Splits, by_id, finite
 from optnet.results.figures import figure
 from optnet.results.showing import Shown, TextTable
+
+if TYPE_CHECKING:
+    from optnet.results.stored import Stored
 
 MaybeInfeasible = Any
 """In `AllocationResult | MaybeInfeasible`, a type checker knows the fields of the first, and allows a test for
@@ -110,6 +114,19 @@ class AllocationResult(Result):
     engine: str
     unit: float = 1.0
     """Objective, bound and prices are for rates in this unit. It is 1 unless they would overflow."""
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], problem: Problem) -> Any:
+        """An `InfeasibleResult`, if that is its status."""
+        if data.get("status") == "infeasible":
+            return InfeasibleResult.from_dict(data, problem)
+        return super().from_dict(data, problem)
+
+    @classmethod
+    def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
+        from optnet.allocation.stored import stored_allocation
+
+        return stored_allocation(stored)
 
     @property
     def rates(self) -> Floats:

@@ -1,23 +1,18 @@
 """`verify`: does this answer hold for this problem?"""
 
-import inspect
 import os
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Unpack
 
 from optnet.api import verifying as recheck
+from optnet.api.claims import ResultSource, problem_for
 from optnet.errors import InputError, quoted
 from optnet.games.routing.rules import coalition_size
-from optnet.io.sources import ProblemSource, as_problem
-from optnet.limits import deadline_after
-from optnet.problem.problem import Problem
-from optnet.results.common import Result
+from optnet.io.sources import FileOptions, ProblemSource
+from optnet.limits import deadline_after, seconds_left
 from optnet.signatures import public
 from optnet.solvers.settings import seconds_allowed
 from optnet.verification.audit import Verdict
-from optnet.verification.corrections import problem_of
 
 _LEAST_SECONDS = 0.3
 """`verify` always has this long, so that a small result holds even with a time limit of 0."""
@@ -33,18 +28,20 @@ _USUAL_SECONDS = _Unstated(30)
 @public
 def verify(
     problem: ProblemSource,
-    result: Result | Mapping[str, Any] | str | os.PathLike[str],
+    result: ResultSource,
     *,
     equilibria: str | int | None = None,
     time_limit: float | None = _USUAL_SECONDS,
     strict: bool = False,
     proof: str | os.PathLike[str] | None = None,
+    **shaping: Unpack[FileOptions],
 ) -> Verdict:
     """Recheck a result, its dictionary or its JSON file, from the problem's data alone.
 
     The verdict `holds` unless a claim is refuted or undecided, and is `proven` if also nothing rests on a search.
 
-    problem: a path or a model's name is loaded with the options that the result records.
+    problem: a path or a model's name is loaded with the options and edits that the result records, and with the
+        keywords of `load` that are given here. A Problem is taken as it is.
     equilibria: hold its equilibria to this standard ("strong" or a coalition size), not their own.
     time_limit: for the whole check. What is not checked by then is undecided. With a proof, none by default.
     strict: the verdict counts as true only if the result is proven.
@@ -53,20 +50,11 @@ def verify(
     if proof is not None and not isinstance(proof, str | os.PathLike):
         raise InputError(f"--proof must be the name of a file, not {quoted(proof)}")
     time_limit = None if proof is not None and time_limit is _USUAL_SECONDS else time_limit
-    deadline = deadline_after(max(seconds_allowed(time_limit), _LEAST_SECONDS))
-    if isinstance(problem, str | os.PathLike):
-        claim = recheck.claim_of(result)
-        problem = problem_of(claim, problem, partial(_load_as_recorded, problem))
-        result = result if isinstance(result, Result) else claim
-    problem = as_problem(problem)
+    deadline = deadline_after(seconds_allowed(time_limit))
+    claim = recheck.claim_of(result)
+    problem = recheck.with_utility_of(result, problem_for(claim, problem, shaping))
     if equilibria is not None:
         coalition_size(equilibria, problem.flow_count)
-    verdict = recheck.verify(problem, result, equilibria=equilibria, deadline=deadline, proof=proof)
+    deadline = max(deadline, deadline_after(_LEAST_SECONDS), key=seconds_left)
+    verdict = recheck.verdict_on(problem, claim, equilibria=equilibria, deadline=deadline, proof=proof)
     return replace(verdict, strict=bool(strict))
-
-
-def _load_as_recorded(source: str | os.PathLike[str], recorded: Mapping[str, Any]) -> Problem:
-    from optnet.io.loading import load
-
-    names = (inspect.signature(load).parameters.keys() - {"source"}) & recorded.keys()
-    return load(source, **{name: recorded[name] for name in names} | {"seed": recorded.get("traffic_seed", 0)})

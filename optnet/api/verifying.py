@@ -1,6 +1,5 @@
 """Reads a result, picks its check, and accounts for every key of it."""
 
-import json
 import math
 import os
 from collections.abc import Mapping
@@ -8,14 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from optnet.api import claims
+from optnet.api.claims import ResultSource
 from optnet.errors import InputError, NotApplicableError, quoted
-from optnet.io.text import read_text
 from optnet.problem.problem import Problem
 from optnet.registry import DEFAULT_GAME, find_game, game_names
-from optnet.results.common import FORMAT, Result
+from optnet.results.common import Result
 from optnet.verification.audit import Audit, Claim, CoalitionFinder, Refuted, Verdict, mapping
-from optnet.verification.corrections import why_another_problem
 from optnet.verification.keys import Tracked, account_for_keys
+from optnet.verification.provenance import edits_text, has_other_demands, hashes_of, why_another_problem
 
 _OF_THE_DEFAULT_GAME = ("design", "optimum")
 _COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "optimum", "simulate")
@@ -23,7 +23,7 @@ _COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "optimum", "simulat
 
 def verify(
     problem: Problem,
-    result: Result | Mapping[str, Any] | str | os.PathLike[str],
+    result: ResultSource,
     find_coalition: CoalitionFinder | None = None,
     equilibria: str | int | None = None,
     *,
@@ -31,16 +31,38 @@ def verify(
     proof: str | os.PathLike[str] | None = None,
 ) -> Verdict:
     """See `optnet.verify`. `find_coalition` replaces the game's own search for coalitions."""
-    claim = Tracked(claim_of(result))
-    _recognised(claim, "the result")  # again, so that its keys count as read
+    problem = with_utility_of(result, problem)
+    return verdict_on(problem, claim_of(result), find_coalition, equilibria, deadline=deadline, proof=proof)
+
+
+def with_utility_of(result: ResultSource, problem: Problem) -> Problem:
+    """The `utility` that `allocate` was given is part of the question, and only the result's object holds it."""
     if isinstance(result, Result) and result.options.get("utility") == "python":
-        problem = replace(problem, flows=replace(problem.flows, utility=result.problem.flows.utility))
+        return replace(problem, flows=replace(problem.flows, utility=result.problem.flows.utility))
+    return problem
+
+
+def verdict_on(
+    problem: Problem,
+    stored: Claim,
+    find_coalition: CoalitionFinder | None = None,
+    equilibria: str | int | None = None,
+    *,
+    deadline: float = math.inf,
+    proof: str | os.PathLike[str] | None = None,
+) -> Verdict:
+    """`stored` comes from `claim_of`."""
+    claim = Tracked(stored)
+    claim.read.add("format")
     game = _game_of(claim)
     if equilibria is not None and str(equilibria) not in ("nash", "1") and not _has_coalitions(game, claim):
         raise NotApplicableError("--equilibria applies only to results that hold equilibria of a game with coalitions")
     audit = Audit(find_coalition, deadline=deadline, equilibria=equilibria)
-    hashes = claim.get("problem_hash"), claim.get("designed_hash") if claim["command"] == "design" else None
-    same = audit.require(problem.hash in hashes, why_another_problem(problem, claim))
+    hashes = hashes_of(claim)
+    if not (same := problem.hash in hashes):
+        audit.reasons.append(why_another_problem(problem, stored))
+    elif edits := problem.provenance.edits:
+        audit.recomputed.append(f"the result is for the problem after {edits_text(edits)}")
     if same and problem.hash != hashes[0]:
         audit.unchecked.append("problem_hash")  # of the original problem, where the designed one was given
     if proof is not None and (claim["command"] not in ("anarchy", "optimum") or game != DEFAULT_GAME):
@@ -49,6 +71,8 @@ def verify(
         _open_proof(Path(proof), problem, audit)
     finished = same and audit.run(lambda: _check(game, problem, claim, audit))
     account_for_keys(claim, audit, finished=finished, run_keys=find_game(game).run_keys if game in game_names() else ())
+    if same and len(audit.reasons) > len(audit.undecided) and has_other_demands(problem, stored):
+        audit.reasons.insert(0, why_another_problem(problem, stored))
     return audit.verdict()
 
 
@@ -92,29 +116,13 @@ def _check(name: object, problem: Problem, claim: Claim, audit: Audit) -> None:
     game.check(problem, claim, audit)
 
 
-def claim_of(result: Result | Mapping[str, Any] | str | os.PathLike[str]) -> Mapping[str, Any]:
-    if isinstance(result, str | os.PathLike):
-        return read_result(Path(result))
-    return _recognised(result.to_dict() if isinstance(result, Result) else result, "the result")
+def claim_of(result: ResultSource) -> Mapping[str, Any]:
+    """The result as its JSON holds it, if it is of a kind that can be checked."""
+    claim = claims.claim_of(result)
+    if claim["command"] not in _COMMANDS:
+        raise InputError(f"{claims.place_of(result)}: cannot verify the result of command {quoted(claim['command'])}")
+    return claim
 
 
 def read_result(path: Path) -> Mapping[str, Any]:
-    text = read_text(path)
-    try:
-        claim = json.loads(text)
-    except json.JSONDecodeError as error:
-        place = f"{path}, line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: not valid JSON ({error.msg}); save the output of --json") from None
-    except RecursionError:
-        raise InputError(f"{path}: the JSON is nested too deeply to be a result") from None
-    except ValueError:
-        raise InputError(f"{path}: a number has too many digits to be part of a result") from None
-    return _recognised(claim, str(path))
-
-
-def _recognised(claim: object, place: str) -> Mapping[str, Any]:
-    if not isinstance(claim, Mapping) or claim.get("format") != FORMAT:
-        raise InputError(f"{place}: not an optnet result: its `format` must be {FORMAT}")
-    if not isinstance(claim.get("command"), str) or claim["command"] not in _COMMANDS:
-        raise InputError(f"{place}: cannot verify the result of command {quoted(claim.get('command'))}")
-    return claim
+    return claim_of(path)

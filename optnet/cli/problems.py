@@ -10,9 +10,10 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Equilibria, Json, Loader, Seed, app, choice, given, problem_command
+from optnet.cli.app import Csv, Equilibria, Json, Loader, Seed, app, choice, given, problem_command
 from optnet.cli.printing import print_table, printable
-from optnet.errors import InputError
+from optnet.cli.reporting import require_folders
+from optnet.errors import InputError, require_own_files
 
 _MODELS = (
     "mcap, uniform, fair, best, worst, splittable, packing, throughput, max-min, max-concurrent or min-max-utilisation."
@@ -43,7 +44,7 @@ def verify(
 ) -> None:
     """Does this answer hold? Rechecks a result from the problem's data."""
     from optnet.api.verifying import read_result
-    from optnet.verification.corrections import problem_of
+    from optnet.verification.provenance import problem_of
 
     claim = read_result(result)
     problem = problem_of(claim, load.source, load)
@@ -76,6 +77,28 @@ def _print_verdict(verdict: Any) -> None:
         print("The proof is refused, so the result is not confirmed. Nor is it refuted.")
     else:
         print("The result does not hold.", "It is refuted." if wrong else "A claim is undecided.")
+
+
+@problem_command
+def report(
+    load: Loader,
+    result: Annotated[Path, typer.Argument(metavar="RESULT.json", help="The output of --json.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT.html", help="The page to write.")],
+    csv: Csv = None,
+    as_json: Json = False,
+) -> None:
+    """What did that result look like? Draws a stored result, without solving or rechecking it."""
+    require_folders(out, csv)
+    require_own_files({"OUT.html": out, "--csv": csv}, load.source, result, load.options.get("flows"))
+    stored = optnet.read_result(result, load.source, **load.options)
+    require_own_files({"OUT.html": out, "--csv": csv}, stored.problem.options.get("flows"))
+    stored.report(out)
+    if csv is not None:
+        stored.to_csv(csv)
+    if as_json:
+        _print_json("report", stored.asked_of or stored.problem, "written", {"file": str(out)})
+    else:
+        print(f"Wrote {printable(str(out))}. It shows the result as stored; `optnet verify` rechecks it.")
 
 
 @problem_command

@@ -16,6 +16,9 @@ SHAPING: dict[str, tuple[Any, str, str]] = {
     "stretch": (int, "H", "A flow may use only paths at most H hops longer than its shortest."),
     "duplex": (str, "directed|full|shared", "Treat every link this way."),
     "demand_as": (str, "peak|weight|erlangs|none", "What a demand means. Default: peak."),
+    "scale_demands": (float, "X", "Multiply every demand."),
+    "without_link": (list[str], "ID", "Remove this link, both ways. Repeatable."),
+    "cut_off": (str, "refuse|drop", "What to do with flows that this cuts off. Default: refuse."),
 }
 """Each keyword of `load`, with its type, its placeholder and its help. A list is there to notice a repeat."""
 
@@ -23,6 +26,8 @@ SHAPING: dict[str, tuple[Any, str, str]] = {
 def _once(name: str, value: Any) -> Any:
     if not isinstance(value, list):
         return value
+    if name == "without_link":
+        return value or None
     if len(value) > 1:
         advice = "put all flows in one table" if name == "flows" else "join the names with commas"
         given = " and ".join(map(quoted, value))
@@ -41,6 +46,6 @@ class Loader:
 
     def __call__(self, recorded: dict[str, Any] | None = None) -> Any:
         """`recorded` are a result's options, which fill in for those not given."""
-        defaults = {name: value for name, value in (recorded or {}).items() if name in SHAPING}
-        seed = {"seed": recorded["traffic_seed"]} if recorded and "traffic_seed" in recorded else {}
-        return optnet.load(self.source, **defaults | self.options | seed)
+        from optnet.io.sources import load_keywords
+
+        return optnet.load(self.source, **load_keywords(recorded or {}, self.options))

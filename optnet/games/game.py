@@ -57,6 +57,9 @@ class Game:
     """Whether `verify` can hold its equilibria to another standard, which it gets as `audit.equilibria`."""
     anarchy_result: Any = lazy("optnet.results.games:AnarchyResult")
     """Name a subclass here if `Extremes.details` has fields of your own."""
+    equilibrium_result: Any = lazy("optnet.results.games:EquilibriumResult")
+    simulate_result: Any = lazy("optnet.results.games:SimulationResult")
+    """The classes that `read_result` gives. Without yours, a field of your own is an attribute that holds its JSON."""
 
     def equilibrium(self, problem: "Problem") -> "EquilibriumResult":
         raise self._lacks("equilibrium")

@@ -16,6 +16,7 @@ from optnet.io.assembly import from_dict
 from optnet.io.loading import load
 from optnet.io.writing import convert
 from optnet.problem.problem import SHARING_KEYS, Problem
+from optnet.problem.provenance import Provenance
 from optnet.signatures import public
 
 FAMILIES: dict[str, Callable[..., Any]] = {
@@ -73,8 +74,11 @@ def generate(
     require_within_limits(family, _with_defaults(family, given), out)
     if out is not None:
         require_destination(out)
-    made = FAMILIES[family](**given, **({"seed": seed} if _is_random(family) else {}))
+    given |= {"seed": seed} if _is_random(family) else {}
+    made = FAMILIES[family](**given)
+    call = ", ".join([repr(family), *(f"{name}={value}" for name, value in given.items())])
     problem = replace(made if isinstance(made, Problem) else from_dict(made), name=family, description=describe(family))
+    problem = replace(problem, provenance=Provenance(made_by=f"generate({call})"))
     if out is not None:
         convert(problem, out)
     return problem

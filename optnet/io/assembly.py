@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,7 +14,7 @@ from optnet.io.collector import collector_paused
 from optnet.io.matroids import read_matroid
 from optnet.io.node_names import node_positions, with_nodes_named
 from optnet.io.numbers import Rate
-from optnet.io.options import given_options, idle_options, with_options
+from optnet.io.options import given_options, idle_options, with_editing_options, with_options
 from optnet.io.reading import Reading, Traffic
 from optnet.io.routes import RouteReader
 from optnet.io.schema import Entry, FlowEntry, LinkEntry, ProblemFile, parse_problem
@@ -24,6 +25,7 @@ from optnet.problem.arrays import Floats, Route, flattened, offsets
 from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, NO_NODE, Link, Network, Node
 from optnet.problem.problem import Flows, Note, Problem
+from optnet.problem.provenance import Provenance
 from optnet.problem.reachability import connected, within_hops
 from optnet.signatures import public
 
@@ -82,7 +84,7 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
     for flow, route in flows.start.items():
         if route not in problem.spaces[flow]:
             raise error(flow, "`start` is not one of its strategies", "start")
-    return problem
+    return with_editing_options(problem, options)
 
 
 def _notes_on(entries: Sequence[Entry] | None, section: str) -> list[Note]:
@@ -133,7 +135,7 @@ def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: Un
     file = parse_problem(dict(data), lambda _: name)
     if file.network is not None:
         raise InputError(f"{name}: `network` works only in a file; use `load`")
-    return assemble(Reading("problem file", file), name, options)
+    return replace(assemble(Reading("problem file", file), name, options), provenance=Provenance(made_by="from_dict"))
 
 
 def _nodes(file: ProblemFile) -> list[Node]:

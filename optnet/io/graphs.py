@@ -1,15 +1,18 @@
-"""Problems from NetworkX graphs."""
+"""Problems from NetworkX graphs, and graphs from problems."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from optnet.errors import InputError, quoted
+from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.io.assembly import from_dict
 from optnet.io.formats.graph_attributes import bears_on_the_answer, unused
 from optnet.io.keys import link_keys_among
 from optnet.io.sources import SeededOptions
+from optnet.problem.keys import plain
+from optnet.problem.network import BACK, NO_NODE
 from optnet.problem.problem import Problem
+from optnet.problem.provenance import Provenance
 from optnet.signatures import public
 
 _NAME = "from_networkx"
@@ -40,7 +43,7 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
     data = {
         "duplex": "directed" if graph.is_directed() else "full",
         "nodes": nodes,
-        "links": links,
+        "links": _shared_once(links),
         "flows": [_flow_entry(flow, position) for position, flow in enumerate(flows)],
     }
     problem = from_dict(data, name=_NAME, **options)
@@ -50,7 +53,45 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
         *unused("the nodes'", filter(bears_on_the_answer, of_nodes)),
         *unused("the graph's", filter(bears_on_the_answer, graph.graph)),
     ]
-    return replace(problem, notes=(*problem.notes, *notes))
+    return replace(problem, notes=(*problem.notes, *notes), provenance=Provenance(made_by=_NAME))
+
+
+def _shared_once(links: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """`to_networkx` gives a shared link an edge each way."""
+    shared, kept = dict[str, dict[str, Any]](), []
+    for link in links:
+        if link.get("duplex") == "shared" and "id" in link:
+            first = shared.setdefault(str(link["id"]), link)
+            if first is not link and first == link | {"from": link["to"], "to": link["from"]}:
+                continue
+        kept.append(link)
+    return kept
+
+
+def to_networkx(problem: Problem, multigraph: bool) -> Any:
+    """See `Problem.to_networkx`."""
+    import networkx as nx
+
+    nodes, links = problem.network.nodes, problem.network.links
+    graph = (nx.MultiDiGraph if multigraph else nx.DiGraph)(name=problem.name)
+    if resources := {link.id: link.capacity for link in links if link.source == NO_NODE}:
+        graph.graph["resources"] = resources
+    for node in nodes:
+        stated = {"label": node.label, "pos": None if node.x is None or node.y is None else (node.x, node.y)}
+        graph.add_node(node.id, **{key: value for key, value in stated.items() if value is not None})
+    for link in (link for link in links if link.source != NO_NODE):
+        tail, head = nodes[link.source].id, nodes[link.target].id
+        own = {"capacity": link.capacity, "metric": link.metric, **plain(problem.link_keys.get(link.id, {}))}
+        own |= {"duplex": "shared"} if link.duplex == "shared" else {}
+        back = [(head, tail, link.id + BACK * (link.duplex == "full"))] * (link.duplex != "directed")
+        for start, end, name in (tail, head, link.id), *back:
+            if not multigraph and graph.has_edge(start, end):
+                raise NotApplicableError(
+                    f"{problem.name}: links {quoted(graph[start][end]['id'])} and {quoted(name)} are parallel, "
+                    "which only a multigraph can hold"
+                )
+            graph.add_edges_from([(start, end, *[name] * multigraph, {"id": name, **own})])
+    return graph
 
 
 def _flow_entry(flow: Any, position: int) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from optnet.errors import InputError
 from optnet.io.assembly import assemble
 from optnet.io.loading import read_sources
-from optnet.io.options import given_options
+from optnet.io.options import EDITING, given_options
 from optnet.io.reading import Reading
 from optnet.io.sources import LoadOptions
 from optnet.io.units import unit_name
@@ -41,7 +41,8 @@ def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions
                 **sizes,
                 "demand_sum": None if math.isnan(total) else total,
             }
-            idle = [name.replace("_", "-") for name in given_options(options) if name != "traffic_seed"]
+            given = [*given_options(options), *(name for name in EDITING if options.get(name) is not None)]
+            idle = [name.replace("_", "-") for name in given if name != "traffic_seed"]
             notes = [Note("dropped", f"--{name}, which has no effect: there is no network") for name in idle]
             return (
                 known

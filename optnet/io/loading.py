@@ -1,7 +1,7 @@
 """`load`: from anything that names a problem to a Problem."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from optnet.io.packaged import models
 from optnet.io.reading import Reading
 from optnet.io.topohub import PREFIX, read_topohub
 from optnet.problem.problem import Problem
+from optnet.problem.provenance import Provenance
 from optnet.signatures import public
 
 _MAX_NESTED_FILES = 16
@@ -36,6 +37,10 @@ def load(
     demand_as: str | None = None,
     columns: str | Sequence[str | None] | None = None,
     flow_columns: str | Sequence[str | None] | None = None,
+    scale_demands: float | None = None,
+    without_link: str | Iterable[str] | None = None,
+    without_links: str | Iterable[str] | None = None,
+    cut_off: str | None = None,
 ) -> Problem:
     """Read a problem file, a network file in any supported format, `topohub:<group>/<name>` or a packaged model.
 
@@ -49,10 +54,11 @@ def load(
     demand_as: what a `demand` means: "peak" (the default), "weight", "erlangs" or "none".
     columns: what a table's columns are, in order ("source,target,-,capacity") or by header ("capacity=Speed").
     flow_columns: the same for the table of `flows`.
+    scale_demands, without_link (or without_links), cut_off: as for `Problem.edit`, after all other options.
     """
     if flows is not None and traffic is not None:
         raise InputError("give --flows or --traffic, not both")
-    shaping = {
+    shaping: dict[str, Any] = {
         "capacity": capacity,
         "top": top,
         "candidates": candidates,
@@ -61,6 +67,8 @@ def load(
         "demand_as": demand_as,
     }
     shaping |= {"traffic": traffic, "traffic_seed": seed if traffic == "random" else None}
+    shaping |= {"scale_demands": scale_demands, "cut_off": cut_off}
+    shaping |= {"without_link": without_link, "without_links": without_links}
     reading = read_sources(source, flows, columns, flow_columns)
     links, has_default = reading.file.links, capacity is not None or reading.file.capacity is not None
     if reading.doubt and (not links or (not has_default and any(link.lacks_capacity for link in links))):
@@ -72,7 +80,7 @@ def load(
     }
     recorded = {"flows": _one_file(flows)} | {name: own and own.recorded for name, own in named.items()}
     recorded = {name: value for name, value in recorded.items() if value is not None}
-    return replace(problem, options={**problem.options, **recorded}) if recorded else problem
+    return replace(problem, options={**problem.options, **recorded}, provenance=Provenance(os.fspath(source)))
 
 
 def read_sources(

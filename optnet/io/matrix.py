@@ -11,6 +11,7 @@ from optnet.errors import InputError, quoted
 from optnet.problem.arrays import Floats, Numbered
 from optnet.problem.network import NO_NODE, Link, Network
 from optnet.problem.problem import Flows, Problem
+from optnet.problem.provenance import Provenance
 from optnet.signatures import public
 
 _NAME = "from_matrix"
@@ -66,7 +67,7 @@ def from_matrix(
         first_entry=routes.indptr.astype(np.int64),
         entries=routes.indices.astype(np.int32),
     )
-    return Problem(network, flows, name=_NAME)
+    return Problem(network, flows, name=_NAME, provenance=Provenance(made_by=_NAME))
 
 
 def _columns(matrix: Any) -> sp.csc_array:

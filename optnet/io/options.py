@@ -1,25 +1,49 @@
 """The caller's shaping options: what they override, and which of them change nothing."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from optnet.errors import InputError
 from optnet.io.candidates import choosing
+from optnet.io.edit_values import checked_factor, listed_ids
+from optnet.io.editing import shaped
 from optnet.io.joining import notes_without_flows
 from optnet.io.numbers import Rate
 from optnet.io.reading import Reading
 from optnet.io.schema import AssumedCapacity, LinkEntry, ProblemFile, parse_shaping
 from optnet.problem.network import NO_NODE, Network
-from optnet.problem.problem import Correction, Flows, Note
+from optnet.problem.problem import Correction, Flows, Note, Problem
+
+EDITING = ("scale_demands", "without_link", "without_links", "cut_off")
+"""These change the finished problem, and no file holds them."""
 
 
 def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are set, checked. `seed` is `load`'s name for the seed of random traffic."""
-    shaping = dict(options)
+    shaping = {name: value for name, value in options.items() if name not in EDITING}
     if (seed := shaping.pop("seed", None)) is not None and shaping.get("traffic") == "random":
         shaping["traffic_seed"] = seed
     return {key: value for key, value in parse_shaping(shaping) if value is not None}
+
+
+def with_editing_options(problem: Problem, options: Mapping[str, Any]) -> Problem:
+    given = {name: options[name] for name in EDITING if options.get(name) is not None}
+    if "without_links" in given:
+        if "without_link" in given:
+            raise InputError("give without_link or without_links, not both")
+        given["without_link"] = given.pop("without_links")
+    if not given:
+        return problem
+    links = listed_ids(problem, "--without-link", given.pop("without_link", ()))
+    problem = shaped(problem, without_links=links, **given)
+    if "scale_demands" in given:
+        given["scale_demands"] = checked_factor(given["scale_demands"])
+    idle = [Note("dropped", "--cut-off, which has no effect: no link is removed")] * ("cut_off" in given and not links)
+    recorded = {**problem.options, **given, **({"without_link": links} if links else {})}
+    return replace(problem, options=recorded, notes=(*problem.notes, *idle))
 
 
 def with_options(reading: Reading, given: Mapping[str, Any]) -> tuple[ProblemFile, list[Note]]:

@@ -1,8 +1,8 @@
 """What the public functions take as a problem, and the options that shape one."""
 
 import os
-from collections.abc import Sequence
-from typing import TypedDict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypedDict
 
 from optnet.errors import InputError, quoted
 from optnet.problem.problem import Problem
@@ -35,6 +35,10 @@ class ShapingOptions(TypedDict, total=False):
     stretch: int | None
     duplex: str | None
     demand_as: str | None
+    scale_demands: float | None
+    without_link: str | Iterable[str] | None
+    without_links: str | Iterable[str] | None
+    cut_off: str | None
 
 
 class SeededOptions(ShapingOptions, total=False):
@@ -49,3 +53,21 @@ class FileOptions(ShapingOptions, total=False):
 
 class LoadOptions(FileOptions, SeededOptions, total=False):
     pass
+
+
+RECORDED_OPTIONS = tuple(name for name in FileOptions.__annotations__ if name != "without_links")
+"""Those of a result's options that shaped its problem."""
+_REPLACES = {
+    "flows": ("traffic", "traffic_seed"),
+    "traffic": ("flows", "flow_columns"),
+    "without_links": ("without_link",),
+}
+
+
+def load_keywords(recorded: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """For `load`: the options that are `given`, and those that a result has `recorded` for the rest."""
+    replaced = {rival for name in given for rival in _REPLACES.get(name, ())}
+    keywords = {name: recorded[name] for name in RECORDED_OPTIONS if name in recorded.keys() - replaced} | dict(given)
+    if "traffic_seed" in keywords:
+        keywords["seed"] = keywords.pop("traffic_seed")
+    return keywords

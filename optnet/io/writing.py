@@ -13,7 +13,9 @@ from optnet.io.loading import load
 from optnet.io.schema import FORMAT
 from optnet.io.text import write_text
 from optnet.io.units import unit_name
+from optnet.problem.curves import PythonCurve
 from optnet.problem.keys import Stated, plain
+from optnet.problem.matroids import TestedMatroid
 from optnet.problem.network import NO_NODE
 from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.signatures import public
@@ -34,7 +36,8 @@ def convert(problem: Problem | str | os.PathLike[str], out: str | os.PathLike[st
     write_text(path, text)
 
 
-def problem_to_dict(problem: Problem) -> dict[str, Any]:
+def problem_to_dict(problem: Problem, *, for_file: bool = True) -> dict[str, Any]:
+    """A file cannot hold a Python function, so `for_file` refuses one."""
     network = problem.network
     data: dict[str, Any] = {"format": FORMAT}
     if problem.description:
@@ -43,7 +46,7 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         data["unit"] = unit_name(problem.unit)
     if problem.demand_as != "peak":
         data["demand_as"] = problem.demand_as
-    data |= _written(problem.top_keys, problem.name)
+    data |= _written(problem.top_keys, problem.name, for_file)
     data["nodes"] = [{k: v for k, v in node._asdict().items() if v is not None} for node in network.nodes]
     data["links"] = []
     for link in network.links:
@@ -55,9 +58,9 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         if link.metric != 1:
             entry["metric"] = link.metric
         if link.id in problem.link_keys:
-            entry |= _written(problem.link_keys[link.id], f"{problem.name}: link {quoted(link.id)}")
+            entry |= _written(problem.link_keys[link.id], f"{problem.name}: link {quoted(link.id)}", for_file)
         data["links"].append(entry)
-    data["flows"] = [_flow(problem, flow) for flow in range(problem.flow_count)]
+    data["flows"] = [_flow(problem, flow, for_file) for flow in range(problem.flow_count)]
     return data
 
 
@@ -66,7 +69,7 @@ def _ends(problem: Problem, source: int, target: int) -> dict[str, Any]:
     return {} if source == NO_NODE else {"from": nodes[source].id, "to": nodes[target].id}
 
 
-def _flow(problem: Problem, flow: int) -> dict[str, Any]:
+def _flow(problem: Problem, flow: int, for_file: bool) -> dict[str, Any]:
     flows = problem.flows
     source, target = int(flows.source[flow]), int(flows.target[flow])
     entry = {"id": flows.ids[flow], **_ends(problem, source, target)}
@@ -84,17 +87,29 @@ def _flow(problem: Problem, flow: int) -> dict[str, Any]:
             entry[key] = value
     stated = {key: getattr(flows, key)[flow] for key in SHARING_KEYS if flow in getattr(flows, key)}
     if stated or flow in flows.game_keys:
-        entry |= _written({**stated, **flows.game_keys.get(flow, {})}, problem.about(flow))
+        entry |= _written({**stated, **flows.game_keys.get(flow, {})}, problem.about(flow), for_file)
     if flow in flows.start:
         entry["start"] = [problem.link_ids[link] for link in flows.start[flow]]
     return entry
 
 
-def _written(stated: Stated, owner: str) -> dict[str, Any]:
-    try:
-        return {name: plain(value, for_file=True) for name, value in stated.items()}
-    except TypeError as error:
-        raise NotApplicableError(f"{owner} has {error}, which a file cannot hold") from None
+def _written(stated: Stated, owner: str, for_file: bool) -> dict[str, Any]:
+    written = {}
+    for name, value in stated.items():
+        try:
+            written[name] = plain(value, for_file=True)
+        except TypeError as error:
+            if for_file:
+                raise NotApplicableError(f"{owner} has {error}, which a file cannot hold") from None
+            written[name] = _as_given(value)
+    return written
+
+
+def _as_given(value: Any) -> Any:
+    """A value that holds a Python function, as `from_dict` takes it."""
+    if isinstance(value, TestedMatroid):
+        return {"links": value.describe()["links"], "independent": value.test}
+    return value.function if isinstance(value, PythonCurve) else value
 
 
 def _json_by_entry(data: dict[str, Any]) -> str:

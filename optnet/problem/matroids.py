@@ -4,9 +4,9 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from optnet.errors import NotApplicableError, quoted
 from optnet.problem.arrays import Route
@@ -33,6 +33,10 @@ class Matroid:
     def known_limits(self) -> list[tuple[Sequence[int], int]]:
         """Sets of links, each with the most that a basis takes from it, for a model to start with."""
         return []
+
+    def on(self, network: Network, position: Sequence[int]) -> Self:
+        """The same on a network where each link has this `position`, or -1 if it is gone. The rank may fall."""
+        return replace(self, network=network, ground=_moved(self.ground, position))
 
     def greedy(self, links: Iterable[int]) -> Route:
         chosen: list[int] = []
@@ -111,6 +115,10 @@ class PartitionMatroid(Matroid):
     def known_limits(self) -> list[tuple[Sequence[int], int]]:
         return list(self.groups)
 
+    def on(self, network: Network, position: Sequence[int]) -> Self:
+        groups = tuple((_moved(group, position), take) for group, take in self.groups)
+        return replace(super().on(network, position), groups=groups)
+
     def describe(self) -> dict[str, Any]:
         return {"partition": [{"links": self._names(group), "take": take} for group, take in self.groups]}
 
@@ -159,6 +167,10 @@ class TestedMatroid(Matroid):
     def known_limits(self) -> list[tuple[Sequence[int], int]]:
         return [(sorted(circuit), len(circuit) - 1) for circuit in self.circuits]
 
+    def on(self, network: Network, position: Sequence[int]) -> Self:
+        whole = (circuit for circuit in self.circuits if all(position[link] >= 0 for link in circuit))
+        return replace(super().on(network, position), circuits=tuple(frozenset(_moved(c, position)) for c in whole))
+
     def describe(self) -> dict[str, Any]:
         if self.test is not None:
             return {
@@ -186,3 +198,7 @@ class TestedMatroid(Matroid):
                     raise self.not_a_matroid(f"{quoted(self._names(sorted(links)))} passes, but a part of it fails")
         if not self.is_independent(()):
             raise self.not_a_matroid("the empty set fails")
+
+
+def _moved(links: Iterable[int], position: Sequence[int]) -> tuple[int, ...]:
+    return tuple(position[link] for link in links if position[link] >= 0)

@@ -86,6 +86,14 @@ class Network:
         """The arcs that draw on each resource."""
         return _group(self.resource, len(self.resource_ids))
 
+    def both_ways(self, resource: int) -> list[int]:
+        """The resource, and its way back `<id>:back` if it has one."""
+        back = self.resource_index.get(self.resource_ids[resource] + BACK)
+        if back is None or not self.arcs_of[back] or not self.arcs_of[resource]:
+            return [resource]
+        (tail, head, _), reverse = self.arcs[self.arcs_of[resource][0]], self.arcs[self.arcs_of[back][0]]
+        return [resource, back] if reverse[:2] == (head, tail) else [resource]
+
     def walk(self, source: int, route: Sequence[int]) -> list[int] | None:
         """The arcs of `route` when followed from `source`, or None if its resources do not join up."""
         node, arcs = source, []

@@ -2,26 +2,32 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from optnet.errors import InputError, NotApplicableError, quoted
+from optnet.errors import InputError, NotApplicableError, quoted, suggestion
 from optnet.moved import hashes
-from optnet.problem.arrays import Floats, Ints, Route, flattened, frozen, offsets
+from optnet.problem.arrays import Floats, Ints, Route, frozen
 from optnet.problem.curves import Curve, PythonCurve
 from optnet.problem.growth import Growth, from_rate_function, from_utility, linear
 from optnet.problem.keys import Section, Stated, foreign_key, plain
 from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, Network
+from optnet.problem.provenance import Provenance
+from optnet.problem.removal import flows_at
 from optnet.problem.spaces import ListedSpace, PathSpace, StrategySpace
+from optnet.signatures import public
 
 if TYPE_CHECKING:
     from optnet.io.keys import Keys
 
+Values = Mapping[Any, float | str | None] | ArrayLike
+"""`{id: value}`, one value for all, or one for each."""
 TIE = 1e-9
 """A gain below this share of a player's rate is no gain."""
 SHARING_KEYS = ("utility", "rate_function", "matroid")
@@ -99,6 +105,8 @@ class Problem:
     link_keys: Mapping[str, Stated] = field(default_factory=dict, kw_only=True)
     """The games' own keys, by the id of a link as listed."""
     top_keys: Stated = field(default_factory=dict, kw_only=True)
+    provenance: Provenance = field(default=Provenance(), kw_only=True)
+    """Its source and its edits. Results record them."""
 
     def __repr__(self) -> str:
         sizes = len(self.network.nodes), len(self.network.links), self.flow_count
@@ -120,6 +128,28 @@ class Problem:
     @property
     def capacity(self) -> Floats:
         return self.network.capacity
+
+    @cached_property
+    def flow_index(self) -> Mapping[str, int]:
+        """Each flow's position, by its id."""
+        return {name: position for position, name in enumerate(self.flow_ids)}
+
+    @property
+    def link_index(self) -> Mapping[str, int]:
+        """Each position in `link_ids`, by its id."""
+        return self.network.resource_index
+
+    def flow_position(self, name: str | int) -> int:
+        """As `flow_index`, with an `InputError` for an unknown id."""
+        return self._position("flow", name, self.flow_index)
+
+    def link_position(self, name: str | int) -> int:
+        return self._position("link", name, self.link_index)
+
+    def _position(self, noun: str, name: object, index: Mapping[str, int]) -> int:
+        if (position := index.get(str(name))) is None:
+            raise InputError(f"{self.name}: unknown {noun} {quoted(str(name))}{suggestion(str(name), index)}")
+        return position
 
     def flow_key(self, name: str) -> dict[int, Any]:
         """A game's own key, by the position of each flow that states it."""
@@ -252,20 +282,68 @@ class Problem:
             curves[position[str(name)]] = function if hasattr(function, "describe") else PythonCurve(function)
         return replace(self, flows=replace(self.flows, utility=curves))
 
+    @public
+    def edit(
+        self,
+        *,
+        capacity: Values | None = None,
+        weight: Values | None = None,
+        demand: Values | None = None,
+        min_rate: Values | None = None,
+        peak_rate: Values | None = None,
+        scale_demands: float | None = None,
+        without_links: Iterable[str] | None = None,
+        without_flows: Iterable[str] | None = None,
+        cut_off: str = "refuse",
+    ) -> "Problem":
+        """A new problem with these changes, made in this order and checked as a file is.
+
+        capacity, weight, demand, min_rate, peak_rate: `{id: value}`, one value for all, or an array in the order of
+            `link_ids` or `flow_ids`. A value is in the problem's unit, or text with its own. None takes it away.
+            A full-duplex link's id means both ways, and `<id>:back` only the way back.
+        scale_demands: multiply every demand.
+        without_links: remove these links, and the strategies that use them. The nodes stay.
+        without_flows: remove these flows.
+        cut_off: "refuse" the edit if it leaves a flow no strategy, or "drop" such flows.
+        """
+        from optnet.io.editing import edited
+
+        values = {
+            "capacity": capacity,
+            "weight": weight,
+            "demand": demand,
+            "min_rate": min_rate,
+            "peak_rate": peak_rate,
+        }
+        removals = {"without_links": without_links, "without_flows": without_flows, "cut_off": cut_off}
+        return edited(self, {**values, "scale_demands": scale_demands, **removals})
+
+    def cut_off_by(self, links: Iterable[str]) -> Ints:
+        """The positions of the flows that have no strategy without these links."""
+        from optnet.io.editing import cut_off_flows
+
+        return cut_off_flows(self, links)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of its problem file, which `optnet.from_dict` takes. Python functions stay functions."""
+        from optnet.io.writing import problem_to_dict
+
+        return problem_to_dict(self, for_file=False)
+
+    def to_networkx(self, *, multigraph: bool = True) -> Any:
+        """A `MultiDiGraph` with an edge for each way of each link, keyed by its id in `link_ids`; or a `DiGraph`.
+
+        Edges have `id`, `capacity`, `metric` and the games' keys. The two edges of a shared link have the same id,
+        and `duplex="shared"`. Links without ends are in `graph.graph["resources"]`, with their capacities.
+        """
+        from optnet.io.graphs import to_networkx
+
+        return to_networkx(self, multigraph)
+
     def only(self, kept: Sequence[int]) -> "Problem":
         """The problem with just these flows."""
-        flows, strategies = self.flows, [self.flows.strategies(flow) for flow in kept]
-        columns: dict[str, Any] = {
-            "ids": [flows.ids[flow] for flow in kept],
-            "first_strategy": offsets(list(map(len, strategies))),
-        }
-        columns["first_entry"], columns["entries"] = flattened([route for own in strategies for route in own])
-        for name, column in vars(flows).items():
-            if isinstance(column, Mapping):
-                columns[name] = {new: column[old] for new, old in enumerate(kept) if old in column}
-            elif name not in columns:
-                columns[name] = column[list(kept)]
-        return replace(self, flows=Flows(**columns))
+        flows = flows_at(self.flows, np.arange(self.flow_count)[list(kept)])
+        return replace(self, flows=replace(flows, ids=list(flows.ids)))
 
     def unweighted(self) -> "Problem":
         """The same flows with equal weights and no functions of their own, so that throughput is the plain total."""

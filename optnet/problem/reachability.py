@@ -21,6 +21,8 @@ def connected(network: Network, source: Ints, target: Ints) -> np.ndarray:
     if not len(source):
         return np.zeros(0, bool)
     count, component = connected_components(_adjacency(network), connection="strong")
+    if count == 1:
+        return np.ones(len(source), bool)
     found: np.ndarray = component[source] == component[target]
     apart = np.flatnonzero(~found)
     if not len(apart):

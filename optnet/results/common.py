@@ -8,17 +8,21 @@ import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from optnet import __version__
 from optnet.problem.arrays import Floats
 from optnet.problem.keys import plain
 from optnet.problem.problem import Note, Problem
+from optnet.problem.provenance import record_of
 from optnet.problem.routing import Routing
 from optnet.results.showing import LinkChange, Section, Shown, Spread, TextTable
 from optnet.results.showing import Routes as Routes
 from optnet.results.showing import Splits as Splits
 from optnet.results.status import Status
+
+if TYPE_CHECKING:
+    from optnet.results.stored import Stored
 
 FORMAT = "optnet-result/1"
 OPTIMAL_GAP = 1e-6
@@ -78,6 +82,8 @@ class Result:
 
     extra: Mapping[str, Any] = field(default_factory=dict)
     """The fields that only some results of its kind have, by name. What is given here is added to the JSON."""
+    stored_json: ClassVar[str | None] = None
+    """`read_result` sets it on its result, which then says just what its file does, and gets the same verdict."""
 
     def __post_init__(self) -> None:
         with contextlib.suppress(ValueError):  # a result of your own may have a status of its own
@@ -100,17 +106,37 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
+        if self.stored_json is not None:
+            return dict(json.loads(self.stored_json))
         return {
             "format": FORMAT,
             "version": __version__,
             "command": self.command,
             "options": {**self.problem.options, **self.options},
             "problem_hash": (self.asked_of or self.problem).hash,
+            "provenance": record_of(self.asked_of or self.problem),
             "status": str(self.status),
             "seconds": round(self.seconds, 6),
             "notes": [f"{note.kind}: {note.text}" for note in self.notes],
             **self._answer(),
         }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], problem: Problem) -> Self:
+        """The reverse of `to_dict`, for `optnet.read_result`, which also checks that it is the right problem.
+
+        Each field is read from the key of its name, by its annotation, unless `stored_fields` gives it.
+        """
+        from optnet.results.stored import Stored, common_fields, other_fields
+
+        stored = Stored(data, problem)
+        known = common_fields(stored) | cls.stored_fields(stored)
+        return cls(**known, **other_fields(cls, stored, known))
+
+    @classmethod
+    def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
+        """The fields that the JSON holds under another name or in another form."""
+        return {}
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)

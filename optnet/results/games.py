@@ -12,6 +12,9 @@ from optnet.results.figures import figure, span
 from optnet.results.narrowing import Gap, describe_gaps, remedies
 from optnet.results.showing import Section, Shown, TextTable, counted, routes_table, sections_text
 
+if TYPE_CHECKING:
+    from optnet.results.stored import Stored
+
 _TITLES = {"optimum": "Optimum", "worst": "Worst equilibrium", "best": "Best equilibrium"}
 _PLAYERS_OF_A_CYCLE = 6
 
@@ -46,6 +49,18 @@ class Extreme(Interval):
         routes, splits = self.routes and dict(self.routes), {} if self.splits is None else {"splits": self.splits}
         return {**self.to_dict(), "routes": routes, "rates": rates, **splits, "proof": self.proof}
 
+    @classmethod
+    def of_stored(cls, stored: "Stored") -> "Extreme":
+        """The reverse of `describe`."""
+        return cls(
+            stored.number("lower", null=math.inf if stored.data.get("upper") is None else -math.inf),
+            stored.number("upper", null=math.inf),
+            stored.field("routes", Routes | None),
+            stored.field("rates", Floats | None),
+            stored.get("proof", str),
+            stored.field("splits", Splits | None),
+        )
+
 
 @dataclass(frozen=True)
 class Theorem:
@@ -63,6 +78,11 @@ class Theorem:
 
 def _worth(result: "AnarchyResult | OptimumResult", value: float | None) -> str:
     return "" if result.options.get("welfare", "total") == "total" else f"{result.measure} {figure(value)}"
+
+
+def _run_record(history: Sequence[Mapping[str, Any]], idle_cores: int = 0) -> dict[str, Any]:
+    """What a stored result needs for its chart and its advice."""
+    return ({"history": list(history)} if history else {}) | ({"idle_cores": idle_cores} if idle_cores else {})
 
 
 def ratio(numerator: Interval, denominator: Interval) -> Interval:
@@ -90,6 +110,14 @@ class AnarchyResult(Result):
     """What the intervals enclose: also another welfare of the routing game, "welfare", "equivalent rate" or "cost"."""
     minimise: bool = False
     """Whether less of the measure is better, as it is of "cost"."""
+
+    @classmethod
+    def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
+        ends = {key: Extreme.of_stored(stored.part(key)) for key in _TITLES}
+        # The JSON does not say which way is better, but the ratio shows it.
+        poa, optimum, worst = stored.get("poa"), ends["optimum"], ends["worst"]
+        is_cost = ratio(worst, optimum).to_dict() == poa != ratio(optimum, worst).to_dict()
+        return ends | {"minimise": is_cost or stored.data.get("measure") == "cost"}
 
     @property
     def poa(self) -> Interval:
@@ -157,6 +185,7 @@ class AnarchyResult(Result):
             "theorems": [asdict(theorem) for theorem in self.theorems],
             **{name: getattr(self, name).describe(self.problem) for name in ("optimum", "best", "worst")},
             "prices": by_id(self.problem.link_ids, self.prices),
+            **_run_record(self.history),
         }
 
 
@@ -183,6 +212,10 @@ class EquilibriumResult(Result):
                 raise AttributeError(
                     f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self
                 ) from None
+
+    @classmethod
+    def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
+        return {"regret": stored.number("regret", null=math.inf)}
 
     @property
     def total(self) -> float:
@@ -247,6 +280,10 @@ class OptimumResult(Result):
     idle_cores: int = 0
     """How many more the run would have used without `threads`."""
 
+    @classmethod
+    def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
+        return {} if stored.data["status"] == "infeasible" else {"bound": stored.number("bound", null=math.inf)}
+
     @property
     def advice(self) -> list[str]:
         """For a `bounded` result: how wide the gap is, and what may narrow it."""
@@ -297,6 +334,7 @@ class OptimumResult(Result):
             "routes": self.routes,
             "rates": by_id(self.problem.flow_ids, self.rates),
             "prices": by_id(self.problem.link_ids, self.prices),
+            **_run_record(self.history, self.idle_cores if self.status == "bounded" else 0),
         }
 
 

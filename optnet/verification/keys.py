@@ -4,13 +4,14 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from optnet.errors import quoted
+from optnet.io.sources import RECORDED_OPTIONS
 from optnet.verification.audit import Audit
 
 _RECORDS = ("options", "optimum", "best", "worst", "poa", "pos", "multipliers")
 _ABOUT_THE_RUN = frozenset(
     {
         *("version", "seconds", "notes", "engine", "interrupted", "rounds", "moves", "history", "trace", "cycle"),
-        *("time", "step", "packets", "phases"),
+        *("time", "step", "packets", "phases", "provenance", "idle_cores"),
     }
 )
 _HOW_IT_WAS_FOUND = (
@@ -18,10 +19,7 @@ _HOW_IT_WAS_FOUND = (
     *("step", "delay", "join", "rm_interval", "feedback_interval", "measurement_interval"),
 )
 # The problem's hash covers what these made of the problem.
-_HOW_IT_WAS_READ = (
-    *("capacity", "flows", "traffic", "traffic_seed", "top", "candidates", "stretch", "duplex", "demand_as"),
-    *("columns", "flow_columns", "utility"),
-)
+_HOW_IT_WAS_READ = (*RECORDED_OPTIONS, "utility")
 _IRRELEVANT = _ABOUT_THE_RUN | {f"options.{name}" for name in (*_HOW_IT_WAS_FOUND, *_HOW_IT_WAS_READ)}
 
 

@@ -8,6 +8,8 @@ class _Capacity(Game):
     name = "capacity"
     protocols = ("levels",)
     anarchy_result = lazy(".results:CapacityAnarchy")
+    equilibrium_result = lazy(".results:CapacityEquilibrium")
+    simulate_result = lazy(".results:CapacitySimulation")
     equilibrium = lazy(".equilibrium:capacity_equilibrium")
     extremes = lazy(".extremes:capacity_extremes")
     simulate = lazy(".simulate:simulate_levels")

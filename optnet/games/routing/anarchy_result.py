@@ -13,6 +13,7 @@ from optnet.games.routing.theorems import ratio_within
 from optnet.results.games import AnarchyResult, Interval
 from optnet.results.narrowing import Gap, describe_gaps, remedies
 from optnet.results.showing import LinkChange, Section, Spread, TextTable
+from optnet.results.stored import Stored
 
 _WHY = "Why the worst equilibrium is bad"
 
@@ -22,6 +23,14 @@ class RoutingAnarchy(AnarchyResult):
     samples: Samples | None = None
     idle_cores: int = 0
     """How many more the run would have used without `threads`."""
+
+    @classmethod
+    def stored_fields(cls, stored: Stored) -> dict[str, Any]:
+        samples = None
+        if stored.has("samples"):
+            values = stored.part("samples").get("values", tuple[float | None, ...])
+            samples = Samples(stored.part("options").get("samples", int), values)
+        return super().stored_fields(stored) | {"samples": samples, "minimise": False}
 
     @property
     def poa(self) -> Interval:
@@ -108,4 +117,6 @@ class RoutingAnarchy(AnarchyResult):
         answer = super()._answer() | {"explanation": self.explanation and self.explanation.to_dict()}
         if self.samples is not None:
             answer["samples"] = self.samples.to_dict(self.optimum)
+        if self.open and self.idle_cores:
+            answer["idle_cores"] = self.idle_cores
         return answer | ({"open": self.open, "advice": self.advice} if self.open else {})

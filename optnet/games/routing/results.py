@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from optnet.games.routing.variants import with_weights
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import by_id, finite
 from optnet.results.figures import figure
 from optnet.results.games import EquilibriumResult, SimulationResult
 from optnet.results.showing import TextTable
+from optnet.results.stored import Stored
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,6 +46,12 @@ class DesignResult(RoutingEquilibrium):
     bound: float | None
     """No routes and rates at all have a larger total."""
     proof: str | None
+
+    @classmethod
+    def stored_fields(cls, stored: Stored) -> dict[str, Any]:
+        problem = stored.problem
+        start = [tuple(map(problem.link_position, route)) for route in stored.routes().values()]
+        return super().stored_fields(stored) | {"designed": with_weights(problem, stored.per_flow("weights"), start)}
 
     @property
     def weights(self) -> Floats:

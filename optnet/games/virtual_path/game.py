@@ -11,6 +11,8 @@ class _VirtualPath(Game):
     run_keys = ("timeouts", "peak_utilisation", "options.transport", "options.loss")
     measure, minimise = "cost", True
     protocols = ("locking", "broadcast")
+    equilibrium_result = lazy(".results:VirtualPathEquilibrium")
+    simulate_result = lazy(".results:VirtualPathSimulation")
     equilibrium = lazy(".equilibrium:virtual_path_equilibrium")
     extremes = lazy(".extremes:virtual_path_extremes")
     simulate = lazy(".protocol.simulate:simulate_virtual_paths")

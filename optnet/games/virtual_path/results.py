@@ -1,19 +1,21 @@
 """Results of the virtual path game. A user's `rate` is the capacity that it reserves."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from optnet.games.virtual_path.check.states import is_equilibrium, regrets
 from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.problem.arrays import Floats
+from optnet.problem.problem import Problem
 from optnet.results.common import Routes, Splits, by_id, finite
 from optnet.results.figures import figure
 from optnet.results.games import EquilibriumResult, SimulationResult
 from optnet.results.showing import Shown, TextTable
 from optnet.results.status import Status
+from optnet.results.stored import Stored
 from optnet.solvers.stopwatch import work_clock
 
 
@@ -53,6 +55,14 @@ class VirtualPathEquilibrium(EquilibriumResult):
 class VirtualPathSimulation(VirtualPathEquilibrium, SimulationResult):
     timeouts: int
     peak_utilisation: float
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], problem: Problem) -> Self:
+        """It lists only the users who stayed."""
+        options = Stored(data, problem).part("options")
+        gone = {flow for event in ("leave", "die") for flow in options.get(event, dict[str, float])}
+        staying = [flow for flow, name in enumerate(problem.flow_ids) if name not in gone]
+        return replace(super().from_dict(data, problem.only(staying)), asked_of=problem)
 
     def _details(self) -> dict[str, Any]:
         return super()._details() | self._stated("timeouts", "peak_utilisation")
