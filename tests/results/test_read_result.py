@@ -86,6 +86,9 @@ def test_results_of_the_first_release_come_back(case):
     rebuilt = json.loads(replace(read).to_json())
     for theorem in rebuilt.get("theorems", ()):
         assert theorem.pop("paper") == ""  # that release named none
+    if case == "anarchy-bounded":  # the theorem that it cites now also caps the ratio
+        assert rebuilt["poa"]["upper"] == pytest.approx(written["theorems"][0]["bound"])
+        rebuilt["poa"]["upper"] = written["poa"]["upper"]
     assert [key for key in written if rebuilt[key] != written[key]] == []
     assert text_of(read)
     if rates := written.get("rates"):
