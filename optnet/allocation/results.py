@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from optnet.allocation import showing
 from optnet.allocation.rules import Fairness
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
 from optnet.results.common import OPTIMAL_GAP, Result, Routes, Splits, by_id, finite
-from optnet.results.figures import figure
-from optnet.results.showing import Shown, TextTable
+from optnet.results.showing import Section, Shown, TextTable
+from optnet.results.tables import Style, Table, demand_met, link_use
 
 if TYPE_CHECKING:
     from optnet.results.stored import Stored
@@ -86,14 +87,18 @@ class InfeasibleResult(Result):
     def link_prices(self) -> Floats:
         return self.prices
 
+    def link_columns(self) -> dict[str, Any]:
+        return {} if self.loads is None else {"needed": self.loads}
+
+    def link_figures(self) -> dict[str, Any]:
+        return {}
+
+    def sections(self) -> Iterator[Section]:
+        yield Section("Overloaded links", list(self.text()))
+
     def text(self) -> Iterator[str | TextTable]:
-        problem, loads = self.problem, self.loads
-        yield "The flows need more than these links have" + (":" if loads is not None else " together:")
-        rows = (
-            (problem.link_ids[e], figure(problem.capacity[e]), figure(None if loads is None else loads[e]))
-            for e in np.flatnonzero(self.prices).tolist()
-        )
-        yield TextTable(("Link", "Capacity", "Needed"), rows, len(self.overloaded))
+        yield "The flows need more than these links have" + (":" if self.loads is not None else " together:")
+        yield showing.overload_table(self).text()
 
     def _answer(self) -> dict[str, Any]:
         links = self.problem.link_ids
@@ -213,44 +218,34 @@ class AllocationResult(Result):
 
     def states(self) -> list[Shown]:
         splits = self.splits if self.options["split"] else None
-        return [Shown("rate", self.command.capitalize(), self.rates, self.routes, splits)]
+        return [Shown("rate", showing.title(self), self.rates, self.routes, splits)]
 
     def headlines(self) -> dict[str, Any]:
-        return super().headlines() | self._stated("objective", "bound", "gap", "revenue", "engine")
+        figures = super().headlines() | {"total rate": math.fsum(self.rates)}
+        if (demands := self.flow_details().get("demand")) is not None:
+            figures["demand met"] = demand_met(self.rates, demands)
+        return figures | self._stated("objective", "bound", "gap", "revenue", "engine")
 
     def flow_columns(self) -> dict[str, Any]:
         return {"route price": self.route_prices} | ({} if self.charges is None else {"charge": self.charges})
 
+    def flow_details(self) -> dict[str, Any]:
+        return showing.flow_details(self)
+
+    def flow_table(self) -> Table:
+        return showing.flows(self)
+
+    def link_figures(self) -> dict[str, Any]:
+        return link_use(self.problem, self.loads) | ({"price": self.prices} if self.prices.any() else {})
+
     def link_prices(self) -> Floats:
         return self.prices
 
-    def text(self) -> Iterator[str | TextTable]:
-        problem = self.problem
-        yield self._flow_table()
-        if priced := [link for link in (-self.prices).argsort(kind="stable") if self.prices[link] > 0]:
-            columns = self.loads, problem.capacity, self.prices
-            rows = ((problem.link_ids[e], *(figure(column[e]) for column in columns)) for e in priced)
-            yield from ("", TextTable(("Link", "Load", "Capacity", "Price"), rows, len(priced)))
-        yield f"\nTotal rate {figure(self.rates.sum())}, objective {figure(self.objective)}, bound {figure(self.bound)}"
-        yield f"Gap {self.gap:.1e}, largest residual {self.certificate.residual:.1e}, engine {self.engine}"
-        if self.revenue is not None:
-            yield f"Revenue {figure(self.revenue)}"
-        if self.cannot_gain:
-            yield f"{len(self.cannot_gain)} flows cannot gain, and stay at their minimum rates"
-        if self.unit != 1:
-            yield f"Prices and the objective are for rates in units of {self.unit:g}"
+    def styles(self) -> dict[str, Style]:
+        return super().styles() | showing.styles(self)
 
-    def _flow_table(self) -> TextTable:
-        columns: dict[str, Any] = {"Flow": self.problem.flow_ids, "Rate": map(figure, self.rates)}
-        if (bottlenecks := self.bottlenecks) is None:
-            columns["Route price"] = map(figure, self.route_prices)
-        elif not self.options["split"]:
-            columns["Bottleneck"] = (link or "(its peak)" for link in bottlenecks.values())
-        if self.charges is not None:
-            columns["Charge"] = map(figure, self.charges)
-        if self.options["split"]:
-            columns["Paths"] = (str(len(parts)) for parts in self.splits.values())
-        return TextTable(list(columns), zip(*columns.values(), strict=True), self.problem.flow_count)
+    def text(self) -> Iterator[str | TextTable]:
+        return showing.text(self)
 
     def _answer(self) -> dict[str, Any]:
         flows, links, allocation = self.problem.flow_ids, self.problem.link_ids, self.allocation

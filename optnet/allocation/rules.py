@@ -45,6 +45,9 @@ class Fairness:
     check: ClassVar[Any]
     """The rule's subclass of `RuleCheck`, which rechecks a stored result."""
     scales_demands: ClassVar[bool] = False
+    objective_is: ClassVar[str] = "utility"
+    """How people read the objective: a plain "utility", a "share", or a "rate" where flows have no weights."""
+    weight_name: ClassVar[str] = "weight"
 
     def __new__(cls, rule: str, alpha: float) -> "Fairness":
         fairness = object.__new__(_BY_NAME[rule][0] if rule in _BY_NAME else AlphaFair if alpha else Throughput)
@@ -147,6 +150,7 @@ class Throughput(SumOfUtilities):
     """A flow's term is w x, so the model is a linear program."""
 
     check = lazy(".check.utility:ThroughputCheck")
+    objective_is = "rate"
 
 
 class NashBargaining(SumOfUtilities):
@@ -154,6 +158,7 @@ class NashBargaining(SumOfUtilities):
 
     own_model = lazy(".models.utility:own_gain")
     check = lazy(".check.utility:BargainingCheck")
+    weight_name = "budget"
 
     def tariff_options(self, tariff: Tariff) -> dict[str, Tariff]:
         return {"tariff": tariff}
@@ -180,6 +185,7 @@ class MaxMin(Fairness):
     answers = lazy(".engines:max_min_answers")
     certificate = lazy(".certificate:certify_max_min")
     check = lazy(".check.max_min:MaxMinCheck")
+    objective_is = "rate"
 
 
 class ScaledDemands(Fairness):
@@ -187,6 +193,7 @@ class ScaledDemands(Fairness):
 
     answers = lazy(".engines:scaled_answers")
     scales_demands = True
+    objective_is = "share"
     largest_factor: ClassVar[float]
 
     def validate(self, sharing: "Sharing") -> None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from optnet.results.figures import are_numeric
+
 MAX_ROWS = 20
 
 
@@ -9,17 +11,26 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], total_rows: int | None = None) -> None:
-    """With `total_rows`, only the first rows are shown, and a line says how many there are."""
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], total_rows: int | None = None, first: str = ""
+) -> None:
+    """With `total_rows`, only the first rows are shown, and a line says how many there are and which come `first`."""
     from itertools import islice
 
+    shown = [list(map(printable, row)) for row in (rows if total_rows is None else islice(rows, MAX_ROWS))]
+    columns = [_padded(cells, right=bool(header) and are_numeric(cells)) for cells in zip(*shown, strict=True)]
+    if header:
+        titled = zip(header, columns or [[]] * len(header), strict=True)
+        columns = [_padded([printable(title), *cells]) for title, cells in titled]
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())
+    if total_rows is not None and total_rows > len(shown):
+        print(f"... and {total_rows - len(shown)} more{f' ({first} first)' if first else ''}; --json has them all")
+
+
+def _padded(cells: Sequence[str], *, right: bool = False) -> list[str]:
     from rich.cells import cell_len
 
-    shown = list(rows if total_rows is None else islice(rows, MAX_ROWS))
-    lines = [[printable(cell) for cell in row] for row in ([header] if header else []) + shown]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        padded = (cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        print("  ".join(padded).rstrip())
-    if total_rows is not None and total_rows > len(shown):
-        print(f"... and {total_rows - len(shown)} more; --json has them all")
+    width = max(map(cell_len, cells))
+    gaps = [" " * (width - cell_len(cell)) for cell in cells]
+    return [gap + cell if right else cell + gap for cell, gap in zip(cells, gaps, strict=True)]

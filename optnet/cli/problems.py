@@ -117,7 +117,9 @@ def convert(
 @problem_command
 def info(load: Loader, seed: Seed = 0, as_json: Json = False) -> None:
     """What is in this file? What was read, assumed and dropped, and what is missing."""
+    from optnet.io.numbers import parse_unit
     from optnet.results.common import FORMAT
+    from optnet.results.figures import rate
 
     found = optnet.info(load.source, **load.options)
     if as_json:
@@ -125,6 +127,8 @@ def info(load: Loader, seed: Seed = 0, as_json: Json = False) -> None:
         return
     rows = []
     for name, value in found.items():
+        if name.endswith("_sum") and found["unit"]:
+            value = None if value is None else rate(value, parse_unit(found["unit"]))
         value = ", ".join(f"{count} {kind}" for kind, count in value.items()) if isinstance(value, dict) else value
         rows += [
             (name.replace("_", " ").capitalize(), f"{part:.12g}" if isinstance(part, float) else str(part))

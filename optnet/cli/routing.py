@@ -24,7 +24,7 @@ from optnet.cli.app import (
 from optnet.cli.printing import printable
 from optnet.cli.reporting import Answer, progress_line, show
 from optnet.registry import DEFAULT_GAME, game_names
-from optnet.results.figures import figure, span
+from optnet.results.figures import bound_beside, rate, span
 
 _METHODS = (
     "Routing: best-response or dual-greedy. Capacity: iterated, one-step or best-response. "
@@ -162,7 +162,12 @@ def optimum(
 ) -> Answer:
     """What are the best routes? The largest total rate or other welfare, with a bound."""
     problem = load()
-    with progress_line(lambda now: f"{now.measure} {figure(now.objective)}, bound {figure(now.bound)}") as progress:
+
+    def so_far(now: Any) -> str:
+        found, bound = rate(now.objective, problem.unit), bound_beside(now.objective, now.bound, problem.unit)
+        return f"{now.measure} {found}, bound {bound}"
+
+    with progress_line(so_far) as progress:
         result = optnet.optimum(
             problem,
             sharing=sharing,

@@ -10,13 +10,13 @@ from optnet.io.numbers import Rate
 from optnet.io.reading import Traffic
 from optnet.io.schema import FlowEntry, LinkEntry, ProblemFile
 from optnet.problem.problem import Note
+from optnet.results.figures import RATE_UNITS
 
 _FLOW_RATES = ("demand", "min_rate", "peak_rate")
-_NAMES = {1.0: "bit/s", 1e3: "kbit/s", 1e6: "Mbit/s", 1e9: "Gbit/s", 1e12: "Tbit/s"}
 
 
 def unit_name(unit: float | None) -> str | None:
-    return None if unit is None else _NAMES.get(unit, f"{unit:g} bit/s")
+    return None if unit is None else RATE_UNITS.get(unit, f"{unit:g} bit/s")
 
 
 def with_flows_in_bits(file: ProblemFile) -> list[FlowEntry] | None:

@@ -30,6 +30,11 @@ class Drawing:
     curves: Floats  # [arc, start / control / end, x / y]
     stroke: float
 
+    @property
+    def radius(self) -> float:
+        """Of a node."""
+        return 1.3 * self.stroke
+
 
 def draw(network: Network) -> Drawing:
     position = _positions(network) * (1, -1)
@@ -50,6 +55,12 @@ def draw(network: Network) -> Drawing:
     return Drawing(
         float(position[:, 1].max() + MARGIN * 0.7), position, np.stack([start, control, end], axis=1), stroke
     )
+
+
+def points_along(drawing: Drawing, count: int) -> Floats:
+    """[arc, point, x / y]"""
+    t, (start, control, end) = np.linspace(0, 1, count)[:, None, None], drawing.curves.swapaxes(0, 1)
+    return np.asarray((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end).swapaxes(0, 1)
 
 
 def load_colour(utilisation: float) -> str:

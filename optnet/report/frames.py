@@ -11,21 +11,33 @@ from typing import Any
 
 from optnet.errors import require_choice
 from optnet.io.text import write_text
+from optnet.io.units import unit_name
 from optnet.report.view import View
 from optnet.results.common import Result
 from optnet.results.figures import shown
 from optnet.results.games import Interval
 
 _NOTEBOOK_ROWS = 30
+_LEADING = (
+    *("status", "objective", "bound", "gap", "total", "cost", "welfare"),
+    *("regret", "rounds", "moves", "revenue", "engine", "ratio"),
+)
+"""A summary's first columns, in the order of release 0.1.0."""
 
 
 def columns_of(result: Result, table: str) -> dict[str, Any]:
     require_choice("the table", table, ("flows", "links", "summary"))
     view = View(result)
-    if table != "summary":
-        return view.flow_columns() if table == "flows" else view.link_columns()
+    columns = {"flows": View.flow_columns, "links": View.link_columns, "summary": _summary_columns}[table](view)
+    if unit := unit_name(result.problem.unit):
+        columns["unit"] = [unit] * len(next(iter(columns.values())))
+    return columns
+
+
+def _summary_columns(view: View) -> dict[str, Any]:
     columns: dict[str, Any] = {}
-    for name, value in view.summary.items():
+    leading = {name: view.summary[name] for name in _LEADING if name in view.summary}
+    for name, value in (leading | view.summary).items():
         columns |= (
             {f"{name} lower": [value.lower], f"{name} upper": [value.upper]}
             if isinstance(value, Interval)
@@ -62,12 +74,9 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def notebook_html(result: Result) -> str:
-    view = View(result)
-    columns = {name: values[:_NOTEBOOK_ROWS] for name, values in view.flow_columns().items()}
-    more = result.problem.flow_count - _NOTEBOOK_ROWS
-    tail = f"<p>and {more} more flows: see <code>to_frame()</code></p>" if more > 0 else ""
-    return (
-        html_table((result.problem.name, ""), view.summary.items())
-        + html_table(list(columns), zip(*columns.values(), strict=True))
-        + tail
-    )
+    page = html_table((result.problem.name, ""), View(result).cards.items())
+    if (flows := result.flow_table()) is None:
+        return page
+    more = len(flows.order) - _NOTEBOOK_ROWS
+    tail = f"<p>and {more} more flows ({escape(flows.first)} first): see <code>to_frame()</code></p>" * (more > 0)
+    return page + html_table(flows.header, flows.rows(_NOTEBOOK_ROWS)) + tail

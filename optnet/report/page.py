@@ -1,7 +1,9 @@
 """The HTML report: one file that needs no network. The template escapes every value."""
 
+import math
 import os
 import platform
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,10 +18,12 @@ from optnet.report.drawing import CHANGE_COLOURS, LINE_COLOURS, LOAD_COLOURS, MA
 from optnet.report.maps import change_map, load_maps
 from optnet.report.view import Series, View, binned
 from optnet.results.common import Result
-from optnet.results.figures import shown
-from optnet.results.showing import Spread
+from optnet.results.figures import are_numeric, shown
+from optnet.results.showing import Section, Spread, TextTable
+from optnet.results.tables import binding_links, link_table
 
-_FLOW_ROWS, _LINK_ROWS = 1000, 25
+_ROWS = 1000
+_COLUMNS_BESIDE_A_MAP = 4
 _CHART = {"left": 70, "right": 620, "top": 12, "bottom": 210}
 
 
@@ -27,7 +31,7 @@ def render(path: str | os.PathLike[str], template: str, **context: Any) -> None:
     environment = Environment(
         loader=PackageLoader("optnet.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["shown"] = shown
+    environment.filters |= {"shown": shown, "laid_out": _laid_out}
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "highspy", "pyomo", "cvxpy")
     )
@@ -38,13 +42,8 @@ def render(path: str | os.PathLike[str], template: str, **context: Any) -> None:
 def write_report(result: Result, path: str | os.PathLike[str], command: str | None = None) -> None:
     view, problem = View(result), result.problem
     options = ", ".join(f"{name}={value!r}" for name, value in {**problem.options, **result.options}.items())
-    flows = view.flow_columns()
-    ranked = np.argsort(-np.abs(flows.get("change", flows.get("rate", np.zeros(problem.flow_count)))), kind="stable")[
-        :_FLOW_ROWS
-    ].tolist()
-    flows = {name: values for name, values in flows.items() if not name.endswith("route")}
-    change = np.asarray(flows.get("change", []))
-    tie = 1e-6 * np.maximum(flows["worst"], flows["optimum"]) if len(change) else 0
+    flows, sections = _flows(result), list(result.sections())
+    listed = flows["positions"] if flows else []
     render(
         path,
         "result.html",
@@ -57,40 +56,49 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         panels=[] if view.layers else load_maps(view),
         change_map=change_map(view),
         change_legend=", ".join(CHANGE_COLOURS),
-        sections=list(result.sections()),
+        sections=[section for section in sections if not _is_wide(section)],
+        wide_sections=list(filter(_is_wide, sections)),
         citations=result.citations(),
-        histogram=_histogram(result.spread()),
+        histogram=_histogram(view.spread),
         legend=", ".join(LOAD_COLOURS),
-        flow_header=list(flows),
-        flow_rows=[(flow, [values[flow] for values in flows.values()]) for flow in ranked],
-        largest_change=np.abs(change).max(initial=0) or 1.0,
-        gainers=int((change > tie).sum()),
-        losers=int((change < -tie).sum()),
+        flows=flows,
         routes=[
-            {flow: sorted({e for links, rate in state.paths[flow] for e in links}) for flow in ranked}
+            {flow: sorted({e for links, rate in state.paths[flow] for e in links}) for flow in listed}
             for state in view.states[:2]
         ],
-        bottlenecks=_bottlenecks(view),
-        chart=chart(*view.history),
+        links=_links(result),
+        chart=chart(*view.progress),
     )
 
 
-def _bottlenecks(view: View) -> dict[str, Any]:
-    """The links that are priced or full, dearest first; failing those, the busiest."""
-    columns = {
-        name: values for name, values in view.link_columns().items() if not name.endswith("load") or name == "load"
-    }
-    busiest = np.max(
-        [view.utilisation(state) for state in view.states] or [np.zeros(len(view.problem.capacity))], axis=0
-    )
-    price = np.zeros(len(busiest)) if view.prices is None else view.prices
-    order = np.lexsort((-busiest, -price))
-    binding = order[((price > 0) | (busiest > 1 - 1e-6))[order]]
-    rows = [
-        [values[link] for values in columns.values()]
-        for link in (binding if len(binding) else order)[:_LINK_ROWS].tolist()
-    ]
-    return {"header": list(columns), "rows": rows, "count": len(binding)}
+def _laid_out(rows: Iterable[Sequence[Any]]) -> tuple[list[list[str]], list[bool]]:
+    """The cells as text, and for each column whether it holds figures."""
+    cells = [list(map(shown, row)) for row in rows]
+    return cells, list(map(are_numeric, zip(*cells, strict=True)))
+
+
+def _is_wide(section: Section) -> bool:
+    return any(isinstance(part, TextTable) and len(part.header) > _COLUMNS_BESIDE_A_MAP for part in section.parts)
+
+
+def _flows(result: Result) -> dict[str, Any] | None:
+    if (table := result.flow_table()) is None:
+        return None
+    positions = table.order[:_ROWS].tolist()
+    flows = {"header": table.header, "rows": list(table.rows(_ROWS)), "positions": positions, "first": table.first}
+    rates = {state.key: state.rates for state in result.states()}
+    if "Change" not in table.header or not {"optimum", "worst"} <= rates.keys():
+        return flows
+    change, tie = rates["worst"] - rates["optimum"], 1e-6 * np.maximum(rates["worst"], rates["optimum"])
+    bars = (change[positions] / (np.abs(change).max() or 1.0)).tolist()
+    return flows | {"bars": bars, "gainers": int((change > tie).sum()), "losers": int((change < -tie).sum())}
+
+
+def _links(result: Result) -> dict[str, Any] | None:
+    if not (figures := result.link_figures()):
+        return None
+    table, binding = link_table(result.problem, figures, result.styles()), binding_links(result.problem, figures)
+    return {"header": table.header, "rows": list(table.rows(_ROWS)), "binding": binding, "priced": "price" in figures}
 
 
 def chart(x_label: str, y_label: str, lines: list[Series]) -> dict[str, Any] | None:
@@ -98,7 +106,7 @@ def chart(x_label: str, y_label: str, lines: list[Series]) -> dict[str, Any] | N
     if not lines:
         return None
     xs = [x for line in lines for x in line.x]
-    across, x_ticks = _axis(xs, _CHART["left"], _CHART["right"])
+    across, x_ticks = _axis(xs, _CHART["left"], _CHART["right"], whole=all(float(x).is_integer() for x in xs))
     up, y_ticks = _axis([y for line in lines for y in line.y], _CHART["bottom"], _CHART["top"])
     drawn = []
     for k, line in enumerate(lines):
@@ -139,4 +147,5 @@ def _axis(values: list[float], start: float, end: float, *, whole: bool = False)
     def place(value: float) -> float:
         return round(start + (end - start) * (value - ticks[0]) / (ticks[-1] - ticks[0]), 1)
 
-    return place, [(place(tick), round(tick, 12)) for tick in ticks]
+    digits = 2 - math.floor(math.log10(ticks[1] - ticks[0]))  # enough to tell the ticks apart
+    return place, [(place(tick), f"{round(tick, digits) + 0.0:.9g}") for tick in ticks]

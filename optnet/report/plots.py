@@ -1,32 +1,27 @@
 """Matplotlib figures. They use no global state, so they work without a screen."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from optnet.errors import NotApplicableError, require_choice
-from optnet.problem.arrays import Floats
-from optnet.problem.network import Network
-from optnet.report.drawing import (
-    CHANGE_COLOURS,
-    LABELS_UP_TO,
-    LINE_COLOURS,
-    LOAD_COLOURS,
-    MARKS,
-    WIDTH,
-    Drawing,
-    change_width,
-    draw,
-)
-from optnet.report.view import Series, View, binned
+from optnet.problem.problem import Problem
+from optnet.report.drawing import LINE_COLOURS, MARKS
+from optnet.report.fonts import families_for, shortened, text_width
+from optnet.report.network_plots import change_figure, load_figure
+from optnet.report.view import Series, View, axis_scale, binned
 from optnet.results.common import Result
+from optnet.results.ends import flow_ends, name_at
 from optnet.results.showing import Spread
 
 _NAMED_UP_TO = 30  # flows
+_LETTERS = 44
+_LEGEND_POINTS, _LEGEND_WIDTH = 8, 4.0 * 72
+_DASHES = "-", "--", "-.", ":"
+_LIMITS = {"demand": "|", "minimum": ">", "peak": "<"}
 
 
 def plot(result: Result, kind: str | None) -> Figure:
@@ -35,15 +30,15 @@ def plot(result: Result, kind: str | None) -> Figure:
     require_choice("the kind of plot", kind, ("network", "rates", "progress", "change", "samples"))
     arcs = view.problem.network.arcs
     if kind == "network" and view.states and arcs:
-        return _network(view)
+        return load_figure(view)
     if kind == "rates" and view.states:
-        return _rates(view)
-    if kind == "progress" and view.history[2]:
-        return line_figure(*view.history, steps=True)
+        return _bars(view) if view.problem.flow_count <= _NAMED_UP_TO else _sorted_rates(view)
+    if kind == "progress" and view.progress[2]:
+        return line_figure(*view.progress, steps=True)
     if kind == "change" and arcs and view.layers:
-        return _change(view)
-    if kind == "samples" and (spread := result.spread()) is not None:
-        return _histogram(spread)
+        return change_figure(view)
+    if kind == "samples" and view.spread is not None:
+        return _histogram(view.spread)
     raise NotApplicableError(f"this result has nothing to show in a {kind} plot")
 
 
@@ -51,97 +46,105 @@ def line_figure(x_label: str, y_label: str, lines: list[Series], *, steps: bool 
     figure, axes = _plain_axes(x_label, y_label)
     for k, line in enumerate(lines):
         style = {"drawstyle": "steps-post"} if steps else {"marker": "osd^v<>p"[k % 8], "markersize": 4}
-        axes.plot(
-            line.x,
-            line.y,
-            label=line.name,
-            color=LINE_COLOURS[k % len(LINE_COLOURS)],
-            linestyle=("-", "--")[k % 2],
-            **style,
-        )
-    axes.set_yscale("log" if log_y else "linear")
-    for text in axes.legend(frameon=False, fontsize=8).get_texts():
-        text.set_parse_math(False)
+        dashes = _DASHES[k % 2 + 2 * (k // len(LINE_COLOURS) % 2)]
+        axes.plot(line.x, line.y, label=line.name, color=LINE_COLOURS[k % len(LINE_COLOURS)], linestyle=dashes, **style)
+    if log_y:
+        axes.set_yscale("log")
+    is_whole = all(float(x).is_integer() for line in lines for x in line.x if not isinstance(x, str))
+    axes.locator_params("x", nbins=6, integer=is_whole)
+    _legend(axes, axes.lines, [line.name for line in lines])
     return figure
 
 
-def _plain_axes(x_label: str, y_label: str) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(5, 3.2), dpi=150, layout="constrained")
+def _plain_axes(x_label: str, y_label: str, height: float = 3.0) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(5, height), dpi=150, layout="constrained")
     axes = figure.subplots()
-    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.set_xlabel(x_label, fontsize=9)
+    axes.set_ylabel(y_label, fontsize=9)
+    axes.tick_params(labelsize=8)
+    axes.ticklabel_format(useOffset=False)
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
 
-def _network(view: View) -> Figure:
-    network, states = view.problem.network, view.states[:2]
-    drawing, colours = draw(network), _scale(LOAD_COLOURS, 0, 1)
-    figure = _map_figure(drawing, 3.6, len(states))
-    for axes, state in zip(figure.axes, states, strict=True):
-        load = view.utilisation(state)[network.resource]
-        _draw_map(axes, network, drawing, colours.to_rgba(load), np.ones(len(load)), np.argsort(load))
-        axes.set_title(f"{state.title}: {state.worth}", fontsize=9)
-    figure.colorbar(colours, ax=figure.axes, label="load / capacity", shrink=0.8)
-    return figure
+def _legend(axes: Any, handles: Any, names: list[str]) -> None:
+    """Above the axes, where it covers nothing. The figure grows by its rows."""
+    if not names:
+        return
+    names = _told_apart(names, 56)
+    widest = max(text_width(name, _LEGEND_POINTS) for name in names) + 4.5 * _LEGEND_POINTS
+    rows = -(-len(names) // max(1, int(_LEGEND_WIDTH // widest)))
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1.03), "borderaxespad": 0, "columnspacing": 1.2}
+    font = {"size": _LEGEND_POINTS, "family": families_for(names)}
+    # Matplotlib would leave out a name that starts with an underscore, and read one with dollars as a formula.
+    legend = axes.legend(handles, [" "] * len(names), ncols=-(-len(names) // rows), frameon=False, prop=font, **place)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
+    axes.figure.set_figheight(axes.figure.get_figheight() + rows * 1.6 * _LEGEND_POINTS / 72)
 
 
-def _change(view: View) -> Figure:
-    network, layer, (before, after) = view.problem.network, view.layers[0], view.states[:2]
-    drawing, reach = draw(network), layer.reach or 1.0
-    colours, change = _scale(CHANGE_COLOURS, -reach, reach), layer.scaled[network.resource]
-    figure = _map_figure(drawing, 5.0, 1)
-    axes, order = figure.axes[0], np.argsort(np.abs(change))
-    _draw_map(axes, network, drawing, colours.to_rgba(reach * change), 1.3 * change_width(change), order)
-    axes.set_title(f"{after.title} less {before.title.lower()}", fontsize=9)
-    figure.colorbar(colours, ax=axes, label=layer.change.name + " / capacity" * layer.change.is_load, shrink=0.8)
-    return figure
-
-
-def _scale(colours: tuple[str, ...], low: float, high: float) -> ScalarMappable:
-    return ScalarMappable(Normalize(low, high), LinearSegmentedColormap.from_list("scale", colours))
-
-
-def _map_figure(drawing: Drawing, inches: float, maps: int) -> Figure:
-    figure = Figure(figsize=(inches * maps + 0.8, inches * drawing.height / WIDTH + 0.7), dpi=150, layout="constrained")
-    figure.subplots(1, maps)
-    return figure
-
-
-def _draw_map(axes: Any, network: Network, drawing: Drawing, colours: Any, widths: Floats, order: Any) -> None:
-    t, (start, control, end) = np.linspace(0, 1, 12)[:, None, None], drawing.curves.swapaxes(0, 1)
-    curves = ((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end).swapaxes(0, 1)
-    widths = 0.45 * drawing.stroke * widths
-    axes.add_collection(LineCollection(list(curves[order]), colors=colours[order], linewidths=widths[order].tolist()))
-    axes.scatter(*drawing.nodes.T, s=drawing.stroke**2, color="#1f2937", zorder=3)
-    for node, point in zip(network.nodes, drawing.nodes, strict=True) if len(network.nodes) <= LABELS_UP_TO else ():
-        name = node.label or node.id
-        axes.annotate(name, point, (0, 3), textcoords="offset points", ha="center", fontsize=5, parse_math=False)
-    axes.set(xlim=(0, WIDTH), ylim=(drawing.height, 0), aspect="equal")
-    axes.set_axis_off()
+def _told_apart(names: list[str], letters: int) -> list[str]:
+    """Shortened. Those that then read alike get their place in the list."""
+    short = [shortened(name, letters) for name in names]
+    uses = Counter(short)
+    return [name if uses[name] == 1 else f"{name} #{place}" for place, name in enumerate(short, 1)]
 
 
 def _histogram(spread: Spread) -> Figure:
     figure, axes = _plain_axes(spread.measure, "random starts")
     axes.stairs(*binned(spread), fill=True, color="#9ca3af")
-    for (name, value), (colour, dashes) in zip(spread.marks.items(), MARKS, strict=False):
-        axes.axvline(value, color=colour, dashes=dashes, label=name)
-    figure.legend(frameon=False, fontsize=7, ncols=3, loc="outside upper center")
+    for value, (colour, dashes) in zip(spread.marks.values(), MARKS, strict=False):
+        axes.axvline(value, color=colour, dashes=dashes)
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.locator_params("x", nbins=6)
+    _legend(axes, axes.lines, list(spread.marks))
     return figure
 
 
-def _rates(view: View) -> Figure:
-    if view.problem.flow_count > _NAMED_UP_TO:
-        shares = np.linspace(0, 1, view.problem.flow_count).tolist()
-        return line_figure(
-            "share of flows",
-            "rate",
-            [Series(s.title, shares, np.sort(s.rates).tolist()) for s in view.states],
-            steps=True,
-        )
-    figure, axes = _plain_axes("", "rate")
-    places, width = np.arange(view.problem.flow_count), 0.8 / len(view.states)
-    for k, state in enumerate(view.states):
-        axes.bar(places + (k + 0.5) * width - 0.4, state.rates, width, label=state.title, color=LINE_COLOURS[2 * k])
-    axes.set_xticks(places, view.problem.flow_ids, rotation=45, ha="right", fontsize=7, parse_math=False)
-    axes.legend(frameon=False, fontsize=8)
+def _sorted_rates(view: View) -> Figure:
+    """Each line is sorted by itself. Rates that span orders of magnitude get a logarithmic axis."""
+    columns = {state.title: state.rates for state in view.states}
+    if (demands := view.result.flow_details().get("demand")) is not None and not np.isnan(demands).any():
+        columns["Demand"] = demands
+    values = np.concatenate(list(columns.values()))
+    factor, label = axis_scale("rate", values.max(), view.problem.unit)
+    shares = np.linspace(0, 1, view.problem.flow_count + 1).tolist()
+    lines = [
+        Series(name, shares, (factor * np.sort([*own, own.max()])).tolist()) for name, own in columns.items()
+    ]
+    is_wide = values.min() > 1e-12 * values.max() and values.max() > 100 * values.min()
+    figure = line_figure("flows, from the least rate to the largest", label, lines, steps=True, log_y=is_wide)
+    figure.axes[0].xaxis.set(major_locator=MaxNLocator(5), major_formatter=PercentFormatter(1))
     return figure
+
+
+def _bars(view: View) -> Figure:
+    """The flows in the order of their table, with what each asks for."""
+    problem, states, table = view.problem, view.states, view.result.flow_table()
+    order = np.arange(problem.flow_count) if table is None else table.order
+    limits = {name: own for name, own in view.result.flow_details().items() if name in _LIMITS}
+    largest = np.nanmax([*(state.rates for state in states), *limits.values()])
+    factor, label = axis_scale(view.rate_title, largest, problem.unit)
+    figure, axes = _plain_axes(label, "", 0.8 + len(order) * (0.13 + 0.07 * len(states)))
+    places, thickness, drawn = np.arange(len(order)), 0.8 / len(states), {}
+    for k, state in enumerate(states):
+        middles, colour = places + (k + 0.5) * thickness - 0.4, LINE_COLOURS[2 * k % len(LINE_COLOURS)]
+        drawn[state.title] = axes.barh(middles, factor * state.rates[order], thickness, color=colour)
+    for name, own in limits.items():
+        marks = {"marker": _LIMITS[name], "color": "black", "markerfacecolor": "white", "clip_on": False}
+        (drawn[name.capitalize()],) = axes.plot(factor * own[order], places, linestyle="", markersize=6, **marks)
+    names = _told_apart([_with_ends(problem, flow) for flow in order.tolist()], _LETTERS)
+    axes.set_yticks(places, names, fontsize=7, family=families_for(names), parse_math=False)
+    axes.set(xlim=(0, None), ylim=(len(order) - 0.4, -0.6))
+    axes.locator_params("x", nbins=6)
+    figure.set_figwidth(4.6 + max(text_width(name, 7) for name in names) / 72)
+    _legend(axes, list(drawn.values()), list(drawn))
+    return figure
+
+
+def _with_ends(problem: Problem, flow: int) -> str:
+    """A flow's id, with its ends unless it names them itself."""
+    name, (source, target) = problem.flow_ids[flow], (name_at(problem.network, e) for e in flow_ends(problem, flow))
+    if not source or (min(len(source), len(target)) > 2 and source in name and target in name):
+        return name
+    return name if name == f"{source}->{target}" else f"{name}: {source} → {target}"

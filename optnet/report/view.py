@@ -1,5 +1,7 @@
 """Any result in one shape, for tables, figures and the page: states, headline figures and a history."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from optnet.problem.arrays import Floats
+from optnet.problem.network import NO_NODE, Network
 from optnet.problem.problem import Problem
 from optnet.results.common import Result
-from optnet.results.figures import figure, percent
-from optnet.results.showing import LinkChange, Shown, Spread, routes_in
+from optnet.results.ends import Ends, flow_ends, link_ends
+from optnet.results.figures import common_unit, figure, percent, rate
+from optnet.results.showing import LinkChange, Shown, Spread
+from optnet.results.tables import Style, loads_on, measure_unit, paths_in, utilisation
 
 _BINS = 60
+_CLOCKS = {"seconds": "time (s)", "time": "simulated time (s)"}
 
 
 @dataclass(frozen=True)
@@ -58,8 +64,17 @@ class View:
         return [_state(self.problem, shown) for shown in self.result.states()]
 
     def utilisation(self, state: State) -> Floats:
-        capacity = self.problem.capacity
-        return np.divide(state.loads, capacity, out=np.zeros(len(capacity)), where=capacity > 0)
+        return utilisation(self.problem, state.loads)
+
+    @cached_property
+    def busiest(self) -> Floats:
+        """Each link's highest utilisation in the states that are drawn."""
+        return np.asarray(np.max([self.utilisation(state) for state in self.states[:2]], axis=0))
+
+    @property
+    def rate_title(self) -> str:
+        """What the result calls a flow's rate."""
+        return (self.result.styles().get("rate", Style()).title or "rate").lower()
 
     @cached_property
     def layers(self) -> list[Layer]:
@@ -80,7 +95,15 @@ class View:
     def summary(self) -> dict[str, Any]:
         return self.result.headlines()
 
+    @property
+    def cards(self) -> dict[str, str]:
+        """The summary as people read it."""
+        styles = self.result.styles()
+        styled = ((name, value, styles.get(name, Style())) for name, value in self.summary.items())
+        return {style.title or name: style.show(value) for name, value, style in styled}
+
     def flow_columns(self) -> dict[str, Any]:
+        """Plain values in the order of the flows. Programs count on the columns' places, so add new ones last."""
         ids, links, columns = self.problem.flow_ids, self.problem.link_ids, dict[str, Any]()
         for state in self.states:
             columns[state.key] = state.rates
@@ -90,6 +113,8 @@ class View:
         for state in self.states:
             routes = [" | ".join(" ".join(links[e] for e in route) for route, _ in own) for own in state.paths]
             columns["route" if len(self.states) == 1 else f"{state.key} route"] = routes
+        columns |= _end_columns(self.problem.network, (flow_ends(self.problem, flow) for flow in range(len(ids))))
+        columns |= {name: values for name, values in self.result.flow_details().items() if name not in columns}
         return {"flow": list(ids), **columns}
 
     def link_columns(self) -> dict[str, Any]:
@@ -101,7 +126,9 @@ class View:
         for change in self.result.link_changes():
             for state, values in zip(self.states, (change.before, change.after), strict=False):
                 columns.setdefault(f"{state.key} {change.name}", values)
-        return columns
+        network = self.problem.network
+        ends = _end_columns(network, (link_ends(network, link) for link in range(len(network.capacity))))
+        return columns | self.result.link_columns() | ends
 
     @cached_property
     def history(self) -> tuple[str, str, list[Series]]:
@@ -123,6 +150,34 @@ class View:
             )
         return clock, measure, lines
 
+    @cached_property
+    def progress(self) -> tuple[str, str, list[Series]]:
+        """The history to draw: finite, in a unit that suits it, and with no line that counts in something else."""
+        clock, measure, lines = self.history
+        if measure == "total rate":
+            lines = [line for line in lines if line.name != "welfare"]
+        known = {line.name: [p for p in zip(line.x, line.y, strict=True) if math.isfinite(p[1])] for line in lines}
+        largest = max((abs(y) for points in known.values() for _, y in points), default=0)
+        factor, label = axis_scale(measure, largest, measure_unit(self.problem, measure))
+        lines = [Series(name, [x for x, _ in own], [y * factor for _, y in own]) for name, own in known.items() if own]
+        return _CLOCKS.get(clock, clock), label, lines
+
+    @cached_property
+    def spread(self) -> Spread | None:
+        """The result's, in a unit that suits it."""
+        if (found := self.result.spread()) is None:
+            return None
+        largest = max(*found.values, *found.marks.values(), 0)
+        factor, label = axis_scale(found.measure, largest, measure_unit(self.problem, found.measure))
+        marks = {name: value * factor for name, value in found.marks.items()}
+        return Spread(label, [value * factor for value in found.values], marks)
+
+
+def axis_scale(name: str, largest: float, unit: float | None) -> tuple[float, str]:
+    """What to multiply the values on an axis by, and its label with their unit."""
+    factor, named = common_unit(largest, unit)
+    return factor, f"{name} ({named})" if named else name
+
 
 def binned(spread: Spread) -> tuple[Any, Floats]:
     """Counts and edges. The bins span the marks too, and the outer ones are centred on the ends."""
@@ -132,15 +187,17 @@ def binned(spread: Spread) -> tuple[Any, Floats]:
 
 
 def _state(problem: Problem, shown: Shown) -> State:
-    index, splits = problem.network.resource_index, shown.splits
-    if splits is None:
-        pairs = zip(routes_in(shown, problem.flow_ids).items(), shown.rates, strict=True)
-        splits = {flow: [{"route": route, "rate": rate}] for (flow, route), rate in pairs}
-    paths = [
-        [([index[name] for name in part["route"]], float(part["rate"])) for part in own] for own in splits.values()
-    ]
-    loads = np.zeros(len(index))
-    for links, rate in (part for own in paths for part in own):
-        loads[links] += rate
-    worth = shown.worth or f"total rate {figure(shown.rates.sum())}"
-    return State(shown.key, shown.title, shown.rates, paths, loads, worth)
+    paths, worth = paths_in(problem, shown), shown.worth or f"total rate {rate(shown.rates.sum(), problem.unit)}"
+    return State(shown.key, shown.title, shown.rates, paths, loads_on(problem, paths), worth)
+
+
+def _end_columns(network: Network, ends: Iterable[Ends]) -> dict[str, list[str | None]]:
+    """The nodes' ids, and their labels if any has one."""
+    if not network.arcs:
+        return {}
+    pairs = [[None if end == NO_NODE else network.nodes[end] for end in pair] for pair in ends]
+    nodes = {"from": [source for source, _ in pairs], "to": [target for _, target in pairs]}
+    columns = {side: [node and node.id for node in own] for side, own in nodes.items()}
+    if any(node.label for node in network.nodes):
+        columns |= {f"{side} label": [node and node.label for node in own] for side, own in nodes.items()}
+    return columns

@@ -20,6 +20,7 @@ from optnet.results.showing import LinkChange, Section, Shown, Spread, TextTable
 from optnet.results.showing import Routes as Routes
 from optnet.results.showing import Splits as Splits
 from optnet.results.status import Status
+from optnet.results.tables import Style, Table, flow_table, flow_terms, link_use, loads_on, paths_in, usual_styles
 
 if TYPE_CHECKING:
     from optnet.results.stored import Stored
@@ -185,6 +186,33 @@ class Result:
     def flow_columns(self) -> dict[str, Any]:
         """Columns of the table of flows, beside rates and routes."""
         return {}
+
+    def flow_details(self) -> dict[str, Any]:
+        """What the flows ask for, such as their demands. In a frame these columns follow the routes."""
+        states = self.states()
+        return flow_terms(self.problem, states[0].rates if len(states) == 1 else None)
+
+    def flow_table(self) -> Table | None:
+        """The flows as people read them."""
+        if not (states := self.states()):
+            return None
+        rates = {state.key: state.rates for state in states}
+        return flow_table(self.problem, rates | self.flow_details() | self.flow_columns(), self.styles())
+
+    def link_columns(self) -> dict[str, Any]:
+        """Columns of the table of links, beside the states' loads and the prices."""
+        return {}
+
+    def link_figures(self) -> dict[str, Any]:
+        """The columns of the table of links that people read. It is left out if there are none."""
+        states, prices = self.states()[:1], self.link_prices()
+        use = link_use(self.problem, loads_on(self.problem, paths_in(self.problem, states[0]))) if states else {}
+        figures = use | self.link_columns() | ({} if prices is None else {"price": prices})
+        return {"capacity": self.problem.capacity} | figures if figures else {}
+
+    def styles(self) -> dict[str, Style]:
+        """How people read headlines and columns, by their names. Any other is a plain number or text."""
+        return usual_styles(self.problem)
 
     def link_prices(self) -> Floats | None:
         return None

@@ -3,14 +3,31 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
 
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.results.common import Result, Routes, Splits, by_id, finite, is_closed
-from optnet.results.figures import figure, span
+from optnet.results.common import OPTIMAL_GAP, Result, Routes, Splits, by_id, finite, is_closed
+from optnet.results.figures import at_most, bound_beside, meets, percent, rate, span
 from optnet.results.narrowing import Gap, describe_gaps, remedies
-from optnet.results.showing import Section, Shown, TextTable, counted, routes_table, sections_text
+from optnet.results.showing import Section, Shown, TextTable, counted, sections_text
+from optnet.results.tables import (
+    Style,
+    Table,
+    demand_text,
+    flow_table,
+    loads_on,
+    measure_unit,
+    ordered,
+    paths_in,
+    rate_style,
+    route_column,
+    share_met,
+    stated_demands,
+    utilisation,
+)
 
 if TYPE_CHECKING:
     from optnet.results.stored import Stored
@@ -73,11 +90,22 @@ class Theorem:
     paper: str = ""
 
     def __str__(self) -> str:
-        return f"at most {figure(self.bound)} by Theorem {self.number} ({self.applies_to})"
+        return f"at most {at_most(self.bound)} by Theorem {self.number} ({self.applies_to})"
 
 
 def _worth(result: "AnarchyResult | OptimumResult", value: float | None) -> str:
-    return "" if result.options.get("welfare", "total") == "total" else f"{result.measure} {figure(value)}"
+    if result.measure == "total rate":
+        return ""
+    return f"{result.measure} {rate(value, measure_unit(result.problem, result.measure))}"
+
+
+def flows_text(result: Result) -> Iterator[str | TextTable]:
+    """The flows of a result with one state, with their routes, then the demand met."""
+    if (table := result.flow_table()) is not None:
+        state = result.states()[0]
+        yield table.with_columns(route_column(result.problem, state)).text()
+        yield ""
+        yield from demand_text(result.problem, result.flow_details(), state.rates)
 
 
 def _run_record(history: Sequence[Mapping[str, Any]], idle_cores: int = 0) -> dict[str, Any]:
@@ -127,8 +155,12 @@ class AnarchyResult(Result):
     def pos(self) -> Interval:
         return self._ratio_to(self.best)
 
+    @property
+    def _less_is_better(self) -> bool:
+        return self.minimise or self.measure == "cost"
+
     def _ratio_to(self, stable: Extreme) -> Interval:
-        return ratio(stable, self.optimum) if self.minimise or self.measure == "cost" else ratio(self.optimum, stable)
+        return ratio(stable, self.optimum) if self._less_is_better else ratio(self.optimum, stable)
 
     def states(self) -> list[Shown]:
         ends = [(key, title, getattr(self, key)) for key, title in _TITLES.items()]
@@ -139,7 +171,7 @@ class AnarchyResult(Result):
                 end.rates,
                 end.routes,
                 end.splits,
-                _worth(self, end.upper if key == "worst" else end.lower),
+                _worth(self, end.upper if (key == "worst") != self._less_is_better else end.lower),
             )
             for key, title, end in ends
             if end.rates is not None
@@ -148,6 +180,37 @@ class AnarchyResult(Result):
     def headlines(self) -> dict[str, Any]:
         ends = {f"{_TITLES[key].lower()} ({self.measure})": getattr(self, key) for key in ("optimum", "best", "worst")}
         return super().headlines() | {"price of anarchy": self.poa, "price of stability": self.pos} | ends
+
+    def flow_details(self) -> dict[str, Any]:
+        details, demands = super().flow_details(), stated_demands(self.problem)
+        if demands is None:
+            return details
+        return details | {f"{state.key} share met": share_met(state.rates, demands) for state in self.states()[:2]}
+
+    def flow_table(self) -> Table | None:
+        """The flows whose rates differ most between the optimum and the worst equilibrium come first."""
+        before, after = self.optimum.rates, self.worst.rates
+        if before is None or after is None:
+            return super().flow_table()
+        change = np.where(np.isclose(after, before, rtol=OPTIMAL_GAP, atol=0), 0.0, after - before)
+        columns = {"optimum": before, "worst": after, "change": change}
+        columns |= {state.key: state.rates for state in self.states()} | self.flow_details() | self.flow_columns()
+        table = flow_table(self.problem, columns, self.styles())
+        return table._replace(order=ordered(-np.abs(change), change), first="the largest change")
+
+    def link_figures(self) -> dict[str, Any]:
+        problem, figures = self.problem, dict[str, Any]()
+        for state in self.states()[:2]:
+            loads = loads_on(problem, paths_in(problem, state))
+            figures |= {f"{state.key} load": loads, f"{state.key} utilisation": utilisation(problem, loads)}
+        return {"capacity": problem.capacity} | figures | ({} if self.prices is None else {"price": self.prices})
+
+    def styles(self) -> dict[str, Style]:
+        styles, worth = super().styles(), rate_style(measure_unit(self.problem, self.measure))
+        for key, title in _TITLES.items():
+            styles |= {key: styles["rate"], f"{key} load": styles["load"], f"{title.lower()} ({self.measure})": worth}
+            styles |= dict.fromkeys([f"{key} utilisation", f"{key} share met"], Style(percent))
+        return styles | {"change": Style(lambda change: "+" * bool(change > 0) + rate(change, self.problem.unit))}
 
     def link_prices(self) -> Floats | None:
         return self.prices
@@ -160,8 +223,9 @@ class AnarchyResult(Result):
             {"optimum": f"Optimum ({self.options['against']} sharing)"} if "against" in self.options else {}
         )
         ends = [(titles[key], getattr(self, key)) for key in ("optimum", "best", "worst")]
+        unit = measure_unit(self.problem, self.measure)
         yield TextTable(
-            ("", self.measure.capitalize(), "Bound by"), [(title, span(end), end.proof) for title, end in ends]
+            ("", self.measure.capitalize(), "Bound by"), [(title, span(end, unit), end.proof) for title, end in ends]
         )
         yield ""
         known = {theorem.ratio: str(theorem) for theorem in self.theorems}
@@ -202,6 +266,7 @@ class EquilibriumResult(Result):
     """Totals or errors, round by round or over simulated time."""
     cycle: list[Routes] | None = None
     """The states that repeat, if play never ends."""
+    _regret_is_a_rate: ClassVar[bool] = False
 
     if not TYPE_CHECKING:  # a type checker sees only the declared fields
 
@@ -222,7 +287,11 @@ class EquilibriumResult(Result):
         return math.fsum(self.rates)
 
     def states(self) -> list[Shown]:
-        return [Shown("rate", self.command.capitalize(), self.rates, self.routes)]
+        title = "Equilibrium" if self.status == "equilibrium" else "Last state"
+        return [Shown("rate", title, self.rates, self.routes)]
+
+    def styles(self) -> dict[str, Style]:
+        return super().styles() | {"regret": rate_style(self.problem.unit if self._regret_is_a_rate else None)}
 
     def headlines(self) -> dict[str, Any]:
         return super().headlines() | self._stated("total", "regret", "rounds", "moves")
@@ -233,7 +302,8 @@ class EquilibriumResult(Result):
     def text(self) -> Iterator[str | TextTable]:
         yield from self._state_text()
         played = f"{counted(self.rounds, 'round')} and {counted(self.moves, 'move')}"
-        yield f"Total {figure(self.total)}, regret {figure(self.regret)}, after {played}"
+        regret = self.styles()["regret"].show(self.regret)
+        yield f"Total {rate(self.total, self.problem.unit)}, regret {regret}, after {played}"
         if cycle := self.cycle:
             yield f"\nPlay cycles through {len(cycle)} states:"
             moving = [flow for flow, route in self.routes.items() if any(state[flow] != route for state in cycle)]
@@ -241,8 +311,7 @@ class EquilibriumResult(Result):
             yield TextTable(moving, ([" ".join(state[flow]) for flow in moving] for state in cycle), len(cycle))
 
     def _state_text(self) -> Iterator[str | TextTable]:
-        yield routes_table(self.states()[0], self.problem.flow_ids)
-        yield ""
+        return flows_text(self)
 
     def _details(self) -> dict[str, Any]:
         return self._stated("trace", "cycle")
@@ -300,7 +369,13 @@ class OptimumResult(Result):
     def states(self) -> list[Shown]:
         if self.rates is None:
             return []
-        return [Shown("rate", "Optimum", self.rates, self.routes, self.splits, _worth(self, self.objective))]
+        title = "Optimum" if self.status == "optimal" else "Best routes found"
+        return [Shown("rate", title, self.rates, self.routes, self.splits, _worth(self, self.objective))]
+
+    def styles(self) -> dict[str, Style]:
+        unit = measure_unit(self.problem, self.measure)
+        bound = Style(lambda bound: bound_beside(self.objective, bound, unit))
+        return super().styles() | {"objective": rate_style(unit, self.measure), "bound": bound}
 
     def headlines(self) -> dict[str, Any]:
         named = {} if self.measure == "total rate" else {"measure": self.measure}
@@ -316,9 +391,13 @@ class OptimumResult(Result):
         if self.status == "infeasible":
             yield f"No routes carry all the minimum rates, by the {self.proof}."
             return
-        yield from (routes_table(state, self.problem.flow_ids) for state in self.states())
+        yield from flows_text(self)
         name = "Total" if self.measure == "total rate" else self.measure.capitalize()
-        yield f"\n{name} {figure(self.objective)}, at most {figure(self.bound)} by the {self.proof}"
+        unit = measure_unit(self.problem, self.measure)
+        found, bound = rate(self.objective, unit), at_most(self.bound, unit, self.objective)
+        # Where the two meet, a bound that is rounded up would show a gap that is not there.
+        limit = "which meets the bound" if found != bound and meets(self.objective, self.bound) else f"at most {bound}"
+        yield f"{name} {found}, {limit} by the {self.proof}"
         yield from sections_text(self.sections())
 
     def _answer(self) -> dict[str, Any]:

@@ -15,6 +15,8 @@ class TextTable(NamedTuple):
     rows: Iterable[Sequence[str]]
     total_rows: int | None = None
     """If given, only the first rows of so many are printed."""
+    first: str = ""
+    """Which rows come first, in words."""
 
 
 class Shown(NamedTuple):

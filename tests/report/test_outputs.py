@@ -1,6 +1,5 @@
 import csv
 import io
-import shutil
 
 import highspy
 import pytest
@@ -13,16 +12,6 @@ HOSTILE = {
     "links": [{"id": f"{FORMULA}{k}", "from": SCRIPT, "to": "$\\broken$", "capacity": c} for k, c in enumerate((3, 1))],
     "flows": [{"id": name, "from": SCRIPT, "to": "$\\broken$"} for name in (SCRIPT, FORMULA)],
 }
-
-
-@pytest.fixture(scope="module")
-def page():
-    if (chromium := shutil.which("chromium") or shutil.which("google-chrome")) is None:
-        pytest.skip("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium).new_context(offline=True).new_page()
 
 
 def test_choosing_a_flow_highlights_its_routes(cli, page, tmp_path):

@@ -10,10 +10,12 @@ from optnet.games.routing.explaining.explanation import Explanation, explanation
 from optnet.games.routing.explaining.holding import Hold, flow_named, hold_on
 from optnet.games.routing.explaining.samples import Samples
 from optnet.games.routing.theorems import ratio_within
+from optnet.results.figures import percent
 from optnet.results.games import AnarchyResult, Interval
 from optnet.results.narrowing import Gap, describe_gaps, remedies
 from optnet.results.showing import LinkChange, Section, Spread, TextTable
 from optnet.results.stored import Stored
+from optnet.results.tables import Style
 
 _WHY = "Why the worst equilibrium is bad"
 
@@ -78,11 +80,15 @@ class RoutingAnarchy(AnarchyResult):
             figures["median sample"] = self.samples.spread["median"]
         return figures
 
-    def flow_columns(self) -> dict[str, Any]:
+    def styles(self) -> dict[str, Style]:
+        styles = super().styles()
+        return styles | {"detour share": Style(percent), "median sample": styles["rate"]}
+
+    def flow_details(self) -> dict[str, Any]:
         if (found := self.explanation) is None:
-            return {}
+            return super().flow_details()
         hops = {"fewest": found.worst.fewest_hops, "optimum": found.optimum.hops, "worst": found.worst.hops}
-        return {f"{name} hops": values for name, values in hops.items()}
+        return super().flow_details() | {f"{name} hops": values for name, values in hops.items()}
 
     def link_changes(self) -> list[LinkChange]:
         return [] if self.explanation is None else self.explanation.link_changes()
@@ -98,20 +104,20 @@ class RoutingAnarchy(AnarchyResult):
         if found is not None and (chosen or not Interval(self.worst.upper, self.optimum.lower).is_closed):
             settled = self.optimum.is_closed and self.worst.is_closed
             yield Section(_WHY if settled else f"{_WHY}, by the states found", list(self._why(found)))
+            if found.held is not None:
+                yield Section("What holds a flow back", list(hold_text(self.problem, found.held, found.optimum.rates)))
         elif chosen:
             yield Section(_WHY, ["No equilibrium was found in time, so there is none to explain."])
         if self.samples is not None:
-            yield Section("Where ordinary play ends", list(self.samples.text(self.optimum, self.measure)))
+            spread = self.samples.text(self.optimum, self.measure, self.problem.unit)
+            yield Section("Where ordinary play ends", list(spread))
         if advice := self.advice:
             yield Section("What is still open", advice)
 
     def _why(self, found: Explanation) -> Iterator[str | TextTable]:
-        yield from found.text()
+        yield from found.text(self.problem.unit)
         if found.better_off > found.worse_off and self.measure == "total rate":
             yield "More flows gain than lose, which the total rate hides. Compare with --welfare log or least."
-        if found.held is not None:
-            yield ""
-            yield from hold_text(found.held, found.optimum.rates[self.problem.flow_ids.index(found.held.flow)])
 
     def _answer(self) -> dict[str, Any]:
         answer = super()._answer() | {"explanation": self.explanation and self.explanation.to_dict()}

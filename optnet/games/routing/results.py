@@ -8,10 +8,11 @@ from optnet.games.routing.variants import with_weights
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import by_id, finite
-from optnet.results.figures import figure
+from optnet.results.figures import at_most, bound_beside, meets
 from optnet.results.games import EquilibriumResult, SimulationResult
 from optnet.results.showing import TextTable
 from optnet.results.stored import Stored
+from optnet.results.tables import Style
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -22,6 +23,7 @@ class RoutingEquilibrium(EquilibriumResult):
     oracle_calls: int | None = None
     finished: bool | None = None
     """Whether Dual Greedy fixed every player in time."""
+    _regret_is_a_rate = True
 
     def _details(self) -> dict[str, Any]:
         return self._stated("oracle_calls", "finished", "coalitions_checked_by", "potentials") | super()._details()
@@ -63,10 +65,15 @@ class DesignResult(RoutingEquilibrium):
     def flow_columns(self) -> dict[str, Any]:
         return {"weight": self.weights}
 
+    def styles(self) -> dict[str, Style]:
+        return super().styles() | {"bound": Style(lambda bound: bound_beside(self.total, bound, self.problem.unit))}
+
     def text(self) -> Iterator[str | TextTable]:
         yield from super().text()
-        if self.bound is not None:
-            yield f"No allocation has more than {figure(self.bound)}, by the {self.proof}"
+        if meets(self.total, self.bound):
+            yield f"No allocation has a larger total, by the {self.proof}"
+        elif self.bound is not None:
+            yield f"No allocation has more than {at_most(self.bound, self.problem.unit, self.total)}, by the {self.proof}"
 
     def _answer(self) -> dict[str, Any]:
         weights = by_id(self.problem.flow_ids, self.weights)

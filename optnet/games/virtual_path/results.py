@@ -11,11 +11,12 @@ from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Routes, Splits, by_id, finite
-from optnet.results.figures import figure
+from optnet.results.figures import figure, percent
 from optnet.results.games import EquilibriumResult, SimulationResult
 from optnet.results.showing import Shown, TextTable
 from optnet.results.status import Status
 from optnet.results.stored import Stored
+from optnet.results.tables import Style, Table, flow_table, link_table, ordered, rate_style
 from optnet.solvers.stopwatch import work_clock
 
 
@@ -44,11 +45,27 @@ class VirtualPathEquilibrium(EquilibriumResult):
     def flow_columns(self) -> dict[str, Any]:
         return {"blocking": list(self.blocking.values()), "cost": list(self.costs.values())}
 
+    def flow_details(self) -> dict[str, Any]:
+        """The calls that each user offers, and its limit on blocking if any user has one."""
+        problem, flows = self.problem, range(self.problem.flow_count)
+        stated, limits = problem.flow_key("erlangs"), problem.flow_key("max_blocking")
+        demands = problem.flows.demand if problem.demand_as == "erlangs" else np.full(len(flows), np.nan)
+        details = {"erlangs": [stated.get(flow, float(demands[flow])) for flow in flows]}
+        return details | ({"max blocking": [limits.get(flow, 1.0) for flow in flows]} if limits else {})
+
+    def flow_table(self) -> Table:
+        columns = {"rate": self.rates} | self.flow_details() | self.flow_columns()
+        table = flow_table(self.problem, columns, self.styles(), title="User")
+        blocked = np.array(columns["blocking"], dtype=np.float64)
+        return table._replace(order=ordered(-blocked, -self.rates), first="the highest blocking")
+
+    def styles(self) -> dict[str, Style]:
+        shares = dict.fromkeys(["blocking", "max blocking"], Style(percent))
+        return super().styles() | shares | {"rate": rate_style(self.problem.unit, "Reserved")}
+
     def _state_text(self) -> Iterator[str | TextTable]:
-        columns = self.routes, self.rates, self.blocking.values(), self.costs.values()
-        rows = ((flow, *map(figure, values)) for flow, *values in zip(*columns, strict=True))
-        yield TextTable(("User", "Reserved", "Blocking", "Cost"), rows, len(self.rates))
-        yield f"\nTotal cost {figure(self.cost)}, highest utilisation {figure(max(self.utilisation.values()))}"
+        yield from (self.flow_table().text(), "", link_table(self.problem, self.link_figures()).text())
+        yield f"\nTotal cost {figure(self.cost)}, highest utilisation {percent(max(self.utilisation.values()))}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -9,9 +9,10 @@ import numpy as np
 
 from optnet.games.routing.explaining.detours import Usage, fewest_hops
 from optnet.games.routing.explaining.holding import Blocker, Hold, flow_named, hold_on
-from optnet.problem.arrays import Route
+from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
-from optnet.results.figures import figure, percent
+from optnet.results.ends import flow_ends, link_ends, name_at
+from optnet.results.figures import figure, percent, rate
 from optnet.results.games import Extreme
 from optnet.results.showing import LinkChange, TextTable, counted
 
@@ -42,14 +43,14 @@ class Explanation:
             "held": self.held and self.held.to_dict(),
         }
 
-    def text(self) -> Iterator[str | TextTable]:
+    def text(self, unit: float | None) -> Iterator[str | TextTable]:
         both = self.optimum, self.worst
         rows = [
             (f"Hops of all flows (fewest: {self.fewest_hops})", *(str(usage.hops.sum()) for usage in both)),
             ("Flows on detours", *(str(usage.flows_on_detours) for usage in both)),
             ("Hops for a unit of rate", *(figure(usage.hops_per_rate) for usage in both)),
-            ("Capacity in use", *(figure(usage.capacity_in_use) for usage in both)),
-            ("Of that, for detours", *(f"{figure(u.detour_capacity)} ({percent(u.detour_share)})" for u in both)),
+            ("Capacity in use", *(rate(usage.capacity_in_use, unit) for usage in both)),
+            ("Of that, for detours", *(f"{rate(u.detour_capacity, unit)} ({percent(u.detour_share)})" for u in both)),
         ]
         yield TextTable(("", "Optimum", "Worst equilibrium"), rows)
         yield (
@@ -89,7 +90,7 @@ def explanation_of(problem: Problem, optimum: Extreme, worst: Extreme, flow: str
     return Explanation(before, after, better, len(gain) - better - worse, worse, held)
 
 
-def hold_text(hold: Hold, in_optimum: float) -> Iterator[str | TextTable]:
+def hold_text(problem: Problem, hold: Hold, in_optimum: Floats) -> Iterator[str | TextTable]:
     why = {
         "cut": f"A cut of {counted(len(hold.cut), 'link')} holds it: every route open to it crosses the cut, "
         "where the others leave it no more.",
@@ -97,15 +98,21 @@ def hold_text(hold: Hold, in_optimum: float) -> Iterator[str | TextTable]:
         "idle": "Its weight is 0, so it gets nothing on any route.",
         "unknown": "No route gives it more, but rounding hides which links hold it.",
     }
-    yield f"Flow {hold.flow} gets {figure(hold.rate)} in the worst equilibrium and {figure(in_optimum)} in the optimum."
+    flow = problem.flow_ids.index(hold.flow)
+    source, target = (name_at(problem.network, end) for end in flow_ends(problem, flow))
+    now, before = rate(hold.rate, problem.unit), rate(in_optimum[flow], problem.unit)
+    gets = f"Flow {hold.flow} gets {now} in the worst equilibrium and {before} in the optimum."
+    yield gets + f" It runs from {source} to {target}." * bool(source)
     yield why[hold.reason]
     if hold.cut:
-        header = "Link", "Capacity", "Others keep", "Left for it", "The others"
-        yield TextTable(header, list(map(_row, hold.cut)), len(hold.cut))
+        ends = ("From", "To") if problem.network.arcs else ()
+        header = "Link", *ends, "Capacity", "Others keep", "Left for it", "The others"
+        yield TextTable(header, [_row(problem, blocker) for blocker in hold.cut], len(hold.cut))
 
 
-def _row(blocker: Blocker) -> tuple[str, ...]:
-    more = len(blocker.kept) - _FLOWS_NAMED
+def _row(problem: Problem, blocker: Blocker) -> tuple[str, ...]:
+    network, more = problem.network, len(blocker.kept) - _FLOWS_NAMED
+    ends = [name_at(network, end) for end in link_ends(network, network.resource_index[blocker.link]) if network.arcs]
     others = ", ".join(islice(blocker.kept, _FLOWS_NAMED)) + (f" and {more} more" if more > 0 else "")
     amounts = blocker.capacity, sum(blocker.kept.values()), blocker.left
-    return blocker.link, *map(figure, amounts), others or "none"
+    return blocker.link, *ends, *(rate(amount, problem.unit) for amount in amounts), others or "none"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optnet.results.figures import figure, span
+from optnet.results.figures import rate, span
 from optnet.results.games import Interval, ratio
 from optnet.results.showing import TextTable, counted
 
@@ -42,7 +42,7 @@ class Samples:
             "poa": {name: interval.to_dict() for name, interval in self.ratios(optimum).items()},
         }
 
-    def text(self, optimum: Interval, measure: str) -> Iterator[str | TextTable]:
+    def text(self, optimum: Interval, measure: str, unit: float | None) -> Iterator[str | TextTable]:
         drawn = len(self.values)
         yield f"{len(self.reached)} of {counted(drawn, 'random start')} reached an equilibrium."
         if len(self.reached) < drawn:
@@ -50,5 +50,5 @@ class Samples:
         if drawn < self.asked:
             yield f"The run ended before the other {self.asked - drawn} were drawn."
         if ratios := self.ratios(optimum):
-            rows = [(k.replace("_", " ").capitalize(), figure(v), span(ratios[k])) for k, v in self.spread.items()]
+            rows = [(k.replace("_", " ").capitalize(), rate(v, unit), span(ratios[k])) for k, v in self.spread.items()]
             yield TextTable(("", measure.capitalize(), "Optimum over it"), rows)

@@ -9,7 +9,7 @@ from optnet.games.routing.check.theorems import THEOREM
 from optnet.games.routing.search.goals import Goal
 from optnet.games.routing.search.ledger import Ledger
 from optnet.problem.problem import Note
-from optnet.results.figures import figure
+from optnet.results.figures import at_least, at_most
 from optnet.results.games import Extreme
 from optnet.verification.proof_file import Proof, write_proof
 
@@ -44,9 +44,9 @@ def uncertified_notes(ledger: Ledger, stated: Sequence[Extreme]) -> tuple[Note, 
             certified = -end.lower if goal is Goal.WORST else end.upper
         if ledger.is_settled(goal) or certified <= bound:
             continue
-        side = "at least" if goal is Goal.WORST else "at most"
-        found = f"the bound on {_TITLES[goal]} by the {method}, {side} {figure(abs(bound))}, has no certificate"
-        known = f"{side} {figure(abs(certified))}"
+        side, rounded = ("at least", at_least) if goal is Goal.WORST else ("at most", at_most)
+        claimed, known = (f"{side} {rounded(abs(value), ledger.problem.unit)}" for value in (bound, certified))
+        found = f"the bound on {_TITLES[goal]} by the {method}, {claimed}, has no certificate"
         outcome = f"the proof shows only {known}" if ledger.is_closed(goal) else f"the result states {known}"
         notes.append(Note("caution", f"{found}; {outcome}{_why(ledger, goal)}"))
     return tuple(notes)

@@ -1,0 +1,119 @@
+"""How the results of `allocate` read: their tables, and what their objective and prices count in."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from optnet.allocation.rules import Fairness
+from optnet.problem.arrays import Floats
+from optnet.results.figures import bound_beside, common_unit, figure, meets, percent, rate
+from optnet.results.showing import TextTable
+from optnet.results.tables import (
+    Column,
+    Style,
+    Table,
+    binding_links,
+    demand_text,
+    flow_table,
+    flow_terms,
+    link_table,
+    ordered,
+    rate_style,
+)
+
+if TYPE_CHECKING:
+    from optnet.allocation.results import AllocationResult, InfeasibleResult
+
+_BUSIEST = 5  # links to print where none is full
+
+
+def title(result: "AllocationResult") -> str:
+    rule = _rule(result)
+    return f"Allocation ({rule.rule}{f' {rule.alpha:g}' * (rule.rule == 'alpha')})"
+
+
+def flow_details(result: "AllocationResult") -> dict[str, Floats]:
+    problem, rule, demands = result.problem, _rule(result), None
+    if rule.scales_demands:
+        demands = np.where(np.isnan(problem.flows.demand), problem.flows.peak_rate, problem.flows.demand)
+    terms = flow_terms(problem, result.rates, demands)
+    if rule.scales_demands:  # they honour nothing else
+        return {name: terms[name] for name in ("demand", "share met")}
+    if rule.weight_name != "weight":  # a bargain starts from the minimums, so they show even where all are 0
+        terms.pop("weight", None)
+        terms |= {"minimum": problem.min_rate, rule.weight_name: problem.weight}
+    return terms
+
+
+def flows(result: "AllocationResult") -> Table:
+    problem, allocation = result.problem, result.allocation
+    columns = {"rate": result.rates} | result.flow_details() | result.flow_columns()
+    if allocation.bottlenecks is not None:
+        del columns["route price"]
+    table = flow_table(problem, columns, result.styles())
+    if result.options["split"]:
+        used = np.bincount(allocation.routing.owner[allocation.path_rates != 0], minlength=problem.flow_count)
+        return table.with_columns(Column("Paths", lambda flow: str(used[flow])))
+    if (links := allocation.bottlenecks) is not None:
+        held = Column("Bottleneck", lambda flow: problem.link_ids[links[flow]] if links[flow] >= 0 else "(its peak)")
+        return table.with_columns(held)
+    return table
+
+
+def styles(result: "AllocationResult") -> dict[str, Style]:
+    problem, rule, found = result.problem, _rule(result), result.objective
+    is_rate = rule.objective_is == "rate" and (problem.weight == 1).all() and not problem.flows.utility
+    unit = problem.unit if is_rate else None
+
+    def bound(value: float) -> str:
+        if rule.objective_is != "share":
+            return bound_beside(found, value, unit)
+        return percent(found) if meets(found, value) else f"{bound_beside(100 * found, 100 * value)} %"
+
+    objective = Style(percent) if rule.objective_is == "share" else rate_style(unit)
+    return {"objective": objective, "bound": Style(bound), "gap": Style("{:.1e}".format), **_price_styles(result)}
+
+
+def text(result: "AllocationResult") -> Iterator[str | TextTable]:
+    problem, style, figures = result.problem, result.styles(), result.link_figures()
+    yield result.flow_table().text()
+    if len(problem.capacity):
+        links = link_table(problem, figures, style)
+        yield from ("", links._replace(order=links.order[: binding_links(problem, figures) or _BUSIEST]).text())
+    yield ""
+    yield from demand_text(problem, result.flow_details(), result.rates)
+    objective, bound = style["objective"].show(result.objective), style["bound"].show(result.bound)
+    yield f"Total rate {rate(result.rates.sum(), problem.unit)}, objective {objective}, bound {bound}"
+    yield f"Gap {result.gap:.1e}, largest residual {result.certificate.residual:.1e}, engine {result.engine}"
+    if result.revenue is not None:
+        yield f"Revenue {figure(result.revenue)}"
+    if result.cannot_gain:
+        yield f"{len(result.cannot_gain)} flows cannot gain, and stay at their minimum rates"
+    if result.unit != 1:
+        yield f"Prices and the objective are for rates in units of {rate(result.unit, problem.unit)}"
+
+
+def overload_table(result: "InfeasibleResult") -> Table:
+    problem, overloaded = result.problem, np.flatnonzero(result.prices)
+    columns: dict[str, Any] = {"capacity": problem.capacity}
+    if result.loads is None:
+        return link_table(problem, columns)._replace(order=overloaded, first="")
+    excess = result.loads - problem.capacity
+    rates = dict.fromkeys(["needed", "excess"], rate_style(problem.unit))
+    table = link_table(problem, columns | {"needed": result.loads, "excess": excess}, rates)
+    return table._replace(order=overloaded[ordered(-excess[overloaded])], first="the largest excess")
+
+
+def _rule(result: "AllocationResult") -> Fairness:
+    return Fairness.parse(result.options["fairness"])
+
+
+def _price_styles(result: "AllocationResult") -> dict[str, Style]:
+    """A marginal utility is for a unit of rate. It is shown for the unit in which a typical flow's rate is."""
+    rates = result.rates[result.rates > 0]
+    if not (result.problem.unit and _rule(result).is_smooth and result.unit == 1 and len(rates)):
+        return {}
+    factor, unit = common_unit(float(np.median(rates)), result.problem.unit)
+    titles = {"price": f"Price per {unit}", "route price": f"Route price per {unit}"}
+    return {name: Style(lambda price: figure(price / factor), title) for name, title in titles.items()}

@@ -1,0 +1,101 @@
+"""The network as a Matplotlib figure. Its scale is fixed, so that the names fit where they were placed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from optnet.problem.arrays import Floats
+from optnet.report.drawing import CHANGE_COLOURS, LOAD_COLOURS, Drawing, change_width, draw, points_along
+from optnet.report.fonts import families_for, text_width
+from optnet.report.labels import Label, extent, place_labels
+from optnet.report.view import View
+
+_TITLE_POINTS, _NAME_POINTS = 9, 6.5
+_TITLE_INCHES, _BAR_INCHES, _BAR_WIDTH = 0.35, 0.65, 2.6
+
+
+class _Layout(NamedTuple):
+    drawing: Drawing
+    labels: list[Label]
+    points: float
+    """For a unit of the drawing."""
+
+
+def load_figure(view: View) -> Figure:
+    states, colours = view.states[:2], _scale(LOAD_COLOURS, 0, 1)
+    layout = _layout(view, view.busiest, 0.6 if len(states) == 1 else 0.45)
+    figure, maps = _figure(layout, [f"{state.title}: {state.worth}" for state in states])
+    for axes, state in zip(maps, states, strict=True):
+        load = view.utilisation(state)[view.problem.network.resource]
+        _draw_map(axes, layout, colours.to_rgba(load), np.ones(len(load)), np.argsort(load))
+    extend = "max" if view.busiest.max() > 1 + 1e-6 else "neither"
+    _colour_bar(figure, colours, "link load (% of capacity)", format=PercentFormatter(1), extend=extend)
+    return figure
+
+
+def change_figure(view: View) -> Figure:
+    layer, (before, after) = view.layers[0], view.states[:2]
+    layout, reach = _layout(view, np.abs(layer.scaled), 0.6), layer.reach or 1.0
+    colours, change = _scale(CHANGE_COLOURS, -reach, reach), layer.scaled[view.problem.network.resource]
+    figure, (axes,) = _figure(layout, [f"{after.title} less {before.title.lower()}"])
+    _draw_map(axes, layout, colours.to_rgba(reach * change), 1.3 * change_width(change), np.argsort(np.abs(change)))
+    label, ticks = f"change in {layer.change.name}", MaxNLocator(4, symmetric=True, integer=not layer.change.is_load)
+    if layer.change.is_load:
+        _colour_bar(figure, colours, f"{label} (% of capacity)", format=PercentFormatter(1), ticks=ticks)
+    else:
+        _colour_bar(figure, colours, label, ticks=ticks)
+    return figure
+
+
+def _layout(view: View, by_link: Floats, points: float) -> _Layout:
+    drawing = draw(view.problem.network)
+    return _Layout(drawing, place_labels(view.problem.network, drawing, _NAME_POINTS / points, by_link), points)
+
+
+def _scale(colours: tuple[str, ...], low: float, high: float) -> ScalarMappable:
+    return ScalarMappable(Normalize(low, high), LinearSegmentedColormap.from_list("scale", colours))
+
+
+def _figure(layout: _Layout, titles: list[str]) -> tuple[Figure, list[Any]]:
+    """Maps side by side, each as wide as its title needs, with room below for a colour bar."""
+    left, top, right, bottom = extent(layout.drawing, layout.labels)
+    inches = layout.points / 72
+    needed = max(*(text_width(title, _TITLE_POINTS) / 72 + 0.3 for title in titles), _BAR_WIDTH + 0.8)
+    width, height = max((right - left) * inches, needed), (bottom - top) * inches
+    whole = height + _TITLE_INCHES + _BAR_INCHES
+    figure, maps = Figure(figsize=(width * len(titles), whole), dpi=150), []
+    middle, reach = (left + right) / 2, width / inches / 2
+    for place, title in enumerate(titles):
+        axes = figure.add_axes((place / len(titles), _BAR_INCHES / whole, 1 / len(titles), height / whole))
+        axes.set(xlim=(middle - reach, middle + reach), ylim=(bottom, top), aspect="equal")
+        axes.set_title(title, fontsize=_TITLE_POINTS, parse_math=False)
+        axes.set_axis_off()
+        maps.append(axes)
+    return figure, maps
+
+
+def _colour_bar(figure: Figure, colours: ScalarMappable, label: str, **options: Any) -> None:
+    width, height = figure.get_size_inches()
+    place = figure.add_axes((0.5 - _BAR_WIDTH / width / 2, 0.47 / height, _BAR_WIDTH / width, 0.11 / height))
+    figure.colorbar(colours, cax=place, orientation="horizontal", **options).set_label(label, fontsize=8)
+    place.tick_params(labelsize=8)
+
+
+def _draw_map(axes: Any, layout: _Layout, colours: Any, widths: Floats, order: Any) -> None:
+    drawing, labels, points = layout
+    curves, widths = points_along(drawing, 12), 0.85 * points * drawing.stroke * widths
+    axes.add_collection(LineCollection(list(curves[order]), colors=colours[order], linewidths=widths[order].tolist()))
+    leaders = [label.leader for label in labels if label.leader is not None]
+    axes.add_collection(LineCollection(leaders, colors="#1f2937", linewidths=0.4))
+    axes.scatter(*drawing.nodes.T, s=(2 * points * drawing.radius) ** 2, color="#1f2937", linewidths=0, zorder=3)
+    font = {"fontsize": _NAME_POINTS, "family": families_for(label.text for label in labels), "parse_math": False}
+    halo = [withStroke(linewidth=1.5, foreground="white")]
+    for label in labels:
+        align = ("right", "center", "left")[label.side + 1]
+        axes.text(label.x, label.y, label.text, ha=align, va="center", path_effects=halo, zorder=4, **font)
