@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
+from scipy.spatial import KDTree
 
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
@@ -18,7 +19,7 @@ CHANGE_COLOURS = ("#053061", "#4393c3", "#d5dae1", "#f1953f", "#8c2d04")
 LINE_COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#000000", "#999999")
 MARKS = (("#0072b2", (7, 3)), ("#d55e00", (1, 0)), ("#009e73", (2, 3)))
 """The colours and dashes of the states that a histogram marks."""
-_FORCES_UP_TO = 3000  # nodes
+_FORCES_UP_TO, _PARTED_UP_TO = 3000, 600  # nodes
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ def draw(network: Network) -> Drawing:
     position *= scale
     position += ((WIDTH - position[:, 0].max()) / 2, MARGIN * 0.7)
     stroke = float(np.clip(45 / np.sqrt(len(network.arcs) + 1), 0.9, 4))
+    position = _parted(position, 3.4 * stroke + 2)
     copies, bends = Counter[tuple[int, int]](), []
     for tail, head, _ in network.arcs:
         copies[tail, head] += 1
@@ -82,6 +84,23 @@ def _blend(colours: tuple[str, ...], place: float) -> str:
     return "#" + "".join(
         f"{round(np.interp(place, np.linspace(0, 1, len(stops)), channel)):02x}" for channel in stops.T
     )
+
+
+def _parted(position: Floats, distance: float) -> Floats:
+    """Nodes in one place, such as routers in a city, move apart just enough to show each and the links between them."""
+    if len(position) > _PARTED_UP_TO:
+        return position
+    position = position + np.random.default_rng(0).uniform(-0.01, 0.01, position.shape)
+    for _ in range(60):
+        one, other = KDTree(position).query_pairs(0.98 * distance, output_type="ndarray").T
+        if not len(one):
+            break
+        between = position[other] - position[one]
+        push = 0.4 * between * (distance / np.maximum(np.hypot(*between.T), 1e-9)[:, None] - 1)
+        crowding = np.sqrt(np.bincount([*one, *other], minlength=len(position)))[:, None]
+        np.add.at(position, other, push / crowding[other])
+        np.add.at(position, one, -push / crowding[one])
+    return position
 
 
 def _positions(network: Network) -> Floats:

@@ -109,9 +109,7 @@ def _sorted_rates(view: View) -> Figure:
     values = np.concatenate(list(columns.values()))
     factor, label = axis_scale("rate", values.max(), view.problem.unit)
     shares = np.linspace(0, 1, view.problem.flow_count + 1).tolist()
-    lines = [
-        Series(name, shares, (factor * np.sort([*own, own.max()])).tolist()) for name, own in columns.items()
-    ]
+    lines = [Series(name, shares, (factor * np.sort([*own, own.max()])).tolist()) for name, own in columns.items()]
     is_wide = values.min() > 1e-12 * values.max() and values.max() > 100 * values.min()
     figure = line_figure("flows, from the least rate to the largest", label, lines, steps=True, log_y=is_wide)
     figure.axes[0].xaxis.set(major_locator=MaxNLocator(5), major_formatter=PercentFormatter(1))

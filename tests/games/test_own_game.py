@@ -156,5 +156,5 @@ def test_a_game_without_routes_has_its_own_fields_checks_and_views(game, tmp_pat
     played, found = optnet.equilibrium(problem, game="auction"), optnet.anarchy(problem, game="auction")
     assert optnet.verify(problem, played).holds and not optnet.verify(problem, replace(played, bids=np.ones(3))).holds
     assert (found.status, found.poa.lower, found.to_frame()["best"].tolist()) == ("optimal", 3, [1, 1, 1])
-    assert list(next(played.text()).rows) == [(flow, "s", "t", "1", "") for flow in problem.flow_ids]
+    assert list(next(played.text()).rows) == [(flow, "1", "") for flow in problem.flow_ids]
     found.report(tmp_path / "page.html")

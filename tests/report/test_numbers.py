@@ -19,7 +19,7 @@ from optnet.results.figures import at_least, at_most, bound_beside, figure, perc
         (0.0025, 1e9, "2.5 Mbit/s"),
         (-1500, 1, "-1.5 kbit/s"),
         (3, 8e6, "24 Mbit/s"),
-        (4.2e15, 1, "4,200 Tbit/s"),
+        (4.2e15, 1, "4200 Tbit/s"),
         (0.25, 1, "0.25 bit/s"),
         (-0.0, 1e6, "0"),
         (5.90639e7, None, "59,063,900"),

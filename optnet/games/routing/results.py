@@ -73,7 +73,8 @@ class DesignResult(RoutingEquilibrium):
         if meets(self.total, self.bound):
             yield f"No allocation has a larger total, by the {self.proof}"
         elif self.bound is not None:
-            yield f"No allocation has more than {at_most(self.bound, self.problem.unit, self.total)}, by the {self.proof}"
+            most = at_most(self.bound, self.problem.unit, self.total)
+            yield f"No allocation has more than {most}, by the {self.proof}"
 
     def _answer(self) -> dict[str, Any]:
         weights = by_id(self.problem.flow_ids, self.weights)
