@@ -12,6 +12,7 @@ from optnet.results.ends import node_name
 
 _LETTERS = 26
 _IN_A_LARGE_NETWORK = 24
+_TRIES = 4
 _DISTANCES = 0, 1.3, 2.6, 4  # in letter heights; a name that is not beside its node gets a line to it
 _DIRECTIONS = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)], dtype=np.float64)
 
@@ -33,14 +34,24 @@ def place_labels(network: Network, drawing: Drawing, size: float, by_link: Float
     importance = np.zeros(count)
     np.maximum.at(importance, ends, np.tile(by_link[network.resource], 2).round(6))
     order = np.lexsort((-np.bincount(ends, minlength=count), -importance))
-    taken = np.hstack([drawing.nodes - drawing.radius, drawing.nodes + drawing.radius])
-    ink, labels = points_along(drawing, 24).reshape(-1, 2), []
-    for node in order[: count if count <= LABELS_UP_TO else _IN_A_LARGE_NETWORK].tolist():
-        text = shortened(node_name(network.nodes[node]), _LETTERS)
-        if label := _best_place(text, drawing.nodes[node], drawing.radius, size, taken, ink, labels):
-            labels.append(label)
+    chosen = order[: count if count <= LABELS_UP_TO else _IN_A_LARGE_NETWORK].tolist()
+    names = {node: shortened(node_name(network.nodes[node]), _LETTERS) for node in chosen}
+    ink, best = points_along(drawing, 24).reshape(-1, 2), dict[int, Label]()
+    for _ in range(_TRIES):
+        placed = _in_turn(names, drawing, size, ink)
+        if len(best := max(best, placed, key=len)) == len(names):
+            break
+        names = {node: name for node, name in names.items() if node not in placed} | names  # now these choose first
+    return list(best.values())
+
+
+def _in_turn(names: dict[int, str], drawing: Drawing, size: float, ink: Floats) -> dict[int, Label]:
+    taken, placed = np.hstack([drawing.nodes - drawing.radius, drawing.nodes + drawing.radius]), dict[int, Label]()
+    for node, name in names.items():
+        if label := _best_place(name, drawing.nodes[node], drawing.radius, size, taken, ink, list(placed.values())):
+            placed[node] = label
             taken = np.vstack([taken, label.box, *np.tile(_dots(label.leader), 2)])
-    return labels
+    return placed
 
 
 def extent(drawing: Drawing, labels: list[Label]) -> Floats:
