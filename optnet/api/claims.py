@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from optnet.errors import InputError, quoted
+from optnet.errors import InputError
 from optnet.io.sources import ProblemSource, as_problem, load_keywords
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
@@ -30,7 +30,7 @@ def claim_of(result: ResultSource) -> Mapping[str, Any]:
         hint = "; is this the problem's file?" * (isinstance(claim, Mapping) and "links" in claim)
         raise InputError(f"{place_of(result)}: not an optnet result: its `format` must be {FORMAT}{hint}")
     if not isinstance(claim.get("command"), str):
-        raise InputError(f"{place_of(result)}: its `command` is {quoted(claim.get('command'))}, which is none")
+        raise InputError(f"{place_of(result)}: not an optnet result: it names no `command`")
     return claim
 
 

@@ -3,12 +3,12 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
 from optnet.api.claims import ResultSource, claim_of, place_of, problem_for
-from optnet.errors import InputError, quoted
+from optnet.errors import InputError, quoted, suggestion
 from optnet.io.sources import FileOptions, ProblemSource
 from optnet.moved import resolve
 from optnet.problem.problem import Note, Problem
@@ -60,7 +60,8 @@ def _restored(kind: type[Result], claim: Mapping[str, Any], problem: Problem) ->
     try:
         text = json.dumps(claim, allow_nan=False)
     except ValueError:
-        raise InputError("it holds NaN or an infinite number, which no result does") from None
+        place = ".".join(next(_not_finite(claim)))
+        raise InputError(f"{place}: NaN and Infinity are not JSON; a result has null for what is infinite") from None
     result = kind.from_dict(claim, problem)
     rebuilt = result.to_dict()
     if unknown := {key: value for key, value in claim.items() if key not in rebuilt}:
@@ -73,12 +74,20 @@ def _restored(kind: type[Result], claim: Mapping[str, Any], problem: Problem) ->
     return result
 
 
+def _not_finite(value: Any) -> Iterator[list[str]]:
+    """The keys that lead to each such number."""
+    if isinstance(value, float) and not math.isfinite(value):
+        yield []
+    for key, part in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        yield from ([str(key), *rest] for rest in _not_finite(part))
+
+
 def _contradicts(stored: Any, rebuilt: Any) -> bool:
     """Whether a number that the result's class works out, such as a total or a ratio, is stored otherwise."""
     if isinstance(stored, Mapping) and isinstance(rebuilt, Mapping):
         return stored != rebuilt and any(_contradicts(stored[key], rebuilt[key]) for key in stored if key in rebuilt)
     if isinstance(rebuilt, float):
-        return not isinstance(stored, int | float) or not math.isclose(stored, rebuilt, rel_tol=1e-6, abs_tol=1e-12)
+        return isinstance(stored, int | float) and not math.isclose(stored, rebuilt, rel_tol=1e-6, abs_tol=1e-12)
     return False
 
 
@@ -94,6 +103,7 @@ def _class_of(claim: Mapping[str, Any], place: str) -> Any:
         return own
     if command not in _CLASSES:
         advice = "; run it again with the same --store, which repeats no work" * (command == "compare")
+        advice = advice or suggestion(command.lower(), _CLASSES)
         raise InputError(f"{place}: the output of {quoted(command)} cannot be read back as a result{advice}")
     return resolve(_CLASSES[command])
 

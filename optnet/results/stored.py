@@ -75,6 +75,21 @@ class Stored:
         self.require_links(key, {link for own in splits.values() for path in own for link in path.route})
         return {flow: [vars(path) for path in own] for flow, own in splits.items()}
 
+    def points(self, key: str, numbers: Sequence[str] = ()) -> list[dict[str, Any]]:
+        """Records with the same keys, among them the `numbers`. A key with a number has one in each, or null."""
+        points: list[dict[str, Any]] = self.get(key, list[dict[str, Any]])
+        names = dict.fromkeys([*numbers, *(name for point in points[:1] for name in point)])
+        numeric = {name for point in points for name, value in point.items() if isinstance(value, int | float)}
+        for position, point in enumerate(points):
+            record = Stored(point, self.problem, f"{self._path}{key}.{position}.")
+            for name in names:
+                if name in numeric or name in numbers or name in _CLOCKS:
+                    value = record.get(name, float if name in _CLOCKS else float | None)
+                    point[name] = value if isinstance(point[name], str) else point[name]
+                else:
+                    record.get(name)
+        return points
+
     def require_links(self, key: str, names: typing.Iterable[str]) -> None:
         for name in sorted(set(names) - self.problem.link_index.keys()):
             raise self.fault(key, f"the problem has no link {quoted(name)}")
@@ -95,8 +110,12 @@ class Stored:
             if isinstance(self.get(key), list) and key not in ("rates", *_BY_LINK):
                 return frozen(self.get(key, list[Any]))
             return self.per_link(key) if self._ids_of(key) is self.problem.link_ids else self.per_flow(key)
+        if list[Routes] in kinds:
+            listed = {str(position): state for position, state in enumerate(self.get(key, list[Any]))}
+            states = Stored(listed, self.problem, f"{self._path}{key}.")
+            return [states.routes(position) for position in states.data]
         if key in _POINTS:
-            return (tuple if key == "history" else list)(map(_clock_first, self._points(key)))
+            return (tuple if key == "history" else list)(map(_clock_first, self.points(key)))
         value = self.get(key, kind)
         if isinstance(value, dict) and value.keys() == set(ids := self._ids_of(key)):
             return {name: value[name] for name in ids}
@@ -108,13 +127,6 @@ class Stored:
         if key in _BY_LINK or (key != "rates" and names == set(problem.link_ids) != set(problem.flow_ids)):
             return problem.link_ids
         return problem.flow_ids
-
-    def _points(self, key: str) -> list[dict[str, Any]]:
-        points: list[dict[str, Any]] = self.get(key, list[dict[str, Any]])
-        for position, point in enumerate(points):
-            for name in sorted(points[0].keys() - point.keys()):
-                raise self.fault(f"{key}.{position}.{name}", "it is missing")
-        return points
 
     def _in_order(self, key: str, kind: Any, ids: Sequence[str], noun: str) -> dict[str, Any]:
         entries = self.get(key, dict[str, kind])

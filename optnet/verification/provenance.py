@@ -58,7 +58,7 @@ def problem_of(result: Claim, source: str | os.PathLike[str], load: Callable[[di
 def has_other_demands(problem: Problem, result: Claim) -> bool:
     """The hash leaves out demands that set no peak or weight. Tables and the rules that scale demands use them."""
     recorded = _record(result).get("demand_sum")
-    return recorded is not None and _differ(recorded, record_of(problem)["demand_sum"])
+    return isinstance(recorded, int | float) and _differ(recorded, record_of(problem)["demand_sum"])
 
 
 def why_another_problem(problem: Problem, result: Claim) -> str:
@@ -86,7 +86,7 @@ def _differences(problem: Problem, result: Claim) -> Iterator[str]:
     yield from said
     for key, what in _SIZES.items():
         if isinstance(there.get(key), int | float) and _differ(there[key], here[key]):
-            yield f"{what} is {there[key]:.10g} in the result, and {here[key]:.10g} here"
+            yield f"{what} is {quoted(there[key]).removesuffix('.0')} in the result, and {here[key]:.10g} here"
     if there and not said and "utility" not in _all_options(result):
         cause = "the file, or the problem in Python, was changed" if here["source"] else "their data differ"
         yield f"both were made in the same way, so {cause}"
@@ -111,8 +111,8 @@ def _origin(record: Mapping[str, Any]) -> str:
     return repr(os.path.normpath(source)) if isinstance(source, str) else f"`{made_by}`" if made_by else "Python"
 
 
-def _differ(recorded: object, actual: float) -> bool:
-    return not isinstance(recorded, int | float) or not math.isclose(min(recorded, 1e308), actual, rel_tol=1e-9)
+def _differ(recorded: float, actual: float) -> bool:
+    return not abs(recorded) < 1e308 or not math.isclose(recorded, actual, rel_tol=1e-9)
 
 
 def _record(result: Claim) -> Mapping[str, Any]:

@@ -153,7 +153,13 @@ def test_the_command_draws_the_page_of_the_original(cli, write, tmp_path):
         ("allocate-split", ("splits", "one"), GONE, "splits: flow 'one' is missing"),
         ("allocate-split", ("prices", "zz"), 1, "prices: the problem has no link 'zz'"),
         ("allocate-split", ("prices", "ab"), "dear", "prices.ab: input should be a valid number"),
-        ("allocate-split", ("gap",), float("nan"), "it holds NaN"),
+        ("allocate-split", ("gap",), float("nan"), "gap: NaN and Infinity are not JSON"),
+        ("anarchy-routing", ("worst", "routes"), None, "worst.routes: there are rates, but no routes"),
+        ("equilibrium-cycle", ("cycle", 1), {}, "cycle.1: flow '.*' is missing"),
+        ("simulate-locking", ("costs", "user1"), GONE, "costs: flow 'user1' is missing"),
+        ("simulate-token", ("trace", 1, "total"), "n/a", "trace.1.total: input should be a valid number"),
+        ("simulate-rate-control", ("phases", 0, "start"), GONE, "phases.0.start: it is missing"),
+        ("design", ("command",), "ANARCHY", "the output of 'ANARCHY' .*did you mean 'anarchy'"),
         ("optimum-free", ("routes", "one"), ["zz"], "routes: the problem has no link 'zz'"),
         ("anarchy-routing", ("worst", "upper"), GONE, "worst.upper: it is missing"),
         ("simulate-token", ("trace", 1, "total"), GONE, "trace.1.total: it is missing"),
@@ -173,3 +179,13 @@ def test_reading_does_not_mend_a_forged_result():
     read = optnet.read_result(optnet.equilibrium(problem).to_dict() | {"total": 99.0}, problem)
     assert "the stored `total` does not follow" in read.notes[-1].text
     assert not optnet.verify(problem, read).holds
+
+
+@pytest.mark.parametrize(
+    ("encoding", "number"), [("utf-8-sig", float), ("utf-16", lambda text: int(float(text))), ("cp1252", str)]
+)
+def test_a_file_as_other_tools_save_it(encoding, number, write):
+    problem = optnet.from_matrix([[1, 1]], 8, demand=[2, 9], flow_ids=["Zürich", "Bern"])
+    written = json.loads(optnet.allocate(problem, "max-min").to_json(), parse_float=lambda x: number(f"{float(x):.6f}"))
+    text = json.dumps(written, indent=2, ensure_ascii=False).replace("\n", "\r\n")
+    assert optnet.read_result(write(text.encode(encoding), "result.json"), problem).rates.tolist() == [2, 6]

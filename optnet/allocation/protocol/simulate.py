@@ -20,6 +20,7 @@ from optnet.problem.problem import Problem
 from optnet.results.figures import figure, shown
 from optnet.results.showing import TextTable
 from optnet.results.status import Status
+from optnet.results.stored import Stored
 from optnet.solvers.clock import run_until
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed, times_by_position
 from optnet.solvers.stopwatch import work_clock
@@ -42,6 +43,11 @@ class RateControlResult(AllocationResult):
     phases: list[dict[str, Any]] | None = None
     """For each stretch between joins and departures: its start, when it settled, and its last error."""
     trace: list[dict[str, Any]] | None = None
+
+    @classmethod
+    def stored_fields(cls, stored: Stored) -> dict[str, Any]:
+        phases = stored.points("phases", ("start", "error", "within_a_thousandth_at")) if stored.has("phases") else None
+        return super().stored_fields(stored) | {"phases": phases}
 
     def _details(self) -> dict[str, Any]:
         return self._stated("step", "step_bound", "time", "packets", "phases", "trace")

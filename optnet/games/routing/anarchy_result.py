@@ -28,6 +28,9 @@ class RoutingAnarchy(AnarchyResult):
 
     @classmethod
     def stored_fields(cls, stored: Stored) -> dict[str, Any]:
+        for end in map(stored.part, ("optimum", "best", "worst")):
+            if end.has("rates") and not (end.has("routes") and end.get("routes")):
+                raise end.fault("routes", "there are rates, but no routes")
         samples = None
         if stored.has("samples"):
             values = stored.part("samples").get("values", tuple[float | None, ...])

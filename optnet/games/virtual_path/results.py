@@ -32,6 +32,12 @@ class VirtualPathEquilibrium(EquilibriumResult):
     splits: Splits | None = None
     """Set if some user spreads over parallel links."""
 
+    @classmethod
+    def stored_fields(cls, stored: Stored) -> dict[str, Any]:
+        of_users = {key: stored.by_flow(key, float | None) for key in ("costs", "blocking")}
+        of_links = {key: stored.by_link(key) for key in ("loads", "utilisation")}
+        return super().stored_fields(stored) | of_users | of_links
+
     def _details(self) -> dict[str, Any]:
         stated = self._stated("costs", "blocking", "loads", "utilisation", "splits")
         return super()._details() | {"cost": self.cost} | stated
