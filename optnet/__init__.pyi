@@ -8,6 +8,9 @@ from optnet.api.checking import verify as verify
 from optnet.api.export import export as export
 from optnet.api.games import anarchy as anarchy
 from optnet.api.games import equilibrium as equilibrium
+from optnet.api.oracles import available_bandwidth as available_bandwidth
+from optnet.api.oracles import best_response as best_response
+from optnet.api.oracles import evaluate as evaluate
 from optnet.api.reading import read_result as read_result
 from optnet.api.simulate import simulate as simulate
 from optnet.errors import InputError as InputError
@@ -41,6 +44,8 @@ from optnet.limits import OutOfTime as OutOfTime
 from optnet.problem.problem import Problem as Problem
 from optnet.registry import register_game as register_game
 from optnet.results.common import Result as Result
+from optnet.results.evaluation import EvaluationResult as EvaluationResult
+from optnet.results.evaluation import Response as Response
 from optnet.results.games import AnarchyResult as AnarchyResult
 from optnet.results.games import EquilibriumResult as EquilibriumResult
 from optnet.results.games import Extreme as Extreme

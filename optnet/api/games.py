@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from optnet.api.options import ask
 from optnet.errors import require_own_files
+from optnet.games.rounds import Order
 from optnet.io.sources import ProblemSource
 from optnet.registry import find_game
 from optnet.results.games import AnarchyResult, EquilibriumResult
@@ -24,7 +25,8 @@ Start = str | os.PathLike[str] | Mapping[str, Sequence[str]]
 class _Options(TypedDict, total=False):
     method: str | None
     equilibria: str | int
-    order: str
+    order: Order
+    engine: str
     start: Start
     max_rounds: int | None
     oracle: str
@@ -59,7 +61,8 @@ def equilibrium(
     game: str = "routing",
     method: str | None = None,
     equilibria: str | int = "nash",
-    order: str = "auto",
+    order: Order = "auto",
+    engine: str = "auto",
     start: Start = "auto",
     max_rounds: int | None = None,
     oracle: str = "auto",
@@ -76,26 +79,32 @@ def equilibrium(
 
     game: "routing", "capacity", "virtual-path", or one that you registered. An option of another game is refused.
     max_rounds: stop after this many rounds.
+    order: who takes a best response when. "round-robin", "random" (a new order each round), a list of the players'
+        ids, or a function that gets the state as `evaluate` gives it and returns the next id or ids, or None to stop.
+        A player who gets no turn stays, but is still checked before the status says `equilibrium`.
+    engine: "native" (which "auto" is), or "model" to take each best response from the game's builder.
     game_options: the options of a game of your own that are not listed here.
 
     The routing game:
     method: "best-response" (the default) moves players one at a time, only for a gain. "dual-greedy" builds a
         strong equilibrium with the packing `oracle`: "auto", "max-flow", "matroid" or "program".
     equilibria: with "strong" or a size, coalitions then move too, until none can.
-    order: "round-robin" (Yang's GBA), "random" (a new order each round) or "lowest-first" (the poorest
-        player moves, to its shortest better route). "auto" is round-robin up to 1,000 players.
+    order: also "lowest-first" (the poorest player moves, to its shortest better route). "auto" is round-robin,
+        which is Yang's GBA, up to 1,000 players.
     start: "widest", "shortest", "random", `{flow id: [link ids]}`, or a JSON file with such routes.
         "auto" is each flow's own `start`, else its widest strategy.
     allow_non_monotone: run even though a rate function falls, and report a cycle if there is one.
 
     The capacity game:
     method: "iterated" (the default), "one-step" (which need not be an equilibrium) or "best-response".
+        The last is the default with an `order` or an `engine`. The players are the links.
     fairness: the utilities' alpha.
     payoff: how a link weighs its flows, "uniform" or "path-length".
     compare: add the Pareto check and the optimum's welfare. By default, for up to 2,000 flows.
 
     The virtual path game:
     method: "direct" (the default: Newton's method on the links), "gauss-seidel" or "jacobi".
+        With an `order` or an `engine`, the default is "gauss-seidel".
     tolerance: the last two stop when no user's capacity changes by more than this share in a round.
     """
     result: EquilibriumResult = ask(find_game(game).equilibrium, f"--game {game}", equilibrium, locals())

@@ -21,6 +21,7 @@ _CLASSES = {
     "allocate": "allocation.results:AllocationResult",
     "anarchy": "results.games:AnarchyResult",
     "equilibrium": "results.games:EquilibriumResult",
+    "evaluate": "results.evaluation:EvaluationResult",
     "optimum": "results.games:OptimumResult",
     "simulate": "results.games:SimulationResult",
 }

@@ -18,7 +18,7 @@ from optnet.verification.keys import Tracked, account_for_keys
 from optnet.verification.provenance import edits_text, has_other_demands, hashes_of, why_another_problem
 
 _OF_THE_DEFAULT_GAME = ("design", "optimum")
-_COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "optimum", "simulate")
+_COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "evaluate", "optimum", "simulate")
 
 
 def verify(
@@ -101,7 +101,7 @@ def _game_of(claim: Claim) -> object:
 
 
 def _has_coalitions(game: object, claim: Claim) -> bool:
-    return claim["command"] != "optimum" and game in game_names() and find_game(game).has_coalitions
+    return claim["command"] not in ("evaluate", "optimum") and game in game_names() and find_game(game).has_coalitions
 
 
 def _check(name: object, problem: Problem, claim: Claim, audit: Audit) -> None:

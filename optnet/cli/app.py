@@ -93,7 +93,7 @@ def result_command(function: Callable[..., Answer]) -> Callable[..., Answer]:
     def command(problem: str, as_json: bool, report: Path | None, csv: Path | None, **options: Any) -> None:
         require_folders(report, csv)
         load = TimedLoader(problem, options)
-        read = problem, load.options.get("flows"), options.get("start"), options.get("solution")
+        read = problem, load.options.get("flows"), *map(options.get, ("start", "solution", "routing"))
         require_own_files({"--report": report, "--csv": csv, "--proof": options.get("proof")}, *read)
         require_own_files({"OUT": options.get("out"), "--report": report, "--csv": csv})
         with contextlib.redirect_stdout(sys.stderr):  # what a solver prints is not the answer

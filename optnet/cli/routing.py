@@ -91,7 +91,10 @@ def equilibrium(
     game: Game = DEFAULT_GAME,
     method: Annotated[str | None, choice("METHOD", _METHODS)] = None,
     equilibria: Equilibria = None,
-    order: Annotated[str | None, choice("auto|round-robin|random|lowest-first", "Who moves next.")] = None,
+    order: Annotated[
+        str | None, choice("auto|round-robin|random|lowest-first|A,B", "Who moves next: a rule, or ids with commas.")
+    ] = None,
+    engine: Annotated[str | None, choice("auto|native|model", "Where each best response comes from.")] = None,
     start: Start = None,
     max_rounds: Annotated[int | None, typer.Option(help="Stop after this many rounds.")] = None,
     oracle: Annotated[str | None, choice("auto|max-flow|matroid|program", "Dual Greedy's packing oracle.")] = None,
@@ -109,7 +112,8 @@ def equilibrium(
     options = given(
         method=method,
         equilibria=equilibria,
-        order=order,
+        order=order.removesuffix(",").split(",") if order and "," in order else order,
+        engine=engine,
         start=start,
         max_rounds=max_rounds,
         oracle=oracle,

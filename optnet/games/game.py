@@ -15,6 +15,7 @@ from optnet.solvers.stopwatch import work_clock
 if TYPE_CHECKING:  # reading a problem loads every game's class, which must not load much else
     from optnet.problem.arrays import Floats
     from optnet.problem.problem import Note, Problem
+    from optnet.results.evaluation import EvaluationResult, Response
     from optnet.results.games import AnarchyResult, EquilibriumResult, Extreme
     from optnet.verification.audit import Audit, Claim
 
@@ -39,7 +40,7 @@ class Extremes:
 class Game:
     """Subclass it, override what your game can answer, and give an instance to `optnet.register_game`.
 
-    The keyword parameters of `equilibrium`, `extremes` and `simulate` are the game's options. Any other is refused.
+    The keyword parameters of its methods are the game's options. Any other is refused.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Game:
     anarchy_result: Any = lazy("optnet.results.games:AnarchyResult")
     """Name a subclass here if `Extremes.details` has fields of your own."""
     equilibrium_result: Any = lazy("optnet.results.games:EquilibriumResult")
+    evaluate_result: Any = lazy("optnet.results.evaluation:EvaluationResult")
     simulate_result: Any = lazy("optnet.results.games:SimulationResult")
     """The classes that `read_result` gives. Without yours, a field of your own is an attribute that holds its JSON."""
 
@@ -70,6 +72,19 @@ class Game:
 
     def simulate(self, problem: "Problem", *, protocol: str) -> "EquilibriumResult":
         raise self._lacks("simulate")
+
+    def evaluation(self, problem: "Problem", state: Any) -> "EvaluationResult":
+        """Answers `optnet.evaluate`. The `state` is as the caller gave it, and "shortest" by default."""
+        raise self._lacks("evaluation")
+
+    def best_response(self, problem: "Problem", state: Any, player: Any) -> "Response":
+        raise self._lacks("best_response")
+
+    def available_bandwidth(self, problem: "Problem", state: Any, player: Any) -> "Floats":
+        raise self._lacks("available_bandwidth")
+
+    def check_evaluate(self, problem: "Problem", claim: "Claim", audit: "Audit") -> None:
+        raise self._lacks("check_evaluate")
 
     def check_equilibrium(self, problem: "Problem", claim: "Claim", audit: "Audit") -> None:
         """Recompute the `claim`, a result's dictionary, from the problem alone, and tell the `audit`."""

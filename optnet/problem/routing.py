@@ -12,6 +12,7 @@ from optnet.errors import NotApplicableError, quoted
 from optnet.limits import give_up_if_late
 from optnet.problem.arrays import Floats, Ints, Route, flattened, offsets, take_rows
 from optnet.problem.paths import distances_to, next_arcs
+from optnet.problem.prices import Prices
 from optnet.problem.problem import Note, Problem
 
 _MAX_LISTED_PATHS = 5000
@@ -154,6 +155,19 @@ def shortest_routing(problem: Problem) -> Routing:
     around = _shortest_by(problem, np.where(is_down, 2 * metric.sum(), metric))
     freed = stuck & (around.least_along(problem.capacity) > 0)
     return shortest.keeping(~freed).joined(around.keeping(freed))[0]
+
+
+def shortest_strategies(problem: Problem) -> list[Route]:
+    """The routes of `shortest_routing`, and for a matroid its basis of least summed metric."""
+    matroids = problem.flows.matroid
+    others = [flow for flow in range(problem.flow_count) if flow not in matroids]
+    routing = shortest_routing(problem.only(others) if matroids else problem) if others else None
+    routes = {flow: routing.path(k) for k, flow in enumerate(others)} if routing else {}
+    metric = np.ones(len(problem.capacity))
+    metric[problem.network.resource] = problem.network.metric
+    prices = Prices(problem.network, np.where(problem.capacity > 0, metric, 2 * metric.sum()))
+    routes |= {flow: problem.spaces[flow].cheapest(prices)[1] for flow in matroids}
+    return [routes[flow] for flow in range(problem.flow_count)]
 
 
 def _shortest_by(problem: Problem, metric: Floats) -> Routing:

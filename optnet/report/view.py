@@ -1,7 +1,7 @@
 """Any result in one shape, for tables, figures and the page: states, headline figures and a history."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -26,7 +26,7 @@ class State:
     key: str
     title: str
     rates: Floats
-    paths: list[list[tuple[list[int], float]]]
+    paths: Sequence[list[tuple[list[int], float]]]
     """For each flow its paths, each as links and a rate."""
     loads: Floats
     worth: str = ""
@@ -186,8 +186,25 @@ def binned(spread: Spread) -> tuple[Any, Floats]:
     return np.histogram(spread.values, low + width * (np.arange(_BINS + 2) - 0.5))
 
 
+@dataclass(frozen=True)
+class _PathsOnDemand(Sequence[Any]):
+    problem: Problem
+    shown: Shown
+
+    def __len__(self) -> int:
+        return self.problem.flow_count
+
+    def __getitem__(self, flow: Any) -> Any:
+        name, routes, splits = self.problem.flow_ids[flow], self.shown.routes, self.shown.splits
+        parts = splits[name] if splits else [{"route": routes[name] if routes else [], "rate": self.shown.rates[flow]}]
+        return [([self.problem.link_index[link] for link in part["route"]], float(part["rate"])) for part in parts]
+
+
 def _state(problem: Problem, shown: Shown) -> State:
-    paths, worth = paths_in(problem, shown), shown.worth or f"total rate {rate(shown.rates.sum(), problem.unit)}"
+    worth = shown.worth or f"total rate {rate(shown.rates.sum(), problem.unit)}"
+    if shown.loads is not None:
+        return State(shown.key, shown.title, shown.rates, _PathsOnDemand(problem, shown), shown.loads, worth)
+    paths = paths_in(problem, shown)
     return State(shown.key, shown.title, shown.rates, paths, loads_on(problem, paths), worth)
 
 

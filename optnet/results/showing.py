@@ -29,6 +29,8 @@ class Shown(NamedTuple):
     splits: Splits | None = None
     worth: str = ""
     """Its measure and value, if it is not judged by its total rate."""
+    loads: Floats | None = None
+    """If given, a flow's paths are read only where they are shown."""
 
 
 class Section(NamedTuple):

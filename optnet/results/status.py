@@ -16,6 +16,8 @@ class Status(StrEnum):
     """A gap is still open; each figure is a proven interval."""
     INFEASIBLE = "infeasible"
     NOT_CONVERGED = "not-converged"
+    EVALUATED = "evaluated"
+    """The figures of a given state, which need be neither optimal nor stable."""
     INCOMPLETE = "incomplete"
     """Ctrl-C ended a comparison, so rows are missing."""
 

@@ -158,3 +158,37 @@ def test_a_game_without_routes_has_its_own_fields_checks_and_views(game, tmp_pat
     assert (found.status, found.poa.lower, found.to_frame()["best"].tolist()) == ("optimal", 3, [1, 1, 1])
     assert list(next(played.text()).rows) == [(flow, "1", "") for flow in problem.flow_ids]
     found.report(tmp_path / "page.html")
+
+
+def test_its_oracles_and_dynamics_come_from_its_payoffs(game):
+    problem, ask = optnet.from_dict(THREE), {"game": NAME}
+    first, second, third = problem.flow_ids
+    spread = {first: ["l0"], second: ["l1"], third: ["l2"]}
+    state, response = optnet.evaluate(problem, spread, **ask), optnet.best_response(problem, spread, third, **ask)
+    assert state.regrets == pytest.approx([0, 0.55, 0.55]) and state.loads.tolist() == [3.1, 1, 1]
+    assert (response.route, response.rate, response.gain) == (["l0"], 1.55, pytest.approx(0.55))
+    claim = state.to_dict()
+    assert optnet.verify(problem, claim).proven
+    assert not optnet.verify(problem, claim | {"regrets": claim["regrets"] | {second: 0.0}}).holds
+    partial = optnet.equilibrium(problem, start=spread, order=[third], **ask)
+    assert (partial.status, partial.routes) == ("not-converged", spread | {third: ["l0"]})
+    played = optnet.equilibrium(problem, start=spread, order=lambda now: now.players[now.regrets.argmax()], **ask)
+    assert (played.status, played.moves, optnet.verify(problem, played).proven) == ("equilibrium", 2, True)
+    with pytest.raises(optnet.NotApplicableError, match="has no `best_route_by_model`"):
+        optnet.best_response(problem, spread, third, engine="model", **ask)
+
+
+def test_a_game_that_defines_only_evaluate_must_be_about_its_rates(game):
+    class Rates(optnet.RouteGame):
+        name, evaluate = "rates", lambda self, problem, routes: game.evaluate(problem, routes)
+
+    class Costs(optnet.RouteGame):
+        name, evaluate = "costs", lambda self, problem, routes: game.evaluate(problem, routes)._replace(regret=0.1)
+
+    optnet.register_game(Rates())
+    optnet.register_game(Costs())
+    problem = optnet.from_dict(THREE)
+    spread = {flow: [link] for flow, link in zip(problem.flow_ids, problem.link_ids, strict=True)}
+    assert optnet.evaluate(problem, spread, game="rates").regrets == pytest.approx([0, 0.55, 0.55])
+    with pytest.raises(optnet.NotApplicableError, match="`payoffs` must return what each flow tries to raise"):
+        optnet.evaluate(problem, spread, game="costs", regrets=True)

@@ -8,8 +8,10 @@ from optnet.allocation.allocate import allocate
 from optnet.allocation.results import AllocationResult
 from optnet.errors import NotApplicableError, require_choice, require_count
 from optnet.games.capacity import play
+from optnet.games.capacity.oracles import ENGINES, play_in_order
 from optnet.games.capacity.results import CapacityEquilibrium, by_link, profile_fields
 from optnet.games.capacity.rules import CapacityGame
+from optnet.games.rounds import Order, Turns, Unstated, method_for
 from optnet.limits import OutOfTime, deadline_after, expired, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note, Problem
@@ -17,6 +19,7 @@ from optnet.results.common import by_id, finite
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 from optnet.solvers.stopwatch import work_clock
 
+_ITERATED = Unstated("iterated")
 _COMPARED_UP_TO = 2000  # flows
 _LEAST_SECONDS = 0.3  # enough for a small game, whatever the limit
 _TRACED_UP_TO = 10_000_000  # iterations times (shares + links)
@@ -27,7 +30,9 @@ def capacity_equilibrium(
     *,
     fairness: str | float = "proportional",
     payoff: str = "uniform",
-    method: str = "iterated",
+    method: str = _ITERATED,
+    order: Order = "auto",
+    engine: str = "auto",
     compare: bool | None = None,
     max_rounds: int | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -39,17 +44,20 @@ def capacity_equilibrium(
     million shares in all, water-filling gives the same rates with no trace, and `rounds` counts the links that fill.
     """
     require_choice("--method", method, ("iterated", "one-step", "best-response"))
+    require_choice("--engine", engine, ENGINES)
     require_count("--seed", seed, 0)
+    method, turns = method_for(method, ["best-response"], order, engine), Turns(order, problem.link_ids, seed, "link")
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
     game, started = CapacityGame.of(problem, fairness, payoff), work_clock()
     deadline = deadline_after(seconds_allowed(time_limit))
     if method == "iterated":
         shares, rounds, moves, details = _iterate(game, max_rounds, deadline)
+    elif method == "one-step":
+        shares, rounds, moves = play.one_step(game), 1, 0
+        details = {"shares": by_link(game, shares)}
     else:
-        shares, rounds, moves = (
-            (play.one_step(game), 1, 0) if method == "one-step" else play.dynamics(game, max_rounds, deadline)
-        )
+        shares, rounds, moves = play_in_order(game, turns, engine in ("model", "cvxpy"), max_rounds, deadline)
         details = {"shares": by_link(game, shares)}
     remarks = []
     if method == "one-step" and max_rounds is not None:
@@ -59,8 +67,8 @@ def capacity_equilibrium(
             details |= _comparison(game, game.rates(shares), deadline)
         except OutOfTime:
             remarks.append(Note("dropped", "the Pareto check and the optimum's welfare, for lack of time"))
-    fields = profile_fields(game, shares, {"method": method}, started)
-    fields["remarks"] += tuple(remarks)
+    fields = profile_fields(game, shares, {"method": method, **turns.options(engine)}, started)
+    fields["remarks"] += (*remarks, *turns.remarks(not fields["regret"]))
     return CapacityEquilibrium(**fields, rounds=rounds, moves=moves, **details)
 
 

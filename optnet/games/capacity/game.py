@@ -6,13 +6,19 @@ from optnet.lazy import lazy
 
 class _Capacity(Game):
     name = "capacity"
+    run_keys = ("options.order",)
     protocols = ("levels",)
     anarchy_result = lazy(".results:CapacityAnarchy")
     equilibrium_result = lazy(".results:CapacityEquilibrium")
+    evaluate_result = lazy(".results:CapacityEvaluation")
     simulate_result = lazy(".results:CapacitySimulation")
     equilibrium = lazy(".equilibrium:capacity_equilibrium")
     extremes = lazy(".extremes:capacity_extremes")
     simulate = lazy(".simulate:simulate_levels")
+    evaluation = lazy(".oracles:evaluate_shares")
+    best_response = lazy(".oracles:capacity_best_response")
+    available_bandwidth = lazy(".oracles:capacity_available_bandwidth")
+    check_evaluate = lazy(".check.evaluation:check_evaluate")
     check_equilibrium = lazy(".check.claims:check_equilibrium")
     check_anarchy = lazy(".check.claims:check_anarchy")
     searches = lazy(".refuting:Refuter")

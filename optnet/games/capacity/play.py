@@ -97,16 +97,20 @@ def best_response(game: CapacityGame, shares: Floats, link: int, entries: Ints) 
     return caps + max(capacity - caps.sum(), 0) * speed / (speed.sum() or 1.0)
 
 
+def take_turn(game: CapacityGame, shares: Floats, link: int, entries: Ints) -> bool:
+    """The link's best response replaces its `shares`, if that raises any rate."""
+    caps, response = caps_elsewhere(game, shares, entries), best_response(game, shares, link, entries)
+    gains = bool((np.minimum(caps, response) > np.minimum(caps, shares[entries]) * (1 + _SETTLED)).any())
+    if gains:
+        shares[entries] = response
+    return gains
+
+
 def dynamics(game: CapacityGame, max_rounds: int | None = None, deadline: float = math.inf) -> tuple[Floats, int, int]:
     """From the one-step profile, links respond in turn while that changes any rate. Returns shares, rounds, moves."""
     shares, links = one_step(game), [(link, own) for link, own in enumerate(entries_by_link(game)) if len(own)]
 
     def one_round() -> Iterator[int]:
-        for link, entries in links:
-            caps, response = caps_elsewhere(game, shares, entries), best_response(game, shares, link, entries)
-            gains = bool((np.minimum(caps, response) > np.minimum(caps, shares[entries]) * (1 + _SETTLED)).any())
-            if gains:
-                shares[entries] = response
-            yield gains
+        return (take_turn(game, shares, link, entries) for link, entries in links)
 
     return shares, *play_rounds(one_round, max_rounds=max_rounds, deadline=deadline)

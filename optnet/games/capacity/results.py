@@ -1,13 +1,15 @@
 """Results of the capacity game."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from optnet.games.capacity.check.states import regrets
 from optnet.games.capacity.rules import CapacityGame
 from optnet.problem.arrays import Floats
+from optnet.problem.problem import Problem
 from optnet.results.common import NamedRoutes, finite
+from optnet.results.evaluation import EvaluationResult
 from optnet.results.figures import figure
 from optnet.results.games import AnarchyResult, EquilibriumResult, SimulationResult
 from optnet.results.showing import TextTable
@@ -64,6 +66,31 @@ class CapacityAnarchy(AnarchyResult):
         yield from super().text()
         if self.measure == "equivalent rate":
             yield "\nUtilities are negative at this alpha, so the ratios compare equivalent rates, not welfare."
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CapacityEvaluation(EvaluationResult):
+    """The players are the links, so `payoffs` and `regrets` follow the links."""
+
+    shares: ByLinkAndFlow
+    welfare: float | None
+    """None if it is minus infinity."""
+
+    @staticmethod
+    def _players_of(problem: Problem) -> Sequence[str]:
+        return problem.link_ids
+
+    def headlines(self) -> dict[str, Any]:
+        return super().headlines() | self._stated("welfare")
+
+    def flow_columns(self) -> dict[str, Any]:
+        return {}
+
+    def link_columns(self) -> dict[str, Any]:
+        return super().link_columns() | self._player_columns()
+
+    def _details(self) -> dict[str, Any]:
+        return {"welfare": self.welfare, "shares": self.shares}
 
 
 def profile_fields(game: CapacityGame, shares: Floats, options: dict[str, Any], started: float) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from optnet.errors import InputError, NotApplicableError, require_choice, require_count
+from optnet.games.rounds import Order, Turns
 from optnet.games.routing.check.filling import state_of
 from optnet.games.routing.coalitions import CoalitionSearch, coalition_dynamics
 from optnet.games.routing.dual_greedy import Greedy, dual_greedy
@@ -11,6 +12,8 @@ from optnet.games.routing.dynamics import ORDERS, Outcome
 from optnet.games.routing.kernels.branching import explore
 from optnet.games.routing.kernels.filling import fill
 from optnet.games.routing.kernels.response import play
+from optnet.games.routing.oracles import ENGINES
+from optnet.games.routing.ordered import play_in_order, poorest_first
 from optnet.games.routing.packing import packing_oracle
 from optnet.games.routing.playing import is_compiled, settle
 from optnet.games.routing.results import RoutingEquilibrium
@@ -33,7 +36,8 @@ def routing_equilibrium(
     *,
     method: str = "best-response",
     equilibria: str | int = "nash",
-    order: str = "auto",
+    order: Order = "auto",
+    engine: str = "auto",
     start: Start = "auto",
     max_rounds: int | None = None,
     oracle: str = "auto",
@@ -43,7 +47,10 @@ def routing_equilibrium(
 ) -> RoutingEquilibrium:
     """See `optnet.equilibrium` for the options."""
     require_choice("--method", method, ("best-response", "dual-greedy"))
-    require_choice("--order", order, ("auto", *ORDERS))
+    require_choice("--engine", engine, ENGINES)
+    named, by_model, turns = order if isinstance(order, str) else None, engine in ("model", "mip"), None
+    if named is not None:
+        require_choice("--order", named, ("auto", *ORDERS))
     require_count("--seed", seed, 0)
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
@@ -51,14 +58,16 @@ def routing_equilibrium(
     require_fair_sharing(problem, monotone=not allow_non_monotone or size > 1)
     options: dict[str, Any] = {"game": "routing", "method": method, "equilibria": str(equilibria), "seed": int(seed)}
     fields: dict[str, Any] = {}
-    search = CoalitionSearch(problem, size) if size > 1 else None
+    search = CoalitionSearch(problem, size, "mip" if by_model else "auto") if size > 1 else None
     if search is not None and is_compiled(problem) and is_new(play) and search.method == "branch and bound":
         load_kernels(fill, play, explore)
     if search is not None or (method == "best-response" and is_compiled(problem)):
         load_first_kernel(problem)
     if method == "dual-greedy":
-        if (order, start, max_rounds) != ("auto", "auto", None):
+        if (named, start, max_rounds) != ("auto", "auto", None):
             raise InputError("--order, --start and --max-rounds apply only to --method best-response")
+        if engine != "auto":
+            raise InputError("--engine applies only to --method best-response; Dual Greedy has --oracle")
         started, deadline = work_clock(), deadline_after(seconds)
         options["oracle"], greedy = _by_dual_greedy(problem, oracle, deadline)
         outcome = Outcome(greedy.routes, greedy.stages, 0)
@@ -66,12 +75,18 @@ def routing_equilibrium(
     else:
         if oracle != "auto":
             raise InputError("--oracle applies only to --method dual-greedy")
-        if order == "auto":
-            order = "round-robin" if problem.flow_count <= ROUND_ROBIN_UP_TO else "lowest-first"
+        if named == "auto":
+            named = "round-robin" if problem.flow_count <= ROUND_ROBIN_UP_TO else "lowest-first"
+        if named is None or by_model:
+            turns = Turns(poorest_first if named == "lowest-first" else order, problem.flow_ids, seed)
         started, deadline = work_clock(), deadline_after(seconds)
         routes, start_name = starting_routes(problem, start, seed, deadline)
-        options |= {"order": order, "start": start_name} | ({"allow_non_monotone": True} if allow_non_monotone else {})
-        outcome = settle(problem, routes, order=order, seed=seed, max_rounds=max_rounds, deadline=deadline)
+        options |= {"order": named, "start": start_name} | ({"allow_non_monotone": True} if allow_non_monotone else {})
+        if turns is None:
+            outcome = settle(problem, routes, order=str(named), seed=seed, max_rounds=max_rounds, deadline=deadline)
+        else:
+            options |= {"order": named or turns.option} | ({"engine": engine} if by_model else {})
+            outcome = play_in_order(problem, routes, turns, by_model, max_rounds, deadline)
     finished = True
     if search is not None:
         further = coalition_dynamics(problem, search, outcome.routes, deadline)
@@ -79,6 +94,8 @@ def routing_equilibrium(
         finished = further.finished
         fields |= {"coalitions_checked_by": search.method, "potentials": further.potentials}
     fields |= outcome_fields(problem, outcome, finished)
+    if turns is not None and named is None:
+        fields["remarks"] = turns.remarks(not fields["regret"])
     return RoutingEquilibrium(**fields, options=options, seconds=work_clock() - started)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.games.routing.welfare import Welfare
-from optnet.problem.arrays import Ints
+from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import SHARING_KEYS, Note, Problem
 
 
@@ -30,6 +30,15 @@ def require_fair_sharing(problem: Problem, *, monotone: bool = True) -> None:
 def require_weights_only(problem: Problem, method: str, instead: str) -> None:
     if problem.has_rate_functions:
         raise NotApplicableError(f"{problem.name}: {method} cannot take rate functions or utilities; {instead}")
+
+
+def demands_of(problem: Problem) -> Floats:
+    """What each flow sends when nothing holds it back: its demand, or else its peak."""
+    problem.require_rates(SHARING_KEYS)
+    demands = np.where(np.isnan(problem.flows.demand), problem.flows.peak_rate, problem.flows.demand)
+    for flow in np.flatnonzero(np.isinf(demands))[:1]:
+        raise InputError(f"{problem.about(flow)} has no `demand` or `peak_rate`, which --sharing demand needs")
+    return demands
 
 
 def per_link(problem: Problem, counts: Any) -> Ints:

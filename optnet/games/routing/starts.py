@@ -14,7 +14,7 @@ from optnet.limits import expired
 from optnet.problem.arrays import Route
 from optnet.problem.prices import Prices
 from optnet.problem.problem import Problem
-from optnet.problem.routing import shortest_routing
+from optnet.problem.routing import shortest_strategies
 from optnet.problem.spaces import ListedSpace
 from optnet.verification.audit import Refuted, allowed_routes
 
@@ -47,16 +47,7 @@ def starting_routes(
 
 
 def shortest_routes(problem: Problem) -> list[Route]:
-    """The routes of `shortest_routing`, and for a matroid its basis of least summed metric."""
-    matroids = problem.flows.matroid
-    others = [flow for flow in range(problem.flow_count) if flow not in matroids]
-    routing = shortest_routing(problem.only(others) if matroids else problem) if others else None
-    routes = {flow: routing.path(k) for k, flow in enumerate(others)} if routing else {}
-    metric = np.ones(len(problem.capacity))
-    metric[problem.network.resource] = problem.network.metric
-    prices = Prices(problem.network, np.where(problem.capacity > 0, metric, 2 * metric.sum()))
-    routes |= {flow: problem.spaces[flow].cheapest(prices)[1] for flow in matroids}
-    return [routes[flow] for flow in range(problem.flow_count)]
+    return shortest_strategies(problem)
 
 
 def random_routes(problem: Problem, rng: np.random.Generator, deadline: float = math.inf) -> list[Route]:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import require_choice, require_count
-from optnet.games.rounds import play_rounds
+from optnet.games.rounds import Order, Turns, Unstated, method_for, play_rounds
 from optnet.games.virtual_path import solving
+from optnet.games.virtual_path.oracles import ENGINES, play_in_order
 from optnet.games.virtual_path.responses import erlang_b
 from optnet.games.virtual_path.results import VirtualPathEquilibrium, state_result
 from optnet.games.virtual_path.rules import VirtualPathGame
@@ -19,6 +20,7 @@ from optnet.solvers.apart import until
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.solvers.stopwatch import work_clock
 
+_DIRECT = Unstated("direct")
 _TOLERANCE = 1e-10
 _LARGE_GAME = 2000  # paths
 _LARGE_ONE_BY_ONE = 100
@@ -27,7 +29,9 @@ _LARGE_ONE_BY_ONE = 100
 def virtual_path_equilibrium(
     problem: Problem,
     *,
-    method: str = "direct",
+    method: str = _DIRECT,
+    order: Order = "auto",
+    engine: str = "auto",
     tolerance: float = _TOLERANCE,
     max_rounds: int | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
@@ -35,19 +39,26 @@ def virtual_path_equilibrium(
 ) -> VirtualPathEquilibrium:
     """See `optnet.equilibrium` for the options."""
     require_choice("--method", method, ("direct", "gauss-seidel", "best-response", "jacobi"))
+    require_choice("--engine", engine, ENGINES)
     require_count("--seed", seed, 0)
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
-    started, game = work_clock(), VirtualPathGame(problem)
-    state, rounds = play(
-        game, method, amount("--tolerance", tolerance), max_rounds, deadline_after(seconds_allowed(time_limit))
-    )
-    moves = 0 if method == "direct" else rounds * problem.flow_count
-    result = state_result(game, state, {"method": method}, started, rounds, moves)
-    if method == "direct" and tolerance != _TOLERANCE:
-        unused = Note("dropped", "--tolerance, as the direct method always solves to full precision")
-        return replace(result, remarks=(*result.remarks, unused))
-    return result
+    method = method_for(method, ["gauss-seidel", "best-response"], order, engine)
+    started, game, turns = work_clock(), VirtualPathGame(problem), Turns(order, problem.flow_ids, seed)
+    settled, deadline = amount("--tolerance", tolerance), deadline_after(seconds_allowed(time_limit))
+    if chosen := turns.options(engine):
+        state, rounds, moves = play_in_order(game, turns, engine == "model", settled, max_rounds, deadline)
+    else:
+        state, rounds = play(game, method, settled, max_rounds, deadline)
+        moves = 0 if method == "direct" else rounds * problem.flow_count
+    result = state_result(game, state, {"method": method, **chosen}, started, rounds, moves)
+    remarks = turns.remarks(result.status == "equilibrium")
+    if tolerance != _TOLERANCE and (method == "direct" or engine == "model"):
+        why = (
+            "the direct method always solves to full precision" if method == "direct" else "a model's moves go by cost"
+        )
+        remarks += (Note("dropped", f"--tolerance, as {why}"),)
+    return replace(result, remarks=result.remarks + remarks) if remarks else result
 
 
 def play(

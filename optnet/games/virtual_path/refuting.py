@@ -13,6 +13,11 @@ _RESTARTS = 4
 
 
 class Refuter:
+    def best_responses(self, game: VirtualPathGame, available: Floats) -> Floats:
+        from optnet.games.virtual_path.responses import best_responses
+
+        return best_responses(game, available)
+
     def equilibria(self, game: VirtualPathGame, deadline: float) -> Iterator[Floats]:
         from optnet.games.virtual_path.solving import jacobi
 

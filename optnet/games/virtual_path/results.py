@@ -10,7 +10,8 @@ from optnet.games.virtual_path.check.states import is_equilibrium, regrets
 from optnet.games.virtual_path.rules import VirtualPathGame
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.results.common import Routes, Splits, by_id, finite
+from optnet.results.common import Result, Routes, Splits, by_id, finite
+from optnet.results.evaluation import EvaluationResult
 from optnet.results.figures import figure, percent
 from optnet.results.games import EquilibriumResult, SimulationResult
 from optnet.results.showing import Shown, TextTable
@@ -20,8 +21,22 @@ from optnet.results.tables import Style, Table, flow_table, link_table, ordered,
 from optnet.solvers.stopwatch import work_clock
 
 
+class _OfUsers(Result):
+    def flow_details(self) -> dict[str, Any]:
+        """The calls that each user offers, and its limit on blocking if any user has one."""
+        problem, flows = self.problem, range(self.problem.flow_count)
+        stated, limits = problem.flow_key("erlangs"), problem.flow_key("max_blocking")
+        demands = problem.flows.demand if problem.demand_as == "erlangs" else np.full(len(flows), np.nan)
+        details = {"erlangs": [stated.get(flow, float(demands[flow])) for flow in flows]}
+        return details | ({"max blocking": [limits.get(flow, 1.0) for flow in flows]} if limits else {})
+
+    def styles(self) -> dict[str, Style]:
+        shares = dict.fromkeys(["blocking", "max blocking"], Style(percent))
+        return super().styles() | shares | {"rate": rate_style(self.problem.unit, "Reserved")}
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class VirtualPathEquilibrium(EquilibriumResult):
+class VirtualPathEquilibrium(_OfUsers, EquilibriumResult):
     cost: float | None
     """The sum of the `costs`. None stands for infinity in both."""
     costs: dict[str, float | None]
@@ -51,23 +66,11 @@ class VirtualPathEquilibrium(EquilibriumResult):
     def flow_columns(self) -> dict[str, Any]:
         return {"blocking": list(self.blocking.values()), "cost": list(self.costs.values())}
 
-    def flow_details(self) -> dict[str, Any]:
-        """The calls that each user offers, and its limit on blocking if any user has one."""
-        problem, flows = self.problem, range(self.problem.flow_count)
-        stated, limits = problem.flow_key("erlangs"), problem.flow_key("max_blocking")
-        demands = problem.flows.demand if problem.demand_as == "erlangs" else np.full(len(flows), np.nan)
-        details = {"erlangs": [stated.get(flow, float(demands[flow])) for flow in flows]}
-        return details | ({"max blocking": [limits.get(flow, 1.0) for flow in flows]} if limits else {})
-
     def flow_table(self) -> Table:
         columns = {"rate": self.rates} | self.flow_details() | self.flow_columns()
         table = flow_table(self.problem, columns, self.styles(), title="User")
         blocked = np.array(columns["blocking"], dtype=np.float64)
         return table._replace(order=ordered(-blocked, -self.rates), first="the highest blocking")
-
-    def styles(self) -> dict[str, Style]:
-        shares = dict.fromkeys(["blocking", "max blocking"], Style(percent))
-        return super().styles() | shares | {"rate": rate_style(self.problem.unit, "Reserved")}
 
     def _state_text(self) -> Iterator[str | TextTable]:
         yield from (self.flow_table().text(), "", link_table(self.problem, self.link_figures()).text())
@@ -89,6 +92,41 @@ class VirtualPathSimulation(VirtualPathEquilibrium, SimulationResult):
 
     def _details(self) -> dict[str, Any]:
         return super()._details() | self._stated("timeouts", "peak_utilisation")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class VirtualPathEvaluation(EvaluationResult, _OfUsers):
+    blocking: Floats
+    """The share of each user's calls that is blocked; NaN for a user with its own `blocking_cost`."""
+
+    @classmethod
+    def stored_fields(cls, stored: Stored) -> dict[str, Any]:
+        blocking = np.array(list(stored.by_flow("blocking", float | None).values()), dtype=np.float64)
+        return super().stored_fields(stored) | {"blocking": blocking}
+
+    @property
+    def costs(self) -> Floats:
+        return -self.payoffs
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.sum())
+
+    @property
+    def is_equilibrium(self) -> bool:
+        """A guaranteed amount can leave a user content on a link that is over its capacity."""
+        return super().is_equilibrium and bool((self.loads <= self.problem.capacity).all())
+
+    def headlines(self) -> dict[str, Any]:
+        return super().headlines() | {"cost": self.cost}
+
+    def flow_columns(self) -> dict[str, Any]:
+        regrets = {"regret": self.regrets} if self.has_regrets else {}
+        return {"blocking": self.blocking, "cost": self.costs} | regrets
+
+    def _answer(self) -> dict[str, Any]:
+        blocking = dict(zip(self.players, map(finite, self.blocking), strict=True))
+        return {"cost": finite(self.cost)} | super()._answer() | {"blocking": blocking}
 
 
 def state_result(

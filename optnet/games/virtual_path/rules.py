@@ -188,6 +188,12 @@ class VirtualPathGame:
         )
         return np.asarray(paid + self.blocking_cost(self.routing.per_flow(state)))
 
+    def costs_against(self, state: Floats, available: Floats) -> Floats:
+        """Each user's cost if it alone took its part of `state`, and the others left it `available`, by entry."""
+        own = state[self.path_of]
+        paid = np.bincount(self.user_of, self.link_costs(own, available - own), len(self.load))
+        return np.asarray(paid + self.blocking_cost(self.routing.per_flow(state)))
+
     def ceilings(self, available: Floats) -> Floats:
         """By path: from here on its cost is infinite. `available` is, by entry, what the others leave."""
         guaranteed = np.where(np.isin(self.user_of, list(self.own_link_cost)), 0.0, self.guaranteed)

@@ -83,6 +83,15 @@ class FillingState:
                     break
         return float(best), gainer
 
+    def gains(self) -> Floats:
+        """What each player gains by its best response. Ties count as 0."""
+        gains = np.zeros(len(self.routes))
+        for player, space in enumerate(self.problem.spaces):
+            if not (space.is_fixed or self._growth[player].is_idle):
+                gain = self._best_rate(player) - self._rates[player]
+                gains[player] = gain if gain > self._number(TIE) * self._rates[player] else 0
+        return gains
+
     def _best_rate(self, player: int) -> Any:
         """Until a link of its new strategy fills, the filling runs as it does without the player. So
         with monotone functions it reaches a rate exactly when some strategy has that much room at the time."""

@@ -81,6 +81,13 @@ class FairState:
         gain, player = max(islice(gains, 1 if any_will_do else None if self.exact else 10), default=(0, None))
         return float(gain), player
 
+    def gains(self) -> Floats:
+        """What each player gains by its best response. Ties count as 0."""
+        gains = np.zeros(len(self.routes))
+        for player in self._suspects():
+            gains[player] = self._gain(player)
+        return gains
+
     def _suspects(self) -> Iterator[int]:
         """The players whose best response needs working out, poorest first.
 

@@ -46,7 +46,7 @@ def check_equilibrium(problem: Problem, result: Claim, audit: Audit) -> None:
         gone = departed(problem, result, "leave") | departed(problem, result, "die")
         problem = problem.only([flow for flow, name in enumerate(problem.flow_ids) if name not in gone])
     game = VirtualPathGame(problem)
-    state = _state(game, result, "", audit)
+    state = read_state(game, result, "", audit)
     costs = game.costs(state)
     claimed = number(stated(result, "regret"), "regret", null=math.inf)
     gains = _require_equilibrium(game, state, "", audit)
@@ -83,7 +83,7 @@ def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
         raise Refuted("with a user's own reservation_cost, nothing bounds the optimum")
     require_measure(result, "cost", audit)
     require_no_theorems(result, audit)
-    states = {name: _state(game, result[name], f"{name}: ", audit) for name in ends}
+    states = {name: read_state(game, result[name], f"{name}: ", audit) for name in ends}
     proofs = {name: read_proof(result[name], f"{name}.proof", (), audit) for name in ends}
     prices = amounts(result.get("prices"), problem.link_ids, "prices")
     check_intervals(
@@ -120,7 +120,7 @@ def _search_for_other_equilibria(game: VirtualPathGame, low: float, high: float,
     audit.trusted.append(f"{claim}, by the enclosure of their reservations")
 
 
-def _state(game: VirtualPathGame, claim: Claim, prefix: str, audit: Audit) -> Floats:
+def read_state(game: VirtualPathGame, claim: Claim, prefix: str, audit: Audit) -> Floats:
     problem, routing = game.problem, game.routing
     reserved = rates = amounts(claim.get("rates"), problem.flow_ids, prefix + "rates")
     if not routing.is_single:

@@ -26,10 +26,11 @@ def least_value(cost: Callable[[Floats], Floats], low: Floats, high: Floats) -> 
     return np.minimum(at_left, at_right)
 
 
-def regrets(game: VirtualPathGame, state: Floats) -> Floats:
+def regrets(game: VirtualPathGame, state: Floats, priced_at: Floats | None = None) -> Floats:
     """The most that each user saves by its best response; for one on parallel links, an upper bound on that.
 
     There, for any price m, its cost is at least min(G(x) + m x) plus, for each link, min(F(y) - m y).
+    The price is the slope of G in `priced_at`, or else in the state. At a best response the bound is tight.
     """
     routing, now = game.routing, game.costs(state)
     available = game.free(state)[game.link] + state[game.path_of]
@@ -45,7 +46,7 @@ def regrets(game: VirtualPathGame, state: Floats) -> Floats:
         if routing.is_single:
             best = least_value(lambda trial: path_costs(trial) + game.blocking_cost(trial), game.least, most)
         else:
-            reserved = routing.per_flow(state)
+            reserved = routing.per_flow(state if priced_at is None else priced_at)
             step = 1e-5 * (reserved - game.least)
             price = np.nan_to_num(
                 (game.blocking_cost(reserved - step) - game.blocking_cost(reserved + step)) / (2 * step)
