@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from optnet.errors import InputError
+from optnet.io.collector import collector_paused
 from optnet.io.sources import ProblemSource, as_problem, load_keywords
 from optnet.io.text import read_text
 from optnet.problem.problem import Problem
@@ -14,16 +15,20 @@ from optnet.results.common import FORMAT, Result
 from optnet.verification.provenance import problem_of
 
 ResultSource = Result | Mapping[str, Any] | str | os.PathLike[str]
+_LONG_TABLE = 10_000  # entries
 
 
 def place_of(result: ResultSource) -> str:
     return os.fspath(result) if isinstance(result, str | os.PathLike) else "the result"
 
 
+@collector_paused()
 def claim_of(result: ResultSource) -> Mapping[str, Any]:
     """An object or a dictionary gives what its file would, so that all three get one verdict."""
     if isinstance(result, str | os.PathLike):
         claim = _read_json(Path(result))
+    elif isinstance(result, Result):
+        claim = {key: own if _is_long_table(own) else _as_json(own) for key, own in result.to_dict().items()}
     else:
         claim = _as_json(result.to_dict() if hasattr(result, "to_dict") else result)
     if not isinstance(claim, Mapping) or claim.get("format") != FORMAT:
@@ -58,6 +63,11 @@ def _read_json(path: Path) -> Any:
         raise InputError(f"{path}: the JSON is nested too deeply to be a result") from None
     except ValueError:
         raise InputError(f"{path}: a number has too many digits to be part of a result") from None
+
+
+def _is_long_table(value: object) -> bool:
+    """A result makes these plain, and their trip through JSON would take longer than their check."""
+    return type(value) is dict and len(value) > _LONG_TABLE
 
 
 def _as_json(value: object) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 from optnet.api.claims import ResultSource, claim_of, place_of, problem_for
 from optnet.errors import InputError, quoted, suggestion
+from optnet.io.collector import collector_paused
 from optnet.io.sources import FileOptions, ProblemSource
 from optnet.moved import resolve
 from optnet.problem.problem import Note, Problem
@@ -57,6 +58,7 @@ def read_result(path: ResultSource, problem: ProblemSource | None = None, **shap
     return result
 
 
+@collector_paused()
 def _restored(kind: type[Result], claim: Mapping[str, Any], problem: Problem) -> Result:
     try:
         text = json.dumps(claim, allow_nan=False)
