@@ -63,7 +63,7 @@ def flows_on(flows: "Flows", network: Network, gone: np.ndarray) -> tuple["Flows
 
 def _picked(ids: Sequence[str], rows: Ints) -> Sequence[str]:
     if isinstance(ids, _Picked):
-        ids, rows = ids.whole, ids.rows[rows]
+        return _picked(ids.whole, ids.rows[rows])
     return tuple(map(ids.__getitem__, rows.tolist())) if len(rows) <= _SPELT_OUT_UP_TO else _Picked(ids, rows)
 
 

@@ -50,6 +50,9 @@ def problem_of(result: Claim, source: str | os.PathLike[str], load: Callable[[di
     except InputError as refusal:
         if (plain := as_it_stands()) is not None:
             return plain
+        if _is_another_source(result, source) and "flows" not in options:
+            with contextlib.suppress(InputError):
+                return load({})  # the options are not at fault, and `why_another_problem` says what is
         raise InputError(_with_advice(refusal.args[0], result, source)) from None
     problem = _replayed(problem, edits)
     return problem if fits(problem) else as_it_stands() or problem
@@ -104,6 +107,11 @@ def _other_making(result: Claim, here: Mapping[str, Any]) -> Iterator[str]:
     if there and (edits := _edits(result)) != here["edits"]:
         theirs, ours = (edits_text(own) or "no edit" for own in (edits, here["edits"]))
         yield f"its problem had {theirs}, and this one has {ours}"
+
+
+def _is_another_source(result: Claim, source: str | os.PathLike[str]) -> bool:
+    first = _record(result).get("source")
+    return isinstance(first, str) and os.path.basename(first) != os.path.basename(source)
 
 
 def _origin(record: Mapping[str, Any]) -> str:

@@ -63,6 +63,8 @@ def test_another_source_an_edit_or_a_changed_file_is_named(write, verdicts):
     problem = optnet.load(path := write(SQUARE.read_text()))
     (reason,) = verdicts("two-links", optnet.allocate(problem)).reasons
     assert f"it was made from {str(path)!r}, and this one from 'two-links'" in reason
+    (reason,) = verdicts("two-links", optnet.allocate(optnet.load(path, without_link="ac"))).reasons
+    assert "and this one from 'two-links'; --without-link is ['ac'] in the result" in reason
     (reason,) = optnet.verify(problem, optnet.allocate(problem.edit(weight={"one": 2}))).reasons
     assert "its problem had edit(weight={'one': 2.0}), and this one has no edit" in reason
     write(SQUARE.read_text().replace("capacity: 4", "capacity: 5"))
