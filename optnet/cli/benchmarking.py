@@ -21,6 +21,12 @@ Sources = Annotated[
     list[str], typer.Argument(metavar="PROBLEM...", help="Problems, suite:NAME, or waxman:size=40,players=20.")
 ]
 Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one a core.")]
+Rule = Annotated[str | None, choice("RULE", "Score by this rule of allocate. Default: by the total rate.")]
+Against = Annotated[
+    str | None,
+    choice("fixed|single|split", "With --fairness: one kind of optimum for all. Default: each answer's own."),
+]
+Split = Annotated[bool, typer.Option("--split", help="Short for --against split.")]
 _HEURISTIC = "NAME|FILE.py:FUNCTION"
 
 
@@ -30,9 +36,13 @@ def compare(
     heuristic: Annotated[
         list[str] | None, choice(_HEURISTIC, "Repeatable. Default: the general built-in ones.")
     ] = None,
+    fairness: Rule = None,
+    against: Against = None,
+    split: Split = False,
+    keep_answers: Annotated[bool, typer.Option(help="With --fairness: keep all rates and routes, for verify.")] = True,
     seeds: Annotated[int, typer.Option(help="How many seeds, counted from --seed.")] = 1,
     seed: Seed = 0,
-    reference: Annotated[str, choice("optimum|bound|none", "What each total is compared with.")] = "optimum",
+    reference: Annotated[str, choice("optimum|bound|none", "What each answer is compared with.")] = "optimum",
     time_limit: Annotated[
         float, choice("SECONDS", "For each run of a heuristic and for each optimum, not for the whole sweep.")
     ] = 60,
@@ -40,6 +50,14 @@ def compare(
     scheduler: Annotated[str | None, choice("ADDRESS", "Run on this Dask cluster, and not locally.")] = None,
     wait: Annotated[float | None, choice("SECONDS", "How long the cluster may have no worker. Default: 20.")] = None,
     store: Annotated[Path | None, choice("FILE", "Keep each row here as it finishes, and resume from it.")] = None,
+    by_instance: Annotated[
+        bool, typer.Option("--by-instance", help="Add a table with a line for each instance.")
+    ] = False,
+    paired: Annotated[bool, typer.Option("--paired", help="Add the differences between each two heuristics.")] = False,
+    metric: Annotated[
+        str | None, choice("COLUMN", "What those two tables show. Default: the gap, if comparable.")
+    ] = None,
+    latex: Annotated[Path | None, choice("FILE.tex", "Also write the tables for LaTeX, with booktabs.")] = None,
     as_json: Json = False,
     report: Report = None,
     csv: Csv = None,
@@ -48,11 +66,23 @@ def compare(
 
     Ctrl-C ends it with the rows so far.
     """
-    require_folders(report, csv)
+    from optnet.io.text import write_text
+    from optnet.studies.comparison import measure_for, metrics_of
+
+    tables = {"summary": None} | ({"instances": metric} if by_instance else {}) | ({"pairs": metric} if paired else {})
+    if metric is not None:
+        require_choice("--metric", metric, metrics_of(measure_for(fairness)))
+        if len(tables) == 1:
+            raise InputError("--metric says what --by-instance and --paired show; give one of them too")
+    if paired and len(heuristic or ()) == 1:
+        raise InputError("--paired compares heuristics with one another; give --heuristic at least twice")
+    require_folders(report, csv, latex)
     written = [path.resolve() for path in (store, report, csv) if path is not None and not path.is_char_device()]
     if len(set(written)) < len(written):
         raise InputError("--store, --report and --csv each need a file of their own")
-    require_own_files({"--report": report, "--csv": csv}, *load.source, load.options.get("flows"))
+    require_own_files(
+        {"--store": store, "--report": report, "--csv": csv, "--latex": latex}, *load.source, load.options.get("flows")
+    )
     last = time.monotonic()
 
     def progress(done: int, jobs: int) -> None:
@@ -69,14 +99,22 @@ def compare(
         "store": store,
         "progress": progress,
     }
+    running |= {"fairness": fairness, "against": against, "split": split, "keep_answers": keep_answers}
     result = optnet.compare(list(load.source), heuristic, seeds=seeds, reference=reference, **running, **load.options)
     if as_json:
-        print(result.to_json())
+        print(json.dumps(result.to_dict(metric), allow_nan=False))
     else:
         print_table(*result.table())
         for row in [row for row in result.rows if row["status"] != "ok"][:MAX_ROWS]:
             print(printable(f"{row['heuristic']} on {row['instance']}: {row['status']}: {row['message']}"))
         print("", *map(printable, result.caption()), sep="\n")
+        for name in list(tables)[1:]:
+            table = result.captioned(name, metric)
+            print()
+            print_table(table.header, table.rows)
+            print("", *map(printable, table.caption), sep="\n")
+    if latex is not None:
+        write_text(latex, "\n".join(result.to_latex(None, *chosen) for chosen in tables.items()))
     if csv is not None:
         result.to_csv(csv)
     if report is not None:
@@ -88,6 +126,9 @@ def stress(
     load: Loader,
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The .json or .yaml problem file to write.")],
     heuristic: Annotated[str | None, choice(_HEURISTIC, "Default: selfish play.")] = None,
+    fairness: Rule = None,
+    against: Against = None,
+    split: Split = False,
     ratio: Annotated[str, choice("poa|pos", "For selfish play: the ratio to raise.")] = "poa",
     welfare: Welfare = "total",
     spread: Annotated[float, typer.Option(help="Capacities and demands range from 1 to this.")] = 100,
@@ -103,6 +144,9 @@ def stress(
         load(),
         out,
         heuristic=heuristic,
+        fairness=fairness,
+        against=against,
+        split=split,
         ratio=ratio,
         welfare=str(welfare),
         spread=spread,

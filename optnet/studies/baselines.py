@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,13 +26,23 @@ _MAX_EQUAL_PATHS = 4096
 
 @dataclass(frozen=True)
 class Proposal:
-    """A heuristic's answer. With no `rates` the routes are shared fairly; `splits` may stand for both."""
+    """A heuristic's answer. `splits` may stand for both `routes` and `rates`.
+
+    With no `rates`, the routes are shared by the rule that scores them, or else max-min fairly.
+    With `rates` alone, each flow keeps to its shortest path, as in `allocate`.
+    """
 
     routes: Routes | None = None
     rates: Floats | Sequence[float] | Mapping[str, float] | None = None
     splits: Splits | None = None
     rounds: int | None = None
     moves: int | None = None
+
+
+class _OnFixedRoutes(Proposal):
+    """Like a result of `allocate`, it says that it did not choose its routes."""
+
+    options: ClassVar[Mapping[str, bool]] = {"split": False}
 
 
 def shortest_path(problem: Problem) -> Routes:
@@ -118,7 +129,7 @@ def _equal_cost_paths(space: PathSpace) -> list[tuple[Route, float]]:
 def _by_links(allocate: Callable[[CapacityGame], Floats]) -> Callable[[Problem], Proposal]:
     def heuristic(problem: Problem) -> Proposal:
         game = CapacityGame.of(problem)
-        return Proposal(NamedRoutes(problem, game.routing), game.rates(allocate(game)))
+        return _OnFixedRoutes(NamedRoutes(problem, game.routing), game.rates(allocate(game)))
 
     return heuristic
 

@@ -9,19 +9,24 @@ from functools import partial
 from itertools import islice
 from typing import Any, Unpack
 
+from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError, quoted, require_choice, require_count
-from optnet.generators.families import Instance, listed_instances
+from optnet.generators.families import Instance
 from optnet.io.sources import FileOptions, ProblemSource
 from optnet.limits import abandon, stopped_by_interrupt
 from optnet.results.common import finite
 from optnet.signatures import public
 from optnet.solvers.process import available_cores
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
-from optnet.studies.comparison import COLUMNS, Comparison, reference_label
-from optnet.studies.sampling import Row, Sampling
+from optnet.studies.comparison import Comparison, columns_of, measure_for
+from optnet.studies.sampling import Row
+from optnet.studies.scores.criterion import criterion_of
+from optnet.studies.scores.gaps import gaps_of
+from optnet.studies.scores.measures import Measure
+from optnet.studies.summaries import reference_label
 from optnet.studies.sweeps.cluster import DEFAULT_WAIT, run_on_cluster
 from optnet.studies.sweeps.heuristics import DEFAULT, Heuristic, HeuristicSource
-from optnet.studies.sweeps.instances import identified
+from optnet.studies.sweeps.instances import identity, listed_for_sweep, sampling_of
 from optnet.studies.sweeps.jobs import Reference, Run
 from optnet.studies.sweeps.running import run_locally
 from optnet.studies.sweeps.store import Job, Store
@@ -38,6 +43,11 @@ def compare(
     heuristics: Heuristics | None = None,
     *,
     heuristic: Heuristics | None = None,
+    fairness: str | float | None = None,
+    against: str | None = None,
+    split: bool = False,
+    utility: Any = None,
+    keep_answers: bool = True,
     seeds: int | Iterable[int] = 1,
     seed: int = 0,
     reference: str = "optimum",
@@ -54,6 +64,12 @@ def compare(
     problems: one or several: a Problem, anything that `load` takes, "suite:NAME", or a family such as
         "waxman:size=40,players=20", which is drawn anew for each seed. The keywords of `load` shape each.
     heuristics (or heuristic): functions, built-in names, "FILE.py:FUNCTION", or a mapping from names to those.
+    fairness: score by this rule of `allocate`, and not by the total rate. The next four options go with it.
+    against: hold every answer against the optimum on "fixed" routes, "single" paths or "split" flows.
+        By default each is held against the optimum of its own kind.
+    split: short for `against="split"`.
+    utility: as for `allocate`.
+    keep_answers: keep the rates and routes of every answer and optimum, from which `verify` recomputes the rows.
     seeds: how many, counted from `seed`, or a list.
     reference: the "optimum", only a quick "bound" on it, or "none".
     time_limit: for each run of a heuristic, and for each optimum; not for the whole sweep.
@@ -68,22 +84,30 @@ def compare(
         raise InputError("give heuristics or heuristic, not both")
     started, seconds, run_all = time.monotonic(), seconds_allowed(time_limit), _runner(workers, scheduler, wait)
     chosen, drawn = _heuristics(heuristics or heuristic or DEFAULT), _seeds(seeds, seed)
+    criterion, measure = criterion_of(fairness, against, split, utility, keep_answers), measure_for(fairness)
     with stopped_by_interrupt(abandon):
-        cases = _cases(problems, drawn, dict(shaping), len(chosen))
-    runs = [Run(instance, one, own, seconds) for instance, own in cases for one in chosen]
+        listed = _instances(problems, drawn, dict(shaping), len(chosen), utility)
+        if criterion is not None:
+            for instance in listed:  # a problem that the rule refuses should show now, and not in every row
+                Sharing(instance.for_seed(drawn[0]).problem(), criterion.fairness)
+    cases = [(instance.for_seed(own), own) for instance in listed for own in drawn]
+    runs = [Run(instance, one, own, seconds, criterion) for instance, own in cases for one in chosen]
     sweep = _Sweep(Store(store), run_all, progress)
 
     def reference_of(run: Run) -> Reference | None:
         kind = reference != "none" and sweep.outcomes[run.key].get("reference")
-        return Reference(run.instance, kind, seconds, reference == "optimum") if kind else None
+        return Reference(run.instance, kind, seconds, reference == "optimum", criterion) if kind else None
 
     sweep.finish(runs)
     done = [(run, reference_of(run)) for run in runs if run.key in sweep.outcomes]
     sweep.finish([job for _, job in done if job])
-    rows = [_row(run, sweep.outcomes[run.key], sweep.outcomes.get(job.key, {}) if job else {}) for run, job in done]
-    options = {"heuristics": [one.name for one in chosen], "seeds": drawn, "reference": reference}
+    rows = [
+        _row(run, sweep.outcomes[run.key], sweep.outcomes.get(job.key, {}) if job else {}, measure) for run, job in done
+    ]
+    options: dict[str, Any] = {"heuristics": [one.name for one in chosen], "seeds": drawn, "reference": reference}
     options |= {name: os.fspath(value) if isinstance(value, os.PathLike) else value for name, value in shaping.items()}
     options["time_limit"] = finite(seconds)
+    options |= (criterion.as_options() if criterion else {}) | ({} if utility is None else {"utility": "python"})
     digest = hashlib.sha256(" ".join(instance.key for instance, _ in cases).encode()).hexdigest()
     notes = tuple(
         f"The state of {one.name} cannot be read, so its stored rows are never reused."
@@ -91,7 +115,19 @@ def compare(
         if store and not one.is_recognisable
     )
     took, missing = time.monotonic() - started, len(runs) - len(rows)
-    return Comparison(rows, options, f"sha256:{digest}", took, _sampling(cases), sweep.is_cut_short, missing, notes)
+    return Comparison(
+        rows,
+        options,
+        f"sha256:{digest}",
+        took,
+        sampling_of(listed, criterion),
+        sweep.is_cut_short,
+        missing,
+        notes,
+        instances={instance.name: identity(instance, criterion) for instance in listed},
+        utility=utility,
+        **(_evidence(done, sweep.outcomes) if criterion and criterion.keeps_answers else {}),
+    )
 
 
 class _Sweep:
@@ -171,24 +207,30 @@ def _require_room(rows: int) -> None:
         )
 
 
-def _cases(problems: Any, seeds: list[int], shaping: dict[str, Any], heuristics: int) -> list[tuple[Instance, int]]:
+def _instances(
+    problems: Any, seeds: list[int], shaping: dict[str, Any], heuristics: int, utility: Any
+) -> list[Instance]:
     sources = problems if isinstance(problems, list | tuple) else [problems]
     _require_room(len(sources) * len(seeds) * heuristics)
-    listed = listed_instances(sources, seeds[0], shaping)
+    listed = listed_for_sweep(sources, seeds[0], shaping, utility)
     _require_room(len(listed) * len(seeds) * heuristics)
-    return [(one.for_seed(seed), seed) for one in map(identified, listed) for seed in seeds]
+    return listed
 
 
-def _sampling(cases: Sequence[tuple[Instance, int]]) -> Sampling:
-    listed = {instance.name: instance for instance, _ in cases}
-    first = {instance.meaning or instance.key: name for name, instance in reversed(listed.items())}
-    drawn = {name for name, instance in listed.items() if instance.is_random}
-    return Sampling(drawn, {name: first[instance.meaning or instance.key] for name, instance in listed.items()})
-
-
-def _row(run: Run, outcome: Row, optimum: Row) -> Row:
+def _row(run: Run, outcome: Row, optimum: Row, measure: type[Measure] | None) -> Row:
     known = {"instance": run.instance.name, "heuristic": run.heuristic.name, "seed": run.seed, **outcome, **optimum}
-    if outcome["status"] == "ok" and optimum.get("optimum") is not None:
-        gap = 1 - outcome["total"] / optimum["optimum"] if optimum["optimum"] else 0.0
-        known |= {"gap": 0.0 if abs(gap) < 1e-9 else gap, "gap_to": reference_label([known])}
-    return {name: known.get(name) for name in COLUMNS}
+    if outcome["status"] == "ok" and (gaps := gaps_of(known, measure)):
+        known |= gaps | {"gap_to": reference_label([known])}
+    return {name: known.get(name) for name in columns_of(measure)}
+
+
+def _evidence(done: Sequence[tuple[Run, Reference | None]], outcomes: Mapping[str, Row]) -> dict[str, Any]:
+    """Each row's answer, and once each the optima that they share."""
+    answers, optima, position = list[Row | None](), list[Row](), dict[str, int]()
+    for run, job in done:
+        if job and job.key not in position and "evidence" in (found := outcomes.get(job.key, {})):
+            position[job.key] = len(optima)
+            optima.append({key: value for key, value in found.items() if key != "evidence"} | found["evidence"])
+        answer = outcomes[run.key].get("answer")
+        answers.append(answer and answer | {"optimum": position.get(job.key) if job else None})
+    return {"answers": answers, "optima": optima}

@@ -6,12 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optnet import __version__
+from optnet.allocation.rules import Fairness
+from optnet.errors import InputError, require_choice
+from optnet.io.text import write_text
 from optnet.results.common import FORMAT
 from optnet.results.status import Status
+from optnet.studies import summaries
+from optnet.studies.latex import latex_table
 from optnet.studies.sampling import Row, Sampling, grouped
+from optnet.studies.scores.measures import Measure, measure_type
+from optnet.studies.tables import TABLES, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,12 +30,20 @@ COLUMNS = (
     *("instance", "heuristic", "seed", "status", *METRICS),
     *("reference", "optimum", "optimum_status", "message", "gap_to"),
 )
+_MORE_IS_BETTER = ("total", "least_rate", "jain")
 
 
-def reference_label(rows: Sequence[Row]) -> str:
-    """What the gaps of these rows, which have one kind of reference, are measured to."""
-    found = {"optimum" if row["optimum_status"] == "optimal" else "bound" for row in rows}
-    return f"{rows[0]['reference'].replace(' paths', '-path')} {' or '.join(sorted(found, reverse=True))}"
+def measure_for(fairness: object) -> type[Measure] | None:
+    return None if fairness is None else measure_type(Fairness.parse(fairness))
+
+
+def metrics_of(measure: type[Measure] | None) -> tuple[str, ...]:
+    return METRICS if measure is None else (*METRICS, "value", "gap_lower", *["lexicographic_gap"] * measure.has_levels)
+
+
+def columns_of(measure: type[Measure] | None) -> tuple[str, ...]:
+    """An objective can be minus infinity, so it has no mean."""
+    return COLUMNS if measure is None else (*COLUMNS, "objective", *metrics_of(measure)[len(METRICS) :])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,14 +58,64 @@ class Comparison:
     missing: int = 0
     """How many rows were not run."""
     notes: tuple[str, ...] = ()
+    instances: Mapping[str, str] = field(default_factory=dict)
+    """What identifies each listed problem or family, by its name in the rows."""
+    answers: Sequence[Row | None] | None = None
+    """Under a rule, each row's rates, with its routes or splits, and under `optimum` a position in `optima`."""
+    optima: Sequence[Row] = ()
+    """The evidence for each optimum or bound."""
+    utility: Any = None
+    """The functions that `compare` was given. JSON cannot hold them."""
+
+    @cached_property
+    def measure(self) -> type[Measure] | None:
+        return measure_for(self.options.get("fairness"))
+
+    @property
+    def score(self) -> str:
+        """The column that says how good an answer is."""
+        return "total" if self.measure is None else "value"
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The columns that have means."""
+        return metrics_of(self.measure)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return columns_of(self.measure)
+
+    def more_is_better(self, metric: str) -> bool:
+        return metric in _MORE_IS_BETTER or (metric == "value" and not (self.measure and self.measure.is_cost))
+
+    @cached_property
+    def _valid(self) -> list[Row]:
+        return [row for row in self.rows if row["status"] == "ok"]
+
+    @property
+    def has_several_references(self) -> bool:
+        return len({row["reference"] for row in self._valid}) > 1
+
+    @cached_property
+    def main_metric(self) -> str:
+        """What instances and pairs are compared by: the gap, if all answers have one to the same optimum."""
+        for gap in () if self.has_several_references else ("lexicographic_gap", "gap"):
+            if gap in self.metrics and all(row[gap] is not None for row in self._valid):
+                return gap
+        return self.score
 
     @property
     def status(self) -> Status:
         """`incomplete` after Ctrl-C. `bounded` if some gap is to a bound, and so may overstate."""
         if self.interrupted:
             return Status.INCOMPLETE
-        is_proven = all(row["optimum_status"] == "optimal" for row in self.rows if row["status"] == "ok")
+        is_proven = all(row["optimum_status"] == "optimal" for row in self._valid) and not self._without_levels
         return Status.OPTIMAL if is_proven else Status.BOUNDED
+
+    @property
+    def _without_levels(self) -> int:
+        has_levels = "lexicographic_gap" in self.metrics
+        return sum(has_levels and row["gap"] is not None and row["lexicographic_gap"] is None for row in self._valid)
 
     @cached_property
     def intervals_over(self) -> str:
@@ -62,33 +128,47 @@ class Comparison:
 
         `gaps` holds the gap to each kind of reference; `gap` mixes them, where a heuristic has several.
         """
-        summaries = []
-        for name, rows in grouped(self.rows, lambda row: row["heuristic"]).items():
-            gaps = [row for row in rows if row["gap"] is not None]
-            worst = max(gaps, key=lambda row: row["gap"], default=None)
-            entry = {"heuristic": name, "runs": len(rows), "failed": sum(row["status"] != "ok" for row in rows)}
-            entry["worst"] = worst and {key: worst[key] for key in ("instance", "seed", "gap")}
-            entry |= {metric: self.sampling.estimate(rows, metric, self.intervals_over) for metric in METRICS}
-            entry["gaps"] = {
-                reference_label(own): self.sampling.estimate(own, "gap", self.intervals_over)
-                for own in grouped(gaps, lambda row: row["reference"]).values()
-            }
-            summaries.append(entry | {"gap_to": ", ".join(entry["gaps"]) or None})
-        return summaries
+        own_rows = grouped(self.rows, lambda row: row["heuristic"]).values()
+        return [summaries.summed_up(rows, self.metrics, self.sampling, self.intervals_over) for rows in own_rows]
+
+    @cached_property
+    def by_instance(self) -> list[Row]:
+        """The same for each instance and heuristic, over the seeds."""
+        return summaries.by_instance(self.rows, self.metrics, self.sampling)
+
+    def paired(self, metric: str | None = None) -> list[Row]:
+        """For each two heuristics: the `mean` of the `first` one's metric less the `second` one's, with a 95 % paired
+        t interval from `lower` to `upper`, and the first one's `wins`, `ties` and `losses`.
+
+        Only runs that both answered count, and for a gap only those with the same kind of optimum. `instances` says
+        how many instances have such runs, and `left_out` how many have none.
+        """
+        metric = self._chosen(metric)
+        return summaries.paired(self.rows, metric, self.more_is_better(metric), self.sampling)
+
+    def _chosen(self, metric: str | None) -> str:
+        if metric is not None:
+            require_choice("--metric", metric, self.metrics)
+        return metric or self.main_metric
 
     @cached_property
     def profiles(self) -> dict[str, list[list[float]]]:
-        """For each heuristic, [factor, share]: on that share of cases it is within that factor of the best total."""
-        return self.sampling.profiles(self.rows, list(dict.fromkeys(row["heuristic"] for row in self.rows)))
+        """For each heuristic, [factor, share]: on that share of cases it is within that factor of the best score."""
+        rows, measure = self.rows, self.measure
+        if measure is not None:
+            rows = [row | {"total": row["value"] and measure.merit(row["value"])} for row in rows]
+        return self.sampling.profiles(rows, list(dict.fromkeys(row["heuristic"] for row in rows)))
 
     def caption(self) -> list[str]:
         """The sentences without which the table would mislead."""
-        said, valid = [], [row for row in self.rows if row["status"] == "ok"]
+        said, valid = [], self._valid
         if self.interrupted:
             said.append(f"Incomplete: stopped after {len(self.rows):,} of {len(self.rows) + self.missing:,} rows.")
         if self.rows:
             said.append(self._about_intervals())
-        if len({row["reference"] for row in valid}) > 1:
+        if self.measure is not None:
+            said += self._about_rule(self.measure)
+        if self.has_several_references:
             said.append(
                 "The answers are of different kinds, each with its own optimum: compare gaps only to the same one."
             )
@@ -110,7 +190,24 @@ class Comparison:
             return f"{opening} {seeds:,} seeds on one instance, where they differ. They say nothing of other instances."
         return f"{opening} {seeds:,} random draws." + " The families are averaged for each seed." * (problems > 1)
 
-    def to_dict(self) -> dict[str, Any]:
+    def _about_rule(self, measure: type[Measure]) -> list[str]:
+        rule = self.options["fairness"]
+        ratio = f"optimum / {measure.name}" if measure.is_cost else f"{measure.name} / optimum"
+        said = [
+            f"Scored by the rule {rule if isinstance(rule, str) else f'alpha = {rule:g}'}.",
+            f"The {measure.name} is {measure.meaning}, and the gap is 1 - {ratio}.",
+        ]
+        if measure.has_levels:
+            said.append("Only a lexicographic gap of 0 shows that an answer is max-min fair.")
+        if unranked := self._without_levels:
+            said.append(f"{unranked:,} of the valid rows have none, as their optimum was not proven at every level.")
+        if idle := sum(row["optimum"] == 0 for row in self._valid):
+            said.append(f"The optimum is 0 for {idle:,} of the valid rows, so their gap of 0 says nothing.")
+        return said
+
+    def to_dict(self, metric: str | None = None) -> dict[str, Any]:
+        """As `--json` prints it. `metric` is that of the pairs."""
+        evidence = {} if self.answers is None else {"answers": list(self.answers), "optima": list(self.optima)}
         return {
             "format": FORMAT,
             "version": __version__,
@@ -123,23 +220,58 @@ class Comparison:
             "interrupted": self.interrupted,
             "missing": self.missing,
             "intervals_over": self.intervals_over,
+            "instances": {
+                name: {
+                    "key": key,
+                    "drawn": name in self.sampling.drawn,
+                    "same_as": self.sampling.same_as.get(name, name),
+                }
+                for name, key in self.instances.items()
+            },
             "rows": self.rows,
             "summary": self.summary,
+            "by_instance": self.by_instance,
+            "paired": self.paired(metric),
             "profiles": self.profiles,
+            **evidence,
         }
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self, table: str = "rows", metric: str | None = None) -> "DataFrame":
+        """A pandas data frame of the "rows", the "summary", the "instances", or the "pairs" by a `metric`."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows, columns=list(COLUMNS))
+        columns = self._columns(table, metric)
+        return pd.DataFrame(self.rows, columns=list(columns)) if table == "rows" else pd.DataFrame(columns)
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
+    def to_csv(self, path: str | os.PathLike[str], table: str = "rows", metric: str | None = None) -> None:
         from optnet.report.frames import write_csv
 
-        write_csv(path, {name: [row.get(name) for row in self.rows] for name in COLUMNS})
+        write_csv(path, self._columns(table, metric))
+
+    def _columns(self, table: str, metric: str | None) -> dict[str, list[Any]]:
+        require_choice("the table", table, ("rows", *TABLES))
+        _refuse_metric(metric, table, ("pairs",))
+        if table == "rows":
+            return {name: [row.get(name) for row in self.rows] for name in self.columns}
+        if table == "pairs":
+            records = self.paired(metric)
+        else:
+            records = [
+                summaries.flat(own, self.metrics) for own in (self.summary if table == "summary" else self.by_instance)
+            ]
+        return {name: [record[name] for record in records] for name in (records[0] if records else ())}
+
+    def to_latex(
+        self, path: str | os.PathLike[str] | None = None, table: str = "summary", metric: str | None = None
+    ) -> str:
+        """One of the tables, for the package booktabs. It is also written to `path`, if given."""
+        text = latex_table(self.captioned(table, metric))
+        if path is not None:
+            write_text(Path(path), text)
+        return text
 
     def plot(self) -> "Figure":
         """The performance profiles, as a Matplotlib figure."""
@@ -152,26 +284,22 @@ class Comparison:
 
         write_report(self, path, command)
 
-    def table(self) -> tuple[list[str], list[list[str]]]:
-        """The summary as text: a header and rows. A heuristic has a line for each kind of reference."""
+    def table(self, table: str = "summary", metric: str | None = None) -> tuple[list[str], list[list[str]]]:
+        """The "summary", or one `metric` by "instances" or "pairs", as text: a header and rows."""
+        found = self.captioned(table, metric)
+        return found.header, found.rows
 
-        def mean(cell: Row | None) -> str:
-            return (
-                "-"
-                if cell is None
-                else f"{cell['mean']:.4g}" + (f" ± {cell['half_width']:.2g}" if cell["half_width"] else "")
-            )
-
-        rows = []
-        for own in self.summary:
-            (label, gap), *others = own["gaps"].items() or [("-", None)]
-            valid, worst = f"{own['runs'] - own['failed']}/{own['runs']}", own["worst"]
-            rest = [*(mean(own[m]) for m in ("least_rate", "jain", "seconds")), worst["instance"] if worst else "-"]
-            rows.append([own["heuristic"], valid, mean(own["total"]), mean(gap), label, *rest])
-            rows += [["", "", "", mean(gap), label, *[""] * len(rest)] for label, gap in others]
-        return ["Heuristic", "Valid", "Total", "Gap", "Gap to", "Least rate", "Jain", "Seconds", "Worst on"], rows
+    def captioned(self, table: str = "summary", metric: str | None = None) -> Table:
+        require_choice("the table", table, TABLES)
+        _refuse_metric(metric, table, ("instances", "pairs"))
+        return TABLES[table](self, self._chosen(metric))
 
     def _repr_html_(self) -> str:
         from optnet.report.frames import html_table
 
         return f"{html_table(*self.table())}<p>{escape(' '.join(self.caption()))}</p>"
+
+
+def _refuse_metric(metric: str | None, table: str, takers: Sequence[str]) -> None:
+    if metric is not None and table not in takers:
+        raise InputError(f"--metric does not apply to the table of the {table}, which has every metric")

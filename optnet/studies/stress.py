@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from optnet.allocation.allocate import room_for_minimums
+from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError, require_choice, require_count, require_destination
 from optnet.games.routing.game import GAME as ROUTING
 from optnet.games.routing.rules import require_fair_sharing
@@ -26,7 +28,10 @@ from optnet.results.status import Status
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
 from optnet.solvers.stopwatch import work_clock
+from optnet.studies.scores.criterion import Criterion, criterion_of
+from optnet.studies.scores.measures import measure_type
 from optnet.studies.sweeps.heuristics import Heuristic, HeuristicSource
+from optnet.studies.sweeps.instances import identified
 from optnet.studies.sweeps.jobs import Run, Worker, optimum_for
 
 _SECONDS_AN_INSTANCE = 2.0
@@ -58,6 +63,10 @@ def stress(
     out: str | os.PathLike[str] | None = None,
     *,
     heuristic: HeuristicSource | None = None,
+    fairness: str | float | None = None,
+    against: str | None = None,
+    split: bool = False,
+    utility: Any = None,
     ratio: str = "poa",
     welfare: str | float = "total",
     spread: float = 100,
@@ -68,6 +77,7 @@ def stress(
     """Hill climbing from random starts, on optimum / the heuristic's total or, without one, on "poa" or "pos".
 
     `welfare` is what those two ratios compare, as for `anarchy`.
+    `fairness`, `against`, `split` and `utility` score the heuristic as in `compare`: the ratio is then 1 / (1 - gap).
     Capacities, and the demands of flows that have one, each range from 1 to `spread`.
     The time limit or Ctrl-C ends it with the worst instance so far.
     """
@@ -82,17 +92,24 @@ def stress(
     judged = welfare_named(welfare)
     if heuristic is not None and not judged.is_total:
         raise InputError("--welfare is for selfish play; with --heuristic the ratio is optimum / its total")
+    criterion = criterion_of(fairness, against, split, utility, keep_answers=False)
+    if criterion is not None and heuristic is None:
+        raise InputError("--fairness scores a heuristic, so give --heuristic too; for selfish play, use --welfare")
     if out is not None:
         require_destination(out)
-    require_fair_sharing(problem)
+    if criterion is None:
+        require_fair_sharing(problem)
+    else:
+        Sharing(problem if utility is None else problem.with_utility(utility), criterion.fairness)
     started, rng = work_clock(), np.random.default_rng(seed)
     deadline = deadline_after(max(seconds_allowed(time_limit) - _seconds_to_write(problem, out), 0))
     tested = None if heuristic is None else Heuristic.of(heuristic)
-    judge = _Judge(tested, ratio, judged, seed, out)
-    varied = np.flatnonzero(~np.isnan(problem.flows.demand) & (problem.demand_as != "none"))
+    judge = _Judge(tested, ratio, judged, seed, out, criterion, utility)
+    demands_matter = problem.demand_as != "none" or (criterion is not None and criterion.fairness.scales_demands)
+    varied = np.flatnonzero(~np.isnan(problem.flows.demand) & demands_matter)
     size = len(problem.network.links) + len(varied)
     best = trial = rng.uniform(0, reach, size)
-    record, done, point, value, idle, stopped = 1.0, 0, best, 0.0, math.inf, False
+    record, done, point, value, idle, stopped = 0.0, 0, best, 0.0, math.inf, False
     try:
         judge.warm_up(problem)
         # However short the time, a small instance should be judged.
@@ -110,7 +127,15 @@ def stress(
         stopped = True
     finally:
         judge.close()
+    if done and not record:
+        raise InputError(
+            f"{problem.name}: the minimum rates fit none of the {done} instances, whose capacities range from 1 to "
+            f"{spread:g}; raise --spread"
+        )
+    record = max(record, 1.0)
     subject = ratio if tested is None else f"optimum / {tested.name}"
+    if criterion is not None and tested is not None:
+        subject = f"the ratio of {tested.name} to the optimum, by the rule {criterion.fairness.option},"
     subject += "" if judged.is_total else f" of the {judged.measure}"
     worst = replace(
         _instance(problem, np.exp(best), varied), description=f"Found by stress: {subject} is at least {record:.6g}."
@@ -119,6 +144,7 @@ def stress(
         convert(worst, out)
     options: dict[str, Any] = {"heuristic": tested and tested.name, "ratio": ratio, "welfare": judged.name}
     options |= {"spread": spread, "seed": int(seed)}
+    options |= (criterion.as_options() if criterion else {}) | ({} if utility is None else {"utility": "python"})
     return StressResult(
         problem=problem,
         options=options,
@@ -135,13 +161,22 @@ class _Judge:
     """Proves a lower bound on the ratio of one instance after another."""
 
     def __init__(
-        self, tested: Heuristic | None, ratio: str, welfare: Welfare, seed: int, out: str | os.PathLike[str] | None
+        self,
+        tested: Heuristic | None,
+        ratio: str,
+        welfare: Welfare,
+        seed: int,
+        out: str | os.PathLike[str] | None,
+        criterion: Criterion | None,
+        utility: Any,
     ) -> None:
         self._tested, self._ratio, self._seed, self._out, self._worker = tested, ratio, seed, out, Worker()
-        self._welfare = welfare
+        self._welfare, self._criterion, self._utility = welfare, criterion, utility
 
     def warm_up(self, problem: Problem) -> None:
         """Compiling counts towards no limit. Starting a process and loading compiled kernels does."""
+        if self._criterion is not None:  # no rule needs the routing game's kernels
+            return
         with ThreadPoolExecutor(1) as thread:
             try:
                 starting = thread.submit(self._worker.warm_up, problem) if self._tested else None
@@ -153,27 +188,41 @@ class _Judge:
                 raise
 
     def badness(self, instance: Problem, deadline: float) -> float | None:
-        """None if the deadline came before the heuristic's answer."""
+        """None if the deadline came before the heuristic's answer; 0 if the instance may have none."""
         if self._tested is None:
             found = ROUTING.anarchy(
                 instance, welfare=self._welfare.name, time_limit=_share_of(deadline), seed=self._seed
             )
             if found.interrupted and not interrupted():
                 raise KeyboardInterrupt  # `anarchy` caught it, but it was meant for the whole search
-            return float(getattr(found, self._ratio).lower)
-        row = self._worker.do(Run(Instance.of(instance), self._tested, self._seed, 5 * _SECONDS_AN_INSTANCE), deadline)
+            return max(float(getattr(found, self._ratio).lower), 1.0)
+        posed = instance if self._utility is None else instance.with_utility(self._utility)
+        run = Run(identified(Instance.of(posed)), self._tested, self._seed, 5 * _SECONDS_AN_INSTANCE, self._criterion)
+        row = self._worker.do(run, deadline)
         if row["status"] == "timeout" and expired(deadline):
             return None
         if row["status"] != "ok":
+            if self._may_have_no_answer(posed):
+                return 0.0
             if self._out is not None:
                 convert(instance, self._out)
             written = f", written to {self._out}" if self._out else ""
             raise InputError(f"{self._tested.name} failed on an instance{written}: {row['message']}")
         try:
-            attained = optimum_for(instance, row["reference"], _share_of(deadline))["attained"] or 0.0
+            attained = optimum_for(posed, row["reference"], _share_of(deadline), True, self._criterion)["attained"]
         except OutOfTime:
-            attained = 0.0
-        return 1.0 if attained <= row["total"] else attained / row["total"] if row["total"] else math.inf
+            return 1.0
+        own = row["total" if self._criterion is None else "value"]
+        if attained is not None and self._criterion is not None:
+            attained, own = map(measure_type(self._criterion.fairness).merit, (attained, own))
+        return 1.0 if attained is None or attained <= own else attained / own if own else math.inf
+
+    def _may_have_no_answer(self, instance: Problem) -> bool:
+        """Capacities that are drawn at random may not hold the minimum rates. That is no fault of the heuristic."""
+        if self._criterion is None or not instance.min_rate.any():
+            return False
+        sharing = Sharing(instance, self._criterion.fairness, self._criterion.against == "split")
+        return room_for_minimums(sharing).overloaded is not None
 
     def close(self) -> None:
         self._worker.retire()
@@ -204,7 +253,7 @@ def _neighbour(point: Floats, rng: np.random.Generator) -> Floats:
 def _instance(problem: Problem, values: Floats, varied: np.ndarray) -> Problem:
     links = [link._replace(capacity=value) for link, value in zip(problem.network.links, values.tolist(), strict=False)]
     demand = np.array(problem.flows.demand)
-    demand[varied] = values[len(links) :]
+    demand[varied] = np.maximum(values[len(links) :], problem.min_rate[varied])
     return replace(
         problem,
         network=Network(problem.network.nodes, links),

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from optnet.studies.compare import _cases, _sampling
+from optnet.studies.compare import _instances
 from optnet.studies.comparison import COLUMNS, Comparison
 from optnet.studies.sampling import Sampling
+from optnet.studies.sweeps.instances import sampling_of
 
 
 def row(instance, seed, total, heuristic="h", **more):
@@ -74,7 +75,8 @@ def test_failures_do_not_shift_the_weight_of_an_instance():
 
 
 def test_a_construction_is_fixed_and_a_problem_listed_twice_is_one():
-    sampling = _sampling(_cases(["ring:size=6", "ring:", "two-links", "two-links", "fat-tree:size=2"], [0, 1], {}, 1))
+    sources = ["ring:size=6", "ring:", "two-links", "two-links", "fat-tree:size=2"]
+    sampling = sampling_of(_instances(sources, [0, 1], {}, 1, None), None)
     assert sampling.drawn == {"fat-tree:size=2"}
     assert set(sampling.same_as.values()) == {"ring:size=6", "two-links", "fat-tree:size=2"}
 

@@ -1,13 +1,56 @@
-"""Tells a sweep's instances apart by more than a problem's hash, which leaves out much that a heuristic can read."""
+"""Lists a sweep's instances, and tells them apart by more than a problem's hash, which leaves out much."""
 
 import hashlib
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from optnet.generators.families import Instance
+from optnet.generators.families import Instance, listed_instances
 from optnet.problem.problem import SHARING_KEYS, Problem
+from optnet.studies.sampling import Sampling
+from optnet.studies.scores.criterion import Criterion
 from optnet.studies.sweeps.snapshot import version_of
+
+
+def listed_for_sweep(sources: Sequence[Any], seed: int, shaping: dict[str, Any], utility: Any = None) -> list[Instance]:
+    """One for each problem or family. A `utility` becomes part of each, so heuristics see it too."""
+    listed = listed_instances(sources, seed, shaping)
+    return [identified(one if utility is None else _with_utility(one, utility)) for one in listed]
+
+
+def _with_utility(instance: Instance, utility: Any) -> Instance:
+    if isinstance(instance.source, Problem):
+        return Instance.of(instance.source.with_utility(utility), instance.name)
+    source = partial(_drawn_with_utility, instance.source, utility)
+    return replace(instance, source=source, key=f"{instance.key}+{version_of(utility)}")
+
+
+def _drawn_with_utility(draw: Callable[..., Problem], utility: Any, seed: int) -> Problem:
+    return draw(seed=seed).with_utility(utility)
+
+
+def identity(instance: Instance, criterion: Criterion | None) -> str:
+    """What settles its scores and optima, on any machine."""
+    if not isinstance(problem := instance.source, Problem):
+        return instance.key.partition("+")[0]
+    if criterion is None or not criterion.fairness.scales_demands:
+        return problem.hash
+    # The hash holds demands only as the peaks or weights that they stand for.
+    demands = np.nan_to_num(problem.flows.demand.astype("<f8"), nan=-1.0)
+    return f"{problem.hash}/{hashlib.sha256(demands.tobytes()).hexdigest()[:16]}"
+
+
+def sampling_of(instances: Sequence[Instance], criterion: Criterion | None) -> Sampling:
+    def meaning(instance: Instance) -> str:
+        return instance.meaning or identity(instance, criterion)
+
+    listed = {instance.name: instance for instance in instances}
+    first = {meaning(instance): name for name, instance in reversed(listed.items())}
+    drawn = {name for name, instance in listed.items() if instance.is_random}
+    return Sampling(drawn, {name: first[meaning(instance)] for name, instance in listed.items()})
 
 
 def identified(instance: Instance) -> Instance:

@@ -6,7 +6,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
+
+import numpy as np
 
 from optnet.allocation.allocate import allocate
 from optnet.errors import InputError, SolverError
@@ -20,6 +23,8 @@ from optnet.results.common import finite
 from optnet.solvers.process import Child
 from optnet.solvers.stopwatch import work_clock
 from optnet.studies.sampling import Row
+from optnet.studies.scores.criterion import Criterion
+from optnet.studies.scores.optima import optimum_by_rule
 from optnet.studies.sweeps.heuristics import Heuristic, seeded
 from optnet.studies.sweeps.inputs import Inputs
 from optnet.studies.sweeps.loading import Loaded
@@ -40,10 +45,12 @@ class Run:
     heuristic: Heuristic
     seed: int
     seconds: float
+    criterion: Criterion | None = None
 
     @property
     def key(self) -> str:
-        return self._key(self.instance.key + self.instance.details, self.heuristic.version)
+        key = self._key(self.instance.key + self.instance.details, self.heuristic.version)
+        return key if self.criterion is None else f"{key} {self.criterion.key}"
 
     @property
     def former_key(self) -> str | None:
@@ -51,7 +58,7 @@ class Run:
         version, source = self.heuristic.former_version, self.instance.source
         # Its key left out the starting routes, and its shortest paths crossed links of capacity 0.
         differs = isinstance(source, Problem) and (bool(source.flows.start) or not source.capacity.all())
-        return None if version is None or differs else self._key(self.instance.key, version)
+        return None if version is None or differs or self.criterion else self._key(self.instance.key, version)
 
     def _key(self, instance: str, version: str) -> str:
         return f"{instance} {self.heuristic.name} {version} {self.seed} {self.seconds}"
@@ -63,14 +70,19 @@ class Reference:
     kind: str
     seconds: float
     exact: bool
+    criterion: Criterion | None = None
 
     @property
     def key(self) -> str:
-        return f"{self.instance.key} optimum {self.kind} {self.seconds}" + " bound" * (not self.exact)
+        key = f"{self.instance.key} optimum {self.kind} {self.seconds}" + " bound" * (not self.exact)
+        if self.criterion is None:
+            return key
+        # A rule may scale demands, which only the details hold.
+        return f"{key} {replace(self.criterion, against=None).key} {self.instance.details}"
 
     @property
     def former_key(self) -> str | None:
-        return None if self.exact else f"{self.instance.key} optimum {self.kind} bound"
+        return None if self.exact or self.criterion else f"{self.instance.key} optimum {self.kind} bound"
 
 
 def failed(job: Run | Reference, status: str, message: str) -> Row:
@@ -145,7 +157,7 @@ class Worker:
             ran = self._call(within(job.seconds), _answer, token, job.seed)
             if ran is not None and "status" not in ran:
                 # A user's answer may be an object whose methods hang. A built-in one needs no timer, which costs time.
-                checked = self._call(within(loading if job.heuristic.snapshot else math.inf), _check)
+                checked = self._call(within(loading if job.heuristic.snapshot else math.inf), _check, job.criterion)
                 ran |= checked or failed(job, "timeout", f"its answer was not checked within {loading:g} s")
         except SolverError as error:
             return failed(job, "crashed", str(error)) | self._inputs_unknown(job)
@@ -156,9 +168,9 @@ class Worker:
         return PASSING if job.heuristic.snapshot and job.heuristic.snapshot.may_read else {}
 
     def _refer(self, job: Reference) -> Row:
-        found = None
-        if self._once((job.kind, job.exact), math.inf, _rehearse, job.kind, job.exact) is not None:
-            found = self._call(job.seconds + max(1, job.seconds / 10), _reference, job.kind, job.seconds, job.exact)
+        found, question = None, (job.kind, job.exact, job.criterion)
+        if self._once(question, math.inf, _rehearse, *question) is not None:
+            found = self._call(job.seconds + max(1, job.seconds / 10), _reference, job.seconds, *question)
         return found or failed(job, "timeout", f"no bound within {job.seconds:g} s") | PASSING
 
     def _once(self, step: object, seconds: float, function: Any, *arguments: Any) -> Row | None:
@@ -207,11 +219,15 @@ def do_on_this_thread(job: Run | Reference) -> Row:
     return worker.do(job)
 
 
-def optimum_for(problem: Problem, kind: str, seconds: float, exact: bool = True) -> Row:
+def optimum_for(
+    problem: Problem, kind: str, seconds: float, exact: bool = True, criterion: Criterion | None = None
+) -> Row:
     """The optimum that an answer of this kind is compared with, or a proven bound on it if time runs out."""
+    if criterion is not None:
+        return optimum_by_rule(problem, criterion, kind, seconds, exact)
     found: Any
-    if kind == "split":
-        found = allocate(problem.unweighted(), "throughput", split=True, time_limit=seconds)
+    if kind in ("fixed", "split"):
+        found = allocate(problem.unweighted(), "throughput", split=kind == "split", time_limit=seconds)
     elif not exact:
         paths = int(kind.split()[0]) if "paths" in kind else 1
         bound = rounded_relaxation(problem, paths, deadline_after(seconds))[1].bound
@@ -278,22 +294,27 @@ def _answer(token: str, seed: int) -> Iterator[Row]:
     yield outcome | ({"inputs": read} if (read := inputs.digests()) else {})
 
 
-def _check() -> Iterator[Row]:
+def _check(criterion: Criterion | None) -> Iterator[Row]:
     try:
-        yield score(_held["problem"], _held.pop("answer"))
+        yield score(_held["problem"], _held.pop("answer"), criterion)
     except InputError as error:
         yield _failure(error)
 
 
-def _rehearse(kind: str, exact: bool) -> Iterator[Row]:
+def _rehearse(kind: str, exact: bool, criterion: Criterion | None) -> Iterator[Row]:
     """Solve a tiny problem, so that loading libraries is over before the clock starts."""
-    optimum_for(generate("parallel", size=2), kind, math.inf, exact)
+    problem = generate("parallel", size=2)
+    if criterion is not None:
+        problem = replace(problem, flows=replace(problem.flows, demand=np.ones(problem.flow_count)), demand_as="none")
+        if kind == "single" and exact:
+            import_module("optnet.studies.scores.programs")
+    optimum_for(problem, kind, math.inf, exact, criterion)
     yield {}
 
 
-def _reference(kind: str, seconds: float, exact: bool) -> Iterator[Row]:
+def _reference(seconds: float, kind: str, exact: bool, criterion: Criterion | None) -> Iterator[Row]:
     try:
-        yield optimum_for(_held["problem"], kind, seconds, exact)
+        yield optimum_for(_held["problem"], kind, seconds, exact, criterion)
     except InputError as error:
         yield {"optimum": None, "optimum_status": str(error)}
     except OutOfTime:

@@ -1,0 +1,228 @@
+"""`verify` for a comparison: each row from its answer, each optimum from its evidence, the summaries from the rows."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+from optnet.allocation.check.claims import check_allocation
+from optnet.errors import InputError, quoted
+from optnet.generators.families import Instance
+from optnet.io.sources import FileOptions
+from optnet.problem.problem import Problem
+from optnet.results.common import is_closed
+from optnet.studies.baselines import Proposal
+from optnet.studies.comparison import Comparison
+from optnet.studies.sampling import Row, grouped
+from optnet.studies.scores.answers import Answer, checked_allocation
+from optnet.studies.scores.criterion import KINDS, Criterion, criterion_of
+from optnet.studies.scores.gaps import gaps_of, lexicographic_gap
+from optnet.studies.scores.measures import measure_of
+from optnet.studies.scores.optima import bound_from, needs_search
+from optnet.studies.stored import comparison_from
+from optnet.studies.summaries import GAPS, reference_label
+from optnet.studies.sweeps.instances import identity, listed_for_sweep, sampling_of
+from optnet.studies.sweeps.scoring import score
+from optnet.verification.audit import Audit, Claim, Refuted, Verdict, agree, at_most, mapping, require_time
+
+_FIGURES = ("total", "least_rate", "disparity", "jain", "regret", "objective", "value")
+_SUMMARIES = ("status", "intervals_over", "summary", "by_instance", "paired", "profiles")
+_ABOUT_THE_RUN = ("version", "seconds", "notes", "problem_hash", "rows.seconds", "rows.rounds", "rows.path_changes")
+_ROUNDING = 1e-9  # of a gap or an objective, which can be a difference of near numbers
+
+
+def verify_comparison(problems: Any, claim: Claim, deadline: float = math.inf, utility: Any = None) -> Verdict:
+    """`problems` are all or some of those that `compare` was given. `utility` is what it was given as that."""
+    audit = Audit(deadline=deadline)
+    try:
+        comparison = comparison_from(claim)
+        options = comparison.options
+        criterion = criterion_of(options.get("fairness"), options.get("against"), False, None)
+    except InputError as fault:
+        return Verdict((str(fault),), (), ())
+    if not comparison.instances:
+        raise InputError(
+            "this comparison does not say what its instances were, so it cannot be verified; "
+            "run `compare` again, which reuses the rows of its --store"
+        )
+    given = _given(problems, comparison, criterion, utility)
+    audit.run(lambda: _Check(comparison, criterion, audit).everything(claim, given))
+    return audit.verdict()
+
+
+def _given(problems: Any, comparison: Comparison, criterion: Criterion | None, utility: Any) -> dict[str, Instance]:
+    """By their identities. They are read with the options that the comparison records."""
+    options, given = comparison.options, {}
+    shaping = {name: value for name, value in options.items() if name in FileOptions.__annotations__}
+    seed = comparison.rows[0]["seed"] if comparison.rows else 0
+    for source in problems if isinstance(problems, list | tuple) else [problems]:
+        for instance in listed_for_sweep([source], seed, {} if isinstance(source, Problem) else shaping, utility):
+            given[identity(instance, criterion)] = instance
+    return given
+
+
+class _Check:
+    def __init__(self, comparison: Comparison, criterion: Criterion | None, audit: Audit) -> None:
+        self._comparison, self._criterion, self._audit = comparison, criterion, audit
+        self._optima: dict[tuple[object, ...], Row] = {}
+
+    def everything(self, claim: Claim, given: Mapping[str, Instance]) -> None:
+        comparison, audit = self._comparison, self._audit
+        for key in given.keys() - set(comparison.instances.values()):
+            hint = "; attach its `utility` by `with_utility`" * (comparison.options.get("utility") == "python")
+            raise Refuted(f"the result is for different problems: {quoted(given[key].name)} is not among them{hint}")
+        self._require_every_row(given)
+        numbered = [row | {"number": number} for number, row in enumerate(comparison.rows)]
+        for name, rows in grouped(numbered, lambda row: row["instance"]).items():
+            instance = given.get(comparison.instances[name]) if comparison.answers is not None else None
+            if instance is None and comparison.answers is not None:
+                audit.trusted.append(f"the scores and optima on {quoted(name)}, since that problem was not given")
+            for seed, own in grouped(rows, lambda row: row["seed"]).items():
+                problem = instance and instance.for_seed(seed).problem()
+                for row in own:
+                    self._check_row(row, problem)
+        if comparison.answers is None:
+            audit.trusted.append("the rows' scores and optima, since the result holds no answers")
+        elif any(row["status"] == "ok" for row in comparison.rows):
+            audit.recomputed.append("on the problems given, the answers are valid and have the scores stated")
+        audit.recomputed.append("each gap follows from its score and its optimum")
+        self._check_summaries(claim)
+
+    def _require_every_row(self, given: Mapping[str, Instance]) -> None:
+        """A row that is left out or repeated would shift the means."""
+        comparison = self._comparison
+        names, seeds = comparison.options.get("heuristics"), comparison.options.get("seeds")
+        for stated, kind in (names, str), (seeds, int):
+            if not isinstance(stated, list) or not all(isinstance(one, kind) for one in stated):
+                raise Refuted("options: `heuristics` and `seeds` must list what was run")
+        assert names is not None and seeds is not None
+        runs = Counter((row["instance"], row["heuristic"], row["seed"]) for row in comparison.rows)
+        planned = set(product(comparison.instances, names, seeds))
+        # A family that was listed twice has all of its rows twice.
+        is_even = len({(run[0], count) for run, count in runs.items()}) == len(comparison.instances)
+        is_whole = runs.keys() == planned and is_even and not comparison.missing
+        if not (runs.keys() <= planned and (is_whole or comparison.interrupted)):
+            raise Refuted("there is not one row for each instance, heuristic and seed")
+        if given.keys() == set(comparison.instances.values()):
+            listed = [replace(given[key], name=name) for name, key in comparison.instances.items()]
+            if sampling_of(listed, self._criterion) != comparison.sampling:
+                raise Refuted("instances: `drawn` or `same_as` is wrong, and so are the samples")
+
+    def _check_row(self, row: Row, problem: Problem | None) -> None:
+        require_time(self._audit.deadline)
+        try:
+            if row["status"] != "ok":
+                _require_same(row, dict.fromkeys((*_FIGURES, *GAPS)))
+                self._audit.trusted.append("that the runs without an answer failed")
+                return
+            if row[self._comparison.score] is None:
+                raise Refuted(f"its status is ok, but it has no {self._comparison.score}")
+            if problem is None:
+                known = row | {"attained": None}
+                gaps = {"gap": gaps_of(known, self._comparison.measure).get("gap")}
+            else:
+                known = self._recomputed(row, problem)
+                gaps = dict.fromkeys(GAPS) | gaps_of(known, self._comparison.measure)
+            _require_same(row, gaps | {"gap_to": None if gaps["gap"] is None else reference_label([row])})
+        except Refuted as fault:
+            where = f"{quoted(row['heuristic'])} on {quoted(row['instance'])}, seed {row['seed']}"
+            raise Refuted(f"row {row['number'] + 1} ({where}): {fault}") from None
+
+    def _recomputed(self, row: Row, problem: Problem) -> Row:
+        """The outcomes of its run and of its reference."""
+        criterion, kind, optima = self._criterion, row["reference"], self._comparison.optima
+        if criterion is None or kind not in KINDS or criterion.against not in (None, kind):
+            raise Refuted(f"its reference cannot be {quoted(kind)}")
+        assert self._comparison.answers is not None
+        stored = mapping(self._comparison.answers[row["number"]], "its answer")
+        outcome = score(problem, _proposal(stored), replace(criterion, against=kind, keeps_answers=False))
+        if outcome["status"] != "ok":
+            raise Refuted(outcome["message"])
+        _require_same(row, {name: outcome.get(name) for name in _FIGURES})
+        if row["optimum"] is None:
+            _require_same(row | {"optimum_status": row["optimum_status"] == "optimal"}, {"optimum_status": False})
+            return outcome
+        if not isinstance(position := stored.get("optimum"), int) or not 0 <= position < len(optima):
+            raise Refuted("there is no evidence for its optimum")
+        if (key := (problem.hash, row["instance"], kind, position)) not in self._optima:
+            self._optima[key] = self._checked_optimum(problem, criterion, kind, optima[position])
+        _require_same(row, {name: self._optima[key][name] for name in ("optimum", "optimum_status")})
+        return outcome | self._optima[key]
+
+    def _checked_optimum(self, problem: Problem, criterion: Criterion, kind: str, stored: Row) -> Row:
+        measure, audit = measure_of(problem, criterion.fairness, kind), self._audit
+        claim = mapping(stored.get("allocation"), "its optimum's `allocation`")
+        asked = mapping(claim.get("options"), "its optimum's options")
+        if (asked.get("fairness"), asked.get("split")) != (criterion.fairness.option, measure.sharing.split):
+            raise Refuted("its optimum answers another question")
+        if claim.get("status") not in ("optimal", "bounded"):
+            raise Refuted(f"its optimum has the status {quoted(claim.get('status'))}")
+        check_allocation(problem, claim, own := Audit(deadline=audit.deadline))
+        if not (verdict := own.verdict()).holds:
+            raise Refuted(f"its optimum: {verdict.reasons[0]}")
+        audit.trusted += verdict.trusted
+        best = relaxed = checked_allocation(measure, Answer(problem, _proposal(claim)), "split")
+        bound, is_optimal = bound_from(measure, relaxed, claim), stored.get("optimum_status") == "optimal"
+        attained, levels = None, None
+        if not needs_search(measure, kind) or stored.get("answer") is not None:
+            if needs_search(measure, kind):
+                best = checked_allocation(
+                    measure, Answer(problem, _proposal(mapping(stored["answer"], "answer"))), kind
+                )
+            attained, levels = measure.value(best), measure.levels(best)
+        optimum = attained if is_optimal else stored.get("optimum")
+        if not isinstance(optimum, int | float) or stored.get("optimum_status") not in ("optimal", "bounded"):
+            raise Refuted("its optimum has no value, or an unknown status")
+        if attained is not None and not at_most(measure.merit(attained), measure.merit(optimum)):
+            raise Refuted(f"its bound is {optimum:.10g}, but {attained:.10g} is attained")
+        is_proven = at_most(measure.merit(bound), measure.merit(optimum)) or is_closed(
+            *map(measure.merit, (optimum, bound))
+        )
+        found = {"optimum": optimum, "attained": attained, "optimum_status": stored["optimum_status"]}
+        if stored.get("optimum_levels") is not None and levels is not None and is_optimal:
+            found["optimum_levels"] = levels.tolist()
+            is_proven &= claim["status"] == "optimal" and not lexicographic_gap(levels, measure.levels(relaxed))
+        if is_proven:
+            audit.recomputed.append("optima and bounds that follow from link prices")
+        elif needs_search(measure, kind):
+            audit.trusted.append(f"that no single paths on {quoted(problem.name)} are better, which a search found")
+        else:
+            raise Refuted(f"its optimum is given as {optimum:.10g}, but only the bound {bound:.10g} is proven")
+        return found
+
+    def _check_summaries(self, claim: Claim) -> None:
+        pairs = claim.get("paired")
+        first = pairs[0] if isinstance(pairs, list) and pairs else None
+        actual = self._comparison.to_dict(first.get("metric") if isinstance(first, Mapping) else None)
+        for key in _SUMMARIES:
+            if not _is_same(claim.get(key), actual[key]):
+                raise Refuted(f"`{key}` does not follow from the rows")
+        self._audit.recomputed.append("the status, the summaries, the pairs and the profiles follow from the rows")
+        self._audit.unchecked += _ABOUT_THE_RUN
+        known = set(self._comparison.columns)
+        unknown = {*claim.keys() - actual.keys(), *(key for row in self._comparison.rows for key in row.keys() - known)}
+        self._audit.trusted += [f"the key {quoted(key)}, which `verify` does not know" for key in sorted(unknown)]
+
+
+def _proposal(stored: Claim) -> Proposal:
+    if stored.get("rates") is None and stored.get("splits") is None:
+        raise Refuted("an answer has neither `rates` nor `splits`")
+    return Proposal(stored.get("routes"), stored.get("rates"), stored.get("splits"))
+
+
+def _require_same(row: Row, actual: Row) -> None:
+    for name, value in actual.items():
+        if not _is_same(row.get(name), value, _ROUNDING * (name in (*GAPS, "objective"))):
+            raise Refuted(f"{name} is given as {quoted(row.get(name))}, but is {quoted(value)}")
+
+
+def _is_same(stated: object, actual: object, rounding: float = 0.0) -> bool:
+    if isinstance(stated, Mapping) and isinstance(actual, Mapping):
+        return stated.keys() == actual.keys() and all(_is_same(stated[key], actual[key]) for key in actual)
+    if isinstance(stated, list) and isinstance(actual, Sequence) and not isinstance(actual, str):
+        return len(stated) == len(actual) and all(map(_is_same, stated, actual))
+    if isinstance(stated, int | float) and isinstance(actual, int | float):
+        return agree(stated, actual) or abs(stated - actual) <= rounding
+    return stated == actual

@@ -1,0 +1,154 @@
+"""Reads what a heuristic returned, and scores it by a rule."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optnet.allocation.allocate import allocate
+from optnet.allocation.results import Allocation, AllocationResult, InfeasibleResult
+from optnet.allocation.sharing import Sharing
+from optnet.errors import quoted
+from optnet.problem.arrays import Floats, Route
+from optnet.problem.problem import Problem
+from optnet.problem.routing import Routing, shortest_routing
+from optnet.results.common import by_id, finite
+from optnet.studies.sampling import Row
+from optnet.studies.scores.criterion import KINDS, Criterion
+from optnet.studies.scores.measures import Measure, measure_of
+from optnet.verification.audit import Overloaded, Refuted, allowed_routes, amounts
+from optnet.verification.splits import read_splits
+
+
+class Answer:
+    """A mapping of routes, or a proposal, a result or a dictionary with `routes`, `rates` or `splits`."""
+
+    def __init__(self, problem: Problem, given: Any) -> None:
+        self._problem, self._given = problem, given
+        self._is_plain = isinstance(given, Mapping) and not (
+            any(isinstance(given.get(name), Mapping) for name in ("routes", "splits"))
+            or ("rates" in given and "rates" not in problem.flow_ids)
+        )
+
+    def part(self, name: str) -> Any:
+        if self._is_plain:
+            return self._given if name == "routes" else None
+        return self._given.get(name) if isinstance(self._given, Mapping) else getattr(self._given, name, None)
+
+    def option(self, name: str) -> Any:
+        return options.get(name) if isinstance(options := self.part("options"), Mapping) else None
+
+    @property
+    def has_rates_alone(self) -> bool:
+        return self.part("rates") is not None and self.part("routes") is None and self.part("splits") is None
+
+    @property
+    def kind(self) -> str:
+        """What the heuristic was free to choose."""
+        if self.part("splits") is not None and self.option("split") is not False:
+            return "single" if self.option("paths") == 1 else "split"
+        return "fixed" if self.has_rates_alone or self.option("split") is False else "single"
+
+    def routes(self) -> list[Route]:
+        if not isinstance(routes := self.part("routes"), Mapping):
+            raise Refuted(
+                "expected {flow id: [link ids]}, or a Proposal or result with `routes`, `rates` or `splits`, "
+                f"found {type(self._given).__name__}"
+            )
+        return allowed_routes(self._problem, {str(flow): route for flow, route in routes.items()}, "routes")
+
+    def rates(self) -> Floats:
+        stated, ids = self.part("rates"), self._problem.flow_ids
+        try:
+            pairs = stated.items() if isinstance(stated, Mapping) else zip(ids, stated, strict=True)
+            return amounts({str(flow): float(rate) for flow, rate in pairs}, ids, "rates")
+        except (TypeError, ValueError):
+            raise Refuted(f"rates: expected a number for each of the {len(ids)} flows") from None
+
+    def figures(self, rates: Floats) -> Row:
+        """What a row says of any valid answer."""
+        relative = rates / (rates.max() or 1.0)
+        counts = {
+            key: int(value) if isinstance(value := self.part(name), int | np.integer) else None
+            for key, name in (("rounds", "rounds"), ("path_changes", "moves"))
+        }
+        return {
+            "total": math.fsum(rates),
+            "least_rate": float(rates.min()),
+            "disparity": finite(rates.max() / rates.min()) if rates.min() else None,
+            "jain": float(relative.sum() ** 2 / (len(rates) * (relative**2).sum())) if rates.any() else None,
+            **counts,
+        }
+
+
+def score_by_rule(problem: Problem, answer: Answer, criterion: Criterion) -> Row:
+    """Raises Refuted if the answer is not valid."""
+    kind = criterion.against or answer.kind
+    measure = measure_of(problem, criterion.fairness, kind)
+    allocation = checked_allocation(measure, answer, kind)
+    row = {"status": "ok", "reference": kind, **answer.figures(allocation.rates)}
+    row |= {"objective": finite(measure.objective(allocation)), "value": measure.value(allocation)}
+    if (levels := measure.levels(allocation)) is not None:
+        row["levels"] = levels.tolist()
+    if criterion.keeps_answers:
+        row["answer"] = written(problem, allocation, min(kind, answer.kind, key=KINDS.index))
+    return row
+
+
+def checked_allocation(measure: Measure, answer: Answer, kind: str) -> Allocation:
+    problem = measure.problem
+    if answer.part("splits") is not None:
+        routing, path_rates = read_splits(problem, answer.part("splits"))
+    elif answer.has_rates_alone:
+        routing, path_rates = shortest_routing(problem), answer.rates()
+    elif answer.part("rates") is not None:
+        routing, path_rates = _routing(problem, answer.routes()), answer.rates()
+    elif isinstance(shared := shared_on(measure.sharing, answer.routes()), InfeasibleResult):
+        raise Overloaded(f"routes: the flows need more than link {quoted(shared.overloaded[0])} has")
+    else:
+        routing, path_rates = shared.allocation.routing, shared.rates
+    if not answer.has_rates_alone:
+        _require_kind(problem, routing.keeping(path_rates > 0), kind)
+    return measure.checked(Allocation(routing, path_rates, np.zeros(routing.links)))
+
+
+def shared_on(sharing: Sharing, routes: Sequence[Route]) -> AllocationResult | InfeasibleResult:
+    """The rule's own rates on these routes."""
+    problem, routing = sharing.problem, _routing(sharing.problem, routes)
+    flows = replace(
+        problem.flows, first_strategy=routing.first_path, first_entry=routing.first_entry, entries=routing.entries
+    )
+    return allocate(replace(problem, flows=flows), sharing.fairness.option)
+
+
+def written(problem: Problem, allocation: Allocation, kind: str) -> dict[str, Any]:
+    """For JSON, in a form that `Answer` reads."""
+    routing, rates = allocation.routing, by_id(problem.flow_ids, allocation.rates)
+    if kind == "fixed":
+        return {"rates": rates}
+    if routing.is_single:
+        return {"routes": problem.named_routes([routing.path(k) for k in range(problem.flow_count)]), "rates": rates}
+    splits: dict[str, list[Row]] = {flow: [] for flow in problem.flow_ids}
+    for path in np.flatnonzero(allocation.path_rates).tolist():
+        part = {"route": [problem.link_ids[e] for e in routing.path(path)], "rate": float(allocation.path_rates[path])}
+        splits[problem.flow_ids[routing.owner[path]]].append(part)
+    return {"splits": splits}
+
+
+def _routing(problem: Problem, routes: Sequence[Route]) -> Routing:
+    return Routing.of(len(problem.capacity), [[route] for route in routes])
+
+
+def _require_kind(problem: Problem, used: Routing, kind: str) -> None:
+    """An answer with more freedom than its optimum could beat it."""
+    if kind == "split":
+        return
+    shortest = shortest_routing(problem) if kind == "fixed" else None
+    for flow, name in enumerate(problem.flow_ids):
+        paths = {frozenset(path) for path in used.paths_of(flow)}
+        if shortest is not None and paths - {frozenset(shortest.path(flow))}:
+            raise Refuted(f"flow {quoted(name)} leaves its shortest path, but is scored against fixed routes")
+        if len(paths) > 1:
+            raise Refuted(f"flow {quoted(name)} uses {len(paths)} paths, but is scored against single paths")
