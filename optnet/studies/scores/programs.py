@@ -125,7 +125,7 @@ class _Tangents:
         offset, self._known = self._utilities.offset, set[tuple[int, str]]()
         gains = np.maximum(search.relaxed.rates / self._unit - offset, 1e-3 * (self._most - offset))
         self._base = self._utilities.value(offset + gains)
-        self._worth = float(np.nansum((self._slopes(gains) * gains)[self._flows])) or 1.0
+        self._worth = float(self._slopes(gains)[self._flows] @ gains[self._flows]) or 1.0
         model.term = pyo.Var(self._flows)
         model.objective = pyo.Objective(expr=1 + sum(model.term.values()), sense=pyo.maximize)
         self._add(np.zeros(len(most)))
@@ -152,7 +152,10 @@ class _Tangents:
         utilities = self._utilities
         with np.errstate(all="ignore"):
             above, below = (utilities.value(utilities.offset + gains * factor) for factor in (1.001, 0.999))
-            return np.where(self._own, (above - below) / (0.002 * gains), utilities.marginal(utilities.offset + gains))
+            slopes = np.where(
+                self._own, (above - below) / (0.002 * gains), utilities.marginal(utilities.offset + gains)
+            )
+        return np.where(np.isfinite(slopes), slopes, 0.0)
 
     def _add(self, slopes: Floats) -> None:
         """Whatever the slope s, a term is at most s x + the most of term(y) - s y."""
