@@ -25,6 +25,7 @@ _CLASSES = {
     "evaluate": "results.evaluation:EvaluationResult",
     "optimum": "results.games:OptimumResult",
     "simulate": "results.games:SimulationResult",
+    "stress": "studies.stress:StressResult",
 }
 """By command. A game names a class of its own as its attribute `<command>_result`."""
 _WITHOUT_A_GAME = {
@@ -45,6 +46,10 @@ def read_result(path: ResultSource, problem: ProblemSource | None = None, **shap
         keywords of `load` that are given here. By default, the source that the result records is loaded.
     """
     place, claim = place_of(path), claim_of(path)
+    if claim["command"] == "compare":
+        from optnet.studies.stored import read_comparison
+
+        return read_comparison(claim, place, problem, shaping)
     kind = _class_of(claim, place)
     problem = problem_for(claim, _recorded_source(claim, place) if problem is None else problem, shaping)
     if problem.hash not in hashes_of(claim) or has_other_demands(problem, claim):
@@ -105,8 +110,7 @@ def _class_of(claim: Mapping[str, Any], place: str) -> Any:
     if name in game_names() and (own := getattr(find_game(name), f"{command}_result", None)) is not None:
         return own
     if command not in _CLASSES:
-        advice = "; run it again with the same --store, which repeats no work" * (command == "compare")
-        advice = advice or suggestion(command.lower(), _CLASSES)
+        advice = suggestion(command.lower(), _CLASSES)
         raise InputError(f"{place}: the output of {quoted(command)} cannot be read back as a result{advice}")
     return resolve(_CLASSES[command])
 

@@ -1,5 +1,6 @@
 """The commands that benchmark heuristics and rerun experiments."""
 
+import contextlib
 import json
 import sys
 import time
@@ -140,20 +141,22 @@ def stress(
     """Where does it do worst? Searches the capacities and demands on this topology."""
     require_folders(out)
     load.options.setdefault("capacity", 1)  # they are all replaced
-    result = optnet.stress(
-        load(),
-        out,
-        heuristic=heuristic,
-        fairness=fairness,
-        against=against,
-        split=split,
-        ratio=ratio,
-        welfare=str(welfare),
-        spread=spread,
-        evaluations=evaluations,
-        time_limit=time_limit,
-        seed=seed,
-    )
+    problem = load()
+    with contextlib.redirect_stdout(sys.stderr):  # what a solver prints is not the answer
+        result = optnet.stress(
+            problem,
+            out,
+            heuristic=heuristic,
+            fairness=fairness,
+            against=against,
+            split=split,
+            ratio=ratio,
+            welfare=str(welfare),
+            spread=spread,
+            evaluations=evaluations,
+            time_limit=time_limit,
+            seed=seed,
+        )
     found = f"Wrote {printable(str(out))}: its ratio is at least {figure(result.ratio)}"
     found += f", the worst of {result.evaluations} instances"
     if not result.evaluations:

@@ -47,8 +47,11 @@ def verify(
     from optnet.verification.provenance import problem_of
 
     claim = read_result(result)
-    problem = problem_of(claim, load.source, load)
-    verdict = optnet.verify(problem, claim, equilibria=equilibria, time_limit=time_limit, strict=strict, proof=proof)
+    options: dict[str, Any] = {"equilibria": equilibria, "time_limit": time_limit, "strict": strict, "proof": proof}
+    if claim["command"] == "compare":  # PROBLEM may then be a suite or a family
+        problem, verdict = None, optnet.verify(load.source, claim, **options, **load.options)
+    else:
+        verdict = optnet.verify(problem := problem_of(claim, load.source, load), claim, **options)
     if as_json:
         _print_json("verify", problem, "holds" if verdict.holds else "failed", verdict.to_dict())
     else:
@@ -91,12 +94,13 @@ def report(
     require_folders(out, csv)
     require_own_files({"OUT.html": out, "--csv": csv}, load.source, result, load.options.get("flows"))
     stored = optnet.read_result(result, load.source, **load.options)
-    require_own_files({"OUT.html": out, "--csv": csv}, stored.problem.options.get("flows"))
+    problem = stored.asked_of or stored.problem if isinstance(stored, optnet.Result) else None
+    require_own_files({"OUT.html": out, "--csv": csv}, (problem or stored).options.get("flows"))
     stored.report(out)
     if csv is not None:
         stored.to_csv(csv)
     if as_json:
-        _print_json("report", stored.asked_of or stored.problem, "written", {"file": str(out)})
+        _print_json("report", problem, "written", {"file": str(out)})
     else:
         print(f"Wrote {printable(str(out))}. It shows the result as stored; `optnet verify` rechecks it.")
 
@@ -229,5 +233,7 @@ def models(as_json: Json = False) -> None:
 def _print_json(command: str, problem: Any, status: str, answer: dict[str, Any]) -> None:
     from optnet.results.common import FORMAT
 
-    common = {"format": FORMAT, "command": command, "options": problem.options, "problem_hash": problem.hash}
+    common = {"format": FORMAT, "command": command}
+    if problem is not None:  # a comparison has many
+        common |= {"options": problem.options, "problem_hash": problem.hash}
     print(json.dumps({**common, "status": status, **answer}))

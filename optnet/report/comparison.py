@@ -5,10 +5,10 @@ from typing import Any
 
 from optnet.report.page import chart, render
 from optnet.report.view import Series
-from optnet.studies.comparison import COLUMNS, Comparison
+from optnet.studies.comparison import Comparison
 
 _ROWS = 1000
-_AXES = "within this factor of the best total", "share of cases"
+_AXES = "within this factor of the best", "share of cases"
 
 
 def _profiles(comparison: Comparison) -> list[Series]:
@@ -33,7 +33,8 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], command: 
         title="compare",
         command=command or f"optnet.compare with {dict(comparison.options)}",
         comparison=comparison,
+        tables={"By instance": comparison.captioned("instances"), "In pairs": comparison.captioned("pairs")},
         chart=chart(*_AXES, _profiles(comparison)) if comparison.rows else None,
-        header=COLUMNS,
-        rows=[[row.get(name) for name in COLUMNS] for row in worst_first[:_ROWS]],
+        header=comparison.columns,
+        rows=[[row.get(name) for name in comparison.columns] for row in worst_first[:_ROWS]],
     )

@@ -1,6 +1,5 @@
 """`verify` for a comparison: each row from its answer, each optimum from its evidence, the summaries from the rows."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,36 +9,43 @@ from typing import Any
 from optnet.allocation.check.claims import check_allocation
 from optnet.errors import InputError, quoted
 from optnet.generators.families import Instance
-from optnet.io.sources import FileOptions
 from optnet.problem.problem import Problem
 from optnet.results.common import is_closed
 from optnet.studies.baselines import Proposal
 from optnet.studies.comparison import Comparison
 from optnet.studies.sampling import Row, grouped
 from optnet.studies.scores.answers import Answer, checked_allocation
-from optnet.studies.scores.criterion import KINDS, Criterion, criterion_of
+from optnet.studies.scores.criterion import KINDS, Criterion
 from optnet.studies.scores.gaps import gaps_of, lexicographic_gap
 from optnet.studies.scores.measures import measure_of
 from optnet.studies.scores.optima import bound_from, needs_search
-from optnet.studies.stored import comparison_from
+from optnet.studies.stored import comparison_from, given_instances, why_other_problems
 from optnet.studies.summaries import GAPS, reference_label
-from optnet.studies.sweeps.instances import identity, listed_for_sweep, sampling_of
+from optnet.studies.sweeps.instances import sampling_of
 from optnet.studies.sweeps.scoring import score
 from optnet.verification.audit import Audit, Claim, Refuted, Verdict, agree, at_most, mapping, require_time
 
 _FIGURES = ("total", "least_rate", "disparity", "jain", "regret", "objective", "value")
 _SUMMARIES = ("status", "intervals_over", "summary", "by_instance", "paired", "profiles")
-_ABOUT_THE_RUN = ("version", "seconds", "notes", "problem_hash", "rows.seconds", "rows.rounds", "rows.path_changes")
+_ABOUT_THE_RUN = (
+    "version",
+    "seconds",
+    "notes",
+    "problem_hash",
+    "provenance",
+    "rows.seconds",
+    "rows.rounds",
+    "rows.path_changes",
+)
 _ROUNDING = 1e-9  # of a gap or an objective, which can be a difference of near numbers
 
 
-def verify_comparison(problems: Any, claim: Claim, deadline: float = math.inf, utility: Any = None) -> Verdict:
-    """`problems` are all or some of those that `compare` was given. `utility` is what it was given as that."""
-    audit = Audit(deadline=deadline)
+def verify_comparison(
+    problems: Any, claim: Claim, shaping: Mapping[str, Any], deadline: float, utility: Any
+) -> Verdict:
+    """`problems` are all or some of those that `compare` was given, and `utility` is its option."""
     try:
         comparison = comparison_from(claim)
-        options = comparison.options
-        criterion = criterion_of(options.get("fairness"), options.get("against"), False, None)
     except InputError as fault:
         return Verdict((str(fault),), (), ())
     if not comparison.instances:
@@ -47,32 +53,20 @@ def verify_comparison(problems: Any, claim: Claim, deadline: float = math.inf, u
             "this comparison does not say what its instances were, so it cannot be verified; "
             "run `compare` again, which reuses the rows of its --store"
         )
-    given = _given(problems, comparison, criterion, utility)
-    audit.run(lambda: _Check(comparison, criterion, audit).everything(claim, given))
+    audit, given = Audit(deadline=deadline), given_instances(problems, comparison, shaping, utility)
+    audit.run(lambda: _Check(comparison, audit).everything(claim, given))
     return audit.verdict()
 
 
-def _given(problems: Any, comparison: Comparison, criterion: Criterion | None, utility: Any) -> dict[str, Instance]:
-    """By their identities. They are read with the options that the comparison records."""
-    options, given = comparison.options, {}
-    shaping = {name: value for name, value in options.items() if name in FileOptions.__annotations__}
-    seed = comparison.rows[0]["seed"] if comparison.rows else 0
-    for source in problems if isinstance(problems, list | tuple) else [problems]:
-        for instance in listed_for_sweep([source], seed, {} if isinstance(source, Problem) else shaping, utility):
-            given[identity(instance, criterion)] = instance
-    return given
-
-
 class _Check:
-    def __init__(self, comparison: Comparison, criterion: Criterion | None, audit: Audit) -> None:
-        self._comparison, self._criterion, self._audit = comparison, criterion, audit
+    def __init__(self, comparison: Comparison, audit: Audit) -> None:
+        self._comparison, self._criterion, self._audit = comparison, comparison.criterion, audit
         self._optima: dict[tuple[object, ...], Row] = {}
 
     def everything(self, claim: Claim, given: Mapping[str, Instance]) -> None:
         comparison, audit = self._comparison, self._audit
-        for key in given.keys() - set(comparison.instances.values()):
-            hint = "; attach its `utility` by `with_utility`" * (comparison.options.get("utility") == "python")
-            raise Refuted(f"the result is for different problems: {quoted(given[key].name)} is not among them{hint}")
+        if (reason := why_other_problems(comparison, given)) is not None:
+            raise Refuted(reason)
         self._require_every_row(given)
         numbered = [row | {"number": number} for number, row in enumerate(comparison.rows)]
         for name, rows in grouped(numbered, lambda row: row["instance"]).items():

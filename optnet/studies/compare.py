@@ -14,6 +14,8 @@ from optnet.errors import InputError, quoted, require_choice, require_count
 from optnet.generators.families import Instance
 from optnet.io.sources import FileOptions, ProblemSource
 from optnet.limits import abandon, stopped_by_interrupt
+from optnet.problem.problem import Problem
+from optnet.problem.provenance import record_of
 from optnet.results.common import finite
 from optnet.signatures import public
 from optnet.solvers.process import available_cores
@@ -125,6 +127,7 @@ def compare(
         missing,
         notes,
         instances={instance.name: identity(instance, criterion) for instance in listed},
+        provenance={instance.name: _provenance(instance) for instance in listed},
         utility=utility,
         **(_evidence(done, sweep.outcomes) if criterion and criterion.keeps_answers else {}),
     )
@@ -215,6 +218,10 @@ def _instances(
     listed = listed_for_sweep(sources, seeds[0], shaping, utility)
     _require_room(len(listed) * len(seeds) * heuristics)
     return listed
+
+
+def _provenance(instance: Instance) -> Row:
+    return record_of(instance.source) if isinstance(instance.source, Problem) else {"source": instance.name}
 
 
 def _row(run: Run, outcome: Row, optimum: Row, measure: type[Measure] | None) -> Row:

@@ -18,6 +18,7 @@ from optnet.results.status import Status
 from optnet.studies import summaries
 from optnet.studies.latex import latex_table
 from optnet.studies.sampling import Row, Sampling, grouped
+from optnet.studies.scores.criterion import Criterion, criterion_of
 from optnet.studies.scores.measures import Measure, measure_type
 from optnet.studies.tables import TABLES, Table
 
@@ -60,12 +61,18 @@ class Comparison:
     notes: tuple[str, ...] = ()
     instances: Mapping[str, str] = field(default_factory=dict)
     """What identifies each listed problem or family, by its name in the rows."""
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    """Where each came from."""
     answers: Sequence[Row | None] | None = None
     """Under a rule, each row's rates, with its routes or splits, and under `optimum` a position in `optima`."""
     optima: Sequence[Row] = ()
     """The evidence for each optimum or bound."""
     utility: Any = None
     """The functions that `compare` was given. JSON cannot hold them."""
+
+    @cached_property
+    def criterion(self) -> Criterion | None:
+        return criterion_of(self.options.get("fairness"), self.options.get("against"), False, None)
 
     @cached_property
     def measure(self) -> type[Measure] | None:
@@ -214,6 +221,7 @@ class Comparison:
             "command": "compare",
             "options": dict(self.options),
             "problem_hash": self.problem_hash,
+            "provenance": dict(self.provenance),
             "status": str(self.status),
             "seconds": self.seconds,
             "notes": self.caption(),

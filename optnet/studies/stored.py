@@ -5,11 +5,48 @@ from dataclasses import replace
 from typing import Any
 
 from optnet.errors import InputError, quoted
+from optnet.generators.families import Instance
+from optnet.io.sources import load_keywords
+from optnet.problem.problem import Problem
 from optnet.studies.comparison import Comparison, columns_of, measure_for, metrics_of
 from optnet.studies.sampling import Row, Sampling
+from optnet.studies.scores.criterion import criterion_of
 from optnet.studies.summaries import reference_label
+from optnet.studies.sweeps.instances import identity, listed_for_sweep
 
 _NAMES = {dict: "a JSON object", list: "a list", str: "text", int: "a whole number", bool: "true or false"}
+
+
+def read_comparison(claim: Mapping[str, Any], place: str, problems: Any, shaping: Mapping[str, Any]) -> Comparison:
+    """It needs no problem. One that is given must be among its instances."""
+    comparison = comparison_from(claim, place)
+    if problems is None and any(value is not None for value in shaping.values()):
+        raise InputError(f"{min(shaping)} shapes a problem as it is read, and none is given")
+    given = {} if problems is None or not comparison.instances else given_instances(problems, comparison, shaping)
+    if (reason := why_other_problems(comparison, given)) is not None:
+        raise InputError(f"{place}: {reason}")
+    return comparison
+
+
+def given_instances(
+    problems: Any, comparison: Comparison, shaping: Mapping[str, Any], utility: Any = None
+) -> dict[str, Instance]:
+    """By their identities. They are read with the options that the comparison records, but for the `shaping` given."""
+    stated, given = {name: value for name, value in shaping.items() if value is not None}, {}
+    keywords = load_keywords(comparison.options, stated)
+    seed = keywords.pop("seed", comparison.rows[0]["seed"] if comparison.rows else 0)
+    for source in problems if isinstance(problems, list | tuple) else [problems]:
+        for instance in listed_for_sweep([source], seed, stated if isinstance(source, Problem) else keywords, utility):
+            given[identity(instance, comparison.criterion)] = instance
+    return given
+
+
+def why_other_problems(comparison: Comparison, given: Mapping[str, Instance]) -> str | None:
+    for key in sorted(given.keys() - set(comparison.instances.values())):
+        reason = f"the result is for different problems: {quoted(given[key].name)} is none of its instances"
+        has_utility = comparison.options.get("utility") == "python"
+        return reason + "; it was made with a Python utility, which `problem.with_utility` gives one" * has_utility
+    return None
 
 
 def comparison_from(data: Mapping[str, Any], place: str = "the result") -> Comparison:
@@ -34,6 +71,10 @@ def comparison_from(data: Mapping[str, Any], place: str = "the result") -> Compa
             raise InputError(f"{place}: {within}`{key}` must be a finite number or null, not {quoted(value)}")
 
     options = dict(entry(data, "options", dict))
+    try:
+        criterion_of(options.get("fairness"), options.get("against"), False, None)
+    except InputError as fault:
+        raise InputError(f"{place}: options: {fault.args[0]}") from None
     measure, rows = measure_for(options.get("fairness")), list[Row]()
     for position, row in enumerate(records("rows"), 1):
         within = f"row {position}: "
@@ -70,6 +111,7 @@ def comparison_from(data: Mapping[str, Any], place: str = "the result") -> Compa
         entry(data, "interrupted", bool, False),
         entry(data, "missing", int, 0),
         instances=keys,
+        provenance=entry(data, "provenance", dict, {}),
         answers=answers,
         optima=records("optima", []),
     )

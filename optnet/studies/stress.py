@@ -5,7 +5,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from optnet.limits import OutOfTime, deadline_after, expired, interrupted, secon
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
 from optnet.problem.problem import Problem
+from optnet.problem.provenance import Provenance
 from optnet.results.common import Result, finite
 from optnet.results.status import Status
 from optnet.signatures import public
@@ -33,6 +34,9 @@ from optnet.studies.scores.measures import measure_type
 from optnet.studies.sweeps.heuristics import Heuristic, HeuristicSource
 from optnet.studies.sweeps.instances import identified
 from optnet.studies.sweeps.jobs import Run, Worker, optimum_for
+
+if TYPE_CHECKING:
+    from optnet.results.stored import Stored
 
 _SECONDS_AN_INSTANCE = 2.0
 _FIRST_SECONDS = 0.5
@@ -54,7 +58,25 @@ class StressResult(Result):
 
     def _answer(self) -> dict[str, Any]:
         found = {"ratio": finite(self.ratio), "evaluations": self.evaluations, "instance_hash": self.instance.hash}
-        return found | {"interrupted": self.interrupted}
+        links, stated = self.instance.network.links, ~np.isnan(self.instance.flows.demand)
+        demands = {
+            self.instance.flow_ids[flow]: float(self.instance.flows.demand[flow])
+            for flow in np.flatnonzero(stated).tolist()
+        }
+        values = {"capacities": {link.id: link.capacity for link in links}, "demands": demands}
+        return found | {"interrupted": self.interrupted} | values
+
+    @classmethod
+    def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
+        problem, capacities, demands = (
+            stored.problem,
+            *(stored.get(key, dict[str, float]) for key in ("capacities", "demands")),
+        )
+        values = [*(capacities[link.id] for link in problem.network.links), *demands.values()]
+        instance = _instance(problem, np.array(values), np.array(list(map(problem.flow_position, demands)), np.int64))
+        if instance.hash != stored.get("instance_hash", str):
+            raise stored.fault("instance_hash", "it is not that of the `capacities` and `demands`")
+        return {"instance": instance, "ratio": stored.number("ratio", math.inf)}
 
 
 @public
@@ -260,4 +282,5 @@ def _instance(problem: Problem, values: Floats, varied: np.ndarray) -> Problem:
         flows=replace(problem.flows, demand=demand),
         unit=None,
         notes=(),
+        provenance=Provenance(made_by="stress"),
     )

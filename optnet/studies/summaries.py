@@ -8,6 +8,8 @@ from optnet.results.common import OPTIMAL_GAP
 from optnet.studies.sampling import Row, Sampling, grouped
 
 GAPS = ("gap", "gap_lower", "lexicographic_gap")
+ROUNDING = 1e-9
+"""A relative difference below this is a solver's noise."""
 _ROUTES = {"fixed": "fixed-route", "single": "single-path"}
 
 
@@ -71,7 +73,8 @@ def paired(rows: Sequence[Row], metric: str, more_is_better: bool, sampling: Sam
 
 def _difference(row: Row, other: Row, metric: str) -> Row:
     size = 1.0 if metric in GAPS else max(abs(row[metric]), abs(other[metric]))
-    return {"instance": row["instance"], "seed": row["seed"], "difference": row[metric] - other[metric], "size": size}
+    difference = 0.0 if abs(row[metric] - other[metric]) <= ROUNDING * size else row[metric] - other[metric]
+    return {"instance": row["instance"], "seed": row["seed"], "difference": difference, "size": size}
 
 
 def _lead(case: Sequence[Row]) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from optnet.studies.sampling import Row, grouped
-from optnet.studies.summaries import GAPS
+from optnet.studies.summaries import GAPS, ROUNDING
 
 if TYPE_CHECKING:
     from optnet.studies.comparison import Comparison
@@ -83,6 +83,8 @@ def pair_table(comparison: "Comparison", metric: str) -> Table:
         f"The first wins where its figure is {'higher' if comparison.more_is_better(metric) else 'lower'}.",
         "Only the instances that both answered count" + ", against the same optimum" * (metric in GAPS) + ".",
     ]
+    if metric in ("value", "gap") and "lexicographic_gap" in comparison.metrics:
+        caption.append("Answers that tie on the least level may differ on the next.")
     header = ["First", "Second", "Difference", "95 % interval", "Wins", "Ties", "Losses", "Both answered"]
     return Table(header, rows, caption, {0, 1})
 
@@ -103,4 +105,5 @@ def _name(comparison: "Comparison", metric: str) -> str:
 def _mean(cell: Row | None) -> str:
     if cell is None:
         return "-"
-    return f"{cell['mean']:.4g}" + (f" ± {cell['half_width']:.2g}" if cell["half_width"] else "")
+    mean, half = cell["mean"], cell["half_width"] or 0.0
+    return f"{mean:.4g}" + f" ± {half:.2g}" * (half > ROUNDING * abs(mean))
