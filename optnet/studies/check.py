@@ -153,7 +153,11 @@ class _Check:
             raise Refuted("its optimum answers another question")
         if claim.get("status") not in ("optimal", "bounded"):
             raise Refuted(f"its optimum has the status {quoted(claim.get('status'))}")
-        check_allocation(problem, claim, own := Audit(deadline=audit.deadline))
+        own = Audit(deadline=audit.deadline)
+        try:
+            check_allocation(problem, claim, own)
+        except Refuted as fault:
+            own.reasons.append(str(fault))
         if not (verdict := own.verdict()).holds:
             raise Refuted(f"its optimum: {verdict.reasons[0]}")
         audit.trusted += verdict.trusted

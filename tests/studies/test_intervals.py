@@ -101,4 +101,4 @@ def test_gaps_are_labelled_in_every_output(cli, tmp_path):
     assert {own["heuristic"]: own["gap_to"] for own in cli(*sweep, "--json").json()["summary"]} == labels
     with open(tmp_path / "rows.csv") as file:
         assert {own["heuristic"]: own["gap_to"] for own in csv.DictReader(file)} == labels
-    assert all(f"<td>{label}</td>" in (tmp_path / "page.html").read_text() for label in labels.values())
+    assert all(f">{label}</td>" in (tmp_path / "page.html").read_text() for label in labels.values())

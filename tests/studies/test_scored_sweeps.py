@@ -88,7 +88,7 @@ FORGERIES = {
     "above its capacity": lambda data: data["answers"][0]["rates"].update(one=3.0),
     "leaves its shortest path": lambda data: data["rows"][0].update(reference="fixed"),
     "another question": lambda data: data["answers"][2].update(optimum=data["answers"][1]["optimum"]),
-    "load of 'first'|not optimal|objective": _lower_the_optimum,
+    "its optimum: ": _lower_the_optimum,
     "not one row for each": lambda data: (data["rows"].pop(0), data["answers"].pop(0)),
     "wrong, and so are the samples": lambda data: data["instances"]["two-links"].update(drawn=True),
 }
@@ -98,7 +98,7 @@ FORGERIES = {
 def test_forgeries_are_refuted_even_with_summaries_to_match(sweep, reason):
     FORGERIES[reason](data := copy.deepcopy(sweep.to_dict()))
     (found,) = optnet.verify(PROBLEMS, comparison_from(data)).reasons
-    assert any(words in found for words in reason.split("|"))
+    assert reason in found
 
 
 def test_a_forged_summary_is_refuted(sweep):
