@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optnet.allocation.rules import Fairness
+from optnet.io.units import unit_name
 from optnet.problem.arrays import Floats
-from optnet.results.figures import bound_beside, common_unit, figure, meets, percent, rate
-from optnet.results.showing import TextTable
+from optnet.results.figures import bound_beside, figure, meets, percent, rate
+from optnet.results.showing import TextTable, counted
 from optnet.results.tables import (
     Column,
     Style,
@@ -19,6 +20,7 @@ from optnet.results.tables import (
     flow_terms,
     link_table,
     ordered,
+    price_style,
     rate_style,
 )
 
@@ -62,16 +64,15 @@ def flows(result: "AllocationResult") -> Table:
 
 
 def styles(result: "AllocationResult") -> dict[str, Style]:
-    problem, rule, found = result.problem, _rule(result), result.objective
-    is_rate = rule.objective_is == "rate" and (problem.weight == 1).all() and not problem.flows.utility
-    unit = problem.unit if is_rate else None
+    rule, found, unit = _rule(result), result.objective, _objective_unit(result)
 
     def bound(value: float) -> str:
         if rule.objective_is != "share":
             return bound_beside(found, value, unit)
         return percent(found) if meets(found, value) else f"{bound_beside(100 * found, 100 * value)} %"
 
-    objective = Style(percent) if rule.objective_is == "share" else rate_style(unit)
+    name = "objective" + _objective_counts_in(result)
+    objective = Style(percent) if rule.objective_is == "share" else rate_style(unit, name)
     return {"objective": objective, "bound": Style(bound), "gap": Style("{:.1e}".format), **_price_styles(result)}
 
 
@@ -84,12 +85,14 @@ def text(result: "AllocationResult") -> Iterator[str | TextTable]:
     yield ""
     yield from demand_text(problem, result.flow_details(), result.rates)
     objective, bound = style["objective"].show(result.objective), style["bound"].show(result.bound)
-    yield f"Total rate {rate(result.rates.sum(), problem.unit)}, objective {objective}, bound {bound}"
+    totals = f"Total rate {rate(result.rates.sum(), problem.unit)}, objective {objective}, bound {bound}"
+    yield totals + _objective_counts_in(result)
     yield f"Gap {result.gap:.1e}, largest residual {result.certificate.residual:.1e}, engine {result.engine}"
     if result.revenue is not None:
         yield f"Revenue {figure(result.revenue)}"
-    if result.cannot_gain:
-        yield f"{len(result.cannot_gain)} flows cannot gain, and stay at their minimum rates"
+    if held := len(result.cannot_gain):
+        stay = "stays at its minimum rate" if held == 1 else "stay at their minimum rates"
+        yield f"{counted(held, 'flow')} cannot gain, and {stay}"
     if result.unit != 1:
         yield f"Prices and the objective are for rates in units of {rate(result.unit, problem.unit)}"
 
@@ -105,15 +108,24 @@ def overload_table(result: "InfeasibleResult") -> Table:
     return table._replace(order=overloaded[ordered(-excess[overloaded])], first="the largest excess")
 
 
+def _objective_counts_in(result: "AllocationResult") -> str:
+    """An objective that is shown as a plain number still depends on the unit of the rates."""
+    is_plain = _rule(result).objective_is != "share" and _objective_unit(result) is None
+    unit = unit_name(result.problem.unit)
+    return f" (for rates in {unit})" if unit and is_plain and result.unit == 1 else ""
+
+
+def _objective_unit(result: "AllocationResult") -> float | None:
+    problem = result.problem
+    is_rate = _rule(result).objective_is == "rate" and (problem.weight == 1).all() and not problem.flows.utility
+    return problem.unit if is_rate else None
+
+
 def _rule(result: "AllocationResult") -> Fairness:
     return Fairness.parse(result.options["fairness"])
 
 
 def _price_styles(result: "AllocationResult") -> dict[str, Style]:
-    """A marginal utility is for a unit of rate. It is shown for the unit in which a typical flow's rate is."""
-    rates = result.rates[result.rates > 0]
-    if not (result.problem.unit and _rule(result).is_smooth and result.unit == 1 and len(rates)):
-        return {}
-    factor, unit = common_unit(float(np.median(rates)), result.problem.unit)
-    titles = {"price": f"Price per {unit}", "route price": f"Route price per {unit}"}
-    return {name: Style(lambda price: figure(price / factor), title) for name, title in titles.items()}
+    """Only a marginal utility is for a unit of rate. The other rules' prices are plain weights."""
+    names = ("price", "route price") if _rule(result).is_smooth and result.unit == 1 else ()
+    return {name: price_style(result.problem, result.rates, name.capitalize()) for name in names}

@@ -18,7 +18,7 @@ def print_table(
     from itertools import islice
 
     shown = [list(map(printable, row)) for row in (rows if total_rows is None else islice(rows, MAX_ROWS))]
-    columns = [_padded(cells, right=bool(header) and are_numeric(cells)) for cells in zip(*shown, strict=True)]
+    columns = [_aligned(cells) if header else _padded(cells) for cells in zip(*shown, strict=True)]
     if header:
         titled = zip(header, columns or [[]] * len(header), strict=True)
         columns = [_padded([printable(title), *cells]) for title, cells in titled]
@@ -26,6 +26,17 @@ def print_table(
         print("  ".join(line).rstrip())
     if total_rows is not None and total_rows > len(shown):
         print(f"... and {total_rows - len(shown)} more{f' ({first} first)' if first else ''}; --json has them all")
+
+
+def _aligned(cells: Sequence[str]) -> list[str]:
+    """Text to the left, plain numbers on their points, and figures with units to the right."""
+    if not are_numeric(cells):
+        return _padded(cells)
+    if any(" " in cell for cell in cells):
+        return _padded(cells, right=True)
+    parts = [cell.partition(".") for cell in cells]
+    wholes = _padded([whole for whole, _, _ in parts], right=True)
+    return _padded([whole + point + fraction for whole, (_, point, fraction) in zip(wholes, parts, strict=True)])
 
 
 def _padded(cells: Sequence[str], *, right: bool = False) -> list[str]:

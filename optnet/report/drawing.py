@@ -40,6 +40,9 @@ class Drawing:
 def draw(network: Network) -> Drawing:
     position = _positions(network) * (1, -1)
     position -= position.min(axis=0)
+    if len(position) > LABELS_UP_TO:  # a large network that spans an ocean would be a thin strip
+        width, height = position.max(axis=0)
+        position[:, 1] *= np.clip(0.45 * width / max(height, 1e-12), 1, 3)
     scale = min((WIDTH - 2 * MARGIN) / max(position[:, 0].max(), 1e-12), 480 / max(position[:, 1].max(), 1e-12))
     position *= scale
     position += ((WIDTH - position[:, 0].max()) / 2, MARGIN * 0.7)
@@ -77,6 +80,11 @@ def change_colour(change: float) -> str:
 def change_width(change: Floats) -> Floats:
     """In strokes. The size of a change shows in the width too, so that it does not depend on colour."""
     return 0.4 + 1.1 * np.abs(change)
+
+
+def line_width(line: int, lines: int) -> float:
+    """Of up to six lines the earlier pairs are wider, so that they show where a later one lies on them."""
+    return 1 + 0.75 * ((lines - 1) // 2 - line // 2) if lines <= 6 else 1
 
 
 def _blend(colours: tuple[str, ...], place: float) -> str:

@@ -1,5 +1,6 @@
 """Places the nodes' names on a drawing, so that none covers another name or a node."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from optnet.results.ends import node_name
 _LETTERS = 26
 _IN_A_LARGE_NETWORK = 24
 _TRIES = 4
-_DISTANCES = 0, 1.3, 2.6, 4  # in letter heights; a name that is not beside its node gets a line to it
+_TOO_COSTLY = 16.0  # for a large network, which can do without the name
+_POINTS = 32  # along a link, to tell how much of it a name covers
+_DISTANCES = 0, 1.3, 2.6, 4, 6  # in letter heights; a name that is not beside its node gets a line to it
 _DIRECTIONS = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)], dtype=np.float64)
 
 
@@ -36,7 +39,8 @@ def place_labels(network: Network, drawing: Drawing, size: float, by_link: Float
     order = np.lexsort((-np.bincount(ends, minlength=count), -importance))
     chosen = order[: count if count <= LABELS_UP_TO else _IN_A_LARGE_NETWORK].tolist()
     names = {node: shortened(node_name(network.nodes[node]), _LETTERS) for node in chosen}
-    ink, best = points_along(drawing, 24).reshape(-1, 2), dict[int, Label]()
+    worth = np.repeat(0.4 + 1.6 * by_link[network.resource].clip(0, 1), _POINTS)
+    ink, best = np.column_stack([points_along(drawing, _POINTS).reshape(-1, 2), worth]), dict[int, Label]()
     for _ in range(_TRIES):
         placed = _in_turn(names, drawing, size, ink)
         if len(best := max(best, placed, key=len)) == len(names):
@@ -48,7 +52,7 @@ def place_labels(network: Network, drawing: Drawing, size: float, by_link: Float
 def _in_turn(names: dict[int, str], drawing: Drawing, size: float, ink: Floats) -> dict[int, Label]:
     taken, placed = np.hstack([drawing.nodes - drawing.radius, drawing.nodes + drawing.radius]), dict[int, Label]()
     for node, name in names.items():
-        if label := _best_place(name, drawing.nodes[node], drawing.radius, size, taken, ink, list(placed.values())):
+        if label := _best_place(name, node, drawing, size, taken, ink, list(placed.values())):
             placed[node] = label
             taken = np.vstack([taken, label.box, *np.tile(_dots(label.leader), 2)])
     return placed
@@ -62,25 +66,28 @@ def extent(drawing: Drawing, labels: list[Label]) -> Floats:
 
 
 def _best_place(
-    text: str, node: Floats, radius: float, size: float, taken: Floats, ink: Floats, others: list[Label]
+    text: str, node: int, drawing: Drawing, size: float, taken: Floats, ink: Floats, others: list[Label]
 ) -> Label | None:
-    """Of the free places, the one that is nearest and covers the least of the links."""
+    """Of the free places, one that is near, covers little of the links, and cannot be taken for another node's."""
+    at, radius, strangers = drawing.nodes[node], drawing.radius, np.delete(drawing.nodes, node, axis=0)
     half = np.array([0.52 * text_width(text, size) + 1, 0.62 * size])
-    ink = ink[(np.abs(ink - node) < 2 * half + radius + (_DISTANCES[-1] + 1) * size).all(axis=1)]
-    best, least = None, np.inf
-    for distance in _DISTANCES:
-        for direction in _DIRECTIONS:
-            corner = node + direction * (radius + 1 + distance * size / np.hypot(*direction))
-            middle = corner + direction * half
-            box = np.concatenate([middle - half, middle + half])
-            leader = np.array([node, corner]) if distance else None
-            is_covering = ((taken[:, :2] < box[2:]) & (taken[:, 2:] > box[:2])).all(axis=1).any()
-            if is_covering or (distance and any(_within(_dots(leader), other.box) for other in others)):
-                continue
-            if (cost := np.sqrt(_within(ink, box)) + 2.5 * distance) < least:
-                best, least = Label(text, corner[0], middle[1], int(direction[0]), box, leader), cost
-        if least <= 2.5 * distance + 3:
-            break
+    ink = ink[(np.abs(ink[:, :2] - at) < 2 * half + radius + (_DISTANCES[-1] + 1) * size).all(axis=1)]
+    best, least = None, _TOO_COSTLY if len(drawing.nodes) > LABELS_UP_TO else np.inf
+    for distance, direction in product(_DISTANCES, _DIRECTIONS):
+        if least <= (cost := 3 + 1.5 * distance if distance else 0.5 * direction.all()):
+            continue
+        corner = at + direction * ((radius + distance * size) / np.hypot(*direction) + 1.5)
+        middle = corner + direction * half
+        box, leader = np.concatenate([middle - half, middle + half]), np.array([at, corner]) if distance else None
+        is_covering = ((taken[:, :2] < box[2:]) & (taken[:, 2:] > box[:2])).all(axis=1).any()
+        if is_covering or (distance and any(_within(_dots(leader), other.box).any() for other in others)):
+            continue
+        nearest = np.hypot(*(np.abs(strangers - middle) - half).clip(0).T).min(initial=np.inf) - radius
+        if not distance and nearest < 0.5 * size:
+            continue
+        cost += 0.6 * ink[_within(ink[:, :2], box), 2].sum() ** 0.75 + 2 * (nearest < size)
+        if cost < least:
+            best, least = Label(text, corner[0], middle[1], int(direction[0]), box, leader), cost
     return best
 
 
@@ -88,5 +95,5 @@ def _dots(leader: Floats | None) -> Floats:
     return np.empty((0, 2)) if leader is None else np.linspace(leader[0], leader[1], 10)
 
 
-def _within(points: Floats, box: Floats) -> int:
-    return int(((points > box[:2]) & (points < box[2:])).all(axis=1).sum())
+def _within(points: Floats, box: Floats) -> np.ndarray:
+    return np.asarray(((points > box[:2]) & (points < box[2:])).all(axis=1))

@@ -16,6 +16,7 @@ from optnet.report.fonts import families_for, text_width
 from optnet.report.labels import Label, extent, place_labels
 from optnet.report.view import View
 
+_SMALL = 30  # nodes
 _TITLE_POINTS, _NAME_POINTS = 9, 6.5
 _TITLE_INCHES, _BAR_INCHES, _BAR_WIDTH = 0.35, 0.65, 2.6
 
@@ -55,6 +56,7 @@ def change_figure(view: View) -> Figure:
 
 def _layout(view: View, by_link: Floats, points: float) -> _Layout:
     drawing = draw(view.problem.network)
+    points *= 1.25 if len(drawing.nodes) > _SMALL else 1
     return _Layout(drawing, place_labels(view.problem.network, drawing, _NAME_POINTS / points, by_link), points)
 
 
@@ -95,7 +97,7 @@ def _draw_map(axes: Any, layout: _Layout, colours: Any, widths: Floats, order: A
     axes.add_collection(LineCollection(leaders, colors="#1f2937", linewidths=0.4))
     axes.scatter(*drawing.nodes.T, s=(2 * points * drawing.radius) ** 2, color="#1f2937", linewidths=0, zorder=3)
     font = {"fontsize": _NAME_POINTS, "family": families_for(label.text for label in labels), "parse_math": False}
-    halo = [withStroke(linewidth=1.5, foreground="white")]
+    halo = [withStroke(linewidth=2.2, foreground="white")]
     for label in labels:
         align = ("right", "center", "left")[label.side + 1]
         axes.text(label.x, label.y, label.text, ha=align, va="center", path_effects=halo, zorder=4, **font)

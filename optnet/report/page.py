@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader
 import optnet
 from optnet.io.text import write_text
 from optnet.io.units import unit_name
-from optnet.report.drawing import CHANGE_COLOURS, LINE_COLOURS, LOAD_COLOURS, MARKS
+from optnet.report.drawing import CHANGE_COLOURS, LINE_COLOURS, LOAD_COLOURS, MARKS, line_width
 from optnet.report.maps import change_map, load_maps
 from optnet.report.view import Series, View, binned
 from optnet.results.common import Result
@@ -32,6 +32,7 @@ def render(path: str | os.PathLike[str], template: str, **context: Any) -> None:
         loader=PackageLoader("optnet.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"shown": shown, "laid_out": _laid_out}
+    environment.globals["line_width"] = line_width
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "highspy", "pyomo", "cvxpy")
     )
@@ -142,7 +143,8 @@ def _axis(values: list[float], start: float, end: float, *, whole: bool = False)
     from matplotlib.ticker import MaxNLocator
 
     low, high = min(values), max(values)
-    ticks = MaxNLocator(5, integer=whole).tick_values(low, high if high > low else low + 1)
+    high = high if high - low > 1e-7 * abs(high) else low + (0.1 * abs(low) or 1)
+    ticks = MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10]).tick_values(low, high)
 
     def place(value: float) -> float:
         return round(start + (end - start) * (value - ticks[0]) / (ticks[-1] - ticks[0]), 1)

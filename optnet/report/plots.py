@@ -9,17 +9,19 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from optnet.errors import NotApplicableError, require_choice
 from optnet.problem.problem import Problem
-from optnet.report.drawing import LINE_COLOURS, MARKS
+from optnet.report.drawing import LINE_COLOURS, MARKS, line_width
 from optnet.report.fonts import families_for, shortened, text_width
 from optnet.report.network_plots import change_figure, load_figure
 from optnet.report.view import Series, View, axis_scale, binned
 from optnet.results.common import Result
-from optnet.results.ends import flow_ends, name_at
+from optnet.results.ends import unnamed_ends
+from optnet.results.figures import rate
 from optnet.results.showing import Spread
 
 _NAMED_UP_TO = 30  # flows
 _LETTERS = 44
-_LEGEND_POINTS, _LEGEND_WIDTH = 8, 4.0 * 72
+_LEGEND_POINTS, _LEGEND_WIDTH = 8, 4.25 * 72
+_FARTHEST_LIMIT = 3  # times the largest rate; a mark beyond would dwarf the bars
 _DASHES = "-", "--", "-.", ":"
 _LIMITS = {"demand": "|", "minimum": ">", "peak": "<"}
 
@@ -45,7 +47,8 @@ def plot(result: Result, kind: str | None) -> Figure:
 def line_figure(x_label: str, y_label: str, lines: list[Series], *, steps: bool = False, log_y: bool = False) -> Figure:
     figure, axes = _plain_axes(x_label, y_label)
     for k, line in enumerate(lines):
-        style = {"drawstyle": "steps-post"} if steps else {"marker": "osd^v<>p"[k % 8], "markersize": 4}
+        stepped = {"drawstyle": "steps-post", "linewidth": 1.3 * line_width(k, len(lines))}
+        style = stepped if steps else {"marker": "osd^v<>p"[k % 8], "markersize": 4}
         dashes = _DASHES[k % 2 + 2 * (k // len(LINE_COLOURS) % 2)]
         axes.plot(line.x, line.y, label=line.name, color=LINE_COLOURS[k % len(LINE_COLOURS)], linestyle=dashes, **style)
     if log_y:
@@ -72,9 +75,10 @@ def _legend(axes: Any, handles: Any, names: list[str]) -> None:
     if not names:
         return
     names = _told_apart(names, 56)
-    widest = max(text_width(name, _LEGEND_POINTS) for name in names) + 4.5 * _LEGEND_POINTS
+    widest = max(text_width(name, _LEGEND_POINTS) for name in names) + 3.6 * _LEGEND_POINTS
     rows = -(-len(names) // max(1, int(_LEGEND_WIDTH // widest)))
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1.03), "borderaxespad": 0, "columnspacing": 1.2}
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1.03), "borderaxespad": 0}
+    place |= {"columnspacing": 1, "handletextpad": 0.6}
     font = {"size": _LEGEND_POINTS, "family": families_for(names)}
     # Matplotlib would leave out a name that starts with an underscore, and read one with dollars as a formula.
     legend = axes.legend(handles, [" "] * len(names), ncols=-(-len(names) // rows), frameon=False, prop=font, **place)
@@ -121,28 +125,35 @@ def _bars(view: View) -> Figure:
     problem, states, table = view.problem, view.states, view.result.flow_table()
     order = np.arange(problem.flow_count) if table is None else table.order
     limits = {name: own for name, own in view.result.flow_details().items() if name in _LIMITS}
-    largest = np.nanmax([*(state.rates for state in states), *limits.values()])
+    largest = max(state.rates.max() for state in states)
     factor, label = axis_scale(view.rate_title, largest, problem.unit)
     figure, axes = _plain_axes(label, "", 0.8 + len(order) * (0.13 + 0.07 * len(states)))
     places, thickness, drawn = np.arange(len(order)), 0.8 / len(states), {}
     for k, state in enumerate(states):
         middles, colour = places + (k + 0.5) * thickness - 0.4, LINE_COLOURS[2 * k % len(LINE_COLOURS)]
         drawn[state.title] = axes.barh(middles, factor * state.rates[order], thickness, color=colour)
-    for name, own in limits.items():
-        marks = {"marker": _LIMITS[name], "color": "black", "markerfacecolor": "white", "clip_on": False}
-        (drawn[name.capitalize()],) = axes.plot(factor * own[order], places, linestyle="", markersize=6, **marks)
+    beyond = [list[str]() for _ in order]
+    for name, values in limits.items():
+        own = values[order]
+        is_far = own > _FARTHEST_LIMIT * largest
+        for place in np.flatnonzero(is_far):
+            beyond[place].append(f"{name} {rate(own[place], problem.unit)}")
+        if (near := ~is_far & (own > 0)).any():
+            marks = {"marker": _LIMITS[name], "color": "black", "markerfacecolor": "white", "clip_on": False}
+            (drawn[name.capitalize()],) = axes.plot(factor * own[near], places[near], linestyle="", **marks)
+    notes = {place: ", ".join(own) for place, own in enumerate(beyond) if own}
+    for place, note in notes.items():
+        axes.text(1.01, place, note, transform=axes.get_yaxis_transform(), va="center", fontsize=7)
     names = _told_apart([_with_ends(problem, flow) for flow in order.tolist()], _LETTERS)
     axes.set_yticks(places, names, fontsize=7, family=families_for(names), parse_math=False)
     axes.set(xlim=(0, None), ylim=(len(order) - 0.4, -0.6))
     axes.locator_params("x", nbins=6)
-    figure.set_figwidth(4.6 + max(text_width(name, 7) for name in names) / 72)
+    margins = (max((text_width(text, 7) for text in side), default=0) for side in (names, notes.values()))
+    figure.set_figwidth(4.6 + sum(margins) / 72)
     _legend(axes, list(drawn.values()), list(drawn))
     return figure
 
 
 def _with_ends(problem: Problem, flow: int) -> str:
-    """A flow's id, with its ends unless it names them itself."""
-    name, (source, target) = problem.flow_ids[flow], (name_at(problem.network, e) for e in flow_ends(problem, flow))
-    if not source or (min(len(source), len(target)) > 2 and source in name and target in name):
-        return name
-    return name if name == f"{source}->{target}" else f"{name}: {source} → {target}"
+    ends = unnamed_ends(problem, flow)
+    return problem.flow_ids[flow] + ("" if ends is None else ": {} → {}".format(*ends))

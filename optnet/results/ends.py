@@ -33,6 +33,13 @@ def flow_ends(problem: Problem, flow: int) -> Ends:
     return found.pop() if len(found) == 1 else _NO_ENDS
 
 
+def unnamed_ends(problem: Problem, flow: int) -> tuple[str, str] | None:
+    """The names of a flow's ends, to put beside its id. None if it has none, or if its id consists of them."""
+    source, target = (name_at(problem.network, end) for end in flow_ends(problem, flow))
+    is_named = problem.flow_ids[flow] in (source + joint + target for joint in ("->", "_", "-"))
+    return None if is_named or not source else (source, target)
+
+
 def _route_ends(network: Network, route: tuple[int, ...]) -> Ends:
     links = [link for link in route if network.arcs_of[link]]
     for first in network.arcs_of[links[0]] if links else ():

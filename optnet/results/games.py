@@ -291,7 +291,9 @@ class EquilibriumResult(Result):
         return [Shown("rate", title, self.rates, self.routes)]
 
     def styles(self) -> dict[str, Style]:
-        return super().styles() | {"regret": rate_style(self.problem.unit if self._regret_is_a_rate else None)}
+        unit = self.problem.unit if self._regret_is_a_rate else None
+        regret = Style(lambda gain: f"{gain:.1e}" if 0 < gain < 1e-6 and not unit else rate(gain, unit))
+        return super().styles() | {"regret": regret}
 
     def headlines(self) -> dict[str, Any]:
         return super().headlines() | self._stated("total", "regret", "rounds", "moves")

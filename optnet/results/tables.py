@@ -12,7 +12,7 @@ import numpy as np
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
 from optnet.results.ends import Ends, flow_ends, link_ends, name_at
-from optnet.results.figures import percent, rate, shown
+from optnet.results.figures import common_unit, figure, percent, rate, shown
 from optnet.results.showing import Shown, TextTable, routes_in
 
 Columns = Mapping[str, Any]
@@ -60,6 +60,14 @@ class Table(NamedTuple):
 
 def rate_style(unit: float | None, title: str | None = None) -> Style:
     return Style(partial(shown, unit=unit), title)
+
+
+def price_style(problem: Problem, rates: Floats, title: str = "Price") -> Style:
+    """For a marginal utility or cost. It is shown for the unit of the largest rate, and with as few digits."""
+    if not problem.unit:
+        return Style(title=title)
+    factor, unit = common_unit(float(rates.max()), problem.unit)
+    return Style(lambda price: figure(float(f"{price / factor:.3g}")), f"{title} per {unit}")
 
 
 def measure_unit(problem: Problem, measure: str) -> float | None:

@@ -14,6 +14,7 @@ from optnet.results.figures import figure
 from optnet.results.games import AnarchyResult, EquilibriumResult, SimulationResult
 from optnet.results.showing import TextTable
 from optnet.results.status import Status
+from optnet.results.tables import Style, price_style
 from optnet.solvers.stopwatch import work_clock
 
 ByLinkAndFlow = dict[str, dict[str, float]]
@@ -61,6 +62,10 @@ class CapacityAnarchy(AnarchyResult):
 
     def _details(self) -> dict[str, Any]:
         return self._stated("multipliers")
+
+    def styles(self) -> dict[str, Style]:
+        rates = self.optimum.rates
+        return super().styles() | ({} if rates is None else {"price": price_style(self.problem, rates)})
 
     def text(self) -> Iterator[str | TextTable]:
         yield from super().text()

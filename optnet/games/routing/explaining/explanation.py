@@ -11,7 +11,7 @@ from optnet.games.routing.explaining.detours import Usage, fewest_hops
 from optnet.games.routing.explaining.holding import Blocker, Hold, flow_named, hold_on
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
-from optnet.results.ends import flow_ends, link_ends, name_at
+from optnet.results.ends import link_ends, name_at, unnamed_ends
 from optnet.results.figures import figure, percent, rate
 from optnet.results.games import Extreme
 from optnet.results.showing import LinkChange, TextTable, counted
@@ -99,10 +99,9 @@ def hold_text(problem: Problem, hold: Hold, in_optimum: Floats) -> Iterator[str 
         "unknown": "No route gives it more, but rounding hides which links hold it.",
     }
     flow = problem.flow_ids.index(hold.flow)
-    source, target = (name_at(problem.network, end) for end in flow_ends(problem, flow))
     now, before = rate(hold.rate, problem.unit), rate(in_optimum[flow], problem.unit)
     gets = f"Flow {hold.flow} gets {now} in the worst equilibrium and {before} in the optimum."
-    yield gets + f" It runs from {source} to {target}." * bool(source)
+    yield gets if (way := unnamed_ends(problem, flow)) is None else f"{gets} It runs from {way[0]} to {way[1]}."
     yield why[hold.reason]
     if hold.cut:
         ends = ("From", "To") if problem.network.arcs else ()
