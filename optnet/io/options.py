@@ -16,6 +16,7 @@ from optnet.io.reading import Reading
 from optnet.io.schema import AssumedCapacity, LinkEntry, ProblemFile, parse_shaping
 from optnet.problem.network import NO_NODE, Network
 from optnet.problem.problem import Correction, Flows, Note, Problem
+from optnet.results.figures import rate
 
 EDITING = ("scale_demands", "without_link", "without_links", "cut_off")
 """These change the finished problem, and no file holds them."""
@@ -52,7 +53,7 @@ def with_options(reading: Reading, given: Mapping[str, Any]) -> tuple[ProblemFil
     if file.traffic:
         notes = notes_without_flows(reading)
     links = file.links or []
-    capacity = f"{file.capacity or 0:g}{' bit/s' * isinstance(file.capacity, Rate)}"
+    capacity = rate(file.capacity or 0, 1.0 if isinstance(file.capacity, Rate) else None, digits=6)
     if "duplex" in given:
         notes = [note for note in notes if "--duplex" not in note.text]
         notes += _doubled_links(links, given["duplex"])

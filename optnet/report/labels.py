@@ -86,6 +86,8 @@ def _best_place(
         if not distance and nearest < 0.5 * size:
             continue
         cost += 0.6 * ink[_within(ink[:, :2], box), 2].sum() ** 0.75 + 2 * (nearest < size)
+        if leader is not None:  # a line that passes through another node seems to end there
+            cost += 8 * (np.abs(strangers[:, None] - _dots(leader)).max(axis=2) < radius).any()
         if cost < least:
             best, least = Label(text, corner[0], middle[1], int(direction[0]), box, leader), cost
     return best

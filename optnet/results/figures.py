@@ -23,11 +23,11 @@ def figure(value: float | None) -> str:
     return rate(value, None)
 
 
-def rate(value: float | None, unit: float | None) -> str:
+def rate(value: float | None, unit: float | None, *, digits: int | None = None) -> str:
     """Such as "59.1 Gbit/s". A plain number has six digits."""
     if value is None or math.isnan(value):
         return "-"
-    return _written(value, unit, _RATE_DIGITS if unit else _PLAIN_DIGITS)
+    return _written(value, unit, digits or (_RATE_DIGITS if unit else _PLAIN_DIGITS))
 
 
 def percent(share: float | None) -> str:

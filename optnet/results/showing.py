@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from optnet.problem.arrays import Floats
-from optnet.results.figures import figure
 
 Routes = Mapping[str, list[str]]
 Splits = dict[str, list[dict[str, Any]]]
@@ -68,15 +67,6 @@ def sections_text(sections: Iterable[Section]) -> Iterator[str | TextTable]:
 def routes_in(state: Shown, flows: Sequence[str]) -> Routes:
     """In a game without routes, each flow has an empty one."""
     return state.routes or {flow: [] for flow in flows}
-
-
-def routes_table(state: Shown, flows: Sequence[str]) -> TextTable:
-    if state.splits:
-        parts = [(flow, figure(p["rate"]), " ".join(p["route"])) for flow, own in state.splits.items() for p in own]
-        return TextTable(("Flow", "Rate", "Route"), parts, len(parts))
-    pairs = zip(routes_in(state, flows).items(), state.rates, strict=True)
-    rows = ((flow, figure(rate), " ".join(route)) for (flow, route), rate in pairs)
-    return TextTable(("Flow", "Rate", "Route"), rows, len(state.rates))
 
 
 def counted(number: int, noun: str) -> str:

@@ -111,6 +111,11 @@ def test_commands_print_units_and_no_large_exponent(cli, write, arguments, expec
     assert expected in printed and not re.search(r"\de\+\d", printed)
 
 
+def test_a_note_gives_a_capacity_in_full_with_its_unit():
+    notes = optnet.load("topohub:sndlib/abilene", capacity="9.95328G").notes
+    assert any("have 9.95328 Gbit/s, from --capacity" in note.text for note in notes)
+
+
 def test_a_cut_table_says_what_comes_first(cli, write):
     flows = [{"id": f"f{k}", "route": ["east"], "demand": 1e6 * (k + 1)} for k in range(25)]
     lines = cli("allocate", write(LINE | {"flows": flows})).out.splitlines()
