@@ -17,6 +17,7 @@ from optnet.results.showing import Routes, Splits
 
 _BY_LINK = ("prices", "loads", "utilisation")
 _CLOCKS = ("seconds", "round", "time")
+_MEASURES = ("total", "error", "welfare")
 _POINTS = ("history", "trace")
 
 
@@ -80,10 +81,11 @@ class Stored:
         points: list[dict[str, Any]] = self.get(key, list[dict[str, Any]])
         names = dict.fromkeys([*numbers, *(name for point in points[:1] for name in point)])
         numeric = {name for point in points for name, value in point.items() if isinstance(value, int | float)}
+        numeric |= {*numbers, *_CLOCKS, *_MEASURES, *(names if key == "history" else ())}
         for position, point in enumerate(points):
             record = Stored(point, self.problem, f"{self._path}{key}.{position}.")
             for name in names:
-                if name in numeric or name in numbers or name in _CLOCKS:
+                if name in numeric:
                     value = record.get(name, float if name in _CLOCKS else float | None)
                     point[name] = value if isinstance(point[name], str) else point[name]
                 else:

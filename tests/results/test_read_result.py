@@ -193,3 +193,10 @@ def test_a_file_as_other_tools_save_it(encoding, number, write):
     written = json.loads(optnet.allocate(problem, "max-min").to_json(), parse_float=lambda x: number(f"{float(x):.6f}"))
     text = json.dumps(written, indent=2, ensure_ascii=False).replace("\n", "\r\n")
     assert optnet.read_result(write(text.encode(encoding), "result.json"), problem).rates.tolist() == [2, 6]
+
+
+@pytest.mark.parametrize("command", [optnet.anarchy, optnet.simulate])
+def test_a_chart_of_numbers_saved_as_text(command):
+    result = command("two-links", game="routing")
+    read = optnet.read_result(json.loads(result.to_json(), parse_float=str), result.problem)
+    assert result.progress()[1] and read.progress() == result.progress()
