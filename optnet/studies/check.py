@@ -74,7 +74,7 @@ class _Check:
             if instance is None and comparison.answers is not None:
                 audit.trusted.append(f"the scores and optima on {quoted(name)}, since that problem was not given")
             for seed, own in grouped(rows, lambda row: row["seed"]).items():
-                problem = instance and instance.for_seed(seed).problem()
+                problem = None if instance is None else instance.for_seed(seed).problem()
                 for row in own:
                     self._check_row(row, problem)
         if comparison.answers is None:
@@ -163,7 +163,7 @@ class _Check:
         audit.trusted += verdict.trusted
         best = relaxed = checked_allocation(measure, Answer(problem, _proposal(claim)), "split")
         bound, is_optimal = bound_from(measure, relaxed, claim), stored.get("optimum_status") == "optimal"
-        attained, levels = None, None
+        attained, levels, ceilings = None, None, measure.levels(relaxed)
         if not needs_search(measure, kind) or stored.get("answer") is not None:
             if needs_search(measure, kind):
                 best = checked_allocation(
@@ -179,9 +179,9 @@ class _Check:
             *map(measure.merit, (optimum, bound))
         )
         found = {"optimum": optimum, "attained": attained, "optimum_status": stored["optimum_status"]}
-        if stored.get("optimum_levels") is not None and levels is not None and is_optimal:
+        if stored.get("optimum_levels") is not None and is_optimal and levels is not None and ceilings is not None:
             found["optimum_levels"] = levels.tolist()
-            is_proven &= claim["status"] == "optimal" and not lexicographic_gap(levels, measure.levels(relaxed))
+            is_proven &= claim["status"] == "optimal" and not lexicographic_gap(levels, ceilings)
         if is_proven:
             audit.recomputed.append("optima and bounds that follow from link prices")
         elif needs_search(measure, kind):

@@ -85,7 +85,7 @@ def _lead(case: Sequence[Row]) -> int:
 
 def flat(entry: Row, metrics: Sequence[str]) -> Row:
     """An entry of a summary as one record of a data frame."""
-    record = {key: entry[key] for key in ("instance", "heuristic", "runs", "failed", "gap_to") if key in entry}
+    record: Row = {key: entry[key] for key in ("instance", "heuristic", "runs", "failed", "gap_to") if key in entry}
     for metric in metrics:
         estimate = entry[metric] or {}
         record |= {metric: estimate.get("mean"), f"{metric}_half_width": estimate.get("half_width")}

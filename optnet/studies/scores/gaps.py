@@ -1,6 +1,6 @@
 """How far an answer is from its optimum."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from optnet.results.common import OPTIMAL_GAP
 from optnet.studies.sampling import Row
@@ -25,7 +25,7 @@ def gaps_of(known: Row, measure: type[Measure] | None) -> Row:
     return gaps
 
 
-def lexicographic_gap(levels: Sequence[float], best: Sequence[float]) -> float:
+def lexicographic_gap(levels: Iterable[float], best: Iterable[float]) -> float:
     """The most by which the k-th least level falls short of the optimum's. Only a max-min fair answer has none."""
     return max(map(_shortfall, levels, best), default=0.0)
 
