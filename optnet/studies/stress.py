@@ -189,8 +189,8 @@ class _Judge:
         welfare: Welfare,
         seed: int,
         out: str | os.PathLike[str] | None,
-        criterion: Criterion | None,
-        utility: Any,
+        criterion: Criterion | None = None,
+        utility: Any = None,
     ) -> None:
         self._tested, self._ratio, self._seed, self._out, self._worker = tested, ratio, seed, out, Worker()
         self._welfare, self._criterion, self._utility = welfare, criterion, utility
