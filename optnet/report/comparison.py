@@ -27,6 +27,9 @@ def profile_figure(comparison: Comparison) -> Any:
 
 def write_report(comparison: Comparison, path: str | os.PathLike[str], command: str | None) -> None:
     worst_first = sorted(comparison.rows, key=lambda row: (row["status"] == "ok", -(row["gap"] or 0)))
+    first = "instance", "heuristic", "seed", "status", comparison.score, "optimum", "gap", "gap_to"
+    stated = (name for name in comparison.columns if any(row.get(name) is not None for row in worst_first[:_ROWS]))
+    columns = list(dict.fromkeys([*first, *stated]))
     render(
         path,
         "comparison.html",
@@ -35,6 +38,6 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], command: 
         comparison=comparison,
         tables={"By instance": comparison.captioned("instances"), "In pairs": comparison.captioned("pairs")},
         chart=chart(*_AXES, _profiles(comparison)) if comparison.rows else None,
-        header=comparison.columns,
-        rows=[[row.get(name) for name in comparison.columns] for row in worst_first[:_ROWS]],
+        header=columns,
+        rows=[[row.get(name) for name in columns] for row in worst_first[:_ROWS]],
     )
