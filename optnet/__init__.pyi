@@ -41,6 +41,8 @@ from optnet.io.numbers import parse_amount as parse_amount
 from optnet.io.packaged import models as models
 from optnet.io.writing import convert as convert
 from optnet.limits import OutOfTime as OutOfTime
+from optnet.modelling.result import ModelResult as ModelResult
+from optnet.modelling.solve import solve as solve
 from optnet.problem.problem import Problem as Problem
 from optnet.registry import register_game as register_game
 from optnet.results.common import Result as Result

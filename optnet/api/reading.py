@@ -26,11 +26,13 @@ _CLASSES = {
     "optimum": "results.games:OptimumResult",
     "simulate": "results.games:SimulationResult",
     "stress": "studies.stress:StressResult",
+    "solve": "modelling.result:ModelResult",
 }
 """By command. A game names a class of its own as its attribute `<command>_result`."""
 _WITHOUT_A_GAME = {
     "allocate": _CLASSES["allocate"],
     "simulate": "allocation.protocol.simulate:RateControlResult",
+    "solve": _CLASSES["solve"],
 }
 """For the results of these commands that name no game."""
 _NO_ANSWER = ("options", "provenance", "seconds")

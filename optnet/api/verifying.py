@@ -18,7 +18,7 @@ from optnet.verification.keys import Tracked, account_for_keys
 from optnet.verification.provenance import edits_text, has_other_demands, hashes_of, why_another_problem
 
 _OF_THE_DEFAULT_GAME = ("design", "optimum")
-_COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "evaluate", "optimum", "simulate")
+_COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "evaluate", "optimum", "simulate", "solve")
 
 
 def verify(
@@ -95,17 +95,23 @@ def _game_of(claim: Claim) -> object:
     options = claim.get("options")
     if claim["command"] in _OF_THE_DEFAULT_GAME or not isinstance(options, Mapping):
         return DEFAULT_GAME
-    if claim["command"] == "allocate" or (claim["command"] == "simulate" and "game" not in options):
+    if claim["command"] == "allocate" or (claim["command"] in ("simulate", "solve") and "game" not in options):
         return None
     return options.get("game", DEFAULT_GAME) or ""
 
 
 def _has_coalitions(game: object, claim: Claim) -> bool:
-    return claim["command"] not in ("evaluate", "optimum") and game in game_names() and find_game(game).has_coalitions
+    holds_equilibria = claim["command"] not in ("evaluate", "optimum", "solve")
+    return holds_equilibria and game in game_names() and find_game(game).has_coalitions
 
 
 def _check(name: object, problem: Problem, claim: Claim, audit: Audit) -> None:
     mapping(claim.get("options"), "options")
+    if claim["command"] == "solve":
+        from optnet.modelling.claims import check_solved
+
+        check_solved(problem, claim, audit)
+        return
     if name is None:
         from optnet.allocation.check.claims import check_allocation, check_simulation
 

@@ -93,6 +93,10 @@ class Game:
     def check_anarchy(self, problem: "Problem", claim: "Claim", audit: "Audit") -> None:
         raise self._lacks("check_anarchy")
 
+    def check_model(self, builder: object, problem: "Problem", arguments: Mapping[str, Any], audit: "Audit") -> Any:
+        """The `ModelCheck` of one of its builders, by which `solve` and `verify` recheck a solved model."""
+        raise self._lacks("check_model")
+
     def check(self, problem: "Problem", claim: "Claim", audit: "Audit") -> None:
         command = "equilibrium" if claim["command"] == "simulate" else claim["command"]
         if not hasattr(self, f"check_{command}"):

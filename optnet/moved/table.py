@@ -53,6 +53,7 @@ MOVED = {
     "formulations.levels": "allocation.models.levels",
     "formulations.packing": "games.routing.models.packing",
     "formulations.polytope": "allocation.models.polytope",
+    "allocation.models.polytope:RateModel": "allocation.models.rates:RateModel",
     "formulations.routes": "games.routing.models.routes",
     "formulations.utility": "allocation.models.utility",
     "games.routing.listing": "games.routing.search.listing",

@@ -20,6 +20,10 @@ _GAP = 1e-8
 _HIGHS_OPTIONS = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
 
 
+class Unbounded(SolverError):
+    """The objective has no limit."""
+
+
 @dataclass(frozen=True)
 class Solved:
     finished: bool
@@ -76,7 +80,8 @@ def _solve_once(model: Any, deadline: float, solver: str, warm: bool, gap: float
         return Solved(True, False, -unknown)
     finished = ending == TerminationCondition.convergenceCriteriaSatisfied
     if not finished and ending not in (TerminationCondition.maxTimeLimit, TerminationCondition.interrupted):
-        raise SolverError(f"{solver} stopped with {ending.name}")
+        kind = Unbounded if ending == TerminationCondition.unbounded else SolverError
+        raise kind(f"{solver} stopped with {ending.name}")
     has_solution = result.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
     if has_solution:
         result.solution_loader.load_vars()

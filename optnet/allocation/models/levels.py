@@ -6,7 +6,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from optnet.allocation.models.polytope import Polytope, RateModel, fair_guess
+from optnet.allocation.models.polytope import Polytope, fair_guess
+from optnet.allocation.models.rates import RateModel
 from optnet.allocation.results import Allocation
 from optnet.allocation.rules import CONCURRENT, MAX_MIN, UTILISATION, Fairness
 from optnet.allocation.sharing import Sharing
@@ -40,7 +41,7 @@ class LevelModel(RateModel):
         self._floor.value, self._speed.value = floor / scale, speed / scale * self.objective_unit
         return self
 
-    def with_constraints(self, *constraints: Any) -> "LevelModel":
+    def _extended(self, constraints: list[Any]) -> "LevelModel":
         model = LevelModel(self.polytope, self.least, self.most, (*self.extra, *constraints), self.level)
         return model.aim(*self._aimed)
 
@@ -55,7 +56,7 @@ class UtilisationModel(RateModel):
 
 def max_min(problem: ProblemSource, *, split: bool = False) -> LevelModel:
     """Weighted max-min fairness, with minimum and peak rates. Its optimum is the least rate over weight."""
-    return max_min_model(Sharing(as_problem(problem), Fairness.parse(MAX_MIN), split))
+    return max_min_model(Sharing(as_problem(problem), Fairness.parse(MAX_MIN), split)).named("max_min")
 
 
 def max_min_model(sharing: Sharing) -> LevelModel:
@@ -65,7 +66,8 @@ def max_min_model(sharing: Sharing) -> LevelModel:
 
 def max_concurrent_flow(problem: ProblemSource, *, split: bool = False) -> LevelModel:
     """The largest factor by which all demands can be multiplied and still fit."""
-    return concurrent_model(Sharing(as_problem(problem), Fairness.parse(CONCURRENT), split))
+    sharing = Sharing(as_problem(problem), Fairness.parse(CONCURRENT), split)
+    return concurrent_model(sharing).named("max_concurrent_flow")
 
 
 def concurrent_model(sharing: Sharing) -> LevelModel:
@@ -89,7 +91,8 @@ def scaling_model(sharing: Sharing, rates: Floats) -> LevelModel:
 
 def min_max_utilisation(problem: ProblemSource, *, split: bool = False) -> RateModel:
     """Carry every demand so that the busiest link's utilisation, the objective, is least. It may exceed 1."""
-    return utilisation_model(Sharing(as_problem(problem), Fairness.parse(UTILISATION), split), RateModel)
+    sharing = Sharing(as_problem(problem), Fairness.parse(UTILISATION), split)
+    return utilisation_model(sharing, RateModel).named("min_max_utilisation")
 
 
 def utilisation_model(sharing: Sharing, kind: type[RateModel] = UtilisationModel) -> RateModel:

@@ -10,14 +10,14 @@ import scipy.sparse as sp
 
 from optnet.allocation.results import Allocation
 from optnet.allocation.sharing import Sharing
-from optnet.errors import InputError
+from optnet.formulations.convex_model import Quantities
 from optnet.formulations.size import require_small_polytope
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.decomposition import take_path
 from optnet.problem.routing import Routing
+from optnet.results.formula import LOAD, RATE
 
 _NEGLIGIBLE = 1e-11
-_TOLERANCE = 1e-4
 
 
 class Polytope:
@@ -38,7 +38,8 @@ class Polytope:
         self.constraints: list[Any] = []
         self._on_path: Any = None
         self._free = np.flatnonzero(allowed.counts == 0)
-        load: Any = 0
+        self._loads: list[tuple[Any, Any]] = []
+        """Matrices and variables, whose products add up to the utilisations."""
         if allowed.is_single:
             self._on_path, self._path_scale = self.share, scale
         elif len(allowed.owner):
@@ -50,11 +51,16 @@ class Polytope:
             sums = sp.csr_array(parts, shape=(problem.flow_count, len(allowed.owner)))[listed]
             self.constraints.append(sums @ self._on_path == self.share[listed])
         if len(allowed.owner):
-            load = (sp.diags_array(1 / self._row) @ allowed.matrix @ sp.diags_array(self._path_scale)) @ self._on_path
+            scaled = sp.diags_array(1 / self._row) @ allowed.matrix @ sp.diags_array(self._path_scale)
+            self._loads.append((scaled.tocsr(), self._on_path))
         if len(self._free):
-            load = load + self._add_arcs()
-        self.utilisation = load
-        self.capacity = load <= (capacity > 0).astype(float)
+            self._loads.append((self._add_arcs(), self._on_arc))
+        products = [matrix @ variable for matrix, variable in self._loads]
+        # A user's + would take a plain sum apart, and its mark would be lost.
+        self.utilisation: Any = products[0] if len(products) == 1 else cp.sum(cp.vstack(products), axis=0)
+        self.utilisation.stands_for = Quantities(LOAD, problem.link_ids, self._row)
+        self.share.stands_for = Quantities(RATE, problem.flow_ids, scale)
+        self.capacity = self.utilisation <= (capacity > 0).astype(float)
         self.constraints.append(self.capacity)
 
     def within(self, least: Floats, most: Floats) -> list[Any]:
@@ -79,7 +85,19 @@ class Polytope:
         balance = sp.kron(sp.eye_array(len(self._targets)), incidence, format="csr")
         self.constraints.append(balance[rows] @ self._on_arc == supply[rows] @ self.share)
         draws = sp.csr_array((1 / self._row[network.resource], (network.resource, each)), (len(self._row), arcs))
-        return sp.kron(self._arc_scale[None, :], draws, format="csr") @ self._on_arc
+        return sp.kron(self._arc_scale[None, :], draws, format="csr")
+
+    def load(self, link: int) -> Any:
+        return sum((self._row[link] * matrix[[link]]) @ variable for matrix, variable in self._loads)
+
+    def paths_over(self, flow: int, link: int) -> list[int]:
+        """The positions of the flow's listed paths that have the link."""
+        allowed = self.sharing.allowed
+        own = range(allowed.first_path[flow], allowed.first_path[flow + 1])
+        return [path for path in own if link in allowed.path(path)]
+
+    def rate_over(self, paths: list[int]) -> Any:
+        return self._path_scale[paths] @ self._on_path[paths]
 
     def prices(self) -> Floats:
         """The capacity constraints' multipliers, for a unit of rate. NaN if the solver gave none, as with integers."""
@@ -115,47 +133,6 @@ class Polytope:
                 found[flow][tuple(network.arcs[arc][2] for arc in path)] += taken
                 amount -= taken
         return found
-
-
-class RateModel(cp.Problem):
-    """A CVXPY problem over a polytope of rates.
-
-    `rate` is the flows' rates in the problem's units and `utilisation` each link's load over its
-    capacity. The objective is the true one divided by `objective_unit`, less a constant. For a linear
-    model that constant is `objective_constant`.
-    """
-
-    objective_constant = 0.0
-    is_draft = False
-    """An engine repairs and certifies what it decodes, so it takes even the point of a solve that was cut short."""
-
-    def __init__(self, objective: Any, constraints: list[Any], polytope: Polytope, objective_unit: float = 1.0) -> None:
-        super().__init__(objective, constraints)
-        self.polytope, self.objective_unit = polytope, objective_unit
-        self.rate, self.utilisation = polytope.rate, polytope.utilisation
-
-    def with_constraints(self, *constraints: Any) -> "RateModel":
-        """The same model with more constraints, to solve again."""
-        model = type(self)(self.objective, [*self.constraints, *constraints], self.polytope, self.objective_unit)
-        model.objective_constant = self.objective_constant
-        return model
-
-    def decode(self) -> Allocation:
-        """The `rates`, `prices` and `loads` of this model's last solve. Raises InputError if it left no solution."""
-        if self.status in cp.settings.SOLUTION_PRESENT:
-            self.unpack(self.solution)  # a model from `with_constraints` shares these variables
-            if self.status == cp.USER_LIMIT and not self.is_draft and not self._holds():
-                raise InputError("the model holds no solution: its solver stopped at a limit before it found one")
-        elif self.status is not None:
-            raise InputError(f"the model holds no solution: its solver's answer was {self.status}")
-        elif not self._holds():
-            raise InputError("the model holds no solution: solve it first")
-        return self.polytope.decode(self.objective_unit)
-
-    def _holds(self) -> bool:
-        """Whether its variables meet its constraints, as they do once a user has solved those for another objective."""
-        has_values = all(variable.value is not None for variable in self.variables())
-        return has_values and all(np.all(constraint.violation() <= _TOLERANCE) for constraint in self.constraints)
 
 
 def fair_guess(sharing: Sharing, weight: Floats) -> Floats:

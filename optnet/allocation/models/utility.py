@@ -1,5 +1,6 @@
 """CVXPY models of network utility maximisation and of Nash bargaining."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import cvxpy as cp
@@ -7,14 +8,40 @@ import numpy as np
 
 from optnet.allocation.certificate import held_flows
 from optnet.allocation.models.levels import LevelModel
-from optnet.allocation.models.polytope import Polytope, RateModel, fair_guess
+from optnet.allocation.models.polytope import Polytope, fair_guess
+from optnet.allocation.models.rates import RateModel
 from optnet.allocation.rules import NASH, Fairness
 from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError, NotApplicableError
+from optnet.formulations.convex_model import ConvexModel
+from optnet.formulations.interface import Origin, Reading
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.curves import Curve, Logarithm, Piecewise, Power, PythonCurve
 from optnet.problem.problem import Problem
+from optnet.results.formula import RATE, Term
+
+
+class UtilityModel(RateModel):
+    """The flows in `held` have nothing to gain, and stay at their minimum rates unless the user asks for more."""
+
+    held: np.ndarray
+    carried = (*RateModel.carried, "held")
+
+    def own_constraints(self) -> list[Any]:
+        return self._with_none_held() if self.added else super().own_constraints()
+
+    def _aimed_at(self, objective: Any) -> RateModel:
+        return RateModel(objective, self._with_none_held() + [added for _, added in self.added], self.polytope)
+
+    def _with_none_held(self) -> list[Any]:
+        problem = self.polytope.sharing.problem
+        return self.polytope.constraints + self.polytope.within(problem.min_rate, problem.peak_rate)
+
+    def expanded_at(self, near: Floats) -> tuple[Any, float]:
+        """The objective of a Newton step from these rates, over the same variables, and its unit."""
+        sharing = self.polytope.sharing
+        return _objective(self.polytope, self.held, _gain(near, sharing.utilities.offset), is_expanded=True)
 
 
 def num(
@@ -22,7 +49,8 @@ def num(
 ) -> RateModel | LevelModel:
     """The model that `allocate` solves for this `fairness`. A flow's own `utility` replaces the family's."""
     sharing = Sharing(as_problem(problem), Fairness.parse(fairness), split)
-    return sharing.fairness.model(sharing)
+    model: RateModel = sharing.fairness.model(sharing)
+    return model.named("num")
 
 
 def sum_of_utilities(sharing: Sharing) -> RateModel:
@@ -36,7 +64,7 @@ def sum_of_utilities(sharing: Sharing) -> RateModel:
 
 def nash_bargaining(problem: ProblemSource, *, split: bool = False) -> RateModel | LevelModel:
     """Maximise the product of the flows' gains over their minimum rates, each to the power of its budget."""
-    return num(as_problem(problem), NASH, split=split)
+    return num(as_problem(problem), NASH, split=split).named("nash_bargaining")
 
 
 def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None) -> RateModel:
@@ -48,8 +76,27 @@ def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None
         shares = (weight / (weight.max() or 1.0)) ** (1 / alpha) if alpha else np.ones(len(weight))
         gain = fair_guess(sharing, np.maximum(shares, 1e-6))
     else:
-        gain = np.where(near > offset, near - offset, near.max() or 1.0)
+        gain = _gain(near, offset)
     polytope = Polytope(sharing, gain + offset)
+    objective, unit = _objective(polytope, held, gain, is_expanded=near is not None)
+    limits = polytope.within(problem.min_rate, np.where(held, problem.min_rate, problem.peak_rate))
+    model = UtilityModel(objective, polytope.constraints + limits, polytope, unit)
+    model.held, model.is_draft = held, True
+    if not alpha:
+        kept = utilities.value(problem.min_rate)[held]
+        model.objective_constant = float(kept[np.isfinite(kept)].sum())
+    return model
+
+
+def _gain(rates: Floats, offset: Floats) -> Floats:
+    return np.where(rates > offset, rates - offset, rates.max() or 1.0)
+
+
+def _objective(polytope: Polytope, held: np.ndarray, gain: Floats, *, is_expanded: bool) -> tuple[Any, float]:
+    """With its unit. The family's terms count from `gain`, a guess at what each flow gets above its offset."""
+    sharing = polytope.sharing
+    problem, utilities, alpha = sharing.problem, sharing.utilities, sharing.fairness.alpha
+    weight, offset = problem.weight, utilities.offset
     family = ~held
     terms, sizes = [], []
     for curve, flows in utilities.groups:
@@ -59,9 +106,9 @@ def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None
             terms.append(weight[flows] @ term)
             sizes.append(weight[flows] * size)
     if len(flows := np.flatnonzero(family)):
-        ratio = cp.multiply(1 + (offset / gain)[flows], polytope.share[flows]) - (offset / gain)[flows]
+        ratio = cp.multiply((polytope.scale / gain)[flows], polytope.share[flows]) - (offset / gain)[flows]
         sizes.append(weight[flows] * gain[flows] ** (1 - alpha))
-        if near is not None:
+        if is_expanded:
             terms.append(
                 sizes[-1] @ (ratio - 1) - cp.sum_squares(cp.multiply(np.sqrt(alpha / 2 * sizes[-1]), ratio - 1))
             )
@@ -69,13 +116,7 @@ def utility_model(sharing: Sharing, held: np.ndarray, near: Floats | None = None
             terms.append(sizes[-1] @ isoelastic(ratio, alpha))
     positive = np.concatenate([size[size > 0] for size in sizes] or [np.zeros(0)])
     unit = float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
-    limits = polytope.within(problem.min_rate, np.where(held, problem.min_rate, problem.peak_rate))
-    model = RateModel(cp.Maximize(sum(terms) / unit), polytope.constraints + limits, polytope, unit)
-    model.is_draft = True
-    if not alpha:
-        kept = utilities.value(problem.min_rate)[held]
-        model.objective_constant = float(kept[np.isfinite(kept)].sum())
-    return model
+    return cp.Maximize(sum(terms) / unit), unit
 
 
 def isoelastic(x: Any, alpha: float) -> Any:
@@ -126,33 +167,70 @@ def _expression(curve: Curve, share: Any, scale: Floats) -> Any:
     return cp.hstack([curve.function(scale[k] * share[k]) for k in range(len(scale))])
 
 
-def user_problem(problem: ProblemSource, flow: str, price: float) -> cp.Problem:
+class UserModel(ConvexModel):
+    """One flow's `rate`, and no network."""
+
+    rate: Any
+    carried = (*ConvexModel.carried, "rate")
+
+    def _alone(self) -> Problem:
+        return self.origin.problem.only([self.origin.flow(self.origin.arguments["flow"])])
+
+    def _rate(self, flow: int) -> Any:
+        if self.origin.problem.flow_ids[flow] != self.origin.arguments["flow"]:
+            raise self._lacks("rate but that of its own flow")
+        return self.rate
+
+    def typical(self, term: Term) -> float:
+        alone, price = self._alone(), self.origin.arguments["price"]
+        bought = min(alone.min_rate[0] + alone.weight[0] / price if price > 0 else np.inf, alone.peak_rate[0])
+        return float(bought) if 0 < bought < np.inf else super().typical(term)
+
+    def variable_sizes(self) -> Mapping[int, float]:
+        return {self.rate.id: self.typical(self.rate.stands_for)}
+
+    def read(self) -> Reading:
+        alone = self._alone()
+        most = alone.peak_rate if alone.weight[0] else alone.min_rate
+        return Reading(np.clip(float(self.rate.value), alone.min_rate, most), problem=alone)
+
+
+def user_problem(problem: ProblemSource, flow: str, price: float) -> UserModel:
     """One user's side of Nash bargaining: its budget times the log of its gain, less `price` for each unit.
 
     At the price of its route, the variable `rate` is its bargained rate.
     """
     problem = as_problem(problem)
-    if str(flow) not in problem.flow_ids:
-        raise InputError(f"{problem.name}: there is no flow {flow!r}")
-    position = list(problem.flow_ids).index(str(flow))
+    origin = Origin("user_problem", problem, {"flow": str(flow), "price": price})
+    position = origin.flow(flow)
     least, peak, budget = (float(a[position]) for a in (problem.min_rate, problem.peak_rate, problem.weight))
-    rate = cp.Variable(name="rate")
+    rate: Any = cp.Variable(name="rate")
     gain: Any = rate - least
     if (curve := problem.flows.utility.get(position)) is not None:
         gain = cp.sum(_expression(curve, cp.reshape(rate, 1, order="C"), np.ones(1))) - float(curve(least))
     limits = [rate >= least, *([rate <= (peak if budget else least)] if peak < np.inf or not budget else [])]
-    return cp.Problem(cp.Maximize((budget * cp.log(gain) if budget and peak > least else 0) - price * rate), limits)
+    model = UserModel(cp.Maximize((budget * cp.log(gain) if budget and peak > least else 0) - price * rate), limits)
+    model.rate, rate.stands_for = rate, Term(RATE, (str(flow),))
+    return model.described(origin)
 
 
-def network_problem(problem: ProblemSource, route_prices: Floats, *, split: bool = False) -> RateModel:
+def network_problem(
+    problem: ProblemSource, route_prices: Floats | Mapping[str, float], *, split: bool = False
+) -> RateModel:
     """The network's side: the most revenue when each flow pays its price for each unit of rate.
 
+    The prices are in the order of the flows, or by their ids; a flow that is left out pays nothing.
     At the bargained prices, the bargained rates are among its solutions.
     """
     problem = as_problem(problem)
+    arguments: dict[str, Any] = {"split": bool(split)}
+    origin = Origin("network_problem", problem, arguments)
+    if isinstance(route_prices, Mapping):
+        given, route_prices = route_prices, np.zeros(problem.flow_count)
+        route_prices[[origin.flow(flow) for flow in given]] = list(given.values())
     sharing = Sharing(problem, Fairness.parse("throughput"), split)
     polytope = Polytope(sharing, fair_guess(sharing, np.ones(problem.flow_count)))
-    revenue = np.where(sharing.is_cut_off, 0.0, route_prices) @ polytope.rate
-    return RateModel(
-        cp.Maximize(revenue), polytope.constraints + polytope.within(problem.min_rate, problem.peak_rate), polytope
-    )
+    prices = np.where(sharing.is_cut_off, 0.0, route_prices)
+    arguments["route_prices"] = dict(zip(problem.flow_ids, prices.tolist(), strict=True))
+    limits = polytope.within(problem.min_rate, problem.peak_rate)
+    return RateModel(cp.Maximize(prices @ polytope.rate), polytope.constraints + limits, polytope).described(origin)

@@ -84,6 +84,12 @@ def made_feasible(
     return replace(allocation, routing=joined, path_rates=blend[order])
 
 
+def fitted_if_needed(allocation: Allocation, capacity: Floats, least: Floats, most: Floats) -> Allocation:
+    """Rates that fit but for their last digits stay as round as a solver left them."""
+    fitted = made_feasible(allocation, capacity, least, most)
+    return allocation if np.allclose(fitted.path_rates, allocation.path_rates, rtol=1e-12, atol=0) else fitted
+
+
 def _fits(allocation: Allocation, capacity: Floats, least: Floats) -> bool:
     return bool(
         (allocation.loads <= capacity * (1 + 50 * FULL)).all() and (allocation.rates >= least * (1 - FULL)).all()

@@ -1,19 +1,20 @@
 """Sequences of linear programs that raise a common level and freeze the flows that block it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
 from optnet.allocation.models.levels import LevelModel, scaling_model
-from optnet.allocation.models.polytope import RateModel
+from optnet.allocation.models.rates import RateModel
 from optnet.allocation.results import Allocation
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room, carrying
 from optnet.errors import NotApplicableError, SolverError
 from optnet.limits import expired
-from optnet.problem.arrays import Floats
+from optnet.problem.arrays import Floats, Ints
 from optnet.solvers.convex import solve
 
 _BLOCKING = 1e-7
@@ -32,7 +33,7 @@ def solve_max_min(model: LevelModel, *, solver: str | None = None, deadline: flo
     if not isinstance(model, LevelModel):
         raise NotApplicableError("`solve_max_min` takes the model of `max_min`; solve any other with `model.solve()`")
     if model.extra:
-        return _under_constraints(model, solver, deadline)
+        return levels_under_constraints(model, solver, deadline)
     # In a network alone a flow can always take less. So peaks need not be constraints, and many flows can
     # reach theirs in one solve.
     model = LevelModel(model.polytope, model.least, np.full(len(model.least), np.inf))
@@ -74,8 +75,13 @@ def solve_max_min(model: LevelModel, *, solver: str | None = None, deadline: flo
     return replace(carrying(found, rates), prices=first_prices, bottlenecks=bottlenecks, bottleneck_sets=sets)
 
 
-def _under_constraints(given: LevelModel, solver: str | None, deadline: float) -> Allocation | None:
-    """Constraints may tie one flow's rate to another's, so every rate is the solver's own, and none is cut after."""
+def levels_under_constraints(
+    given: LevelModel, solver: str | None, deadline: float, on_level: Callable[[Ints, float], None] | None = None
+) -> Allocation | None:
+    """Constraints may tie one flow's rate to another's, so every rate is the solver's own, and none is cut after.
+
+    `on_level` gets the flows that each solve freezes and its objective's unit, while the duals are that solve's.
+    """
     if not given.is_dcp() or given.is_mixed_integer():
         raise NotApplicableError("`solve_max_min` needs convex constraints, by CVXPY's rules, and no integer variable")
     if any(variable is given.level for constraint in given.extra for variable in constraint.variables()):
@@ -103,6 +109,8 @@ def _under_constraints(given: LevelModel, solver: str | None, deadline: float) -
         level = max(float(model.level.value), 0.0) * model.objective_unit
         floor[blocked] = np.minimum(problem.weight * level, latest.rates)[blocked]
         bottlenecks[blocked], rising[blocked] = len(sets), False
+        if on_level is not None:
+            on_level(np.flatnonzero(blocked), model.objective_unit)
         sets.append(latest.prices / (latest.prices.max() or 1.0))
     if not rising.any() and (idle := problem.weight == 0).any():
         # Flows of weight 0 get only what the constraints force on them.

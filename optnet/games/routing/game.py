@@ -27,6 +27,7 @@ class _Routing(Game):
     check_anarchy = lazy(".check.claims:check_anarchy")
     check_optimum = lazy(".check.claims:check_optimum")
     check_design = lazy(".check.claims:check_design")
+    check_model = lazy(".check.models:check_model")
     searches = lazy(".refuting:Refuter")
     has_coalitions = True
 

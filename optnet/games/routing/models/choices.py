@@ -16,11 +16,13 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from optnet.formulations.program import Program
 from optnet.games.routing.models.bases import require_basis
 from optnet.problem.arrays import Route
 from optnet.problem.matroids import Matroid
 from optnet.problem.problem import Problem
 from optnet.problem.spaces import ListedSpace, PathSpace
+from optnet.results.formula import USES, Formula
 
 Model = Any
 Part = tuple[Any, Route, Any]
@@ -28,9 +30,26 @@ Part = tuple[Any, Route, Any]
 _BASES_WORTH_LISTING = 40
 
 
-def choice_model(problem: Problem, *, simple: bool, optional: bool = False) -> Model:
+class Choices(Program):
+    """A program in which each flow picks a strategy."""
+
+    def forbid_cycles(self) -> None:
+        forbid_cycles(self)
+
+    def meaning(self, part: Any) -> Formula | None:
+        return Formula.of(USES, *part.index()) if part.parent_component() is self.uses else None
+
+    def _uses(self, flow: int, link: int) -> Any:
+        index = self.problem.flow_ids[flow], self.problem.link_ids[link]
+        return self.uses[index] if index in self.uses else 0  # noqa: SIM401 (Pyomo has no `get`)
+
+    def _constant_parts(self) -> list[Any]:
+        return [self.problem, self.link_users, *self.spaces]
+
+
+def choice_model(problem: Problem, *, simple: bool, optional: bool = False, kind: type[Choices] = Choices) -> Model:
     """`simple` rules out cycles beside a path. With `optional`, a flow whose `plays` is 0 takes nothing."""
-    model = pyo.ConcreteModel(name="routing")
+    model: Model = kind(name="routing")
     model.problem, model.separators = problem, []
     model.flows = pyo.Set(initialize=list(problem.flow_ids), dimen=1)
     if optional:

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from optnet.formulations.interface import Origin
 from optnet.formulations.size import require_small_program
 from optnet.games.routing.models.bases import block_every_basis
 from optnet.games.routing.models.choices import Model
+from optnet.games.routing.models.programs import FairShares
 from optnet.games.routing.models.routes import routing_model, unit_for
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.rules import require_fair_sharing, require_weights_only
@@ -27,20 +29,22 @@ from optnet.problem.spaces import ListedSpace, PathSpace
 
 def fair_optimum(problem: ProblemSource) -> Model:
     """The routes whose max-min shares have the largest total."""
-    return _program(as_problem(problem), pyo.maximize, selfish=False)
+    return fair_program("fair_optimum", as_problem(problem), pyo.maximize, selfish=False)
 
 
 def best_equilibrium(problem: ProblemSource) -> Model:
     """The Nash equilibrium with the largest total."""
-    return _program(as_problem(problem), pyo.maximize, selfish=True)
+    return fair_program("best_equilibrium", as_problem(problem), pyo.maximize, selfish=True)
 
 
 def worst_equilibrium(problem: ProblemSource) -> Model:
     """The Nash equilibrium with the least total."""
-    return _program(as_problem(problem), pyo.minimize, selfish=True)
+    return fair_program("worst_equilibrium", as_problem(problem), pyo.minimize, selfish=True)
 
 
-def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
+def fair_program(
+    builder: str, problem: Problem, sense: Any, *, selfish: bool, kind: type[FairShares] = FairShares
+) -> Model:
     require_fair_sharing(problem)
     require_weights_only(problem, "an integer program", "`anarchy` and `optimum` have a branch and bound for them")
     require_small_program(problem, sharing=True)
@@ -49,7 +53,7 @@ def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
     # A bound a hair below the rates that ties produce would upset a solver's presolve. GLPK's drops any
     # constraint that tightens a bound by less than 0.001.
     least = (relaxation.least * (1 - 1e-3) - 2e-3 * unit_for(most)).clip(0) if selfish else np.zeros_like(most)
-    model = routing_model(problem, least, most, simple=True)
+    model = routing_model(problem, least, most, simple=True, kind=kind)
     model.at_peak = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
     model.blocked = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
     model.beyond_cut = pyo.Var(pyo.Any, dense=False, within=pyo.Binary)
@@ -78,7 +82,7 @@ def _program(problem: Problem, sense: Any, *, selfish: bool) -> Model:
             for strategy in space.strategies:
                 model.stability.add(at_peak + sum(blocked[link] for link in strategy) >= 1)
     model.objective = pyo.Objective(expr=model.total, sense=sense)
-    return model
+    return model.described(Origin(builder, problem, game="routing"))
 
 
 def _blocked(model: Model, flow: int, link: int, most: Floats) -> Any:

@@ -12,8 +12,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from optnet.errors import InputError, require_count
+from optnet.formulations.interface import Origin
 from optnet.formulations.size import require_small_program
 from optnet.games.routing.models.choices import Model, choice_model, conserve, sums_by_link
+from optnet.games.routing.models.programs import Copies, OneRate, Rates
 from optnet.games.routing.models.solutions import solved_routes
 from optnet.games.routing.relaxation import Relaxation
 from optnet.games.routing.variants import with_copies
@@ -37,8 +39,12 @@ def mcap(problem: ProblemSource) -> Model:
     problem = as_problem(problem)
     problem.require_rates(SHARING_KEYS)
     require_small_program(problem)
+    return _largest_total(problem, Rates).described(Origin("mcap", problem, game="routing"))
+
+
+def _largest_total(problem: Problem, kind: type[Rates]) -> Model:
     most = Relaxation(problem, fair=False).most
-    model = routing_model(problem, problem.min_rate, most, simple=False)
+    model = routing_model(problem, problem.min_rate, most, simple=False, kind=kind)
     model.objective = pyo.Objective(expr=model.total, sense=pyo.maximize)
     return model
 
@@ -49,9 +55,10 @@ def k_splittable_flow(problem: ProblemSource, paths: int) -> Model:
     problem.require_rates(SHARING_KEYS)
     require_count("paths", paths, 1)
     require_small_program(problem, copies=paths)
-    model = mcap(with_copies(problem, paths))
+    model = _largest_total(with_copies(problem, paths), Copies)
     model.own_links = len(problem.capacity)  # those after them stand for peaks
-    return model
+    model.any_uses = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
+    return model.described(Origin("k_splittable_flow", problem, {"paths": int(paths)}, "routing"))
 
 
 def uniform_mcap(problem: ProblemSource) -> Model:
@@ -60,11 +67,11 @@ def uniform_mcap(problem: ProblemSource) -> Model:
     problem.require_rates(SHARING_KEYS)
     require_small_program(problem)
     most = np.full(problem.flow_count, Relaxation(problem, fair=False).most.min())
-    model = routing_model(problem, problem.min_rate, most, simple=False)
+    model = routing_model(problem, problem.min_rate, most, simple=False, kind=OneRate)
     first, *others = model.rate.values()
     model.uniform = pyo.Constraint(range(len(others)), rule=lambda _, k: others[k] == first)
     model.objective = pyo.Objective(expr=model.total, sense=pyo.maximize)
-    return model
+    return model.described(Origin("uniform_mcap", problem, game="routing"))
 
 
 def unit_for(most: Floats) -> float:
@@ -72,10 +79,10 @@ def unit_for(most: Floats) -> float:
     return 1.0 if 1 <= largest < 1000 or not largest else 10.0 ** math.floor(math.log10(largest))
 
 
-def routing_model(problem: Problem, least: Floats, most: Floats, *, simple: bool) -> Model:
+def routing_model(problem: Problem, least: Floats, most: Floats, *, simple: bool, kind: type[Rates] = Rates) -> Model:
     """Routes, and rates between `least` and `most`."""
-    model = choice_model(problem, simple=simple)
-    model.unit = unit_for(most)
+    model = choice_model(problem, simple=simple, kind=kind)
+    model.unit = model.objective_unit = unit_for(most)
     model.counted_in_unit = ("rate", "part_rate", "share")
     ids, links = problem.flow_ids, problem.link_ids
     model.rate = pyo.Var(model.flows, within=pyo.NonNegativeReals)

@@ -1,0 +1,257 @@
+"""Checks of the allocation's models, once `solve` has solved them with the user's constraints."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optnet.allocation.check.duality import NEAR, utility
+from optnet.allocation.rules import CONCURRENT, MAX_MIN, NASH, UTILISATION, Fairness
+from optnet.allocation.sharing import Sharing
+from optnet.errors import quoted
+from optnet.problem.arrays import Floats
+from optnet.problem.problem import Problem
+from optnet.problem.routing import Routing
+from optnet.results.common import OPTIMAL_GAP
+from optnet.verification.audit import (
+    Audit,
+    Claim,
+    Refuted,
+    amounts,
+    in_order,
+    number,
+    require_feasible,
+    require_fixed_routes,
+    require_same,
+)
+from optnet.verification.duals import priced_total
+from optnet.verification.lagrangian import Lagrangian, Multipliers, Region
+from optnet.verification.models import Bound, ModelCheck, Objective, State
+from optnet.verification.splits import checked_splits
+from optnet.verification.strategies import over_rows
+
+
+def check_model(builder: object, problem: Problem, arguments: Mapping[str, Any], audit: Audit) -> ModelCheck:
+    if builder in ("user_problem", "network_problem"):
+        return (_User if builder == "user_problem" else _Revenue)(problem, arguments, audit)
+    rule = Fairness.parse(arguments.get("fairness")).rule
+    rules = {"nash_bargaining": NASH, "max_min": MAX_MIN, "max_concurrent_flow": CONCURRENT}
+    if rule != (rules | {"min_max_utilisation": UTILISATION, "num": rule}).get(str(builder)):
+        raise Refuted(f"options: there is no builder {quoted(builder)} with the rule {rule}")
+    kind = {MAX_MIN: _MaxMin, CONCURRENT: _Concurrent, UTILISATION: _Utilisation}.get(rule, _Utility)
+    return kind(problem, arguments, audit)
+
+
+class _Rates(ModelCheck):
+    @cached_property
+    def sharing(self) -> Sharing:
+        if not isinstance(split := self.arguments.get("split"), bool):
+            raise Refuted(f"options: split is {quoted(split)}, not true or false")
+        return Sharing(self.problem, Fairness.parse(self.arguments.get("fairness", "throughput")), split)
+
+    def state(self, claim: Claim) -> State:
+        problem, deadline = self.problem, self.audit.deadline
+        rates = amounts(claim.get("rates"), problem.flow_ids, "rates")
+        if self.sharing.split:
+            routing, path_rates = checked_splits(problem, claim.get("splits"), deadline)
+            require_same(rates, routing.per_flow(path_rates), problem.flow_ids, "rate")
+        else:
+            routing, path_rates = self.sharing.allowed, rates
+            require_fixed_routes(problem, routing, claim.get("routes"), "routes", deadline)
+        state = State(problem, rates, routing, path_rates)
+        self._require_allowed(rates, routing.matrix @ path_rates)
+        return state
+
+    def _require_allowed(self, rates: Floats, loads: Floats) -> None:
+        require_feasible(self.problem, rates, loads, "rates")
+        self.audit.recomputed.append("the paths are allowed and the rates fit")
+
+    def region(self) -> Region:
+        return Region(self.sharing.allowed, self.problem.min_rate, self.problem.peak_rate)
+
+    def _note_scale(self, divisor: float) -> None:
+        """A bound that is a quotient holds for any multiple of the multipliers. The true ones make its divisor 1."""
+        if abs(divisor - 1) > NEAR:
+            self.audit.trusted.append("the common scale of the prices and duals")
+
+
+class _Separable(_Rates):
+    """Its objective is a sum of concave terms, one for each flow."""
+
+    def _terms(self, rates: Floats) -> Floats:
+        raise NotImplementedError
+
+    def objective(self, state: State) -> Objective:
+        """Terms can cancel, and a logarithm can be 0. So the tolerance is what a small change of the rates is worth."""
+        assert state.rates is not None
+        terms, step = self._terms(state.rates), OPTIMAL_GAP * state.rates + 1e-4 * state.negligible
+        above, below = (np.abs(self._terms((state.rates + way * step).clip(0)) - terms) for way in (1, -1))
+        change = np.maximum(*(np.nan_to_num(side, nan=0.0, posinf=0.0) for side in (above, below)))
+        return Objective(float(terms.sum()), float(change.sum() + 1e-13 * np.abs(terms).sum()))
+
+    def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound:
+        least = self.problem.min_rate
+        costs = lagrangian.costs(evidence[0])
+        return Bound(lagrangian.most_of(self._terms, costs, least, np.maximum(lagrangian.most, least)))
+
+
+def _utilities(problem: Problem, fairness: Fairness, rates: Floats) -> Floats:
+    start = problem.min_rate if fairness.rule == NASH else 0.0
+    values = utility(fairness.alpha, (rates - start).clip(0))
+    for flow, curve in problem.flows.utility.items():
+        own = curve(rates[[flow]])
+        values[[flow]] = np.log((own - curve(problem.min_rate[[flow]])).clip(0)) if fairness.rule == NASH else own
+    return np.where(problem.weight > 0, problem.weight * values, 0.0)
+
+
+class _Utility(_Separable):
+    def _terms(self, rates: Floats) -> Floats:
+        return np.where(self._is_left_out, 0.0, _utilities(self.problem, self.sharing.fairness, rates))
+
+    @cached_property
+    def _is_left_out(self) -> np.ndarray:
+        """As in `allocate`, a flow counts for nothing if its term is minus infinity in every state."""
+        problem, paths = self.problem, self.sharing.allowed
+        most = Lagrangian(problem, self.region(), (), self.audit.deadline).most
+        if paths.is_single:
+            full = paths.matrix @ problem.min_rate >= problem.capacity * (1 - 1e-11)
+            most = np.where(over_rows(paths.first_entry, full[paths.entries], np.add, 0.0) > 0, problem.min_rate, most)
+        return ~np.isfinite(_utilities(problem, self.sharing.fairness, np.maximum(most, problem.min_rate)))
+
+
+class _Revenue(_Separable):
+    @cached_property
+    def _prices(self) -> Floats:
+        given = in_order(self.arguments.get("route_prices"), self.problem.flow_ids, "options: route_prices")
+        return np.array([number(price, "options: a route's price") for price in given])
+
+    def _terms(self, rates: Floats) -> Floats:
+        return self._prices * rates
+
+
+class _User(_Separable):
+    """One flow, which buys what it likes at a price. It knows no network."""
+
+    def __init__(self, problem: Problem, arguments: Mapping[str, Any], audit: Audit) -> None:
+        if (flow := arguments.get("flow")) not in list(problem.flow_ids):
+            raise Refuted(f"options: there is no flow {quoted(flow)}")
+        super().__init__(problem.only([list(problem.flow_ids).index(flow)]), arguments, audit)
+        self._price = number(arguments.get("price"), "options: price")
+
+    def state(self, claim: Claim) -> State:
+        problem, region = self.problem, self.region()
+        rates = amounts(claim.get("rates"), problem.flow_ids, "rates")
+        if not region.least[0] <= rates[0] <= region.most[0]:
+            raise Refuted(f"rates: the rate {rates[0]:.10g} is outside its minimum and peak")
+        self.audit.recomputed.append("the rate is within its minimum and peak")
+        return State(problem, rates)
+
+    def region(self) -> Region:
+        problem = self.problem
+        most = problem.peak_rate if problem.weight[0] else problem.min_rate
+        return Region(Routing.of(len(problem.capacity), [[()]]), problem.min_rate, most, has_capacity=False)
+
+    def _terms(self, rates: Floats) -> Floats:
+        can_gain = self.region().most > self.problem.min_rate
+        return np.where(can_gain, _utilities(self.problem, Fairness.parse(NASH), rates), 0.0) - self._price * rates
+
+    def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound:
+        """With no peak, the search ends where the surplus falls. It is concave, so it falls from there on."""
+        assert state.rates is not None
+        costs, least, most = lagrangian.costs(evidence[0]), self.problem.min_rate, self.region().most
+        if math.isinf(most[0]):
+            most = 4 * state.rates
+            if not self._terms(most) - self._terms(most / 2) <= costs.per_flow * most / 2:
+                return Bound(math.inf)
+        return Bound(lagrangian.most_of(self._terms, costs, least, most))
+
+
+class _Concurrent(_Rates):
+    def _factor(self, rates: Floats) -> float:
+        demands = self.sharing.demands
+        return float((rates / demands)[demands > 0].min())
+
+    def _require_allowed(self, rates: Floats, loads: Floats) -> None:
+        require_same(rates, self._factor(rates) * self.sharing.demands, self.problem.flow_ids, "rate")
+        for link in np.flatnonzero(loads > self.problem.capacity * (1 + 1e-9))[:1]:
+            raise Refuted(f"rates: link {quoted(self.problem.link_ids[link])} carries more than its capacity")
+        self.audit.recomputed.append("the paths are allowed, the rates fit, and each is one multiple of its demand")
+
+    def objective(self, state: State) -> Objective:
+        assert state.rates is not None
+        return Objective.relative(self._factor(state.rates), state.negligible / self.sharing.demands.max())
+
+    def region(self) -> Region:
+        demands = self.sharing.demands
+        return Region(self.sharing.allowed, np.zeros(len(demands)), np.where(demands > 0, np.inf, 0), is_exact=False)
+
+    def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound:
+        """With rates t * demand, the inequality is t * sum(cost * demand) <= budget."""
+        costs, demands = lagrangian.costs(evidence[0]), self.sharing.demands
+        if (lagrangian.is_cut_off & (demands > 0)).any():
+            return Bound(0.0)
+        needed = -priced_total(-costs.per_flow * demands)
+        self._note_scale(needed)
+        return Bound(costs.budget / needed if needed > 0 else math.inf)
+
+
+class _Utilisation(_Rates):
+    maximises = False
+
+    def _require_allowed(self, rates: Floats, loads: Floats) -> None:
+        require_same(rates, self.sharing.demands, self.problem.flow_ids, "rate")
+        for link in np.flatnonzero((loads > 0) & (self.problem.capacity == 0))[:1]:
+            raise Refuted(f"rates: link {quoted(self.problem.link_ids[link])} has no capacity, and carries traffic")
+        self.audit.recomputed.append("the paths are allowed and carry every demand")
+
+    def objective(self, state: State) -> Objective:
+        assert state.loads is not None
+        capacity = self.problem.capacity
+        return Objective.relative(float((state.loads / capacity)[capacity > 0].max(initial=0)))
+
+    def region(self) -> Region:
+        return Region(self.sharing.allowed, self.sharing.demands, self.sharing.demands, has_capacity=False)
+
+    def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound:
+        """At utilisation u, the inequality holds with the capacities times u."""
+        costs = lagrangian.costs(evidence[0], any_prices=True)
+        spent = -priced_total(-costs.per_flow * self.sharing.demands, np.array([costs.of_limits]))
+        self._note_scale(costs.of_capacity)
+        return Bound(max(spent / costs.of_capacity, 0.0) if costs.of_capacity > 0 else 0.0)
+
+
+class _MaxMin(_Rates):
+    def _levels(self, rates: Floats) -> Floats:
+        return np.where(self.problem.weight > 0, rates / self.problem.weight, np.inf)
+
+    def objective(self, state: State) -> Objective:
+        assert state.rates is not None
+        if not self.problem.weight.any():
+            return Objective(0.0, 0.0)
+        poorest = self._levels(state.rates).argmin()
+        floor = state.negligible / self.problem.weight[poorest]
+        return Objective.relative(float(self._levels(state.rates)[poorest]), floor)
+
+    def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound:
+        """While the flows that are no richer than flow i keep their rates, all spend at least so much. What is left of
+        the budget, over its own cost, is the most that i can add. So is what it lacks of its peak. If no flow can add
+        anything, the rates are max-min fair; and no state has a least level above the poorest flow's with its gain."""
+        assert state.rates is not None
+        rates, weight, level = state.rates, self.problem.weight, self._levels(state.rates)
+        gain = np.where(weight > 0, lagrangian.most - rates, 0.0)
+        for given in evidence:
+            if not (flows := [flow for flow in given.flows if weight[flow]]):
+                continue
+            costs = lagrangian.costs(given)
+            is_kept = level <= level[flows].min() * (1 + OPTIMAL_GAP) + state.negligible / weight[flows].max()
+            kept = np.where(is_kept, rates, self.problem.min_rate)
+            left = priced_total(-lagrangian.least_spent(costs, kept), np.array([costs.budget]))
+            own = np.where(costs.per_flow > 0, left / costs.per_flow - (rates - kept), np.inf)
+            gain[flows] = np.minimum(gain, own)[flows]
+        if not weight.any():
+            return Bound(0.0)
+        poorest, gain = level.argmin(), gain.clip(0)
+        is_settled = bool((gain <= OPTIMAL_GAP * rates + state.negligible).all())
+        return Bound(float((rates + gain)[poorest] / weight[poorest]), is_settled)

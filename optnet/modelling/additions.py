@@ -1,0 +1,119 @@
+"""What the user added to a builder's model, and what one solve of it offers."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import numpy as np
+
+from optnet.errors import InputError
+from optnet.formulations.interface import Reading
+from optnet.results.formula import USES, VARIABLE, Constraint, Formula, Span, Term, Variable
+from optnet.verification.lagrangian import Multipliers
+
+_STEP = 1e-3
+_WELL_SCALED = 1e2
+
+
+@dataclass(frozen=True, eq=False)
+class Additions:
+    constraints: Sequence[Constraint]
+    maximises: bool
+    has_own_objective: bool
+    objective: Formula | None
+    """The user's, if a formula holds it."""
+    variables: Mapping[str, Variable]
+
+    def formulas(self) -> Iterator[Formula]:
+        yield from (constraint.formula for constraint in self.constraints if constraint.formula is not None)
+        yield from () if self.objective is None else (self.objective,)
+
+    def require_finite(self) -> None:
+        for constraint in self.constraints:
+            is_number = constraint.lower < math.inf and constraint.upper > -math.inf
+            if not is_number or (constraint.formula is not None and not constraint.formula.is_finite):
+                raise InputError(f"{constraint.name} has a number that is NaN or infinite")
+        if self.objective is not None and not self.objective.is_finite:
+            raise InputError("the objective has a number that is NaN or infinite")
+
+    def never_met(self, names: Collection[str]) -> bool:
+        """Whether one of these constraints is a false statement about numbers alone."""
+        return any(
+            is_constant(row) and row.formula is not None and not row.lower <= row.formula.constant <= row.upper
+            for row in self.constraints
+            if row.name in names
+        )
+
+
+def is_constant(constraint: Constraint) -> bool:
+    return constraint.formula is not None and not constraint.formula.terms
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    reading: Reading
+    variables: Mapping[str, float]
+    evidence: Sequence[Multipliers] = ()
+    """One set, or one for each level; none for an integer model."""
+    gap: float | None = None
+    """How much better an objective could be, by the solver's word."""
+    bound: float | None = None
+    """In place of that, the solver's bound itself."""
+    unstored: Mapping[str, float] = field(default_factory=dict)
+    """The library's values of the constraints, and of the "objective", that no formula holds."""
+
+
+class Judgement(Enum):
+    FOREIGN = auto()
+    """The builder's model does not allow that state."""
+    BROKEN = auto()
+    """It breaks a constraint of the user's."""
+    FEASIBLE = auto()
+    OPTIMAL = auto()
+
+
+Judge = Callable[[Attempt], Judgement]
+
+
+class Sizes:
+    """About how large things are. A solver's tolerances are absolute, so it must see numbers near 1 in any units."""
+
+    def __init__(self, additions: Additions, typical: Callable[[Term], float]) -> None:
+        self._typical = typical
+        self.of_variables: dict[str, float] = {}
+        """The user's real variables that are far from 1, judged by the terms beside them."""
+        unknown = {name for name, own in additions.variables.items() if not own.is_whole and not own.is_builders}
+        while guesses := self._guesses(additions.constraints, unknown):
+            unknown -= guesses.keys()
+            sizes = {name: math.exp(np.log(own).mean()) for name, own in guesses.items()}
+            self.of_variables |= {name: s for name, s in sizes.items() if not 1 / _WELL_SCALED < s < _WELL_SCALED}
+
+    def _guesses(self, constraints: Sequence[Constraint], unknown: set[str]) -> dict[str, list[float]]:
+        beside, alone = dict[str, list[float]](), dict[str, list[float]]()
+        for row in constraints if unknown else ():
+            terms = {} if row.formula is None else row.formula.terms
+            sought = {term for term in terms if term.name == VARIABLE and term.arguments[0] in unknown}
+            known = Formula({term: factor for term, factor in terms.items() if term not in sought})
+            limit = max([abs(end) for end in (row.lower, row.upper) if math.isfinite(end)], default=0.0)
+            if sought and (size := self.of(known) if known.terms else limit):
+                for term in sought:
+                    (beside if known.terms else alone).setdefault(term.arguments[0], []).append(size / abs(terms[term]))
+        return beside or alone
+
+    def of_quantity(self, term: Term) -> float:
+        if term.name == VARIABLE:
+            return self.of_variables.get(term.arguments[0], 1.0)
+        return 1.0 if term.name == USES else self._typical(term)
+
+    def of(self, formula: Formula | None) -> float:
+        """By how much it changes when one of its quantities changes by its own size."""
+
+        def span_of(term: Term) -> Span:
+            return self.of_quantity(term) * (1 - _STEP), self.of_quantity(term) * (1 + _STEP)
+
+        if formula is None or not formula.terms:
+            return 1.0
+        low, high = Formula(formula.terms).span(span_of)
+        size = (high - low) / (2 * _STEP) / max(len(set(formula.quantities())), 1)
+        return size if 0 < size < math.inf else 1.0

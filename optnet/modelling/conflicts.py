@@ -1,0 +1,94 @@
+"""Why a model has no solution: a few constraints that cannot all hold and, where prices show it, their proof."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from optnet.errors import NotApplicableError
+from optnet.limits import deadline_after, seconds_left
+from optnet.modelling.additions import Additions
+from optnet.modelling.check import Recheck
+from optnet.modelling.result import Conflict
+from optnet.results.formula import Constraint
+from optnet.verification.lagrangian import Lagrangian, Multipliers
+
+_SECONDS_FOR_LINKS = 10.0
+"""Without some capacities a program may be far harder than with them, and naming the links is not worth a long wait."""
+
+
+class Solving(Protocol):
+    additions: Additions
+
+    def link_limits(self) -> list[str]: ...
+
+    def is_infeasible(self, names: Collection[str], links: Collection[str], deadline: float) -> bool | None: ...
+
+
+def find_conflict(solving: Solving, recheck: Recheck, deadline: float) -> Conflict:
+    """The model must be infeasible."""
+    rows = solving.additions.constraints
+    names, is_minimal = _fewest([row.name for row in rows], lambda kept: solving.is_infeasible(kept, (), deadline))
+    if (lagrangian := recheck.lagrangian) is not None:
+        priced = [row for row in rows if row.name in names and lagrangian.can_price(row.formula)]
+        proof = _overload(lagrangian, priced, deadline)
+        if proof is not None and lagrangian.proves_infeasible(proof):
+            return recheck.conflict_by(proof, is_minimal)
+    every, soon = solving.link_limits(), deadline_after(min(seconds_left(deadline), _SECONDS_FOR_LINKS))
+    links, are_minimal = _fewest(every, lambda kept: solving.is_infeasible(names, set(every) - kept, soon))
+    return Conflict(tuple(names), tuple(links), is_minimal=is_minimal and are_minimal)
+
+
+def _fewest(items: list[str], conflict: Callable[[set[str]], bool | None]) -> tuple[list[str], bool]:
+    """Drops ever shorter runs of items while the rest still conflict. True if it is known that no more can go."""
+    length, is_minimal = len(items), True
+    while length:
+        start = 0
+        while start < len(items):
+            rest = items[:start] + items[start + length :]
+            verdict = conflict(set(rest))
+            is_minimal &= verdict is not None or length > 1
+            items, start = (rest, start) if verdict else (items, start + length)
+        length //= 2
+    return items, is_minimal
+
+
+def _overload(lagrangian: Lagrangian, rows: Sequence[Constraint], deadline: float) -> Multipliers | None:
+    """The multipliers of a linear program in which flows may split: by how little can these rows and the minimum
+    rates all be missed?"""
+    import cvxpy as cp
+
+    from optnet.allocation.models.polytope import Polytope, fair_guess
+    from optnet.allocation.models.rates import RateModel
+    from optnet.allocation.rules import Fairness
+    from optnet.allocation.sharing import Sharing
+    from optnet.modelling.additions import Sizes
+    from optnet.solvers.convex import solve
+
+    problem, region = lagrangian.problem, lagrangian.region
+    try:
+        sharing = Sharing(problem, Fairness.parse("throughput"), split=not region.paths.is_single)
+        polytope = Polytope(sharing, np.maximum(fair_guess(sharing, np.ones(problem.flow_count)), region.least))
+    except NotApplicableError:  # a matroid, or too many paths
+        return None
+    if not region.has_capacity:
+        is_down = (problem.capacity == 0).astype(float)
+        polytope.capacity = polytope.constraints[-1] = cp.multiply(is_down, polytope.utilisation) <= 0
+    missed, limited, needy = cp.Variable(nonneg=True), np.isfinite(region.most), region.least > 0
+    model = RateModel(cp.Minimize(missed), [], polytope).named("num")
+    sizes = Sizes(Additions(rows, False, True, None, {}), model.typical)
+    sides = []
+    for row in rows:
+        assert row.formula is not None
+        body = sum(factor * model.quantity(term) for term, factor in row.formula.terms.items()) + row.formula.constant
+        for factor, limit in (1 / sizes.of(row.formula), row.upper), (-1 / sizes.of(row.formula), row.lower):
+            sides += [(row.name, factor, missed >= factor * (body - limit))] if np.isfinite(limit) else []
+    limits = [polytope.share[limited] <= (region.most / polytope.scale)[limited]] if limited.any() else []
+    limits += [polytope.share[needy] + missed >= (region.least / polytope.scale)[needy]] if needy.any() else []
+    constraints = [*polytope.constraints, *limits, *(side for _, _, side in sides)]
+    if not solve(cp.Problem(model.objective, constraints), deadline=deadline):
+        return None
+    multipliers = dict.fromkeys((row.name for row in rows), 0.0)
+    for name, factor, side in sides:
+        multipliers[name] += factor * max(float(side.dual_value), 0.0)
+    return Multipliers(polytope.prices(), {name: value for name, value in multipliers.items() if value})

@@ -1,0 +1,270 @@
+"""Solves a builder's CVXPY model with the user's additions: at once, level by level, or with Newton steps."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
+
+from optnet.allocation.models.levels import LevelModel
+from optnet.allocation.models.utility import UtilityModel
+from optnet.allocation.rules import MAX_MIN
+from optnet.allocation.solving.levels import levels_under_constraints, solve_max_min
+from optnet.errors import NotApplicableError
+from optnet.formulations.convex_model import ConvexModel
+from optnet.modelling.additions import Additions, Attempt, Judge, Judgement, Sizes, is_constant
+from optnet.modelling.cvxpy_formulas import FormulaReader, flat
+from optnet.modelling.cvxpy_scaling import Rescaler
+from optnet.problem.arrays import Floats, Ints
+from optnet.results.formula import Constraint
+from optnet.solvers.convex import Ending, endings, keeps_time, require_solver, solver_for
+from optnet.verification.lagrangian import Multipliers
+
+_NEWTON_STEPS = 12
+_SETTLED = 1e-6
+"""After a Newton step this short, the rates are right to about its square."""
+_NO_SOLUTION = cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED, cp.UNBOUNDED
+
+
+@dataclass(eq=False)
+class _Rows:
+    """One CVXPY constraint of the user's. Each entry of a vector is a constraint of its own."""
+
+    given: Any
+    constraints: list[Constraint]
+    body: Any = None
+    """None for a cone, which has no entries."""
+    entries: Ints | None = None
+    sign: float = 1.0
+    scaled: Any = None
+    """The entries that are at most 0, or are 0, as the solver sees them."""
+    sizes: Floats | None = None
+    stated: Any = None
+    """The constraint that the solver last got, and so holds the duals."""
+
+
+class ConvexSolving:
+    def __init__(self, model: ConvexModel, solver: str | None) -> None:
+        if solver is not None:
+            require_solver(solver)
+        self._model, self._solver, self._reader = model, solver, FormulaReader(model.origin)
+        self._rows = [self._read(name, constraint) for name, constraint in model.added]
+        goal = None if model.has_own_objective else self._reader.formulas(model.objective.expr, "the objective")
+        if not model.objective.is_dcp():
+            raise NotApplicableError(
+                "by CVXPY's rules the objective is not concave for a maximum, or convex for a minimum"
+            )
+        constraints = [constraint for rows in self._rows for constraint in rows.constraints]
+        maximises = isinstance(model.objective, cp.Maximize)
+        self.additions = Additions(
+            constraints, maximises, model.has_own_objective, goal and goal[0], self._reader.variables
+        )
+        self.additions.require_finite()
+        self._scale(Sizes(self.additions, model.typical))
+        self.name = self._chosen_solver().lower()
+        self.keeps_time = keeps_time(self.name)
+
+    def _read(self, name: str, given: Any) -> _Rows:
+        self._reader.require_own(given, name)
+        if not given.is_dcp():
+            raise NotApplicableError(f"{name} is not convex, by CVXPY's rules")
+        if not isinstance(given, Inequality | Equality | NonNeg | Zero):
+            return _Rows(given, [Constraint(name, None, upper=0.0)])
+        left, right = given.args if len(given.args) == 2 else (given.args[0], cp.Constant(0))
+        sign = -1.0 if isinstance(given, NonNeg) else 1.0
+        if right.variables() and not left.variables():
+            left, right, sign = right, left, -sign
+        body, limits = (
+            (left - right, 0.0) if right.variables() else (left, flat(right.value).reshape(right.shape, order="F"))
+        )
+        body = body if body.shape == given.shape else body + np.zeros(given.shape)
+        formulas, is_equal = self._reader.formulas(body, name), isinstance(given, Equality | Zero)
+        constraints, entries = [], []
+        for entry, limit in enumerate(flat(np.broadcast_to(limits, given.shape)).tolist()):
+            ends = (limit, limit) if is_equal else (-math.inf, limit) if sign > 0 else (limit, math.inf)
+            if ends != (-math.inf, math.inf):
+                label = name + f"[{entry}]" * (given.size > 1)
+                constraints.append(Constraint(label, formulas and formulas[entry], *ends))
+                entries.append(entry)
+        return _Rows(given, constraints, body, np.array(entries, np.int64), 1.0 if is_equal else sign)
+
+    def _scale(self, sizes: Sizes) -> None:
+        model, of_variables = self._model, dict[int, list[float]]()
+        for name, size in sizes.of_variables.items():
+            of_variables.setdefault(self._reader.places[name][0].id, []).append(size)
+        own_sizes = model.variable_sizes()
+        self._rescale = rescale = Rescaler(
+            {**{key: float(np.median(s)) for key, s in of_variables.items()}, **own_sizes}
+        )
+        for rows in self._rows:
+            if rows.body is None:
+                rows.scaled = rows.given.copy([rescale(part) for part in rows.given.args])
+                continue
+            rows.sizes = np.array([sizes.of(constraint.formula) for constraint in rows.constraints])
+            limits = np.array([row.upper if rows.sign > 0 else row.lower for row in rows.constraints])
+            if len(limits):
+                picked = cp.vec(rescale(rows.body), order="F")[rows.entries]
+                rows.scaled = cp.multiply(rows.sign / rows.sizes, picked - limits)
+        self._own = model.own_constraints()
+        self._objective, self._unit = model.objective, model.objective_unit
+        if own_sizes:
+            size = max(own_sizes.values())
+            self._own = [own.copy([rescale(side) / size for side in own.args]) for own in self._own]
+            self._objective = type(model.objective)(rescale(model.objective.expr))
+        if not model.has_own_objective:
+            self._unit = sizes.of(self.additions.objective)
+            self._objective = type(model.objective)(rescale(model.objective.expr) / self._unit)
+
+    def _stated(self, names: Collection[str] | None = None) -> list[Any]:
+        """The user's constraints, or those of them that are named, for a solver."""
+        stated = []
+        for rows in self._rows:
+            kept = [k for k, row in enumerate(rows.constraints) if names is None or row.name in names]
+            if not kept or all(map(is_constant, rows.constraints)):
+                continue
+            if rows.body is None:
+                rows.stated = rows.scaled
+            else:
+                is_equal = rows.constraints[0].lower == rows.constraints[0].upper
+                rows.stated = rows.scaled[kept] == 0 if is_equal else rows.scaled[kept] <= 0
+            stated.append(rows.stated)
+        return stated
+
+    def _chosen_solver(self) -> str:
+        problem = cp.Problem(self._objective, self._own + self._stated())
+        name = solver_for(problem, self._solver)
+        if self._solver is None and problem.is_mixed_integer() and not problem.is_lp():
+            raise NotApplicableError(
+                "this model has integer variables and is not linear, which needs a solver such as SCIP; install one, "
+                "and name it as --solver"
+            )
+        if self._solver is not None or problem.is_mixed_integer():
+            try:
+                problem.get_problem_data(name, ignore_dpp=True)
+            except cp.SolverError:
+                raise NotApplicableError(f"--solver: {name.lower()} cannot solve a model of this kind") from None
+        return name
+
+    def run(self, judge: Judge, deadline: float) -> bool:
+        """Offers each point to the judge. False if the solver says that there is no best one."""
+        model, constraints = self._model, self._stated()
+        if isinstance(model, LevelModel) and model.polytope.sharing.fairness.rule == MAX_MIN:
+            return self._run_levels(model, constraints, judge, deadline)
+        has_point = False
+        for ending in endings(cp.Problem(self._objective, self._own + constraints), self._solver, deadline):
+            if ending.status in _NO_SOLUTION and not has_point:
+                return False
+            has_point |= ending.has_point
+            if ending.has_point and judge(self._attempt(ending, self._unit)) == Judgement.OPTIMAL:
+                break
+        if isinstance(model, UtilityModel) and model.polytope.sharing.utilities.prices_fix_rates:
+            self._refine(model, constraints, judge, deadline)
+        return True
+
+    def _refine(self, model: UtilityModel, constraints: list[Any], judge: Judge, deadline: float) -> None:
+        """Cone solvers stop with rates right to four or five digits. Newton steps supply the rest."""
+        offset, near = model.polytope.sharing.utilities.offset, model.polytope.scale
+        if (found := model.rate.value) is not None:
+            near = np.maximum(found, offset + 1e-6 * (near - offset))
+        for _ in range(_NEWTON_STEPS):
+            objective, unit = model.expanded_at(near)
+            tries = endings(cp.Problem(objective, self._own + constraints), self._solver or self.name, deadline)
+            if (ending := next((ending for ending in tries if ending.has_point), None)) is None:
+                return
+            found = model.rate.value
+            is_settled = bool((np.abs(found - near) <= _SETTLED * (near - offset))[~model.held].all())
+            judge(self._attempt(ending if is_settled else ending._replace(gap=None), unit))
+            if is_settled:
+                return
+            near = np.maximum(found, offset + 0.1 * (near - offset))
+
+    def _run_levels(self, given: LevelModel, constraints: list[Any], judge: Judge, deadline: float) -> bool:
+        polytope, levels = given.polytope, list[Multipliers]()
+        model = LevelModel(polytope, given.least, given.most, tuple(constraints), given.level)
+        model.aim(np.zeros(len(given.least)), polytope.sharing.problem.weight)
+
+        def on_level(flows: Ints, unit: float) -> None:
+            levels.append(Multipliers(polytope.prices() * unit, self._multipliers(unit) or {}, flows.tolist()))
+
+        if constraints:
+            found = levels_under_constraints(model, self._solver, deadline, on_level)
+        elif (found := solve_max_min(model, solver=self._solver, deadline=deadline)) is not None:
+            for k, prices in enumerate(found.bottleneck_sets or ()):
+                held = np.flatnonzero(found.bottlenecks == k).tolist()
+                levels.append(Multipliers(prices if k else found.prices, {}, held))
+        if found is None:
+            return False
+        is_finished = sum(len(level.flows) for level in levels) == (polytope.sharing.problem.weight > 0).sum()
+        levels = levels or [Multipliers(np.zeros(len(found.prices)), {})]
+        judge(replace(self._values(given.reading_of(found)), evidence=levels, gap=0.0 if is_finished else None))
+        return True
+
+    def _attempt(self, ending: Ending, unit: float) -> Attempt:
+        self._rescale.copy_values_back()
+        reading, multipliers = self._model.read(), self._multipliers(unit)
+        links = len(self._model.origin.problem.capacity)
+        prices = np.zeros(links) if reading.prices is None else reading.prices * unit
+        has_duals = multipliers is not None and np.isfinite(prices).all()
+        attempt = replace(self._values(reading), evidence=[Multipliers(prices, multipliers or {})] * bool(has_duals))
+        if ending.gap is None:
+            return attempt
+        if self._model.has_own_objective:
+            return replace(attempt, gap=ending.gap * unit if reading.is_faithful else None)
+        slack = ending.gap * unit * (1 if self.additions.maximises else -1)
+        return replace(attempt, bound=float(self._objective.value) * unit + slack)
+
+    def _values(self, reading: Any) -> Attempt:
+        self._rescale.copy_values_back()
+        values = {own.id: flat(own.value) for own, _ in self._reader.places.values() if own.value is not None}
+        variables = {
+            name: float(values[own.id][k]) for name, (own, k) in self._reader.places.items() if own.id in values
+        }
+        return Attempt(reading, variables, unstored=dict(self._unstored()))
+
+    def _unstored(self) -> Iterator[tuple[str, float]]:
+        if not self._model.has_own_objective and self.additions.objective is None:
+            yield "objective", float(self._objective.value) * self._unit
+        for rows in self._rows:
+            if rows.body is None:
+                size = max(float(np.abs(part.value).max()) for part in rows.given.args)
+                yield rows.constraints[0].name, float(np.max(rows.given.violation())) / (size or 1.0)
+            elif rows.constraints and rows.constraints[0].formula is None:
+                yield from zip((row.name for row in rows.constraints), flat(rows.body.value)[rows.entries], strict=True)
+
+    def _multipliers(self, unit: float) -> Mapping[str, float] | None:
+        """Those of `Lagrangian`: positive where an upper limit binds. None if the solver gave none."""
+        multipliers: dict[str, float] = {}
+        for rows in self._rows:
+            if rows.body is not None and rows.stated is not None:
+                if rows.stated.dual_value is None:
+                    return None
+                duals = flat(rows.stated.dual_value)
+                duals = duals if isinstance(rows.stated, Equality) else duals.clip(0)
+                values = (rows.sign * duals * unit / rows.sizes).tolist()
+                multipliers |= zip((row.name for row in rows.constraints), values, strict=True)
+        return multipliers
+
+    def link_limits(self) -> list[str]:
+        """The links whose limits `is_infeasible` can drop. Here prices name them."""
+        return []
+
+    def is_infeasible(self, names: Collection[str], links: Collection[str], deadline: float) -> bool | None:
+        """With only these of the user's constraints. None if the solver could not tell in time."""
+        if self.additions.never_met(names):
+            return True
+        problem = cp.Problem(cp.Minimize(0), self._own + self._stated(names))
+        for ending in endings(problem, self._solver, deadline):
+            if ending.status in (*_NO_SOLUTION, cp.OPTIMAL):
+                return bool(ending.status != cp.OPTIMAL)
+        return None
+
+    def snapshot(self) -> list[tuple[Any, Any]]:
+        return [(variable, variable.value) for variable in self._model.variables()]
+
+    def close(self, values: list[tuple[Any, Any]] | None) -> None:
+        """Leaves these values in the user's model, or none."""
+        for variable, value in values or [(variable, None) for variable in self._model.variables()]:
+            variable.save_value(value)
