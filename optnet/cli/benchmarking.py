@@ -16,7 +16,7 @@ from optnet.cli.printing import MAX_ROWS, print_table, printable
 from optnet.cli.reporting import command_line, require_folders
 from optnet.errors import InputError, require_choice, require_own_files
 from optnet.limits import interrupted
-from optnet.results.figures import figure, span
+from optnet.results.figures import at_least, span
 
 Sources = Annotated[
     list[str], typer.Argument(metavar="PROBLEM...", help="Problems, suite:NAME, or waxman:size=40,players=20.")
@@ -157,7 +157,7 @@ def stress(
             time_limit=time_limit,
             seed=seed,
         )
-    found = f"Wrote {printable(str(out))}: its ratio is at least {figure(result.ratio)}"
+    found = f"Wrote {printable(str(out))}: its ratio is at least {at_least(result.ratio)}"
     found += f", the worst of {result.evaluations} instances"
     if not result.evaluations:
         found = f"Wrote {printable(str(out))}, the first instance: the heuristic had not yet answered on it"

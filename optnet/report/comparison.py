@@ -8,6 +8,8 @@ from optnet.report.view import Series
 from optnet.studies.comparison import Comparison
 
 _ROWS = 1000
+_SAID_BY_GAP_TO = "reference", "optimum_status"
+_SHORT = "gap", "least_rate", "disparity", "jain", "regret", "seconds"
 _AXES = "within this factor of the best", "share of cases"
 
 
@@ -19,6 +21,11 @@ def _profiles(comparison: Comparison) -> list[Series]:
     ]
 
 
+def _cell(name: str, value: Any) -> Any:
+    """Few digits, so that the many columns fit."""
+    return float(f"{value:.4g}") if isinstance(value, float) and name in _SHORT else value
+
+
 def profile_figure(comparison: Comparison) -> Any:
     from optnet.report.plots import line_figure
 
@@ -28,8 +35,9 @@ def profile_figure(comparison: Comparison) -> Any:
 def write_report(comparison: Comparison, path: str | os.PathLike[str], command: str | None) -> None:
     worst_first = sorted(comparison.rows, key=lambda row: (row["status"] == "ok", -(row["gap"] or 0)))
     first = "instance", "heuristic", "seed", "status", comparison.score, "optimum", "gap", "gap_to"
-    stated = (name for name in comparison.columns if any(row.get(name) is not None for row in worst_first[:_ROWS]))
-    columns = list(dict.fromkeys([*first, *stated]))
+    listed = worst_first[:_ROWS]
+    stated = (name for name in comparison.columns if any(row.get(name) not in (None, "") for row in listed))
+    columns = [name for name in dict.fromkeys([*first, *stated]) if name not in _SAID_BY_GAP_TO]
     render(
         path,
         "comparison.html",
@@ -38,6 +46,6 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], command: 
         comparison=comparison,
         tables={"By instance": comparison.captioned("instances"), "In pairs": comparison.captioned("pairs")},
         chart=chart(*_AXES, _profiles(comparison)) if comparison.rows else None,
-        header=columns,
-        rows=[[row.get(name) for name in columns] for row in worst_first[:_ROWS]],
+        header=[name.replace("_", " ").capitalize() for name in columns],
+        rows=[[_cell(name, row.get(name)) for name in columns] for row in listed],
     )

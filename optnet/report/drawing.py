@@ -1,6 +1,7 @@
 """Where nodes and arcs go on a drawing, and their colours."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import networkx as nx
@@ -17,6 +18,7 @@ LOAD_COLOURS = ("#d5dae1", "#fed976", "#fd8d3c", "#e31a1c", "#67001f")
 CHANGE_COLOURS = ("#053061", "#4393c3", "#d5dae1", "#f1953f", "#8c2d04")
 """From less, through no change, to more. Blue and orange stay apart for colour-blind eyes."""
 LINE_COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#000000", "#999999")
+_BY_HUE = 0, 2, 4, 5, 6, 3, 1, 7
 MARKS = (("#0072b2", (7, 3)), ("#d55e00", (1, 0)), ("#009e73", (2, 3)))
 """The colours and dashes of the states that a histogram marks."""
 _FORCES_UP_TO, _PARTED_UP_TO = 3000, 600  # nodes
@@ -82,9 +84,16 @@ def change_width(change: Floats) -> Floats:
     return 0.4 + 1.1 * np.abs(change)
 
 
-def line_width(line: int, lines: int) -> float:
-    """Of up to six lines the earlier pairs are wider, so that they show where a later one lies on them."""
-    return 1 + 0.75 * ((lines - 1) // 2 - line // 2) if lines <= 6 else 1
+def line_styles(names: Sequence[str]) -> list[tuple[str, float]]:
+    """A colour and a width for each line. A bound has a shade of the line before it, and others differ in hue.
+
+    The earlier of such pairs are wider, so that they show where a later one lies on them.
+    """
+    if names and all(name.endswith((" found", " bound")) for name in names):
+        goals = list(dict.fromkeys(name.rpartition(" ")[0] for name in names))
+        places = [(goals.index(name.rpartition(" ")[0]), name.endswith(" bound")) for name in names]
+        return [(LINE_COLOURS[(2 * k + shade) % 8], 0.25 + 0.75 * (len(goals) - k)) for k, shade in places]
+    return [(LINE_COLOURS[_BY_HUE[k % 8]], 1.1) for k in range(len(names))]
 
 
 def _blend(colours: tuple[str, ...], place: float) -> str:

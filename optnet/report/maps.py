@@ -20,11 +20,11 @@ def load_maps(view: View) -> list[dict[str, Any]]:
     problem, panels = view.problem, []
     if not problem.network.arcs or not view.states:
         return []
-    frame, shapes = _frame(problem.network, view.busiest)
+    frame, shapes = _frame(problem.network, view.busiest / view.darkest_load)
     for state in view.states[:2]:
         used, loads = view.utilisation(state), [rate(load, problem.unit) for load in state.loads.tolist()]
         arcs = [
-            (link, shape, load_colour(used[link]), frame["stroke"], _tip(view, link, loads[link]))
+            (link, shape, load_colour(used[link] / view.darkest_load), frame["stroke"], _tip(view, link, loads[link]))
             for link, shape in sorted(shapes, key=lambda arc: used[arc[0]])
         ]
         panels.append({"state": state, "groups": [arcs], **frame})

@@ -29,14 +29,14 @@ class _Layout(NamedTuple):
 
 
 def load_figure(view: View) -> Figure:
-    states, colours = view.states[:2], _scale(LOAD_COLOURS, 0, 1)
-    layout = _layout(view, view.busiest, 0.6 if len(states) == 1 else 0.45)
+    states, colours = view.states[:2], _scale(LOAD_COLOURS, 0, view.darkest_load)
+    layout = _layout(view, view.busiest / view.darkest_load, 0.6 if len(states) == 1 else 0.45)
     figure, maps = _figure(layout, [f"{state.title}: {state.worth}" for state in states])
     for axes, state in zip(maps, states, strict=True):
         load = view.utilisation(state)[view.problem.network.resource]
         _draw_map(axes, layout, colours.to_rgba(load), np.ones(len(load)), np.argsort(load))
-    extend = "max" if view.busiest.max() > 1 + 1e-6 else "neither"
-    _colour_bar(figure, colours, "link load (% of capacity)", format=PercentFormatter(1), extend=extend)
+    ticks = MaxNLocator(5 if view.darkest_load == 1 else 4, steps=[1, 2, 5, 10])
+    _colour_bar(figure, colours, "link load (% of capacity)", format=PercentFormatter(1, decimals=0), ticks=ticks)
     return figure
 
 

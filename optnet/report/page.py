@@ -14,11 +14,11 @@ from jinja2 import Environment, PackageLoader
 import optnet
 from optnet.io.text import write_text
 from optnet.io.units import unit_name
-from optnet.report.drawing import CHANGE_COLOURS, LINE_COLOURS, LOAD_COLOURS, MARKS, line_width
+from optnet.report.drawing import CHANGE_COLOURS, LOAD_COLOURS, MARKS, line_styles
 from optnet.report.maps import change_map, load_maps
 from optnet.report.view import Series, View, binned
 from optnet.results.common import Result
-from optnet.results.figures import are_numeric, shown
+from optnet.results.figures import are_numeric, percent, shown
 from optnet.results.showing import Section, Spread, TextTable
 from optnet.results.tables import binding_links, link_table
 
@@ -31,8 +31,7 @@ def render(path: str | os.PathLike[str], template: str, **context: Any) -> None:
     environment = Environment(
         loader=PackageLoader("optnet.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"shown": shown, "laid_out": _laid_out}
-    environment.globals["line_width"] = line_width
+    environment.filters |= {"shown": shown, "percent": percent, "laid_out": _laid_out}
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "highspy", "pyomo", "cvxpy")
     )
@@ -110,15 +109,9 @@ def chart(x_label: str, y_label: str, lines: list[Series]) -> dict[str, Any] | N
     across, x_ticks = _axis(xs, _CHART["left"], _CHART["right"], whole=all(float(x).is_integer() for x in xs))
     up, y_ticks = _axis([y for line in lines for y in line.y], _CHART["bottom"], _CHART["top"])
     drawn = []
-    for k, line in enumerate(lines):
+    for line, (colour, width) in zip(lines, line_styles([line.name for line in lines]), strict=True):
         steps = "".join(f"H{across(x)}V{up(y)}" for x, y in zip(line.x, line.y, strict=True))
-        drawn.append(
-            (
-                line.name,
-                LINE_COLOURS[k % len(LINE_COLOURS)],
-                f"M{across(line.x[0])} {up(line.y[0])}{steps}H{across(max(xs))}",
-            )
-        )
+        drawn.append((line.name, colour, width, f"M{across(line.x[0])} {up(line.y[0])}{steps}H{across(max(xs))}"))
     return {**_CHART, "x_label": x_label, "y_label": y_label, "x_ticks": x_ticks, "y_ticks": y_ticks, "lines": drawn}
 
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from optnet.errors import NotApplicableError, require_choice
 from optnet.problem.problem import Problem
-from optnet.report.drawing import LINE_COLOURS, MARKS, line_width
+from optnet.report.drawing import LINE_COLOURS, MARKS, line_styles
 from optnet.report.fonts import families_for, shortened, text_width
 from optnet.report.network_plots import change_figure, load_figure
 from optnet.report.view import Series, View, axis_scale, binned
@@ -46,11 +46,10 @@ def plot(result: Result, kind: str | None) -> Figure:
 
 def line_figure(x_label: str, y_label: str, lines: list[Series], *, steps: bool = False, log_y: bool = False) -> Figure:
     figure, axes = _plain_axes(x_label, y_label)
-    for k, line in enumerate(lines):
-        stepped = {"drawstyle": "steps-post", "linewidth": 1.3 * line_width(k, len(lines))}
-        style = stepped if steps else {"marker": "osd^v<>p"[k % 8], "markersize": 4}
+    for k, (line, (colour, width)) in enumerate(zip(lines, line_styles([line.name for line in lines]), strict=True)):
+        style = {"drawstyle": "steps-post"} if steps else {"marker": "osd^v<>p"[k % 8], "markersize": 4}
         dashes = _DASHES[k % 2 + 2 * (k // len(LINE_COLOURS) % 2)]
-        axes.plot(line.x, line.y, label=line.name, color=LINE_COLOURS[k % len(LINE_COLOURS)], linestyle=dashes, **style)
+        axes.plot(line.x, line.y, label=line.name, color=colour, linewidth=1.3 * width, linestyle=dashes, **style)
     if log_y:
         axes.set_yscale("log")
     is_whole = all(float(x).is_integer() for line in lines for x in line.x if not isinstance(x, str))
@@ -136,7 +135,7 @@ def _bars(view: View) -> Figure:
     for name, values in limits.items():
         own = values[order]
         is_far = own > _FARTHEST_LIMIT * largest
-        for place in np.flatnonzero(is_far):
+        for place in np.flatnonzero(is_far).tolist():
             beyond[place].append(f"{name} {rate(own[place], problem.unit)}")
         if (near := ~is_far & (own > 0)).any():
             marks = {"marker": _LIMITS[name], "color": "black", "markerfacecolor": "white", "clip_on": False}

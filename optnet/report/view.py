@@ -71,6 +71,12 @@ class View:
         """Each link's highest utilisation in the states that are drawn."""
         return np.asarray(np.max([self.utilisation(state) for state in self.states[:2]], axis=0))
 
+    @cached_property
+    def darkest_load(self) -> float:
+        """Where a map's colours end: at a full link, or at the most overloaded one."""
+        most = float(self.busiest.max())
+        return most if most > 1 + 1e-6 else 1.0
+
     @property
     def rate_title(self) -> str:
         """What the result calls a flow's rate."""

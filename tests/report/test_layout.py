@@ -70,6 +70,11 @@ def test_a_dense_map_names_its_nodes_without_overlap():
     assert not any(text.get_window_extent().count_contains(dots) for text in axes.texts)
 
 
+def test_the_colours_of_a_map_reach_to_the_worst_overload(crowded):
+    figure = optnet.evaluate(crowded.problem, sharing="demand").plot("network")
+    assert faults(figure) == [] and figure.axes[-1].get_xlim() == (0, 4000 / 2500)
+
+
 def test_a_legend_holds_many_long_names():
     names = [f"_heuristics/{'very_' * 15 * (k % 2)}long.py:$h{k}$" for k in range(12)]
     figure = line_figure("x", "y", [Series(name, [1, 2], [k, 12 - k]) for k, name in enumerate(names)])
