@@ -14,8 +14,8 @@ _MULTIPLES = {1e6: "millions", 1e9: "billions", 1e12: "trillions"}
 _PLAIN_DIGITS, _RATE_DIGITS, _MOST_DIGITS = 6, 3, 8
 _SAME = 1e-6
 """A bound this near to the value found is that value, as in the status `optimal`."""
-_MARGIN = 1e-8
-"""Proofs widen a bound by less than this share, to allow for ties and rounding. So 6.00000001 stands for 6."""
+_MARGIN = 1e-7
+"""The tolerance of `verify`. A search widens a bound by less, for ties and rounding, so 6.00000006 stands for 6."""
 _NUMERIC = re.compile(r"-?|unbounded|(at least |at most |< )?[+-]?\d[\d.,]*(e[+-]\d+)?( .*)?")
 
 

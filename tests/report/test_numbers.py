@@ -39,7 +39,7 @@ def test_only_what_is_whole_reads_as_100_percent():
 
 def test_a_proofs_margin_does_not_show_but_a_real_excess_does():
     assert span(Interval(10 * (1 - 2e-9), 30)) == "10 to 30"
-    assert span(Interval(2, 6 * (1 + 2e-9))) == "2 to 6"
+    assert span(Interval(2, 6 * (1 + 2e-8))) == "2 to 6"
     assert span(Interval(2, 6.000001)) == "2 to 6.00001"
     assert span(Interval(59.06e3, 59.14e3), 1e6) == "59.06 to 59.14 Gbit/s"
     assert span(Interval(900, 2001), 1e6) == "900 Mbit/s to 2.01 Gbit/s"
@@ -55,5 +55,5 @@ def test_printed_bounds_hold_and_keep_an_open_gap_open():
         upper = lower * (1 + 10 ** rng.uniform(-5.9, 1))
         ends = at_least(lower, unit, upper), at_most(upper, unit, lower)
         low, high = (parse_number(end.replace(",", "")) / (unit or 1) for end in ends)
-        assert low <= lower * (1 + 1.1e-8) and high >= upper * (1 - 1.1e-8)
+        assert low <= lower * (1 + 1.01e-7) and high >= upper * (1 - 1.01e-7)
         assert 0 < high - low <= 1.25 * (upper - lower)
