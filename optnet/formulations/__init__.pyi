@@ -17,7 +17,10 @@ from optnet.games.routing.models.equilibria import best_equilibrium as best_equi
 from optnet.games.routing.models.equilibria import fair_optimum as fair_optimum
 from optnet.games.routing.models.equilibria import worst_equilibrium as worst_equilibrium
 from optnet.games.routing.models.packing import strategy_packing as strategy_packing
+from optnet.games.routing.models.responses import routing_best_response as routing_best_response
 from optnet.games.routing.models.routes import decode as decode
 from optnet.games.routing.models.routes import k_splittable_flow as k_splittable_flow
 from optnet.games.routing.models.routes import mcap as mcap
 from optnet.games.routing.models.routes import uniform_mcap as uniform_mcap
+from optnet.games.virtual_path.models import virtual_path_best_response as virtual_path_best_response
+from optnet.games.virtual_path.models import virtual_path_optimum as virtual_path_optimum

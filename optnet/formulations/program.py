@@ -87,6 +87,10 @@ class Program(Extensible, pyo.ConcreteModel):  # type: ignore[misc]
     def forbid_cycles(self) -> None:
         """Called if the user rewards the use of a link, which a cycle apart from a flow's path could fake."""
 
+    def refine(self) -> bool:
+        """If its own objective is an approximation: make that better at the solution. False if it is good enough."""
+        return False
+
     def rule_out(self) -> bool:
         """After the check refused its state: exclude that, and no true solution. False if it cannot."""
         return False

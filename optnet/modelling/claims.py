@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from optnet.errors import quoted
 from optnet.modelling.check import Recheck
 from optnet.modelling.records import read_conflict, read_constraints, read_goal, read_levels, read_variables
-from optnet.modelling.result import BY_PRICES
+from optnet.modelling.result import BUILDERS_OWN, BY_PRICES
 from optnet.problem.problem import Problem
 from optnet.results.formula import Constraint
 from optnet.verification.audit import (
@@ -60,8 +60,20 @@ def check_solved(problem: Problem, claim: Claim, audit: Audit) -> None:
     if proof == BY_PRICES:
         _check_bound(recheck, state, evidence, objective, bound, claim["status"] == "optimal")
         return
-    audit.trusted += [f"the bound, which rests on the solver ({proof})"] * math.isfinite(bound)
+    if math.isfinite(bound) and not _meets_own_bound(recheck, state, objective, bound):
+        audit.trusted.append(f"the bound, which rests on the solver ({proof})")
     audit.trusted += ["the prices and duals, which are the solver's"] * bool(evidence)
+
+
+def _meets_own_bound(recheck: Recheck, state: State, objective: Objective, bound: float) -> bool:
+    if recheck.goal != BUILDERS_OWN or (known := recheck.own.own_bound(state)) is None:
+        return False
+    excess = recheck.sign * (known - bound)
+    if excess > objective.tolerance and recheck.own.attains_own_bound and not recheck.constraints:
+        raise Refuted(f"the bound is given as {bound:.10g}, but a state has {known:.10g}")
+    if holds := bool(excess <= 0.1 * objective.tolerance):
+        recheck.audit.recomputed.append("the bound holds, by the game's own check")
+    return holds
 
 
 def _check_loads(state: State, claim: Claim) -> None:

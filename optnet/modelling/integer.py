@@ -153,28 +153,29 @@ class IntegerSolving:
         return True
 
     def _refine(self) -> bool:
-        return bool(sum(tangents.refine() for tangents in self._tangents))
+        own = self.additions.has_own_objective and self._model.refine()
+        return bool(own + sum(tangents.refine() for tangents in self._tangents))
 
     def _polish(self, judge: Judge, bound: float, deadline: float) -> Judgement | None:
         """With the integers held, a binary of 1e-6 no longer lets a rate through, and tangents cost little."""
         verdict = None
-        with self._integers_held():
+        with self._integers_held() as holds_any:
             for _ in range(_POLISHING_ROUNDS):
-                if expired(deadline) or not self._solve(deadline).has_solution:
+                if expired(deadline) or not (solved := self._solve(deadline)).has_solution:
                     break
-                verdict = judge(self._attempt(bound))
+                verdict = judge(self._attempt(bound if holds_any else solved.bound * self._unit))
                 if not self._refine():
                     break
         return verdict
 
     @contextlib.contextmanager
-    def _integers_held(self) -> Iterator[None]:
+    def _integers_held(self) -> Iterator[bool]:
         whole = [own for own in self._model.component_data_objects(pyo.Var) if own.is_integer() and not own.fixed]
         held = [(own, own.lower, own.upper) for own in whole if own.value is not None]
         try:
             for variable, _, _ in held:
                 variable.bounds = (round(variable.value),) * 2
-            yield
+            yield bool(held)
         finally:
             for variable, *ends in held:
                 variable.bounds = ends

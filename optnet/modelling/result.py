@@ -109,10 +109,12 @@ class ModelResult(Result):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], problem: Problem) -> "ModelResult":
-        """A model of one flow has the rate of that flow alone."""
-        flows, rates = list(problem.flow_ids), data.get("rates")
-        if isinstance(rates, Mapping) and len(rates) == 1 < len(flows) and (name := next(iter(rates))) in flows:
-            return replace(super().from_dict(data, problem.only([flows.index(name)])), asked_of=problem)
+        """A model of one flow, or of one link, has the rates of its own flows alone."""
+        flows, rates = problem.flow_index, data.get("rates")
+        if isinstance(rates, Mapping) and rates and rates.keys() < flows.keys():
+            return replace(
+                super().from_dict(data, problem.only(sorted(flows[name] for name in rates))), asked_of=problem
+            )
         return super().from_dict(data, problem)
 
     @property

@@ -81,6 +81,8 @@ class ModelCheck:
 
     maximises = True
     """Of the builder's own objective."""
+    attains_own_bound = False
+    """Whether, without constraints of the user's, some state reaches `own_bound`."""
 
     def __init__(self, problem: Problem, arguments: Mapping[str, Any], audit: Audit) -> None:
         self.problem, self.arguments, self.audit = problem, arguments, audit
@@ -92,6 +94,10 @@ class ModelCheck:
     def objective(self, state: State) -> Objective:
         """The builder's own."""
         raise NotImplementedError
+
+    def own_bound(self, state: State) -> float | None:
+        """On the builder's own objective, whatever the user's constraints, if the check can work one out alone."""
+        return None
 
     def region(self) -> Region | None:
         """A polyhedron that holds all the model's states. With one, prices can prove bounds and infeasibility."""

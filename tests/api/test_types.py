@@ -131,6 +131,7 @@ def test_a_status_is_a_member_and_a_string():
 
 def test_every_builder_that_takes_a_problem_takes_a_name():
     more = {"route_prices": np.ones(2), "flow": "one", "price": 1, "paths": 2, "bounds": 1, "routes": [(0,), (0,)]}
+    more["state"] = "shortest"
     for build in (getattr(optnet.formulations, name) for name in optnet.formulations.__all__):
         first, *rest = inspect.signature(build).parameters
         if first == "problem":

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from optnet.errors import NotApplicableError
 from optnet.games.capacity.certificates import equilibrium_welfare_bound, optimum_welfare_bound
 from optnet.games.capacity.equilibrium import welfare_optimum
 from optnet.games.capacity.play import iterated
 from optnet.games.capacity.results import by_link
-from optnet.games.capacity.rules import CapacityGame
+from optnet.games.capacity.rules import CapacityGame, require_no_peaks
 from optnet.games.game import Extremes
 from optnet.limits import deadline_after, seconds_left
 from optnet.problem.arrays import Floats
@@ -40,11 +39,7 @@ def capacity_extremes(
     """Compares welfare if alpha < 1, and else equivalent rates: the result's `measure` says which."""
     game = CapacityGame.of(problem, fairness, payoff)
     deadline = deadline_after(Settings(seconds_allowed(time_limit), seed, solver=solver).time_limit)
-    for flow in np.flatnonzero(np.isfinite(problem.peak_rate))[:1]:
-        raise NotApplicableError(
-            f"{problem.about(flow)} has a peak, under which the equilibria form no polytope; "
-            "give --demand-as weight or none, or use `equilibrium`"
-        )
+    require_no_peaks(problem)
     optimum = welfare_optimum(game, deadline)
     ceiling = optimum_welfare_bound(game, optimum.rates, optimum.prices)
     best, stable, proof_of_best = game.completed(optimum.rates), ceiling, dict[str, Any]()
@@ -100,16 +95,9 @@ def best_equilibrium(game: CapacityGame, deadline: float) -> tuple[Floats, tuple
         model = best_capacity_equilibrium(game, guess)
         if not solve(model, deadline=deadline):
             break
-        found = np.zeros(len(rates))
-        found[game.counts] = model.var_dict["share"].value * guess[game.counts]
-        full, fits, above, _ = (
-            np.ravel(constraint.dual_value) * model.objective_unit for constraint in model.constraints
-        )
-        price, hold = np.zeros(game.routing.links), np.zeros(len(game.flow_of))
-        price[game.local_speed > 0], price[game.local_speed == 0] = full, fits.clip(0)
-        hold[model.entries[0]] = above.clip(0) / guess[game.flow_of[model.entries[0]]]
-        multipliers = price / np.where(game.problem.capacity > 0, game.problem.capacity, 1), hold
-        rates = max(rates, game.completed(found), key=game.welfare)
+        price, hold = model.multipliers()
+        multipliers = price * model.objective_unit, hold * model.objective_unit
+        rates = max(rates, game.completed(model.found()), key=game.welfare)
     return rates, multipliers
 
 

@@ -16,10 +16,11 @@ class _Capacity(Game):
     extremes = lazy(".extremes:capacity_extremes")
     simulate = lazy(".simulate:simulate_levels")
     evaluation = lazy(".oracles:evaluate_shares")
-    best_response = lazy(".oracles:capacity_best_response")
+    best_response = lazy(".oracles:respond")
     available_bandwidth = lazy(".oracles:capacity_available_bandwidth")
     check_evaluate = lazy(".check.evaluation:check_evaluate")
     check_equilibrium = lazy(".check.claims:check_equilibrium")
+    check_model = lazy(".check.models:check_model")
     check_anarchy = lazy(".check.claims:check_anarchy")
     searches = lazy(".refuting:Refuter")
 

@@ -46,7 +46,7 @@ def evaluation_of(game: CapacityGame, shares: Floats, assumed: tuple[Note, ...] 
     )
 
 
-def capacity_best_response(
+def respond(
     problem: Problem,
     state: Any,
     player: object,
@@ -129,7 +129,7 @@ def _answer(
     if not (live := (caps > 0) & game.counts[flows]).any():
         return shares[entries], 0.0
     if by_model:
-        from optnet.games.capacity.models import offers_by_model
+        from optnet.games.capacity.models.response import offers_by_model
 
         offers = offers_by_model(game, link, caps, deadline)
     else:

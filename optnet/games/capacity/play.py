@@ -94,7 +94,11 @@ def best_response(game: CapacityGame, shares: Floats, link: int, entries: Ints) 
     caps = np.where(speed > 0, caps_elsewhere(game, shares, entries), 0.0)
     if (level := fill_level(capacity, speed, caps)) < math.inf:
         return np.minimum(caps, speed * level)
-    return caps + max(capacity - caps.sum(), 0) * speed / (speed.sum() or 1.0)
+    return with_leftover(capacity, speed, caps)
+
+
+def with_leftover(capacity: float, speed: Floats, caps: Floats) -> Floats:
+    return np.asarray(caps + max(capacity - caps.sum(), 0) * speed / (speed.sum() or 1.0))
 
 
 def take_turn(game: CapacityGame, shares: Floats, link: int, entries: Ints) -> bool:

@@ -13,6 +13,14 @@ from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import Routing, fixed_routes_note, shortest_routing
 
 
+def require_no_peaks(problem: Problem) -> None:
+    for flow in np.flatnonzero(np.isfinite(problem.peak_rate))[:1]:
+        raise NotApplicableError(
+            f"{problem.about(flow)} has a peak, under which the equilibria form no polytope; "
+            "give --demand-as weight or none, or use `equilibrium`"
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class CapacityGame:
     """A profile is an array of *shares*, one for each entry of `routing`: a link on a flow's route."""

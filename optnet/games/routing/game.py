@@ -20,7 +20,7 @@ class _Routing(Game):
     design_result = lazy(".results:DesignResult")
     simulate = lazy(".simulate:simulate_turns")
     evaluation = lazy(".oracles:evaluate_routing")
-    best_response = lazy(".oracles:routing_best_response")
+    best_response = lazy(".oracles:respond")
     available_bandwidth = lazy(".oracles:routing_available_bandwidth")
     check_evaluate = lazy(".check.evaluation:check_evaluate")
     check_equilibrium = lazy(".check.claims:check_equilibrium")

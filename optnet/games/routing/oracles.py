@@ -84,7 +84,7 @@ def on_routes(problem: Problem, routing: Routing, demands: Floats | None = None,
     )
 
 
-def routing_best_response(
+def respond(
     problem: Problem, routes: Any, player: str, *, engine: str = "auto", time_limit: float | None = None
 ) -> Response:
     from optnet.games.routing.positions import gain_of, position_at

@@ -29,6 +29,18 @@ def with_listed_matroids(problem: Problem) -> Problem | None:
     return replace(problem, flows=listed)
 
 
+def with_one_free(problem: Problem, routes: Sequence[Route], player: int) -> Problem:
+    """The same game with everyone but the player held to its route."""
+    flows = problem.flows
+    strategies = [flows.strategies(flow) if flow == player else (route,) for flow, route in enumerate(routes)]
+    first_entry, entries = flattened([route for own in strategies for route in own])
+    first_strategy = offsets([len(own) for own in strategies])
+    held = replace(flows, first_strategy=first_strategy, first_entry=first_entry, entries=entries, start={})
+    return replace(
+        problem, flows=replace(held, matroid={flow: own for flow, own in flows.matroid.items() if flow == player})
+    )
+
+
 def with_weights(problem: Problem, weight: Floats, start: Sequence[Route] = ()) -> Problem:
     """The same flows under weighted max-min sharing, in place of their own weights and rate functions."""
     flows = replace(problem.flows, weight=np.array(weight), utility={}, rate_function={}, start=dict(enumerate(start)))

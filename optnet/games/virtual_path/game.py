@@ -18,10 +18,11 @@ class _VirtualPath(Game):
     extremes = lazy(".extremes:virtual_path_extremes")
     simulate = lazy(".protocol.simulate:simulate_virtual_paths")
     evaluation = lazy(".oracles:evaluate_reservations")
-    best_response = lazy(".oracles:virtual_path_best_response")
+    best_response = lazy(".oracles:respond")
     available_bandwidth = lazy(".oracles:virtual_path_available_bandwidth")
     check_evaluate = lazy(".check.evaluation:check_evaluate")
     check_equilibrium = lazy(".check.claims:check_equilibrium")
+    check_model = lazy(".check.models:check_model")
     check_anarchy = lazy(".check.claims:check_anarchy")
     searches = lazy(".refuting:Refuter")
 

@@ -45,7 +45,7 @@ def evaluation_of(game: VirtualPathGame, state: Floats, assumed: tuple[Note, ...
     )
 
 
-def virtual_path_best_response(
+def respond(
     problem: Problem, state: Any, player: str, *, engine: str = "auto", time_limit: float | None = None
 ) -> Response:
     require_choice("--engine", engine, ENGINES)

@@ -127,7 +127,7 @@ def check_anarchy(problem: Problem, result: Claim, audit: Audit) -> None:
     read_proof(result["optimum"], "optimum.proof", (), audit)
     stable = ceiling = welfare_at_most(game, amounts(result.get("prices"), problem.link_ids, "prices"))
     if result.get("multipliers") is not None:
-        stable = min(ceiling, stable_welfare_at_most(game, *_multipliers(game, result["multipliers"])))
+        stable = min(ceiling, stable_welfare_at_most(game, *read_multipliers(game, result["multipliers"])))
     if not game.is_long.any():  # each link then has one best response, whatever the others do
         stable = min(stable, game.welfare(rates["best"]))
     for name, bound in ("optimum", ceiling), ("best", stable):
@@ -166,7 +166,7 @@ def _settle_floor(game: CapacityGame, floor: float, claim: str, proof: str, audi
     audit.trusted.append(f"{claim}, by the {proof}")
 
 
-def _multipliers(game: CapacityGame, value: object) -> tuple[Floats, Floats]:
+def read_multipliers(game: CapacityGame, value: object) -> tuple[Floats, Floats]:
     given, has_local = mapping(value, "multipliers"), game.local_speed > 0
     listed = in_order(given.get("price"), game.problem.link_ids, "multipliers: price")
     price = np.array([number(entry, "multipliers: price") for entry in listed])

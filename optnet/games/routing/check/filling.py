@@ -92,6 +92,9 @@ class FillingState:
                 gains[player] = gain if gain > self._number(TIE) * self._rates[player] else 0
         return gains
 
+    def best_rate(self, player: int) -> float:
+        return float(self._rates[player] if self._growth[player].is_idle else self._best_rate(player))
+
     def _best_rate(self, player: int) -> Any:
         """Until a link of its new strategy fills, the filling runs as it does without the player. So
         with monotone functions it reaches a rate exactly when some strategy has that much room at the time."""

@@ -115,6 +115,28 @@ class _Coalition(FairRates):
         return Objective.relative(-float(self._members))
 
 
+class _Response(FairRates):
+    attains_own_bound = True
+
+    def state(self, claim: Claim) -> State:
+        problem, state, name = self.problem, super().state(claim), self.arguments.get("flow")
+        if not isinstance(name, str) or name not in problem.flow_index:
+            raise Refuted(f"options: the problem has no flow {quoted(name)}")
+        self._flow = problem.flow_index[name]
+        before = allowed_routes(problem, self.arguments.get("routes"), "options: routes", self.audit.deadline)
+        for flow, (route, now) in enumerate(zip(before, self.fair.routes, strict=True)):
+            if flow != self._flow and sorted(route) != sorted(now):
+                raise Refuted(f"routes: flow {quoted(problem.flow_ids[flow])} may not move")
+        self.audit.recomputed.append("only the one flow moves")
+        return state
+
+    def objective(self, state: State) -> Objective:
+        return Objective.relative(float(self.fair.rates[self._flow]), state.negligible)
+
+    def own_bound(self, state: State) -> float | None:
+        return self.fair.best_rate(self._flow)
+
+
 class _Packing(ModelCheck):
     maximises = False
 
@@ -147,6 +169,7 @@ _CHECKS: dict[str, type[ModelCheck]] = {
     "best_equilibrium": _BestEquilibrium,
     "worst_equilibrium": _WorstEquilibrium,
     "coalition_deviation": _Coalition,
+    "routing_best_response": _Response,
     "strategy_packing": _Packing,
 }
 

@@ -88,6 +88,9 @@ class FairState:
             gains[player] = self._gain(player)
         return gains
 
+    def best_rate(self, player: int) -> float:
+        return float(self.rates[player] + (self._gain(player) if self._weight[player] else 0))
+
     def _suspects(self) -> Iterator[int]:
         """The players whose best response needs working out, poorest first.
 
