@@ -192,3 +192,19 @@ def test_a_game_that_defines_only_evaluate_must_be_about_its_rates(game):
     assert optnet.evaluate(problem, spread, game="rates").regrets == pytest.approx([0, 0.55, 0.55])
     with pytest.raises(optnet.NotApplicableError, match="`payoffs` must return what each flow tries to raise"):
         optnet.evaluate(problem, spread, game="costs", regrets=True)
+
+
+def test_its_best_response_can_come_from_a_model_of_its_own(game):
+    class Modelled(type(game)):
+        name = "modelled"
+
+        def best_route_by_model(self, problem, routes, flow):
+            others = np.bincount([route[0] for j, route in enumerate(routes) if j != flow], minlength=3)
+            model = optnet.formulations.mcap(problem.only([flow]).edit(capacity=problem.capacity / (others + 1)))
+            return tuple(map(problem.link_position, optnet.solve(model).routes[problem.flow_ids[flow]]))
+
+    optnet.register_game(Modelled())
+    problem = optnet.from_dict(THREE)
+    start = {flow: ["l1"] for flow in problem.flow_ids}
+    native, model = (optnet.equilibrium(problem, game="modelled", start=start, engine=e) for e in ("native", "model"))
+    assert (model.status, model.routes, model.moves) == ("equilibrium", native.routes, 3)

@@ -93,7 +93,8 @@ def play_in_order(
             best = _by_model(game, state, user, deadline)
         except OutOfTime:
             return False
-        if moved := bool(_savings(*(part.costs_against(x, available) for x in (own, best)), NO_REGRET / 4)[0]):
+        now, then = (part.costs_against(amounts, available) for amounts in (own, best))
+        if moved := bool(_savings(now, then, NO_REGRET / 4)[0]):
             own[:] = best
         return moved
 

@@ -92,7 +92,9 @@ class _Equilibrium(_OfTheGame):
         rates = amounts(claim.get("rates"), problem.flow_ids, "rates")
         require_feasible(problem, rates, game.routing.matrix @ rates, "rates")
         if (gains := regrets(game, rates[game.flow_of])).any():
-            raise Refuted(f"no equilibrium: link {quoted(problem.link_ids[gains.argmax()])} gains {gains.max():.6g}")
+            raise Refuted(
+                f"no equilibrium: link {quoted(problem.link_ids[int(gains.argmax())])} gains {gains.max():.6g}"
+            )
         self.audit.recomputed.append("the rates fit, and no link gains by its best response")
         return State(problem, rates, game.routing, rates)
 
