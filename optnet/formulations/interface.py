@@ -2,12 +2,11 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from optnet.errors import InputError, NotApplicableError, quoted, require_choice, suggestion
+from optnet.errors import InputError, NotApplicableError, quoted, require_choice
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.formula import LOAD, RATE, USES, Term
@@ -28,20 +27,11 @@ class Origin:
     def __deepcopy__(self, _: object) -> "Origin":
         return self
 
-    @cached_property
-    def _flows(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.problem.flow_ids)}
+    def flow(self, name: Any) -> int:
+        return self.problem.flow_position(name)
 
-    def flow(self, name: object) -> int:
-        return self._position("flow", name, self._flows)
-
-    def link(self, name: object) -> int:
-        return self._position("link", name, self.problem.network.resource_index)
-
-    def _position(self, kind: str, name: object, index: Mapping[str, int]) -> int:
-        if str(name) not in index:
-            raise InputError(f"{self.problem.name}: there is no {kind} {quoted(name)}{suggestion(str(name), index)}")
-        return index[str(name)]
+    def link(self, name: Any) -> int:
+        return self.problem.link_position(name)
 
 
 @dataclass(frozen=True, eq=False)

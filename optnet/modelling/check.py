@@ -70,10 +70,8 @@ class Recheck:
         if isinstance(self.goal, str):
             return self.own.objective(state)
         values = _Values(state, variables)
-        value, (low, high) = self.goal.value(values.exact), self.goal.span(values.blurred)
-        reach = (high - low) / 2 if math.isfinite(high - low) else 0.0
-        counts = max((abs(factor) for term, factor in self.goal.terms.items() if term.name == USES), default=0.0)
-        return Objective(value, reach + _TINY * counts + 1e-13 * abs(value))
+        value = self.goal.value(values.exact)
+        return Objective(value, OPTIMAL_GAP * self.goal.magnitude(values.exact, values.size) + 1e-13 * abs(value))
 
     @cached_property
     def lagrangian(self) -> Lagrangian | None:
@@ -141,10 +139,14 @@ class _Values:
             raise Refuted(f"variables: {quoted(term.arguments[0])} is missing")
         return value
 
+    def size(self, term: Term) -> float:
+        """Its value, or for one near 0, a million times what a solver cannot tell from 0."""
+        floor = _TINY if term.name in (VARIABLE, USES) else self._state.negligible
+        return abs(self.exact(term)) + floor / OPTIMAL_GAP
+
     def blurred(self, term: Term) -> Span:
-        value = self.exact(term)
-        if term.name == VARIABLE:
-            floor = 0.0 if self._variables[term.arguments[0]].is_whole else _TINY
-            return value - OPTIMAL_GAP * abs(value) - floor, value + OPTIMAL_GAP * abs(value) + floor
-        blur = OPTIMAL_GAP * value + self._state.negligible * (term.name != USES)
-        return value - blur, value + blur
+        is_whole = term.name == USES or (
+            term.name == VARIABLE and self._variables.get(term.arguments[0], Variable()).is_whole
+        )
+        blur = OPTIMAL_GAP * (abs(self.exact(term)) if is_whole else self.size(term))
+        return self.exact(term) - blur, self.exact(term) + blur

@@ -9,12 +9,15 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
 
+from optnet.allocation.allocate import allocate
 from optnet.allocation.models.levels import LevelModel
 from optnet.allocation.models.utility import UtilityModel
+from optnet.allocation.results import AllocationResult
 from optnet.allocation.rules import MAX_MIN
 from optnet.allocation.solving.levels import levels_under_constraints, solve_max_min
 from optnet.errors import NotApplicableError
 from optnet.formulations.convex_model import ConvexModel
+from optnet.limits import seconds_left
 from optnet.modelling.additions import Additions, Attempt, Judge, Judgement, Sizes, is_constant
 from optnet.modelling.cvxpy_formulas import FormulaReader, flat
 from optnet.modelling.cvxpy_scaling import Rescaler
@@ -23,7 +26,7 @@ from optnet.results.formula import Constraint
 from optnet.solvers.convex import Ending, endings, keeps_time, require_solver, solver_for
 from optnet.verification.lagrangian import Multipliers
 
-_NEWTON_STEPS = 12
+_NEWTON_STEPS = 40
 _SETTLED = 1e-6
 """After a Newton step this short, the rates are right to about its square."""
 _NO_SOLUTION = cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED, cp.UNBOUNDED
@@ -153,22 +156,57 @@ class ConvexSolving:
         model, constraints = self._model, self._stated()
         if isinstance(model, LevelModel) and model.polytope.sharing.fairness.rule == MAX_MIN:
             return self._run_levels(model, constraints, judge, deadline)
-        has_point = False
+        has_point = is_optimal = False
+        is_smooth = isinstance(model, UtilityModel) and model.polytope.sharing.utilities.prices_fix_rates
         for ending in endings(cp.Problem(self._objective, self._own + constraints), self._solver, deadline):
             if ending.status in _NO_SOLUTION and not has_point:
-                return False
-            has_point |= ending.has_point
-            if ending.has_point and judge(self._attempt(ending, self._unit)) == Judgement.OPTIMAL:
+                # At a large alpha a cone solver may say so of a model that has a solution.
+                if not is_smooth or self.is_infeasible(None, (), deadline) is not False:
+                    return False
+                constraints = self._stated()
                 break
-        if isinstance(model, UtilityModel) and model.polytope.sharing.utilities.prices_fix_rates:
-            self._refine(model, constraints, judge, deadline)
+            has_point |= ending.has_point
+            if is_optimal := ending.has_point and judge(self._attempt(ending, self._unit)) == Judgement.OPTIMAL:
+                break
+        if isinstance(model, UtilityModel) and is_smooth:
+            start = model.rate.value
+            if not is_optimal and (start := self._unconstrained(model, judge, deadline)) is None:
+                return True
+            self._refine(model, start, constraints, judge, deadline)
         return True
 
-    def _refine(self, model: UtilityModel, constraints: list[Any], judge: Judge, deadline: float) -> None:
+    def _unconstrained(self, model: UtilityModel, judge: Judge, deadline: float) -> Floats | None:
+        """A start for Newton steps: the native engine's rates, without the user's constraints. None if they are optimal
+        with those too. At a large alpha, a cone solver's point may be far off."""
+        sharing = model.polytope.sharing
+        found = allocate(
+            sharing.problem,
+            sharing.fairness.option,
+            split=sharing.split,
+            engine="native",
+            time_limit=seconds_left(deadline),
+        )
+        if not isinstance(found, AllocationResult) or found.unit != 1:
+            return model.polytope.scale
+        if (
+            self._solver is None
+            and not self._reader.variables
+            and all(row.formula for row in self.additions.constraints)
+        ):
+            for variable in model.variables():
+                variable.save_value(None)
+            model.polytope.share.value = found.rates / model.polytope.scale
+            attempt = Attempt(model.reading_of(found.allocation), {}, [Multipliers(found.prices, {})])
+            if judge(attempt) == Judgement.OPTIMAL:
+                return None
+        return found.rates
+
+    def _refine(
+        self, model: UtilityModel, found: Floats, constraints: list[Any], judge: Judge, deadline: float
+    ) -> None:
         """Cone solvers stop with rates right to four or five digits. Newton steps supply the rest."""
         offset, near = model.polytope.sharing.utilities.offset, model.polytope.scale
-        if (found := model.rate.value) is not None:
-            near = np.maximum(found, offset + 1e-6 * (near - offset))
+        near = np.maximum(found, offset + 1e-6 * (near - offset))
         for _ in range(_NEWTON_STEPS):
             objective, unit = model.expanded_at(near)
             tries = endings(cp.Problem(objective, self._own + constraints), self._solver or self.name, deadline)
@@ -251,9 +289,9 @@ class ConvexSolving:
         """The links whose limits `is_infeasible` can drop. Here prices name them."""
         return []
 
-    def is_infeasible(self, names: Collection[str], links: Collection[str], deadline: float) -> bool | None:
+    def is_infeasible(self, names: Collection[str] | None, links: Collection[str], deadline: float) -> bool | None:
         """With only these of the user's constraints. None if the solver could not tell in time."""
-        if self.additions.never_met(names):
+        if names is not None and self.additions.never_met(names):
             return True
         problem = cp.Problem(cp.Minimize(0), self._own + self._stated(names))
         for ending in endings(problem, self._solver, deadline):

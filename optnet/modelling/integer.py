@@ -89,7 +89,7 @@ class IntegerSolving:
         model.add_component(_BLOCK, block := pyo.Block(concrete=True))
         self._block = block
         block.rows, block.tangents, block.heights = pyo.Constraint(pyo.Any), pyo.ConstraintList(), pyo.VarList()
-        block.zero = pyo.Var(bounds=(0, 0))  # with a constant objective, HiGHS prints a warning
+        block.zero = pyo.Var(bounds=(0, 0))  # some solvers take no constant objective
         block.scaled = pyo.Var(pyo.Any, dense=False)
         for name, size in self._sizes.of_variables.items():
             block.scaled[name].bounds = [end / size for end in self.additions.variables[name][1:3]]
@@ -207,7 +207,9 @@ class IntegerSolving:
         if self._model.component(_BLOCK) is None:
             self._open()
         limits, block = self._model.limits_of_links(), self._block
-        block.objective.set_value(block.zero)
+        if block.objective.expr is not block.zero:
+            block.objective.set_value(block.zero)
+            self._model.solved_by = (None,)  # HiGHS prints a warning if Pyomo changes its objective
         dropped = [row for name, row in block.rows.items() if name not in names] + [limits[link] for link in links]
         dropped += list(block.tangents.values())
         try:

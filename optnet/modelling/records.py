@@ -81,7 +81,7 @@ def _multipliers(problem: Problem, record: Claim, what: str, flows: list[int]) -
 
 
 def read_levels(problem: Problem, value: object) -> list[Multipliers]:
-    levels, position = [], {name: flow for flow, name in enumerate(problem.flow_ids)}
+    levels, position = [], problem.flow_index
     for entry in _listed([] if value is None else value, "levels"):
         record = _record(entry, "a level", "flows", "prices", "multipliers")
         flows = [position[name] for name in _names(record["flows"], "levels: flows", position)]

@@ -114,7 +114,10 @@ def _answer(solving: Any, best: "_Best", deadline: float) -> dict[str, Any]:
             "wherever they hold, as the logarithm of a rate that must be 0 is"
         )
     if best.fault is None:
-        raise SolverError(f"{solving.name} found no solution, and no proof that there is none; try another --solver")
+        known = "it cannot prove that there is none" if is_infeasible is None else "the constraints can be met"
+        raise SolverError(
+            f"{solving.name} found no solution, though {known}; try another --solver, or a flatter objective"
+        )
     advice = "try another --solver"
     if (
         best.recheck.lagrangian is not None

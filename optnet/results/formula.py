@@ -86,6 +86,10 @@ class Formula:
             low, high = low + coefficient * least, high + coefficient * most
         return low, high
 
+    def magnitude(self, value_of: Callable[[Term], float], size_of: Callable[[Term], float]) -> float:
+        """The scale for a relative error. The value is none: terms can cancel, and a logarithm can be 0."""
+        return sum(abs(factor) * _magnitude(term, value_of, size_of) for term, factor in self.terms.items())
+
     def to_dict(self) -> dict[str, Any]:
         terms = [
             [coefficient, term.name, *(part if term.is_quantity else part.to_dict() for part in term.arguments)]
@@ -110,6 +114,19 @@ class Formula:
             parts.append((self.constant, f"{abs(self.constant):.10g}"))
         text = " ".join(f"{'-' if sign < 0 else '+'} {part}" for sign, part in parts)
         return text[2:] if text[0] == "+" else "-" + text[2:]
+
+
+def _magnitude(term: Term, value_of: Callable[[Term], float], size_of: Callable[[Term], float]) -> float:
+    """It never goes by a slope, which has no limit where a logarithm or a root nears 0."""
+    if term.is_quantity or term.name == "log":
+        return size_of(term) if term.is_quantity else 1.0
+    value = Formula({term: 1.0}).value(value_of)
+    if term.name in ("min", "max", "abs"):
+        deciding = min(term.arguments, key=lambda part: abs(part.value(value_of) - value))
+        return float(deciding.magnitude(value_of, size_of))
+    if term.name == "power" and (power := term.arguments[1].constant) > 1:  # a square may be 0 at its best
+        return abs(value) + 1e-3 * float(np.float64(term.arguments[0].magnitude(value_of, size_of)) ** power)
+    return abs(value)
 
 
 def _number(value: Any) -> float:

@@ -72,7 +72,7 @@ class Lagrangian:
     def __init__(self, problem: Problem, region: Region, constraints: Sequence[Constraint], deadline: float) -> None:
         self.problem, self.region, self.deadline = problem, region, deadline
         self._constraints = {constraint.name: constraint for constraint in constraints}
-        self._flows = {name: position for position, name in enumerate(problem.flow_ids)}
+        self._flows = problem.flow_index
 
     def can_price(self, formula: Formula | None) -> bool:
         return formula is not None and all(map(self._is_priced, formula.terms))

@@ -39,15 +39,11 @@ class State:
         capacity, largest = self.problem.capacity, 0.0 if self.rates is None else self.rates.max(initial=0)
         return float(max(1e-9 * largest, 1e-8 * (capacity[capacity > 0].min() if capacity.any() else 1.0)))
 
-    @cached_property
-    def _flows(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.problem.flow_ids)}
-
     def value_of(self, term: Term) -> float:
         routing, links = self.routing, self.problem.network.resource_index
         if term.name == LOAD and self.loads is not None and term.arguments[0] in links:
             return float(self.loads[links[term.arguments[0]]])
-        flow = self._flows.get(term.arguments[0]) if term.name != LOAD else None
+        flow = self.problem.flow_index.get(term.arguments[0]) if term.name != LOAD else None
         if flow is not None and len(term.arguments) == 1 and self.rates is not None:
             return float(self.rates[flow])
         if flow is not None and len(term.arguments) == 2 and routing is not None and term.arguments[1] in links:

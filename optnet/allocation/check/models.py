@@ -83,13 +83,20 @@ class _Separable(_Rates):
     def _terms(self, rates: Floats) -> Floats:
         raise NotImplementedError
 
+    def _gains(self, rates: Floats) -> Floats:
+        """What the terms count from. A change that is not relative to this could be worth any amount."""
+        return rates
+
     def objective(self, state: State) -> Objective:
         """Terms can cancel, and a logarithm can be 0. So the tolerance is what a small change of the rates is worth."""
         assert state.rates is not None
-        terms, step = self._terms(state.rates), OPTIMAL_GAP * state.rates + 1e-4 * state.negligible
-        above, below = (np.abs(self._terms((state.rates + way * step).clip(0)) - terms) for way in (1, -1))
+        terms, step = self._terms(state.rates), OPTIMAL_GAP * self._gains(state.rates)
+        above, below = (np.abs(self._terms(state.rates + way * step) - terms) for way in (1, -1))
         change = np.maximum(*(np.nan_to_num(side, nan=0.0, posinf=0.0) for side in (above, below)))
-        return Objective(float(terms.sum()), float(change.sum() + 1e-13 * np.abs(terms).sum()))
+        # A linear objective may be 0 at its best. The slope far above every rate is the least that a term has.
+        far = np.full(len(terms), 2 * state.rates.max() + state.negligible / OPTIMAL_GAP)
+        floor = np.nan_to_num(np.abs(self._terms(far + 1e-4 * state.negligible) - self._terms(far)), posinf=0.0)
+        return Objective(float(terms.sum()), float((change + floor).sum() + 1e-13 * np.abs(terms).sum()))
 
     def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound:
         least = self.problem.min_rate
@@ -109,6 +116,9 @@ def _utilities(problem: Problem, fairness: Fairness, rates: Floats) -> Floats:
 class _Utility(_Separable):
     def _terms(self, rates: Floats) -> Floats:
         return np.where(self._is_left_out, 0.0, _utilities(self.problem, self.sharing.fairness, rates))
+
+    def _gains(self, rates: Floats) -> Floats:
+        return (rates - self.problem.min_rate * (self.sharing.fairness.rule == NASH)).clip(0)
 
     @cached_property
     def _is_left_out(self) -> np.ndarray:
@@ -152,6 +162,12 @@ class _User(_Separable):
         problem = self.problem
         most = problem.peak_rate if problem.weight[0] else problem.min_rate
         return Region(Routing.of(len(problem.capacity), [[()]]), problem.min_rate, most, has_capacity=False)
+
+    def objective(self, state: State) -> Objective:
+        """At its best the surplus is flat, so its two parts set the scale."""
+        assert state.rates is not None
+        scale = self.problem.weight[0] + abs(self._price * state.rates[0])
+        return Objective(float(self._terms(state.rates)[0]), float(OPTIMAL_GAP * scale))
 
     def _terms(self, rates: Floats) -> Floats:
         can_gain = self.region().most > self.problem.min_rate
