@@ -48,7 +48,7 @@ class ConvexModel(cp.Problem, Extensible):
             added.append((name, constraint))
         model = self._keeping(self._extended([constraint for _, constraint in added]))
         model.added = (*self.added, *added)
-        return model  # type: ignore[no-any-return]
+        return model
 
     def with_objective(self, expression: Any, sense: str) -> Any:
         """A new model that maximises ("max") or minimises ("min") this, under the same constraints."""

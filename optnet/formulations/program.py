@@ -24,7 +24,7 @@ class _Ancestor:
         return self
 
 
-class Program(Extensible, pyo.ConcreteModel):  # type: ignore[misc]
+class Program(Extensible, pyo.ConcreteModel):
     """A builder's Pyomo model. Its variables should be near 1, and the builder ends with `described`."""
 
     objective_unit = 1.0
@@ -70,7 +70,7 @@ class Program(Extensible, pyo.ConcreteModel):  # type: ignore[misc]
         memo |= {id(part): part for part in self._constant_parts()}
         if hasattr(self, "solved_by"):  # a solver belongs to one model
             memo[id(self.solved_by)] = (None,)
-        return super().clone(memo)  # type: ignore[no-any-return]
+        return super().clone(memo)
 
     def is_own(self, part: Any) -> bool:
         """Whether the builder made this variable, constraint or objective."""

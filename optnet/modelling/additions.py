@@ -62,6 +62,8 @@ class Attempt:
     """In place of that, the solver's bound itself."""
     unstored: Mapping[str, float] = field(default_factory=dict)
     """The library's values of the constraints, and of the "objective", that no formula holds."""
+    is_guess: bool = False
+    """It does not come from the solver, so if it fails that says nothing."""
 
 
 class Judgement(Enum):

@@ -109,11 +109,12 @@ class Recheck:
         cost, region = lagrangian.costs(proof).per_flow, lagrangian.region
         noise = _TINY * np.abs(cost).max(initial=0)
         needy = ((cost > noise) | lagrangian.is_cut_off) & (region.least > 0)
+        capped = (cost < -noise) & (lagrangian.most >= region.most)
         return Conflict(
             constraints=tuple(row.name for row in self.constraints if proof.constraints.get(row.name)),
-            links=tuple(self.problem.link_ids[link] for link in np.flatnonzero(proof.prices)),
-            minimums=tuple(flows[flow] for flow in np.flatnonzero(needy)),
-            peaks=tuple(flows[flow] for flow in np.flatnonzero((cost < -noise) & (lagrangian.most >= region.most))),
+            links=tuple(self.problem.link_ids[link] for link in np.flatnonzero(proof.prices).tolist()),
+            minimums=tuple(flows[flow] for flow in np.flatnonzero(needy).tolist()),
+            peaks=tuple(flows[flow] for flow in np.flatnonzero(capped).tolist()),
             is_minimal=is_minimal,
             proof=proof,
         )

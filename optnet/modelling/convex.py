@@ -63,7 +63,7 @@ class ConvexSolving:
         constraints = [constraint for rows in self._rows for constraint in rows.constraints]
         maximises = isinstance(model.objective, cp.Maximize)
         self.additions = Additions(
-            constraints, maximises, model.has_own_objective, goal and goal[0], self._reader.variables
+            constraints, maximises, model.has_own_objective, goal[0] if goal else None, self._reader.variables
         )
         self.additions.require_finite()
         self._scale(Sizes(self.additions, model.typical))
@@ -90,7 +90,7 @@ class ConvexSolving:
             ends = (limit, limit) if is_equal else (-math.inf, limit) if sign > 0 else (limit, math.inf)
             if ends != (-math.inf, math.inf):
                 label = name + f"[{entry}]" * (given.size > 1)
-                constraints.append(Constraint(label, formulas and formulas[entry], *ends))
+                constraints.append(Constraint(label, formulas[entry] if formulas else None, *ends))
                 entries.append(entry)
         return _Rows(given, constraints, body, np.array(entries, np.int64), 1.0 if is_equal else sign)
 
@@ -196,7 +196,7 @@ class ConvexSolving:
             for variable in model.variables():
                 variable.save_value(None)
             model.polytope.share.value = found.rates / model.polytope.scale
-            attempt = Attempt(model.reading_of(found.allocation), {}, [Multipliers(found.prices, {})])
+            attempt = Attempt(model.reading_of(found.allocation), {}, [Multipliers(found.prices, {})], is_guess=True)
             if judge(attempt) == Judgement.OPTIMAL:
                 return None
         return found.rates
@@ -207,17 +207,23 @@ class ConvexSolving:
         """Cone solvers stop with rates right to four or five digits. Newton steps supply the rest."""
         offset, near = model.polytope.sharing.utilities.offset, model.polytope.scale
         near = np.maximum(found, offset + 1e-6 * (near - offset))
+        alpha = model.polytope.sharing.fairness.alpha
         for _ in range(_NEWTON_STEPS):
             objective, unit = model.expanded_at(near)
-            tries = endings(cp.Problem(objective, self._own + constraints), self._solver or self.name, deadline)
-            if (ending := next((ending for ending in tries if ending.has_point), None)) is None:
+            ending = None
+            for ending in endings(cp.Problem(objective, self._own + constraints), self._solver or self.name, deadline):
+                if ending.status == cp.OPTIMAL:  # an inaccurate point can be far off
+                    break
+            if ending is None or model.rate.value is None:
                 return
             found = model.rate.value
             is_settled = bool((np.abs(found - near) <= _SETTLED * (near - offset))[~model.held].all())
             judge(self._attempt(ending if is_settled else ending._replace(gap=None), unit))
             if is_settled:
                 return
-            near = np.maximum(found, offset + 0.1 * (near - offset))
+            # A step down overshoots, and the way back up is slow. So it goes only to the rate that has the step's slope.
+            fall = ((near - found) / (near - offset)).clip(0)
+            near = np.maximum(found, offset + (near - offset) * (1 + alpha * fall) ** (-1 / alpha))
 
     def _run_levels(self, given: LevelModel, constraints: list[Any], judge: Judge, deadline: float) -> bool:
         polytope, levels = given.polytope, list[Multipliers]()

@@ -19,7 +19,7 @@ from optnet.results.formula import VARIABLE, Formula, Term, Variable
 
 Entries = Callable[[int], Formula]
 """A vector of a million rates is read only where the user's expression picks from it."""
-_ENTRYWISE = {cp.log: "log", cp.exp: "exp", cp.abs: "abs", cp.minimum: "min", cp.maximum: "max"}
+_ENTRYWISE: dict[Any, str] = {cp.log: "log", cp.exp: "exp", cp.abs: "abs", cp.minimum: "min", cp.maximum: "max"}
 
 
 class _NoFormula(Exception):

@@ -158,7 +158,7 @@ class _Best:
         try:
             checked = self._checked(attempt)
         except Refuted as fault:
-            self.fault = fault
+            self.fault = self.fault if attempt.is_guess else fault
             return Judgement.BROKEN if isinstance(fault, Broken) else Judgement.FOREIGN
         if attempt.gap is not None:
             self._tighten(checked.objective.value + self.recheck.sign * attempt.gap)

@@ -32,7 +32,8 @@ class Polytope:
         self.sharing, self.scale = sharing, scale
         problem, allowed = sharing.problem, sharing.allowed
         capacity = problem.capacity
-        self.share: Any = cp.Variable(problem.flow_count, name="share", nonneg=True)
+        share: Any = cp.Variable(problem.flow_count, name="share", nonneg=True)
+        self.share, share.stands_for = share, Quantities(RATE, problem.flow_ids, scale)
         self.rate = cp.multiply(scale, self.share)
         self._row = np.where(capacity > 0, capacity, scale.max())
         self.constraints: list[Any] = []
@@ -59,7 +60,6 @@ class Polytope:
         # A user's + would take a plain sum apart, and its mark would be lost.
         self.utilisation: Any = products[0] if len(products) == 1 else cp.sum(cp.vstack(products), axis=0)
         self.utilisation.stands_for = Quantities(LOAD, problem.link_ids, self._row)
-        self.share.stands_for = Quantities(RATE, problem.flow_ids, scale)
         self.capacity = self.utilisation <= (capacity > 0).astype(float)
         self.constraints.append(self.capacity)
 
