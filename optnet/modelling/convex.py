@@ -221,7 +221,7 @@ class ConvexSolving:
             judge(self._attempt(ending if is_settled else ending._replace(gap=None), unit))
             if is_settled:
                 return
-            # A step down overshoots, and the way back up is slow. So it goes only to the rate that has the step's slope.
+            # A step down overshoots, and the way back up is slow. So go only to the rate that has the step's slope.
             fall = ((near - found) / (near - offset)).clip(0)
             near = np.maximum(found, offset + (near - offset) * (1 + alpha * fall) ** (-1 / alpha))
 

@@ -164,7 +164,8 @@ def test_a_time_limit_gives_a_status():
     result = solved(problem, formulations.worst_equilibrium(problem), time_limit=0.2)
     assert result.status == "bounded" and (result.bound is None or result.bound <= 25)
     assert result.objective is None or result.objective >= 25 - 1e-6
-    assert solved(problem, formulations.num(problem), time_limit=0).to_dict()["rates"] is None
+    result = solved(problem, formulations.num(problem, "throughput"), time_limit=0)
+    assert (result.status, result.rates, result.conflict) == ("bounded", None, None)
 
 
 def test_what_cannot_be_solved_is_said():
