@@ -44,6 +44,10 @@ class Fairness:
     """Of a sharing and an allocation that fits: how far that is from optimal."""
     check: ClassVar[Any]
     """The rule's subclass of `RuleCheck`, which rechecks a stored result."""
+    model_check: ClassVar[Any]
+    """Its subclass of `ModelCheck`, which rechecks its model once a user has extended and solved that."""
+    fitted: ClassVar[Any] = lazy(".solving.feasibility:within_limits")
+    """Of a sharing and its model's solution: that solution, made to fit."""
     scales_demands: ClassVar[bool] = False
     objective_is: ClassVar[str] = "utility"
     """How people read the objective: a plain "utility", a "share", or a "rate" where flows have no weights."""
@@ -129,6 +133,7 @@ class SumOfUtilities(Fairness):
     answers = lazy(".engines:utility_answers")
     certificate = lazy(".certificate:certify_utility")
     check = lazy(".check.utility:UtilityCheck")
+    model_check = lazy(".check.models:UtilityModelCheck")
     _held_flows = lazy(".certificate:held_flows")
 
     def validate(self, sharing: "Sharing") -> None:
@@ -158,6 +163,7 @@ class NashBargaining(SumOfUtilities):
 
     own_model = lazy(".models.utility:own_gain")
     check = lazy(".check.utility:BargainingCheck")
+    model_check = lazy(".check.models:BargainingModelCheck")
     weight_name = "budget"
 
     def tariff_options(self, tariff: Tariff) -> dict[str, Tariff]:
@@ -185,6 +191,7 @@ class MaxMin(Fairness):
     answers = lazy(".engines:max_min_answers")
     certificate = lazy(".certificate:certify_max_min")
     check = lazy(".check.max_min:MaxMinCheck")
+    model_check = lazy(".check.models:MaxMinModelCheck")
     objective_is = "rate"
 
 
@@ -220,6 +227,8 @@ class ConcurrentFlow(ScaledDemands):
     model = lazy(".models.levels:concurrent_model")
     certificate = lazy(".certificate:certify_concurrent")
     check = lazy(".check.demands:ConcurrentCheck")
+    model_check = lazy(".check.models:ConcurrentModelCheck")
+    fitted = lazy(".solving.feasibility:as_one_multiple")
     largest_factor = math.inf
 
 
@@ -229,6 +238,8 @@ class LeastUtilisation(ScaledDemands):
     model = lazy(".models.levels:utilisation_model")
     certificate = lazy(".certificate:certify_utilisation")
     check = lazy(".check.demands:UtilisationCheck")
+    model_check = lazy(".check.models:UtilisationModelCheck")
+    fitted = lazy(".solving.feasibility:at_full_demand")
     largest_factor = 1.0
 
     def must_carry(self, sharing: "Sharing") -> Floats:

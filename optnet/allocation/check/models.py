@@ -32,16 +32,22 @@ from optnet.verification.models import Bound, ModelCheck, Objective, State
 from optnet.verification.splits import checked_splits
 from optnet.verification.strategies import over_rows
 
+_RULES = {
+    "nash_bargaining": NASH,
+    "max_min": MAX_MIN,
+    "max_concurrent_flow": CONCURRENT,
+    "min_max_utilisation": UTILISATION,
+}
+
 
 def check_model(builder: object, problem: Problem, arguments: Mapping[str, Any], audit: Audit) -> ModelCheck:
     if builder in ("user_problem", "network_problem"):
         return (_User if builder == "user_problem" else _Revenue)(problem, arguments, audit)
-    rule = Fairness.parse(arguments.get("fairness")).rule
-    rules = {"nash_bargaining": NASH, "max_min": MAX_MIN, "max_concurrent_flow": CONCURRENT}
-    if rule != (rules | {"min_max_utilisation": UTILISATION, "num": rule}).get(str(builder)):
-        raise Refuted(f"options: there is no builder {quoted(builder)} with the rule {rule}")
-    kind = {MAX_MIN: _MaxMin, CONCURRENT: _Concurrent, UTILISATION: _Utilisation}.get(rule, _Utility)
-    return kind(problem, arguments, audit)
+    rule = Fairness.parse(arguments.get("fairness"))
+    if builder != "num" and (str(builder) not in _RULES or rule != Fairness.parse(_RULES[str(builder)])):
+        raise Refuted(f"options: there is no builder {quoted(builder)} with the rule {rule.option}")
+    check: ModelCheck = rule.model_check(problem, arguments, audit)
+    return check
 
 
 class _Rates(ModelCheck):
@@ -104,21 +110,26 @@ class _Separable(_Rates):
         return Bound(lagrangian.most_of(self._terms, costs, least, np.maximum(lagrangian.most, least)))
 
 
-def _utilities(problem: Problem, fairness: Fairness, rates: Floats) -> Floats:
-    start = problem.min_rate if fairness.rule == NASH else 0.0
-    values = utility(fairness.alpha, (rates - start).clip(0))
+def _utilities(problem: Problem, alpha: float, rates: Floats) -> Floats:
+    values = utility(alpha, rates)
     for flow, curve in problem.flows.utility.items():
-        own = curve(rates[[flow]])
-        values[[flow]] = np.log((own - curve(problem.min_rate[[flow]])).clip(0)) if fairness.rule == NASH else own
+        values[[flow]] = curve(rates[[flow]])
     return np.where(problem.weight > 0, problem.weight * values, 0.0)
 
 
-class _Utility(_Separable):
-    def _terms(self, rates: Floats) -> Floats:
-        return np.where(self._is_left_out, 0.0, _utilities(self.problem, self.sharing.fairness, rates))
+def _bargains(problem: Problem, rates: Floats) -> Floats:
+    gains = rates - problem.min_rate
+    for flow, curve in problem.flows.utility.items():
+        gains[[flow]] = curve(rates[[flow]]) - curve(problem.min_rate[[flow]])
+    return np.where(problem.weight > 0, problem.weight * np.log(gains.clip(0)), 0.0)
 
-    def _gains(self, rates: Floats) -> Floats:
-        return (rates - self.problem.min_rate * (self.sharing.fairness.rule == NASH)).clip(0)
+
+class UtilityModelCheck(_Separable):
+    def _all_terms(self, rates: Floats) -> Floats:
+        return _utilities(self.problem, self.sharing.fairness.alpha, rates)
+
+    def _terms(self, rates: Floats) -> Floats:
+        return np.where(self._is_left_out, 0.0, self._all_terms(rates))
 
     @cached_property
     def _is_left_out(self) -> np.ndarray:
@@ -128,7 +139,15 @@ class _Utility(_Separable):
         if paths.is_single:
             full = paths.matrix @ problem.min_rate >= problem.capacity * (1 - 1e-11)
             most = np.where(over_rows(paths.first_entry, full[paths.entries], np.add, 0.0) > 0, problem.min_rate, most)
-        return ~np.isfinite(_utilities(problem, self.sharing.fairness, np.maximum(most, problem.min_rate)))
+        return ~np.isfinite(self._all_terms(np.maximum(most, problem.min_rate)))
+
+
+class BargainingModelCheck(UtilityModelCheck):
+    def _all_terms(self, rates: Floats) -> Floats:
+        return _bargains(self.problem, rates)
+
+    def _gains(self, rates: Floats) -> Floats:
+        return (rates - self.problem.min_rate).clip(0)
 
 
 class _Revenue(_Separable):
@@ -171,7 +190,7 @@ class _User(_Separable):
 
     def _terms(self, rates: Floats) -> Floats:
         can_gain = self.region().most > self.problem.min_rate
-        return np.where(can_gain, _utilities(self.problem, Fairness.parse(NASH), rates), 0.0) - self._price * rates
+        return np.where(can_gain, _bargains(self.problem, rates), 0.0) - self._price * rates
 
     def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound:
         """With no peak, the search ends where the surplus falls. It is concave, so it falls from there on."""
@@ -184,7 +203,7 @@ class _User(_Separable):
         return Bound(lagrangian.most_of(self._terms, costs, least, most))
 
 
-class _Concurrent(_Rates):
+class ConcurrentModelCheck(_Rates):
     def _factor(self, rates: Floats) -> float:
         demands = self.sharing.demands
         return float((rates / demands)[demands > 0].min())
@@ -213,7 +232,7 @@ class _Concurrent(_Rates):
         return Bound(costs.budget / needed if needed > 0 else math.inf)
 
 
-class _Utilisation(_Rates):
+class UtilisationModelCheck(_Rates):
     maximises = False
 
     def _require_allowed(self, rates: Floats, loads: Floats) -> None:
@@ -238,7 +257,7 @@ class _Utilisation(_Rates):
         return Bound(max(spent / costs.of_capacity, 0.0) if costs.of_capacity > 0 else 0.0)
 
 
-class _MaxMin(_Rates):
+class MaxMinModelCheck(_Rates):
     def _levels(self, rates: Floats) -> Floats:
         return np.where(self.problem.weight > 0, rates / self.problem.weight, np.inf)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from optnet.allocation.models.polytope import Polytope
 from optnet.allocation.results import Allocation
-from optnet.allocation.solving.feasibility import carrying, fitted_if_needed
+from optnet.allocation.solving.feasibility import carrying
 from optnet.errors import InputError, NotApplicableError
 from optnet.formulations.convex_model import ConvexModel
 from optnet.formulations.interface import Origin, Reading
@@ -106,13 +106,7 @@ class RateModel(ConvexModel):
         is_used = found.path_rates > _DUST * found.rates[found.routing.owner]
         is_used &= found.routing.least_along(problem.capacity) > 0
         found = carrying(replace(found, path_rates=found.path_rates * is_used), found.rates)
-        if not sharing.fairness.scales_demands:
-            return fitted_if_needed(found, problem.capacity, problem.min_rate, problem.peak_rate)
-        demands = sharing.demands
-        if sharing.fairness.must_carry(sharing).any():
-            return carrying(found, demands)
-        found = fitted_if_needed(found, problem.capacity, np.zeros(len(demands)), np.full(len(demands), np.inf))
-        return carrying(found, demands * (found.rates[demands > 0] / demands[demands > 0]).min())
+        return sharing.fairness.fitted(sharing, found)  # type: ignore[no-any-return]
 
     def decode(self) -> Allocation:
         """The `rates`, `prices` and `loads` of this model's last solve. Raises InputError if it left no solution."""

@@ -90,6 +90,21 @@ def fitted_if_needed(allocation: Allocation, capacity: Floats, least: Floats, mo
     return allocation if np.allclose(fitted.path_rates, allocation.path_rates, rtol=1e-12, atol=0) else fitted
 
 
+def within_limits(sharing: Sharing, found: Allocation) -> Allocation:
+    problem = sharing.problem
+    return fitted_if_needed(found, problem.capacity, problem.min_rate, problem.peak_rate)
+
+
+def as_one_multiple(sharing: Sharing, found: Allocation) -> Allocation:
+    demands = sharing.demands
+    found = fitted_if_needed(found, sharing.problem.capacity, np.zeros(len(demands)), np.full(len(demands), np.inf))
+    return carrying(found, demands * (found.rates[demands > 0] / demands[demands > 0]).min())
+
+
+def at_full_demand(sharing: Sharing, found: Allocation) -> Allocation:
+    return carrying(found, sharing.demands)
+
+
 def _fits(allocation: Allocation, capacity: Floats, least: Floats) -> bool:
     return bool(
         (allocation.loads <= capacity * (1 + 50 * FULL)).all() and (allocation.rates >= least * (1 - FULL)).all()
