@@ -46,7 +46,7 @@ class Fairness:
     """The rule's subclass of `RuleCheck`, which rechecks a stored result."""
     model_check: ClassVar[Any]
     """Its subclass of `ModelCheck`, which rechecks its model once a user has extended and solved that."""
-    fitted: ClassVar[Any] = lazy(".solving.feasibility:within_limits")
+    fitted: ClassVar[Any]
     """Of a sharing and its model's solution: that solution, made to fit."""
     scales_demands: ClassVar[bool] = False
     objective_is: ClassVar[str] = "utility"
@@ -134,6 +134,7 @@ class SumOfUtilities(Fairness):
     certificate = lazy(".certificate:certify_utility")
     check = lazy(".check.utility:UtilityCheck")
     model_check = lazy(".check.models:UtilityModelCheck")
+    fitted = lazy(".solving.feasibility:within_limits")
     _held_flows = lazy(".certificate:held_flows")
 
     def validate(self, sharing: "Sharing") -> None:
@@ -192,6 +193,7 @@ class MaxMin(Fairness):
     certificate = lazy(".certificate:certify_max_min")
     check = lazy(".check.max_min:MaxMinCheck")
     model_check = lazy(".check.models:MaxMinModelCheck")
+    fitted = lazy(".solving.feasibility:within_limits")
     objective_is = "rate"
 
 

@@ -106,7 +106,7 @@ class RateModel(ConvexModel):
         is_used = found.path_rates > _DUST * found.rates[found.routing.owner]
         is_used &= found.routing.least_along(problem.capacity) > 0
         found = carrying(replace(found, path_rates=found.path_rates * is_used), found.rates)
-        return sharing.fairness.fitted(sharing, found)  # type: ignore[no-any-return]
+        return sharing.fairness.fitted(sharing, found)
 
     def decode(self) -> Allocation:
         """The `rates`, `prices` and `loads` of this model's last solve. Raises InputError if it left no solution."""
