@@ -15,6 +15,7 @@ from optnet.allocation.solving.feasibility import Room, room_on_fixed_routes
 from optnet.errors import InputError, quoted, require_count, suggestion
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired, part_of
+from optnet.problem.series import from_series
 from optnet.results.status import Status
 from optnet.signatures import public
 from optnet.solvers.settings import amount, seconds_allowed
@@ -124,7 +125,7 @@ def infeasible(sharing: Sharing, room: Room, options: dict[str, Any], seconds: f
 
 
 def _checked_tariff(sharing: Sharing, tariff: Tariff) -> Tariff:
-    if not isinstance(tariff, Mapping):
+    if not isinstance(tariff := from_series(tariff, "--tariff"), Mapping):
         return amount("--tariff", tariff)
     known = set(sharing.problem.flow_ids)
     for flow in map(str, tariff):

@@ -88,7 +88,7 @@ def equilibrium(
     The routing game:
     method: "best-response" (the default) moves players one at a time, only for a gain. "dual-greedy" builds a
         strong equilibrium with the packing `oracle`: "auto", "max-flow", "matroid" or "program".
-    equilibria: with "strong" or a size, coalitions then move too, until none can.
+    equilibria: with "strong" or a size, coalitions then move too, until none can. `order` must then be a name.
     order: also "lowest-first" (the poorest player moves, to its shortest better route). "auto" is round-robin,
         which is Yang's GBA, up to 1,000 players.
     start: "widest", "shortest", "random", `{flow id: [link ids]}`, or a JSON file with such routes.

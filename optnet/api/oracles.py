@@ -7,11 +7,13 @@ from functools import lru_cache
 from typing import Any
 
 from optnet.errors import InputError, quoted
+from optnet.games.rounds import Unstated
 from optnet.io.sources import ProblemSource, as_problem
+from optnet.io.states import recorded_game
 from optnet.limits import OutOfTime, deadline_after
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note
-from optnet.registry import find_game
+from optnet.registry import DEFAULT_GAME, find_game
 from optnet.results.evaluation import EvaluationResult, Response
 from optnet.signatures import public, require_known
 from optnet.solvers.settings import seconds_allowed
@@ -19,6 +21,7 @@ from optnet.solvers.stopwatch import work_clock
 
 State = Any
 """A game's state: as its `equilibrium` returns it, the result itself, its dictionary, or the name of its file."""
+_UNSTATED_GAME = Unstated(DEFAULT_GAME)
 _DEFAULTS = {"sharing": "fair", "engine": "auto"}
 
 
@@ -28,7 +31,7 @@ def evaluate(
     routing: State = "shortest",
     *,
     sharing: str = "fair",
-    game: str = "routing",
+    game: str = _UNSTATED_GAME,
     fairness: str | float | None = None,
     payoff: str | None = None,
     regrets: bool | None = None,
@@ -41,6 +44,7 @@ def evaluate(
         proportions count. In the capacity game it is the shares or the rates, and in the virtual path game the
         reservations; there "shortest" is the state from which play starts.
     sharing: "fair" gives max-min rates. With "demand" every flow sends all of its demand, and links may overflow.
+    game: by default that of the result given, else "routing". A result of another game is refused.
     fairness, payoff: the capacity game's. By default those of the result given, else "proportional" and "uniform".
     regrets: whether the text, the tables and the JSON have them; by default, for up to 1,000 flows.
         The attribute `regrets` always has them, and costs nothing until it is read.
@@ -50,7 +54,7 @@ def evaluate(
     if regrets is not None and not isinstance(regrets, bool):
         raise InputError(f"--regrets must be True, False or None, not {quoted(regrets)}")
     problem, started, deadline = as_problem(problem), work_clock(), deadline_after(seconds_allowed(time_limit))
-    options = {"sharing": sharing, "fairness": fairness, "payoff": payoff}
+    game, options = _game_of(routing, game), {"sharing": sharing, "fairness": fairness, "payoff": payoff}
     result: EvaluationResult = _ask(game, "evaluation", problem, (routing,), options, game_options)
     changes: dict[str, Any] = {"options": {"game": game, **result.options}, "shows_regrets": regrets}
     result = replace(result, **changes, seconds=work_clock() - started)
@@ -70,7 +74,7 @@ def best_response(
     routes: State,
     player: str,
     *,
-    game: str = "routing",
+    game: str = _UNSTATED_GAME,
     engine: str = "auto",
     fairness: str | float | None = None,
     payoff: str | None = None,
@@ -84,12 +88,12 @@ def best_response(
     routes: the state, in any form that `evaluate` takes but splits. It is not changed.
     player: a flow's id; in the capacity game, a link's.
     engine: "native" (which "auto" is), or "model" to solve the game's builder instead.
-    fairness, payoff: the capacity game's, as in `evaluate`.
+    game, fairness, payoff: as in `evaluate`.
     time_limit: for the model's solver. Raises OutOfTime if that has not finished by then.
     game_options: the options of a game of your own.
     """
     options = {"engine": engine, "fairness": fairness, "payoff": payoff, "time_limit": time_limit}
-    response: Response = _ask(game, "best_response", problem, (routes, player), options, game_options)
+    response: Response = _ask(_game_of(routes, game), "best_response", problem, (routes, player), options, game_options)
     return response
 
 
@@ -99,17 +103,34 @@ def available_bandwidth(
     routes: State,
     player: str,
     *,
-    game: str = "routing",
+    game: str = _UNSTATED_GAME,
     game_options: Mapping[str, Any] | None = None,
 ) -> Floats:
     """The bandwidth that a player observes on each link, in the order of `problem.link_ids`.
 
     In the routing game, a flow's rate on any route would be the least of these along it, or its peak.
-    In the virtual path game it is what the other users leave. In the capacity game the player is a link, and this is
-    by flow: the most that each could use, given its peak and its other links; 0 for one that does not cross it.
+    In the capacity game the player is a link, and this is by flow: the most that each could use, given its peak and
+    its other links; 0 for one that does not cross it.
+    In the virtual path game it is what the other users leave. Where that is less than the user's `guaranteed` amount
+    (by default just over the least that it needs), its best response may take up to that amount, and overload the link.
+
+    game: as in `evaluate`.
     """
-    available: Floats = _ask(game, "available_bandwidth", problem, (routes, player), {}, game_options)
+    available: Floats = _ask(_game_of(routes, game), "available_bandwidth", problem, (routes, player), {}, game_options)
     return available
+
+
+def _game_of(state: State, stated: str) -> str:
+    recorded = recorded_game(state)
+    if isinstance(stated, Unstated):
+        return recorded or DEFAULT_GAME
+    if recorded not in (None, stated):
+        find_game(stated)
+        raise InputError(
+            f"this is a result of the game {quoted(recorded)}, not of {quoted(stated)}; "
+            "name no game, or give only the result's routes or rates"
+        )
+    return stated
 
 
 def _ask(

@@ -9,6 +9,7 @@ from optnet.api.games import Start
 from optnet.api.options import ask
 from optnet.errors import InputError, NotApplicableError, require_choice
 from optnet.io.sources import ProblemSource
+from optnet.problem.series import from_series
 from optnet.registry import all_games, find_game
 from optnet.results.common import Result
 from optnet.signatures import public
@@ -127,6 +128,7 @@ def simulate(
     transport: "simpy", or "udp" for real processes on loopback, where `delay` only sets the timers.
     """
     values = dict(locals())
+    values |= {name: from_series(values[name], f"--{name}") for name in ("delay", "join", "leave", "die")}
     if game is None and protocol in (None, _RATE_CONTROL):
         from optnet.allocation.protocol.simulate import simulate_rate_control
 

@@ -6,10 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Alpha, Payoff, Seed, TimeLimit, choice, result_command
+from optnet.cli.app import Alpha, Payoff, Seed, TimeLimit, choice, given, result_command
 from optnet.cli.reporting import Answer
-from optnet.cli.routing import Game
-from optnet.registry import DEFAULT_GAME
+from optnet.registry import game_names
 
 
 @result_command
@@ -21,7 +20,9 @@ def evaluate(
     sharing: Annotated[
         str, choice("fair|demand", "Max-min rates, or every flow sends all of its demand and links may overflow.")
     ] = "fair",
-    game: Game = DEFAULT_GAME,
+    game: Annotated[
+        str | None, choice("|".join(game_names()), "The game. Default: that of the result in FILE, else routing.")
+    ] = None,
     fairness: Alpha = None,
     payoff: Payoff = None,
     regrets: Annotated[
@@ -32,4 +33,4 @@ def evaluate(
 ) -> Answer:
     """What does a given routing do? Rates, loads, utilisation, and who could gain by moving."""
     options: dict[str, Any] = {"fairness": fairness, "payoff": payoff, "regrets": regrets, "time_limit": time_limit}
-    return Answer(optnet.evaluate(load(), routing, sharing=sharing, game=game, **options))
+    return Answer(optnet.evaluate(load(), routing, sharing=sharing, **given(game=game), **options))

@@ -114,7 +114,9 @@ class Turns:
         for _ in range(_ASKED_AGAIN * len(self._players)):
             answer = function(now)
             is_one = isinstance(answer, str | int | np.integer)
-            chosen = self._read([answer] if is_one else () if answer is None else answer, "what --order returned")
+            chosen = self._read(
+                [answer] if is_one else () if answer is None else answer, "the answer of the `order` function"
+            )
             for player in chosen:
                 moves = (moved or player not in content) and turn(player)
                 content.add(player)

@@ -22,10 +22,10 @@ _MOST_RECORDED = 1000  # values of one keyword
 def changed_column(problem: Problem, key: str, given: Any) -> Floats:
     """The links' or the flows' values of `key`, with one value for all, one for each, or `{id: value}` put in."""
     old: Floats = problem.capacity if key == "capacity" else getattr(problem.flows, key)
-    if (named := _named(given)) is not None:
+    if isinstance(given, Mapping):
         new = np.array(old)
         # A link's id means both its ways, so a value for the way back alone must come later.
-        for name, value in sorted(named.items(), key=lambda item: str(item[0]).count(BACK)):
+        for name, value in sorted(given.items(), key=lambda item: str(item[0]).count(BACK)):
             row = problem.link_position(name) if key == "capacity" else problem.flow_position(name)
             new[problem.network.both_ways(row) if key == "capacity" else row] = _value(problem, key, row, value)
     elif _is_one(given):
@@ -71,8 +71,8 @@ def recorded(problem: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:
             record[key] = UNRECORDED
         elif key not in _UNSTATED:
             record[key] = given
-        elif (named := _named(given)) is not None:
-            record[key] = {str(name): _in_json(_value(problem, key, None, value)) for name, value in named.items()}
+        elif isinstance(given, Mapping):
+            record[key] = {str(name): _in_json(_value(problem, key, None, value)) for name, value in given.items()}
         else:
             record[key] = list(map(_in_json, changed_column(problem, key, given).tolist()))
     return {key: value for key, value in record.items() if value not in ([], {})}
@@ -86,20 +86,15 @@ def _is_one(given: Any) -> bool:
     return isinstance(given, str | bytes) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0
 
 
-def _named(given: Any) -> Mapping[Any, Any] | None:
-    """A pandas series goes by its labels, unless they are only its row numbers."""
-    if hasattr(given, "items") and type(getattr(given, "index", None)).__name__ != "RangeIndex":
-        return dict(given.items())
-    return None
-
-
 def _value(problem: Problem, key: str, row: int | None, stated: Any) -> float:
     if stated is None:
         return _UNSTATED[key]
     try:
         stated = stated.item() if isinstance(stated, np.ndarray | np.generic) and stated.ndim == 0 else stated
         value = parse_amount(stated, may_be_infinite=_UNSTATED[key] == math.inf)
-        if isinstance(value, Rate) and key != "weight":
+        if isinstance(value, Rate):
+            if key == "weight":
+                raise ValueError(f"must be a plain number, not {quoted(stated)}")
             if problem.unit is None:
                 raise ValueError(f"{quoted(stated)} has a unit, but the problem's numbers have none; leave it out")
             return float(value / problem.unit)

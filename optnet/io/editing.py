@@ -1,6 +1,7 @@
 """`Problem.edit`: checks the changes as the reader checks a file, and makes them on the arrays."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from optnet.problem.arrays import Floats, Ints
 from optnet.problem.network import BACK, Link, Network
 from optnet.problem.problem import Note, Problem
 from optnet.problem.removal import flows_at, flows_on
+from optnet.problem.series import from_series
 
 _FLOW_COLUMNS = ("weight", "demand", "min_rate", "peak_rate")
 _NAMED = 5
@@ -22,6 +24,8 @@ _NAMED = 5
 def edited(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     """`changes` are the keywords of `Problem.edit`."""
     changes = {name: value for name, value in changes.items() if value is not None}
+    for name in changes.keys() & {"capacity", *_FLOW_COLUMNS}:
+        changes[name] = from_series(changes[name], f"{problem.name}: {name}")
     for name in ("without_links", "without_flows"):
         if name in changes:
             changes[name] = listed_ids(problem, name, changes[name])
@@ -115,6 +119,7 @@ def _without_links(problem: Problem, names: Sequence[str], cut_off: str) -> Prob
     network, link_keys = _relinked(problem, problem.capacity, gone)
     flows, is_cut_off = flows_on(problem.flows, network, gone)
     notes, lost = [Note("dropped", f"links, as asked: {_some(names, len(names))}")], np.flatnonzero(is_cut_off)
+    notes += _ways_back(problem, gone)
     if starts := sum(not is_cut_off[flow] for flow in problem.flows.start.keys() - flows.start.keys()):
         notes.append(Note("dropped", f"flows' `start` routes that use those links: {starts}"))
     if len(lost):
@@ -124,6 +129,21 @@ def _without_links(problem: Problem, names: Sequence[str], cut_off: str) -> Prob
         notes.append(Note("dropped", f"flows that this cuts off, {len(lost)} of {problem.flow_count}: {listed}"))
         flows = flows_at(flows, np.flatnonzero(~is_cut_off))
     return replace(problem, network=network, flows=flows, link_keys=link_keys, notes=(*problem.notes, *notes))
+
+
+def _ways_back(problem: Problem, gone: np.ndarray) -> list[Note]:
+    """Names the directed links that remain and run against one that goes, since a failure often takes both."""
+    index, removed, kept = problem.link_index, Counter[tuple[int, int]](), list[Link]()
+    for link in problem.network.links:
+        if link.duplex == "directed" and link.source != link.target:
+            if gone[index[link.id]]:
+                removed[link.source, link.target] += 1
+            else:
+                kept.append(link)
+    left = [link.id for link in kept if removed[link.target, link.source] > removed[link.source, link.target]]
+    advice = "to remove both ways, name the way back too, in another --without-link or in `without_links`"
+    text = f"a directed link goes one way only, so the way back remains as {_some(left, len(left))}; {advice}"
+    return [Note("caution", text)] if left else []
 
 
 def _gone(problem: Problem, names: Iterable[str]) -> np.ndarray:

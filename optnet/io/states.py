@@ -13,6 +13,7 @@ from optnet.io.document import read_document
 from optnet.io.numbers import Rate, kind_of, parse_number
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
+from optnet.problem.series import from_series
 
 
 class Given(NamedTuple):
@@ -25,7 +26,7 @@ class Given(NamedTuple):
 
 def given_state(problem: Problem, state: object, keys: Sequence[str], argument: str) -> Given:
     """From a result, the first of its `keys` that it has."""
-    place = argument
+    place, state = argument, from_series(state, argument)
     if isinstance(state, str | os.PathLike):
         place = os.fspath(state)
         state = read_document(Path(state)).data
@@ -49,8 +50,24 @@ def given_state(problem: Problem, state: object, keys: Sequence[str], argument: 
     raise InputError(f"{place}: this result has no {' or '.join(keys)}")
 
 
+def recorded_game(state: object) -> str | None:
+    """The game that a result, its dictionary or its file is of. None for a bare state, or a result of no game."""
+    if isinstance(state, str | os.PathLike) and state not in ("shortest", "ecmp") and os.path.isfile(state):
+        state = read_document(Path(state)).data
+    if isinstance(state, Mapping):
+        options = state.get("options") if _states_its_format(state) else None
+    else:
+        options = getattr(state, "options", None)
+    game = options.get("game") if isinstance(options, Mapping) else None
+    return game if isinstance(game, str) else None
+
+
+def _states_its_format(state: Mapping[Any, Any]) -> bool:
+    return isinstance(state.get("format"), str) and state["format"].startswith("optnet-result/")
+
+
 def _is_result(problem: Problem, state: Mapping[Any, Any], keys: Sequence[str]) -> bool:
-    if isinstance(state.get("format"), str) and state["format"].startswith("optnet-result/"):
+    if _states_its_format(state):
         return True
     return any(isinstance(state.get(key), Mapping) and key not in problem.network.resource_index for key in keys)
 
@@ -76,7 +93,7 @@ def positions_of(ids: Iterable[str]) -> dict[str, int]:
 
 def entries_of(value: object, ids: Sequence[str], noun: str, place: str, form: str) -> list[Any]:
     """What a mapping has for each of the `ids`. It must have no others. `form` says what it should look like."""
-    if not isinstance(value, Mapping):
+    if not isinstance(value := from_series(value, place), Mapping):
         raise InputError(f"{place}: expected {form}, found {kind_of(value)}")
     if len(value) == len(ids) and all(map(value.__contains__, ids)):
         return list(map(value.__getitem__, ids))
@@ -103,7 +120,7 @@ def amount_in(value: object, place: str) -> float:
 
 def by_flow(problem: Problem, value: object, place: str, form: str) -> list[Any]:
     """One entry for each flow, from a mapping by id or from a list or an array in the problem's order."""
-    if not isinstance(value, list | tuple | np.ndarray):
+    if not isinstance(value := from_series(value, place), list | tuple | np.ndarray):
         return entries_of(value, problem.flow_ids, "flow", place, form)
     entries = np.atleast_1d(value).tolist() if isinstance(value, np.ndarray) else list(value)
     if len(entries) != problem.flow_count:

@@ -20,6 +20,7 @@ from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, Network
 from optnet.problem.provenance import Provenance
 from optnet.problem.removal import flows_at
+from optnet.problem.series import from_series
 from optnet.problem.spaces import ListedSpace, PathSpace, StrategySpace
 from optnet.signatures import public
 
@@ -274,6 +275,7 @@ class Problem:
     def with_utility(self, utility: Any) -> "Problem":
         """The same problem with one function as every flow's utility, or with `{flow id: function}`."""
         position = {name: flow for flow, name in enumerate(self.flow_ids)}
+        utility = from_series(utility, f"{self.name}: utility")
         given = utility if isinstance(utility, Mapping) else dict.fromkeys(position, utility)
         curves = dict(self.flows.utility)
         for name, function in given.items():
@@ -303,6 +305,7 @@ class Problem:
             A full-duplex link's id means both ways, and `<id>:back` only the way back.
         scale_demands: multiply every demand.
         without_links: remove these links, and the strategies that use them. The nodes stay.
+            A directed link's reverse is another link, which stays unless it is named too.
         without_flows: remove these flows.
         cut_off: "refuse" the edit if it leaves a flow no strategy, or "drop" such flows.
         """

@@ -10,11 +10,17 @@ from scipy.spatial import KDTree
 
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
+from optnet.report.fonts import shortened
+from optnet.report.view import OVERLOADED_ABOVE
+from optnet.results.ends import node_name
 
 WIDTH, MARGIN = 640.0, 40.0
 LABELS_UP_TO = 60  # nodes
 LOAD_COLOURS = ("#d5dae1", "#fed976", "#fd8d3c", "#e31a1c", "#67001f")
 """From idle to full. They darken steadily, so they read in grey and to colour-blind eyes."""
+OVERLOAD_COLOURS = ("#b26bff", "#3b0ca3")
+"""From just over capacity to the worst overload. Such links are wider too, so that it does not depend on colour."""
+OVERLOAD_WIDTH = 1.35  # strokes
 CHANGE_COLOURS = ("#053061", "#4393c3", "#d5dae1", "#f1953f", "#8c2d04")
 """From less, through no change, to more. Blue and orange stay apart for colour-blind eyes."""
 LINE_COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#000000", "#999999")
@@ -22,6 +28,9 @@ _BY_HUE = 0, 2, 4, 5, 6, 3, 1, 7
 MARKS = (("#0072b2", (7, 3)), ("#d55e00", (1, 0)), ("#009e73", (2, 3)))
 """The colours and dashes of the states that a histogram marks."""
 _FORCES_UP_TO, _PARTED_UP_TO = 3000, 600  # nodes
+_PULLED_IN_FROM = 8  # nodes
+_CORE, _OUTSIDE, _FAR = 0.8, 1.5, 2.5
+"""The core is this share of the nodes. The others are multiples of its radius."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,8 @@ class Drawing:
     nodes: Floats
     curves: Floats  # [arc, start / control / end, x / y]
     stroke: float
+    pulled_in: tuple[int, ...] = ()
+    """The far nodes that are drawn nearer than they lie."""
 
     @property
     def radius(self) -> float:
@@ -40,7 +51,9 @@ class Drawing:
 
 
 def draw(network: Network) -> Drawing:
-    position = _positions(network) * (1, -1)
+    position, pulled_in = _positions(network) * (1, -1), tuple[int, ...]()
+    if _has_coordinates(network):
+        position, pulled_in = _pulled_in(position)
     position -= position.min(axis=0)
     if len(position) > LABELS_UP_TO:  # a large network that spans an ocean would be a thin strip
         width, height = position.max(axis=0)
@@ -59,9 +72,16 @@ def draw(network: Network) -> Drawing:
     length = np.maximum(np.hypot(*along.T), 1e-9)[:, None]
     right = along[:, ::-1] * (-1, 1) / length
     control = (start + end) / 2 + right * np.array(bends)[:, None] * (1.5 * stroke + 0.02 * length)
-    return Drawing(
-        float(position[:, 1].max() + MARGIN * 0.7), position, np.stack([start, control, end], axis=1), stroke
-    )
+    curves = np.stack([start, control, end], axis=1)
+    return Drawing(float(position[:, 1].max() + MARGIN * 0.7), position, curves, stroke, pulled_in)
+
+
+def caveat(network: Network, drawing: Drawing) -> str:
+    """What a map must say of the nodes that it has moved."""
+    if not (far := drawing.pulled_in):
+        return ""
+    names = [shortened(node_name(network.nodes[node]), 26) for node in far[:2]]
+    return f"Drawn nearer than to scale: {', '.join(names) if len(far) <= 2 else f'{len(far)} far nodes'}."
 
 
 def points_along(drawing: Drawing, count: int) -> Floats:
@@ -70,8 +90,16 @@ def points_along(drawing: Drawing, count: int) -> Floats:
     return np.asarray((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end).swapaxes(0, 1)
 
 
-def load_colour(utilisation: float) -> str:
+def load_colour(utilisation: float, worst: float = 1.0) -> str:
+    """`worst` is where the colours of overloads end."""
+    if utilisation > OVERLOADED_ABOVE:
+        return _blend(OVERLOAD_COLOURS, (utilisation - 1) / (worst - 1) if utilisation < worst else 1)
     return _blend(LOAD_COLOURS, utilisation)
+
+
+def load_width(utilisation: Floats) -> Floats:
+    """In strokes."""
+    return np.where(utilisation > OVERLOADED_ABOVE, OVERLOAD_WIDTH, 1.0)
 
 
 def change_colour(change: float) -> str:
@@ -120,11 +148,30 @@ def _parted(position: Floats, distance: float) -> Floats:
     return position
 
 
+def _pulled_in(position: Floats) -> tuple[Floats, tuple[int, ...]]:
+    """If a few far nodes would squeeze the rest, they move in to its edge. They keep their directions and order."""
+    middle = np.median(position, axis=0)
+    distance = np.hypot(*(position - middle).T)
+    core = np.quantile(distance, _CORE, method="lower")
+    if len(position) < _PULLED_IN_FROM or not 0 < _FAR * core < distance.max():
+        return position, ()
+    edge = distance[distance <= _OUTSIDE * core].max()
+    nearer = edge * (1.1 + 0.12 * np.log(np.maximum(distance / edge, 1)))
+    far, position = np.flatnonzero(nearer < distance), position.copy()
+    position[far] = middle + (position[far] - middle) * (nearer[far] / distance[far])[:, None]
+    return position, tuple(far.tolist())
+
+
+def _has_coordinates(network: Network) -> bool:
+    position = np.array([[node.x, node.y] for node in network.nodes], dtype=np.float64)
+    return len(np.unique(position[~np.isnan(position).any(axis=1)], axis=0)) >= max(2, len(position) / 3)
+
+
 def _positions(network: Network) -> Floats:
     """The nodes' coordinates. One without any goes beside its neighbours; if most have none, springs place all."""
     position = np.array([[node.x, node.y] for node in network.nodes], dtype=np.float64)
     known, rng = np.asarray(~np.isnan(position).any(axis=1)), np.random.default_rng(0)
-    if len(np.unique(position[known], axis=0)) < max(2, len(known) / 3):
+    if not _has_coordinates(network):
         graph = nx.Graph([arc[:2] for arc in network.arcs])
         graph.add_nodes_from(range(len(known)))
         layout = nx.kamada_kawai_layout if len(known) <= 600 and nx.is_connected(graph) else nx.spectral_layout

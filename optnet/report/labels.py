@@ -15,6 +15,7 @@ _LETTERS = 26
 _IN_A_LARGE_NETWORK = 24
 _TRIES = 4
 _TOO_COSTLY = 16.0  # for a large network, which can do without the name
+_STANDING_OUT = 12.0  # the cost of covering a link that is busier than the others
 _POINTS = 32  # along a link, to tell how much of it a name covers
 _DISTANCES = 0, 1.3, 2.6, 4, 6  # in letter heights; a name that is not beside its node gets a line to it
 _DIRECTIONS = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)], dtype=np.float64)
@@ -39,7 +40,10 @@ def place_labels(network: Network, drawing: Drawing, size: float, by_link: Float
     order = np.lexsort((-np.bincount(ends, minlength=count), -importance))
     chosen = order[: count if count <= LABELS_UP_TO else _IN_A_LARGE_NETWORK].tolist()
     names = {node: shortened(node_name(network.nodes[node]), _LETTERS) for node in chosen}
-    worth = np.repeat(0.4 + 1.6 * by_link[network.resource].clip(0, 1), _POINTS)
+    length = np.hypot(*(drawing.curves[:, 2] - drawing.curves[:, 0]).T)
+    load = by_link[network.resource].clip(0, 1)
+    worth = 0.4 + 1.6 * load + _STANDING_OUT * (load - load.mean()).clip(0)
+    worth = np.repeat(worth * np.maximum(length / 100, 1), _POINTS)  # a long link's points lie far apart
     ink, best = np.column_stack([points_along(drawing, _POINTS).reshape(-1, 2), worth]), dict[int, Label]()
     for _ in range(_TRIES):
         placed = _in_turn(names, drawing, size, ink)

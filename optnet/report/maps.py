@@ -6,7 +6,7 @@ import numpy as np
 
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
-from optnet.report.drawing import change_colour, change_width, draw, load_colour
+from optnet.report.drawing import caveat, change_colour, change_width, draw, load_colour, load_width
 from optnet.report.labels import extent, place_labels
 from optnet.report.view import View
 from optnet.results.ends import node_name
@@ -20,11 +20,12 @@ def load_maps(view: View) -> list[dict[str, Any]]:
     problem, panels = view.problem, []
     if not problem.network.arcs or not view.states:
         return []
-    frame, shapes = _frame(problem.network, view.busiest / view.darkest_load)
+    frame, shapes = _frame(problem.network, view.busiest)
     for state in view.states[:2]:
         used, loads = view.utilisation(state), [rate(load, problem.unit) for load in state.loads.tolist()]
+        widths = (frame["stroke"] * load_width(used)).round(2)
         arcs = [
-            (link, shape, load_colour(used[link] / view.darkest_load), frame["stroke"], _tip(view, link, loads[link]))
+            (link, shape, load_colour(used[link], view.darkest_load), widths[link], _tip(view, link, loads[link]))
             for link, shape in sorted(shapes, key=lambda arc: used[arc[0]])
         ]
         panels.append({"state": state, "groups": [arcs], **frame})
@@ -61,6 +62,7 @@ def _frame(network: Network, by_link: Floats) -> tuple[dict[str, Any], list[tupl
         "box": (left, top, right - left, bottom - top),
         "nodes": [(node_name(node), *at) for node, at in zip(network.nodes, drawing.nodes.round(1), strict=True)],
         "labels": labels,
+        "caveat": caveat(network, drawing),
         "stroke": round(drawing.stroke, 2),
         "radius": round(drawing.radius, 2),
     }

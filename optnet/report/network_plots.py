@@ -5,20 +5,32 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize, TwoSlopeNorm, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import FixedFormatter, MaxNLocator, PercentFormatter
 
 from optnet.problem.arrays import Floats
-from optnet.report.drawing import CHANGE_COLOURS, LOAD_COLOURS, Drawing, change_width, draw, points_along
+from optnet.report.drawing import (
+    CHANGE_COLOURS,
+    LOAD_COLOURS,
+    OVERLOAD_COLOURS,
+    Drawing,
+    caveat,
+    change_width,
+    draw,
+    load_colour,
+    load_width,
+    points_along,
+)
 from optnet.report.fonts import families_for, text_width
 from optnet.report.labels import Label, extent, place_labels
 from optnet.report.view import View
+from optnet.results.figures import percent
 
 _SMALL = 30  # nodes
 _TITLE_POINTS, _NAME_POINTS = 9, 6.5
-_TITLE_INCHES, _BAR_INCHES, _BAR_WIDTH = 0.35, 0.65, 2.6
+_TITLE_INCHES, _CAVEAT_INCHES, _BAR_INCHES, _BAR_WIDTH = 0.35, 0.15, 0.65, 2.6
 
 
 class _Layout(NamedTuple):
@@ -26,18 +38,31 @@ class _Layout(NamedTuple):
     labels: list[Label]
     points: float
     """For a unit of the drawing."""
+    caveat: str
 
 
 def load_figure(view: View) -> Figure:
-    states, colours = view.states[:2], _scale(LOAD_COLOURS, 0, view.darkest_load)
-    layout = _layout(view, view.busiest / view.darkest_load, 0.6 if len(states) == 1 else 0.45)
+    states, worst = view.states[:2], view.darkest_load
+    layout = _layout(view, view.busiest, 0.6 if len(states) == 1 else 0.45)
     figure, maps = _figure(layout, [f"{state.title}: {state.worth}" for state in states])
     for axes, state in zip(maps, states, strict=True):
         load = view.utilisation(state)[view.problem.network.resource]
-        _draw_map(axes, layout, colours.to_rgba(load), np.ones(len(load)), np.argsort(load))
-    ticks = MaxNLocator(5 if view.darkest_load == 1 else 4, steps=[1, 2, 5, 10])
-    _colour_bar(figure, colours, "link load (% of capacity)", format=PercentFormatter(1, decimals=0), ticks=ticks)
+        colours = to_rgba_array([load_colour(used, worst) for used in load.tolist()])
+        _draw_map(axes, layout, colours, load_width(load), np.argsort(load))
+    label = "link load (% of capacity)"
+    if worst == 1:
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10])
+        _colour_bar(figure, _scale(LOAD_COLOURS, 0, 1), label, format=PercentFormatter(1, decimals=0), ticks=ticks)
+    else:
+        marks = FixedFormatter(["0%", "50%", "100%", percent(worst).replace(" ", "")])
+        _colour_bar(figure, _overload_scale(worst), label, format=marks, ticks=[0, 0.5, 1, worst])
     return figure
+
+
+def _overload_scale(worst: float) -> ScalarMappable:
+    """One half runs up to capacity, and the other from there to the worst overload."""
+    halves = [_scale(colours, 0, 1).to_rgba(np.linspace(0, 1, 128)) for colours in (LOAD_COLOURS, OVERLOAD_COLOURS)]
+    return ScalarMappable(TwoSlopeNorm(1, 0, worst), ListedColormap(np.vstack(halves)))
 
 
 def change_figure(view: View) -> Figure:
@@ -57,7 +82,8 @@ def change_figure(view: View) -> Figure:
 def _layout(view: View, by_link: Floats, points: float) -> _Layout:
     drawing = draw(view.problem.network)
     points *= 1.25 if len(drawing.nodes) > _SMALL else 1
-    return _Layout(drawing, place_labels(view.problem.network, drawing, _NAME_POINTS / points, by_link), points)
+    labels = place_labels(view.problem.network, drawing, _NAME_POINTS / points, by_link)
+    return _Layout(drawing, labels, points, caveat(view.problem.network, drawing))
 
 
 def _scale(colours: tuple[str, ...], low: float, high: float) -> ScalarMappable:
@@ -70,15 +96,20 @@ def _figure(layout: _Layout, titles: list[str]) -> tuple[Figure, list[Any]]:
     inches = layout.points / 72
     needed = max(*(text_width(title, _TITLE_POINTS) / 72 + 0.3 for title in titles), _BAR_WIDTH + 0.8)
     width, height = max((right - left) * inches, needed), (bottom - top) * inches
-    whole = height + _TITLE_INCHES + _BAR_INCHES
+    width = max(width, text_width(layout.caveat, _NAME_POINTS) / 72 + 0.3)
+    below = _BAR_INCHES + _CAVEAT_INCHES * bool(layout.caveat)
+    whole = height + _TITLE_INCHES + below
     figure, maps = Figure(figsize=(width * len(titles), whole), dpi=150), []
     middle, reach = (left + right) / 2, width / inches / 2
     for place, title in enumerate(titles):
-        axes = figure.add_axes((place / len(titles), _BAR_INCHES / whole, 1 / len(titles), height / whole))
+        axes = figure.add_axes((place / len(titles), below / whole, 1 / len(titles), height / whole))
         axes.set(xlim=(middle - reach, middle + reach), ylim=(bottom, top), aspect="equal")
         axes.set_title(title, fontsize=_TITLE_POINTS, parse_math=False)
         axes.set_axis_off()
         maps.append(axes)
+    if layout.caveat:
+        font: dict[str, Any] = {"fontsize": _NAME_POINTS, "family": families_for([layout.caveat]), "parse_math": False}
+        figure.text(0.5, (_BAR_INCHES + 0.03) / whole, layout.caveat, ha="center", color="#4b5563", **font)
     return figure, maps
 
 
@@ -90,7 +121,7 @@ def _colour_bar(figure: Figure, colours: ScalarMappable, label: str, **options: 
 
 
 def _draw_map(axes: Any, layout: _Layout, colours: Any, widths: Floats, order: Any) -> None:
-    drawing, labels, points = layout
+    drawing, labels, points, _ = layout
     curves, widths = points_along(drawing, 12), 0.85 * points * drawing.stroke * widths
     axes.add_collection(LineCollection(list(curves[order]), colors=colours[order], linewidths=widths[order].tolist()))
     leaders = [label.leader for label in labels if label.leader is not None]

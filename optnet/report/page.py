@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader
 import optnet
 from optnet.io.text import write_text
 from optnet.io.units import unit_name
-from optnet.report.drawing import CHANGE_COLOURS, LOAD_COLOURS, MARKS, line_styles
+from optnet.report.drawing import CHANGE_COLOURS, LOAD_COLOURS, MARKS, OVERLOAD_COLOURS, line_styles
 from optnet.report.maps import change_map, load_maps
 from optnet.report.view import Series, View, binned
 from optnet.results.common import Result
@@ -61,6 +61,7 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         citations=result.citations(),
         histogram=_histogram(view.spread),
         legend=", ".join(LOAD_COLOURS),
+        overload_legend=", ".join(OVERLOAD_COLOURS),
         flows=flows,
         routes=[
             {flow: sorted({e for links, rate in state.paths[flow] for e in links}) for flow in listed}

@@ -17,6 +17,7 @@ from optnet.results.figures import common_unit, figure, percent, rate
 from optnet.results.showing import LinkChange, Shown, Spread
 from optnet.results.tables import Style, loads_on, measure_unit, paths_in, utilisation
 
+OVERLOADED_ABOVE = 1 + 1e-6
 _BINS = 60
 _CLOCKS = {"seconds": "time (s)", "time": "simulated time (s)"}
 
@@ -74,8 +75,13 @@ class View:
     @cached_property
     def darkest_load(self) -> float:
         """Where a map's colours end: at a full link, or at the most overloaded one."""
-        most = float(self.busiest.max())
-        return most if most > 1 + 1e-6 else 1.0
+        most = float(self.busiest[np.isfinite(self.busiest)].max(initial=0))
+        return most if most > OVERLOADED_ABOVE else 1.0
+
+    @property
+    def overloaded(self) -> int:
+        """How many links carry more than their capacity."""
+        return int((self.busiest > OVERLOADED_ABOVE).sum()) if self.states else 0
 
     @property
     def rate_title(self) -> str:

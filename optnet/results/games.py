@@ -303,14 +303,16 @@ class EquilibriumResult(Result):
 
     def text(self) -> Iterator[str | TextTable]:
         yield from self._state_text()
-        played = f"{counted(self.rounds, 'round')} and {counted(self.moves, 'move')}"
         regret = self.styles()["regret"].show(self.regret)
-        yield f"Total {rate(self.total, self.problem.unit)}, regret {regret}, after {played}"
+        yield f"Total {rate(self.total, self.problem.unit)}, regret {regret}, after {self._played()}"
         if cycle := self.cycle:
             yield f"\nPlay cycles through {len(cycle)} states:"
             moving = [flow for flow, route in self.routes.items() if any(state[flow] != route for state in cycle)]
             moving = moving[:_PLAYERS_OF_A_CYCLE]
             yield TextTable(moving, ([" ".join(state[flow]) for flow in moving] for state in cycle), len(cycle))
+
+    def _played(self) -> str:
+        return f"{counted(self.rounds, 'round')} and {counted(self.moves, 'move')}"
 
     def _state_text(self) -> Iterator[str | TextTable]:
         return flows_text(self)

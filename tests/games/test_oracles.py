@@ -6,6 +6,7 @@ import random
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import gammaincc, gammaln
@@ -217,3 +218,75 @@ def test_a_stored_evaluation_comes_back(source, state, options, write):
             read.regrets  # noqa: B018
     else:
         assert read.regrets.tolist() == found.regrets.tolist()
+
+
+def test_a_result_names_its_game(tmp_path):
+    problem = optnet.load("gasior-two-links")
+    result = optnet.equilibrium(problem, game="capacity", method="one-step")
+    (path := tmp_path / "result.json").write_text(result.to_json())
+    for state in result, result.to_dict(), path:
+        evaluated = optnet.evaluate(problem, state)
+        assert evaluated.options["game"] == "capacity" and not evaluated.is_equilibrium
+        assert evaluated.rates.tolist() == result.rates.tolist()
+        assert optnet.best_response(problem, state, "second").shares == {"both": 5, "only-second": 95}
+        assert optnet.available_bandwidth(problem, state, "second").shape == (problem.flow_count,)
+        for oracle, *player in [optnet.evaluate], [optnet.best_response, "both"], [optnet.available_bandwidth, "both"]:
+            with pytest.raises(optnet.InputError, match="a result of the game 'capacity', not of 'routing'"):
+                oracle(problem, state, *player, game="routing")
+
+
+@pytest.mark.parametrize(("game", "key"), [("routing", "routes"), ("capacity", "rates"), ("virtual-path", "rates")])
+def test_a_series_is_a_state_by_its_index(game, key):
+    own = {"erlangs": 2} if game == "virtual-path" else {}
+    flows = [{"id": "rates", "route": ["a"], **own}, {"id": "other", "route": ["b"], **own}]
+    problem = optnet.from_dict({"links": [{"id": "a", "capacity": 3}, {"id": "b", "capacity": 5}], "flows": flows})
+    state = pd.Series({"other": ["b"], "rates": ["a"]} if key == "routes" else {"other": 5, "rates": 3})
+    assert optnet.evaluate(problem, state, game=game).rates.tolist() == [3, 5]
+    if game == "routing":
+        assert optnet.equilibrium(problem, start=state).rates.tolist() == [3, 5]
+        assert optnet.allocate(problem, fairness="nash", tariff=pd.Series({"other": 2})).options["tariff"] == {
+            "other": 2
+        }
+    if game == "capacity":
+        shares = {"a": pd.Series({"rates": 1}), "b": pd.Series({"other": 2})}
+        assert optnet.evaluate(problem, shares, game=game).rates.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("equilibria", ["strong", 2])
+def test_coalitions_override_no_order_and_no_limit(equilibria):
+    for order in ["one"], lambda state: None:
+        with pytest.raises(optnet.InputError, match='moves single players, so it needs `equilibria="nash"`'):
+            optnet.equilibrium("two-links", equilibria=equilibria, order=order)
+    start = {"one": ["narrow"], "two": ["narrow"]}
+    held = optnet.equilibrium("two-links", equilibria=equilibria, start=start, max_rounds=0)
+    assert (held.status, held.routes, held.moves) == ("not-converged", start, 0)
+    assert optnet.equilibrium("two-links", equilibria=equilibria, start=start, max_rounds=5).status == "equilibrium"
+
+
+def test_a_bad_answer_of_an_order_function_is_named():
+    with pytest.raises(optnet.InputError, match=r"^the answer of the `order` function: unknown flow '0'$"):
+        optnet.equilibrium("two-links", order=lambda state: 0)
+
+
+@pytest.mark.parametrize("taken", [(8, 3.5), (10, 4), (12, 3.96)])
+def test_a_squeezed_user_takes_its_guarantee_by_either_engine(taken):
+    links = [{"id": "a", "capacity": 10}, {"id": "b", "capacity": 4}]
+    flows = [{"id": "u", "erlangs": 5, "max_blocking": 0.3}, {"id": "v", "erlangs": 2}]
+    problem = optnet.from_dict({"links": links, "flows": [flow | {"one_of": ["a", "b"]} for flow in flows]})
+    state = {"u": [], "v": [{"route": [link], "rate": rate} for link, rate in zip("ab", taken, strict=True)]}
+    native, model = (
+        optnet.best_response(problem, state, "u", game="virtual-path", engine=e) for e in ("native", "model")
+    )
+    assert model.payoff == pytest.approx(native.payoff, rel=1e-8)
+    assert native.rate > optnet.available_bandwidth(problem, state, "u", game="virtual-path").sum()
+    assert not optnet.evaluate(problem, state | {"u": native.splits}, game="virtual-path").is_equilibrium
+
+
+def test_newtons_method_counts_no_moves_in_its_text():
+    def said(result):
+        return " ".join(line for line in result.text() if isinstance(line, str))
+
+    problem = optnet.from_dict(PARALLEL)
+    direct, by_turns = (optnet.equilibrium(problem, game="virtual-path", method=m) for m in ("direct", "jacobi"))
+    assert f"after {direct.rounds} rounds of Newton's method" in said(direct) and direct.to_dict()["moves"] == 0
+    assert f"rounds and {by_turns.moves} moves" in said(by_turns)

@@ -282,3 +282,30 @@ def test_a_sweep_takes_the_options():
     (row,) = optnet.compare("two-links", "shortest-path", without_link=["wide"], reference="none", workers=1).rows
     problem = optnet.load("two-links")
     assert row["total"] == problem.capacity[problem.link_position("narrow")]
+
+
+def test_a_note_names_the_way_back_of_a_directed_link():
+    rows = {"forth": "st", "back": "ts", "up": "sm", "down": "mt"}
+    links = [{"id": name, "from": a, "to": b, "capacity": 1, "duplex": "directed"} for name, (a, b) in rows.items()]
+    problem = optnet.from_dict({"links": links, "flows": [{"id": "f", "from": "s", "to": "t"}]})
+
+    def cautions(*names):
+        return [note.text for note in problem.edit(without_links=names).notes if note.kind == "caution"]
+
+    assert list(problem.edit(without_links=["forth"]).link_ids) == ["back", "up", "down"]
+    (text,) = cautions("forth")
+    assert "the way back remains as 'back'" in text and "--without-link" in text
+    assert cautions("forth", "back") == cautions("up") == []
+
+
+def test_a_weight_has_no_unit(mixed):
+    with pytest.raises(optnet.InputError, match="flow 'job': weight: must be a plain number, not '2 Gbit/s'"):
+        mixed.edit(weight={"job": "2 Gbit/s"})
+
+
+def test_a_series_goes_by_its_labels_once_each(mixed):
+    with pytest.raises(optnet.InputError, match="weight: the index has 'job' more than once"):
+        mixed.edit(weight=pd.Series([1, 2], ["job", "job"]))
+    flows = [{"id": k, "route": ["a"]} for k in range(3)]
+    numbered = optnet.from_dict({"links": [{"id": "a", "capacity": 1}], "flows": flows})
+    assert numbered.edit(weight=pd.Series([1, 2, 3])[::-1]).weight.tolist() == [1, 2, 3]

@@ -1,5 +1,6 @@
 """Nothing covers anything else, by the boxes that Matplotlib and the browser work out."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +8,9 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import optnet
+from optnet.report.drawing import LOAD_COLOURS, OVERLOAD_COLOURS, draw, points_along
 from optnet.report.fonts import families_for
+from optnet.report.labels import place_labels
 from optnet.report.plots import line_figure
 from optnet.report.view import Series
 
@@ -73,6 +76,49 @@ def test_a_dense_map_names_its_nodes_without_overlap():
 def test_the_colours_of_a_map_reach_to_the_worst_overload(crowded):
     figure = optnet.evaluate(crowded.problem, sharing="demand").plot("network")
     assert faults(figure) == [] and figure.axes[-1].get_xlim() == (0, 4000 / 2500)
+    assert [label.get_text() for label in figure.axes[-1].get_xticklabels()] == ["0%", "50%", "100%", "160%"]
+
+
+def test_a_slight_overload_shows_beside_a_huge_one(page, tmp_path):
+    links = [{"id": k, "from": k, "to": k + 1, "capacity": 100} for k in range(4)]
+    flows = [{"id": k, "route": [k], "demand": demand} for k, demand in enumerate((100, 101, 1400))]
+    optnet.evaluate(optnet.from_dict({"links": links, "flows": flows}), sharing="demand").report(tmp_path / "page.html")
+    page.goto((tmp_path / "page.html").as_uri())
+    arcs = page.locator("svg.network path")  # from the idlest to the busiest
+    colours, widths = (
+        arcs.evaluate_all(f"all => all.map(e => e.getAttribute('{a}'))") for a in ("stroke", "stroke-width")
+    )
+    assert colours[-3:] == [LOAD_COLOURS[-1], *OVERLOAD_COLOURS] and float(widths[-2]) > float(widths[-3])
+    assert re.search(r"first: 2 of \d are overloaded, and 1 more is full\.", page.inner_text("body"))
+
+
+def test_a_far_node_is_pulled_in_and_the_map_says_so(tmp_path):
+    def ring(far):
+        nodes = [{"id": f"n{k}", "x": np.cos(k * 0.6), "y": np.sin(k * 0.6)} for k in range(10)]
+        nodes.append({"id": "away", "x": -far, "y": 0})
+        links = [{"from": nodes[k - 1]["id"], "to": nodes[k]["id"], "capacity": 1} for k in range(11)]
+        return optnet.from_dict({"nodes": nodes, "links": links, "flows": [{"from": "n0", "to": "n1"}]})
+
+    across = draw(ring(40).network).nodes[:, 0]
+    assert across.argmin() == 10 and np.ptp(across[:10]) > 0.6 * np.ptp(across)
+    assert draw(ring(2).network).pulled_in == ()
+    (result := optnet.evaluate(ring(40))).report(tmp_path / "page.html")
+    said = "Drawn nearer than to scale: away."
+    assert said in (tmp_path / "page.html").read_text() and result.plot("network").texts[0].get_text() == said
+
+
+def test_a_name_keeps_off_a_loaded_link():
+    """The hub has room only between its spokes, and every second one is loaded."""
+    angles = np.arange(10) * np.pi / 5
+    nodes = [{"id": "the hub of them all", "x": 0, "y": 0}]
+    nodes += [{"id": k, "x": np.cos(angle), "y": np.sin(angle)} for k, angle in enumerate(angles)]
+    links = [{"from": nodes[0]["id"], "to": k, "capacity": 1, "duplex": "shared"} for k in range(10)]
+    network = optnet.from_dict({"nodes": nodes, "links": links}).network
+    drawing, load = draw(network), np.arange(10) % 2 * 1.0
+    loaded = points_along(drawing, 300)[load[network.resource] > 0].reshape(-1, 2)
+    labels = place_labels(network, drawing, 11, load)
+    assert len(labels) == 11
+    assert not [own.text for own in labels if ((loaded > own.box[:2]) & (loaded < own.box[2:])).all(axis=1).any()]
 
 
 def test_a_legend_holds_many_long_names():

@@ -19,6 +19,7 @@ from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.curves import Curve, Logarithm, Piecewise, Power, PythonCurve
 from optnet.problem.problem import Problem
+from optnet.problem.series import from_series
 from optnet.results.formula import RATE, Term
 
 
@@ -225,7 +226,7 @@ def network_problem(
     problem = as_problem(problem)
     arguments: dict[str, Any] = {"split": bool(split)}
     origin = Origin("network_problem", problem, arguments)
-    if isinstance(route_prices, Mapping):
+    if isinstance(route_prices := from_series(route_prices, "route_prices"), Mapping):
         given, route_prices = route_prices, np.zeros(problem.flow_count)
         route_prices[[origin.flow(flow) for flow in given]] = list(given.values())
     sharing = Sharing(problem, Fairness.parse("throughput"), split)

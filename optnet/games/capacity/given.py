@@ -12,6 +12,7 @@ from optnet.io.numbers import kind_of
 from optnet.io.states import Given, amount_in, by_flow, given_state, position_of, rates_in
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import TIE, Problem
+from optnet.problem.series import from_series
 
 _FORMS = "shares as {link id: {flow id: share}}, rates by flow, or a result"
 _game_of = lru_cache(maxsize=4, typed=True)(CapacityGame.of)
@@ -35,7 +36,7 @@ def given_profile(problem: Problem, state: object, argument: str) -> Given:
 def shares_in(game: CapacityGame, given: Given) -> Floats:
     """Rates stand for the profile in which each link offers every flow its rate."""
     problem, (value, place, _) = game.problem, given
-    if isinstance(value, Mapping) and any(isinstance(entry, Mapping) for entry in value.values()):
+    if isinstance(value, Mapping) and any(hasattr(entry, "items") for entry in value.values()):
         shares = _by_link(game, value, place)
     else:
         entries = by_flow(problem, value, place, _FORMS)
@@ -66,7 +67,7 @@ def _by_link(game: CapacityGame, value: Mapping[Any, Any], place: str) -> Floats
             position_of(link_id, problem.network.resource_index, "link", place),
             f"{place}: link {quoted(link_id)}",
         )
-        if not isinstance(offers, Mapping):
+        if not isinstance(offers := from_series(offers, who), Mapping):
             raise InputError(f"{who}: expected {{flow id: share}}, found {kind_of(offers)}")
         for flow_id, share in offers.items():
             if (entry := entry_of.get((link, position_of(flow_id, flows, "flow", who)))) is None:

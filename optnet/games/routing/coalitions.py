@@ -166,18 +166,26 @@ class CoalitionOutcome:
 
 
 def coalition_dynamics(
-    problem: Problem, search: CoalitionSearch, start: list[Route] | None, deadline: float = math.inf
+    problem: Problem,
+    search: CoalitionSearch,
+    start: list[Route] | None,
+    deadline: float = math.inf,
+    *,
+    order: str = "round-robin",
+    seed: int = 0,
+    max_rounds: int | None = None,
 ) -> CoalitionOutcome:
     """Single players move while they can, then a coalition, and so on. Each move raises the potential."""
     game, potentials, rounds, moves = playable(problem), [], 0, 0
     while True:
-        outcome = settle(problem, start, deadline=deadline)
+        left = None if max_rounds is None else max(max_rounds - rounds, 0)
+        outcome = settle(problem, start, order=order, seed=seed, max_rounds=left, deadline=deadline)
         rounds, moves = rounds + outcome.rounds, moves + outcome.moves
         potentials.append(sorted(game.finishing_times(outcome.routes)))
         try:
             deviation = search.find(outcome.routes, deadline)
         except TimeoutError:
             return CoalitionOutcome(outcome.routes, False, rounds, moves, potentials)
-        if deviation is None:
-            return CoalitionOutcome(outcome.routes, True, rounds, moves, potentials)
+        if deviation is None or (max_rounds is not None and rounds >= max_rounds):
+            return CoalitionOutcome(outcome.routes, deviation is None, rounds, moves, potentials)
         start, moves = deviation.routes, moves + 1

@@ -55,6 +55,11 @@ def routing_equilibrium(
     if max_rounds is not None:
         require_count("--max-rounds", max_rounds, 0)
     seconds, size = seconds_allowed(time_limit), coalition_size(equilibria, problem.flow_count)
+    if named is None and size > 1:
+        raise InputError(
+            "a list or a function as the order moves single players, so it needs --equilibria nash; "
+            f"with coalitions, --order must be one of {', '.join(ORDERS)}"
+        )
     require_fair_sharing(problem, monotone=not allow_non_monotone or size > 1)
     options: dict[str, Any] = {"game": "routing", "method": method, "equilibria": str(equilibria), "seed": int(seed)}
     fields: dict[str, Any] = {}
@@ -89,7 +94,15 @@ def routing_equilibrium(
             outcome = play_in_order(problem, routes, turns, by_model, max_rounds, deadline)
     finished = True
     if search is not None:
-        further = coalition_dynamics(problem, search, outcome.routes, deadline)
+        further = coalition_dynamics(
+            problem,
+            search,
+            outcome.routes,
+            deadline,
+            order="round-robin" if order == "auto" else str(order),
+            seed=seed,
+            max_rounds=None if max_rounds is None else max_rounds - outcome.rounds,
+        )
         outcome = Outcome(further.routes, outcome.rounds + further.rounds, outcome.moves + further.moves)
         finished = further.finished
         fields |= {"coalitions_checked_by": search.method, "potentials": further.potentials}

@@ -9,6 +9,7 @@ from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.games.routing.welfare import Welfare
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import SHARING_KEYS, Note, Problem
+from optnet.problem.series import from_series
 
 
 def require_fair_sharing(problem: Problem, *, monotone: bool = True) -> None:
@@ -43,7 +44,7 @@ def demands_of(problem: Problem) -> Floats:
 
 def per_link(problem: Problem, counts: Any) -> Ints:
     """Whole numbers for the links, from one number, a list, or `{link id: number}` with no limit on the rest."""
-    if isinstance(counts, Mapping):
+    if isinstance(counts := from_series(counts, f"{problem.name}: bounds"), Mapping):
         named = {str(name): count for name, count in counts.items()}
         for name in named.keys() - set(problem.link_ids):
             raise InputError(f"{problem.name}: bounds: unknown link {quoted(name)}")

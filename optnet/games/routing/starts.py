@@ -15,6 +15,7 @@ from optnet.problem.arrays import Route
 from optnet.problem.prices import Prices
 from optnet.problem.problem import Problem
 from optnet.problem.routing import shortest_strategies
+from optnet.problem.series import from_series
 from optnet.problem.spaces import ListedSpace
 from optnet.verification.audit import Refuted, allowed_routes
 
@@ -26,7 +27,7 @@ def starting_routes(
     problem: Problem, start: Start, seed: int, deadline: float = math.inf
 ) -> tuple[list[Route] | None, str]:
     """The routes that `start` means, and its name for the result. None stands for the widest routes."""
-    if isinstance(start, Mapping):
+    if isinstance(start := from_series(start, "start"), Mapping | np.ndarray):
         return _checked(problem, start, "start"), "given"
     if start == "auto" and problem.flows.start:
         stated = problem.flows.start

@@ -20,7 +20,7 @@ class Curves:
     """Cost k depends on one amount, `model.<name>_amount[k]`, and is finite strictly between `low[k]` and `high[k]`.
 
     `value` and `slope` take all the amounts at once, in the problem's units. The model counts an amount as a share of
-    its `high`, and a cost in its `objective_unit`.
+    the way from `low` to `high`, which can be very short, and a cost in its `objective_unit`.
     """
 
     name: str
@@ -31,6 +31,10 @@ class Curves:
     tangents: list[list[tuple[float, float, float]]] = field(default_factory=list)
     """For each cost their points in order, with the value and the slope there."""
 
+    @property
+    def span(self) -> Floats:
+        return self.high - self.low
+
     def attach(self, model: Any) -> None:
         import pyomo.environ as pyo
 
@@ -40,20 +44,18 @@ class Curves:
             f"{self.name}_cost", pyo.Var(terms, bounds=lambda _, k: (None if self.high[k] else 0, None))
         )
         self.tangents = [[] for _ in terms]
-        for k in np.flatnonzero(self.low).tolist():
-            model.component(f"{self.name}_amount")[k].setlb(self.low[k] / self.high[k])
         for share in _FIRST_POINTS:
-            self._add(model, self.low + share * (self.high - self.low), self.high > 0)
+            self._add(model, self.low + share * self.span, self.high > 0)
 
     def amount(self, model: Any, term: int) -> Any:
-        return float(self.high[term]) * model.component(f"{self.name}_amount")[term]
+        return float(self.low[term]) + float(self.span[term]) * model.component(f"{self.name}_amount")[term]
 
     def cost(self, model: Any) -> Any:
         return sum(model.component(f"{self.name}_cost").values())
 
     def amounts(self, model: Any) -> Floats:
         shares = np.array([own.value or 0.0 for own in model.component(f"{self.name}_amount").values()])
-        return np.clip(shares * self.high, self.low, self.high)
+        return np.clip(self.low + shares * self.span, self.low, self.high)
 
     def refine(self, model: Any) -> bool:
         """Where the tangents fall short at the solution, add one there and one halfway to each neighbour.
@@ -78,13 +80,14 @@ class Curves:
     def _add(self, model: Any, points: Floats, wanted: np.ndarray) -> int:
         with np.errstate(all="ignore"):
             values, slopes = self.value(points), self.slope(points)
-            steepness = np.abs(slopes * self.high / model.objective_unit)
+            steepness = np.abs(slopes * self.span / model.objective_unit)
         added, unit = 0, model.objective_unit
         for k in np.flatnonzero(wanted & np.isfinite(values) & (steepness < _STEEPEST)).tolist():
             x, y, slope = float(points[k]), float(values[k]), float(slopes[k]) * bool(steepness[k] > _FLATTEST)
             if all(abs(x - known) > 1e-12 * self.high[k] for known, _, _ in self.tangents[k]):
                 bisect.insort(self.tangents[k], (x, y, slope))
-                line = (y - slope * x) / unit + slope / unit * self.amount(model, k)
+                share, low = model.component(f"{self.name}_amount")[k], float(self.low[k])
+                line = (y - slope * (x - low)) / unit + slope * float(self.span[k]) / unit * share
                 model.tangents.add(model.component(f"{self.name}_cost")[k] >= line)
                 added += 1
         return added

@@ -28,8 +28,9 @@ from optnet.solvers import mip
 
 _SECONDS_FOR_PRICES = 1.0
 _RESPONSE_UNIT, _OPTIMUM_UNIT = 1e-3, 0.3
-"""Shares of a user's least blocking cost. A solver's tolerances are absolute: a regret of 1e-8 must show, but
-thousands of tangents that close make it fail."""
+"""Shares of a user's rough cost, and of its least blocking cost. A solver's tolerances are absolute: a regret of 1e-8
+must show, but thousands of tangents that close make it fail."""
+_TRIED_SHARES = 1e-6, 1e-4, 1e-3, 0.01, 0.1, 0.3, 0.5, 0.8
 
 
 class Reservations(Program):
@@ -105,7 +106,8 @@ def virtual_path_optimum(problem: ProblemSource) -> Reservations:
     routing, capacity = game.routing, problem.capacity
     used = np.where(np.bincount(game.link, minlength=routing.links) > 0, capacity, 0.0)
     links = Curves("link", partial(_link_costs, game), partial(_link_slopes, game), 0 * used, used)
-    model = _start(_Optimum(name="virtual paths"), game, links, game, game.most, _OPTIMUM_UNIT)
+    unit = _OPTIMUM_UNIT * (float(np.median(np.abs(game.blocking_cost(game.most)))) or 1.0)
+    model = _start(_Optimum(name="virtual paths"), game, links, game, game.most, unit)
     model.share = pyo.Var(range(len(game.width)), bounds=(0, 1))
     model.reserved = pyo.Expression(range(len(game.width)), rule=lambda _, p: float(game.width[p]) * model.share[p])
     crossing = routing.matrix.tocsr()
@@ -135,20 +137,30 @@ def _response(game: VirtualPathGame, state: Floats, user: int) -> Reservations:
     if ceiling.sum() <= part.least[0]:
         raise NotApplicableError(f"{problem.about(user)} has no finite cost with what the others leave it")
     costs, slopes = partial(_path_costs, part, available), partial(_path_slopes, part, available)
-    paths = Curves("path", costs, slopes, 0 * ceiling, ceiling)
-    model = _start(Reservations(name="virtual paths"), game, paths, part, ceiling.sum(keepdims=True), _RESPONSE_UNIT)
+    room = float(ceiling.sum() - part.least[0])  # no path can fall further below its ceiling at a finite cost
+    paths = Curves("path", costs, slopes, (ceiling - room).clip(0), ceiling)
+    unit = _RESPONSE_UNIT * _rough_cost(part, available, ceiling)
+    model = _start(Reservations(name="virtual paths"), game, paths, part, ceiling.sum(keepdims=True), unit)
     own = {first + path: paths.amount(model, path) for path in range(len(ceiling))}
     model.reserved = pyo.Expression(range(len(state)), rule=lambda _, path: own.get(path, float(state[path])))
-    model.sums.add((model._rate(user) - model.curves[1].amount(model, 0)) / float(ceiling.sum()) == 0)
+    model.sums.add((model._rate(user) - model.curves[1].amount(model, 0)) / room == 0)
     arguments = {"splits": splits_of(game, state), "flow": problem.flow_ids[user]}
     return model.described(Origin("virtual_path_best_response", problem, arguments, "virtual-path"))
+
+
+def _rough_cost(part: VirtualPathGame, available: Floats, ceiling: Floats) -> float:
+    """The least of a few tries. A user that is squeezed to its least capacity pays thousands of times the usual."""
+    least = part.least[0] / ceiling.sum()
+    tries = (ceiling * (least + share * (1 - least)) for share in _TRIED_SHARES)
+    cost = abs(min(float(part.costs_against(amounts, available)[0]) for amounts in tries))
+    return cost if 0 < cost < np.inf else 1.0
 
 
 def _start(model: Any, game: VirtualPathGame, paid: Curves, users: VirtualPathGame, most: Floats, unit: float) -> Any:
     """The objective: what is `paid` for the links, and the blocking costs of the `users`."""
     blocking = Curves("blocking", users.blocking_cost, partial(_blocking_slopes, users), users.least, most)
     model.game, model.curves = game, [paid, blocking]
-    model.objective_unit = unit * (float(np.median(np.abs(users.blocking_cost(users.most)))) or 1.0)
+    model.objective_unit = unit
     model.tangents, model.sums = pyo.ConstraintList(), pyo.ConstraintList()
     for family in model.curves:
         family.attach(model)

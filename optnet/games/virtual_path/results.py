@@ -14,7 +14,7 @@ from optnet.results.common import Result, Routes, Splits, by_id, finite
 from optnet.results.evaluation import EvaluationResult
 from optnet.results.figures import figure, percent
 from optnet.results.games import EquilibriumResult, SimulationResult
-from optnet.results.showing import Shown, TextTable
+from optnet.results.showing import Shown, TextTable, counted
 from optnet.results.status import Status
 from optnet.results.stored import Stored
 from optnet.results.tables import Style, Table, flow_table, link_table, ordered, rate_style
@@ -71,6 +71,11 @@ class VirtualPathEquilibrium(_OfUsers, EquilibriumResult):
         table = flow_table(self.problem, columns, self.styles(), title="User")
         blocked = np.array(columns["blocking"], dtype=np.float64)
         return table._replace(order=ordered(-blocked, -self.rates), first="the highest blocking")
+
+    def _played(self) -> str:
+        if self.options.get("method") == "direct":  # no user takes a turn
+            return f"{counted(self.rounds, 'round')} of Newton's method"
+        return super()._played()
 
     def _state_text(self) -> Iterator[str | TextTable]:
         yield from (self.flow_table().text(), "", link_table(self.problem, self.link_figures()).text())

@@ -18,6 +18,7 @@ from optnet.io.sources import as_problem
 from optnet.io.states import amount_in, position_of
 from optnet.limits import OutOfTime, expired
 from optnet.problem.arrays import Floats, Ints
+from optnet.problem.series import from_series
 from optnet.results.common import finite
 from optnet.results.formula import Term
 from optnet.solvers.convex import solve
@@ -140,7 +141,7 @@ def _model(game: CapacityGame, link: int, caps: Floats) -> LinkModel:
 
 def _caps(game: CapacityGame, flows: Ints, caps: Any) -> Floats:
     problem, limits = game.problem, np.full(game.problem.flow_count, np.inf)
-    if isinstance(caps, Mapping):
+    if isinstance(caps := from_series(caps, "caps"), Mapping):
         for name, cap in caps.items():
             if (flow := position_of(name, problem.flow_index, "flow", "caps")) not in flows:
                 raise InputError(f"caps: flow {quoted(name)} does not cross the link")

@@ -13,6 +13,7 @@ from optnet.games.routing.models.equilibria import fair_program
 from optnet.games.routing.models.programs import FairShares
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.problem.arrays import Route
+from optnet.problem.series import from_series
 from optnet.results.showing import Routes
 from optnet.verification.audit import Refuted, allowed_routes
 
@@ -43,7 +44,7 @@ def coalition_deviation(problem: ProblemSource, routes: Routes | Sequence[Route]
     At most `size` flows may move. It is infeasible exactly when `routes` is a (size-)strong equilibrium.
     """
     problem = as_problem(problem)
-    if isinstance(routes, Mapping):
+    if isinstance(routes := from_series(routes, "routes"), Mapping):
         try:
             routes = allowed_routes(problem, {str(flow): route for flow, route in routes.items()}, "routes")
         except Refuted as fault:
