@@ -16,7 +16,7 @@ from optnet.problem.problem import Note, Problem
 from optnet.registry import DEFAULT_GAME, find_game, game_names, register_installed_games
 from optnet.results.common import Result
 from optnet.signatures import public
-from optnet.verification.provenance import has_other_demands, hashes_of, why_another_problem
+from optnet.verification.provenance import is_for, why_another_problem
 
 _CLASSES = {
     "allocate": "allocation.results:AllocationResult",
@@ -54,7 +54,7 @@ def read_result(path: ResultSource, problem: ProblemSource | None = None, **shap
         return read_comparison(claim, place, problem, shaping)
     kind = _class_of(claim, place)
     problem = problem_for(claim, _recorded_source(claim, place) if problem is None else problem, shaping)
-    if problem.hash not in hashes_of(claim) or has_other_demands(problem, claim):
+    if not is_for(problem, claim):
         raise InputError(f"{place}: {why_another_problem(problem, claim)}")
     try:
         result = _restored(kind, claim, problem)
@@ -80,7 +80,7 @@ def _restored(kind: type[Result], claim: Mapping[str, Any], problem: Problem) ->
     if differing := [f"`{key}`" for key in compared if _contradicts(claim[key], rebuilt[key])]:
         caution = f"the stored {', '.join(differing)} does not follow from the rest of the result; run `verify`"
         result = replace(result, remarks=(*result.remarks, Note("caution", caution)))
-    object.__setattr__(result, "stored_json", text)
+    result.keep_stored(text)
     return result
 
 

@@ -15,7 +15,8 @@ from optnet.registry import DEFAULT_GAME, find_game, game_names
 from optnet.results.common import Result
 from optnet.verification.audit import Audit, Claim, CoalitionFinder, Refuted, Verdict, mapping
 from optnet.verification.keys import Tracked, account_for_keys
-from optnet.verification.provenance import edits_text, has_other_demands, hashes_of, why_another_problem
+from optnet.verification.provenance import hashes_of, is_for, python_utilities, why_another_problem
+from optnet.verification.shaping import check_shaping
 
 _OF_THE_DEFAULT_GAME = ("design", "optimum")
 _COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "evaluate", "optimum", "simulate", "solve")
@@ -36,10 +37,16 @@ def verify(
 
 
 def with_utility_of(result: ResultSource, problem: Problem) -> Problem:
-    """The `utility` that `allocate` was given is part of the question, and only the result's object holds it."""
-    if isinstance(result, Result) and result.options.get("utility") == "python":
-        return replace(problem, flows=replace(problem.flows, utility=result.problem.flows.utility))
-    return problem
+    """The `utility` that `allocate` was given is part of the question, and only the result's object holds it.
+
+    It never replaces a Python utility that the problem has of its own.
+    """
+    if not isinstance(result, Result) or result.options.get("utility") != "python":
+        return problem
+    if result.problem.flow_count != problem.flow_count:
+        return problem
+    lent = {**result.problem.flows.utility, **problem.flows.utility, **python_utilities(result.problem)}
+    return replace(problem, flows=replace(problem.flows, utility=lent | python_utilities(problem)))
 
 
 def verdict_on(
@@ -59,10 +66,10 @@ def verdict_on(
         raise NotApplicableError("--equilibria applies only to results that hold equilibria of a game with coalitions")
     audit = Audit(find_coalition, deadline=deadline, equilibria=equilibria)
     hashes = hashes_of(claim)
-    if not (same := problem.hash in hashes):
+    if not (same := is_for(problem, stored)):
         audit.reasons.append(why_another_problem(problem, stored))
-    elif edits := problem.provenance.edits:
-        audit.recomputed.append(f"the result is for the problem after {edits_text(edits)}")
+    else:
+        check_shaping(problem, stored, audit)
     if same and problem.hash != hashes[0]:
         audit.unchecked.append("problem_hash")  # of the original problem, where the designed one was given
     if proof is not None and (claim["command"] not in ("anarchy", "optimum") or game != DEFAULT_GAME):
@@ -71,8 +78,6 @@ def verdict_on(
         _open_proof(Path(proof), problem, audit)
     finished = same and audit.run(lambda: _check(game, problem, claim, audit))
     account_for_keys(claim, audit, finished=finished, run_keys=find_game(game).run_keys if game in game_names() else ())
-    if same and len(audit.reasons) > len(audit.undecided) and has_other_demands(problem, stored):
-        audit.reasons.insert(0, why_another_problem(problem, stored))
     return audit.verdict()
 
 

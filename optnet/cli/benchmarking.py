@@ -140,6 +140,8 @@ def stress(
 ) -> None:
     """Where does it do worst? Searches the capacities and demands on this topology."""
     require_folders(out)
+    if "scale_demands" in load.options:
+        raise InputError("--scale-demands does not apply to stress, which draws the demands anew; give --spread")
     load.options.setdefault("capacity", 1)  # they are all replaced
     problem = load()
     with contextlib.redirect_stdout(sys.stderr):  # what a solver prints is not the answer

@@ -110,6 +110,7 @@ MOVED = {
     "verification.sharing": "games.routing.check.sharing",
     "verification.verify": "api.verifying",
     "verification.virtual_path": "games.virtual_path.check.claims",
+    "games.capacity.play:dynamics": "games.capacity.oracles:dynamics",
     "problem.arrays:pack": "flattened",
     "allocation.engines:settle": "certified",
     "allocation.interior.engine:Flows": "Objective",

@@ -1,7 +1,9 @@
 """Where a problem came from, as its results record it."""
 
+import hashlib
 import math
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -33,10 +35,17 @@ def record_of(problem: "Problem") -> dict[str, Any]:
     return {
         "source": source,
         "made_by": made_by,
-        "options": dict(problem.options),
-        "edits": list(edits),
+        "options": deepcopy(dict(problem.options)),
+        "edits": deepcopy(list(edits)),
         "links": len(problem.network.links),
         "flows": problem.flow_count,
         "capacity_sum": float(problem.capacity[problem.capacity < math.inf].sum()),
         "demand_sum": float(np.nansum(problem.flows.demand)),
+        "demand_hash": demand_hash(problem),
     }
+
+
+def demand_hash(problem: "Problem") -> str:
+    """The problem's hash holds demands only as the peaks or weights that they stand for."""
+    demands = np.nan_to_num(problem.flows.demand.astype("<f8") + 0.0, nan=-1.0)
+    return hashlib.sha256(demands.tobytes()).hexdigest()[:16]

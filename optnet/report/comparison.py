@@ -5,7 +5,10 @@ from typing import Any
 
 from optnet.report.page import chart, render
 from optnet.report.view import Series
+from optnet.results.figures import at_least, at_most, rate
 from optnet.studies.comparison import Comparison
+from optnet.studies.sampling import Row
+from optnet.studies.tables import rounding_of
 
 _ROWS = 1000
 _SAID_BY_GAP_TO = "reference", "optimum_status"
@@ -21,9 +24,18 @@ def _profiles(comparison: Comparison) -> list[Series]:
     ]
 
 
-def _cell(name: str, value: Any) -> Any:
+def _cell(comparison: Comparison, row: Row, name: str) -> Any:
     """Few digits, so that the many columns fit."""
-    return float(f"{value:.4g}") if isinstance(value, float) and name in _SHORT else value
+    value, unit = row.get(name), comparison.units_on(row["instance"]).of(name)
+    if not isinstance(value, float):
+        return value
+    if name == "optimum" and row["optimum_status"] != "optimal":
+        return (at_most if comparison.more_is_better(comparison.score) else at_least)(value, unit)
+    if (rounded := rounding_of(name, row["gap_to"])) is not None:
+        return rounded(value)
+    if unit:
+        return rate(value, unit, digits=4)
+    return float(f"{value:.4g}") if name in _SHORT else value
 
 
 def profile_figure(comparison: Comparison) -> Any:
@@ -47,5 +59,5 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], command: 
         tables={"By instance": comparison.captioned("instances"), "In pairs": comparison.captioned("pairs")},
         chart=chart(*_AXES, _profiles(comparison)) if comparison.rows else None,
         header=[name.replace("_", " ").capitalize() for name in columns],
-        rows=[[_cell(name, row.get(name)) for name in columns] for row in listed],
+        rows=[[_cell(comparison, row, name) for name in columns] for row in listed],
     )

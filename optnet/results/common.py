@@ -6,6 +6,7 @@ import json
 import math
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -85,6 +86,8 @@ class Result:
     """The fields that only some results of its kind have, by name. What is given here is added to the JSON."""
     stored_json: ClassVar[str | None] = None
     """`read_result` sets it on its result, which then says just what its file does, and gets the same verdict."""
+    _as_read: ClassVar[Mapping[str, str]] = {}
+    """What its fields gave for each key then. Lists and dictionaries among them can be changed in place."""
 
     def __post_init__(self) -> None:
         with contextlib.suppress(ValueError):  # a result of your own may have a status of its own
@@ -107,13 +110,24 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
-        if self.stored_json is not None:
-            return dict(json.loads(self.stored_json))
+        now = self._from_fields()
+        if self.stored_json is None:
+            return now
+        changed = {key: own for key, own in now.items() if json.dumps(own, default=repr) != self._as_read.get(key)}
+        return dict(json.loads(self.stored_json)) | changed
+
+    def keep_stored(self, text: str) -> None:
+        """For `read_result`: `to_dict` gives this JSON, but for what is changed from now on."""
+        as_read = {key: json.dumps(own, default=repr) for key, own in self._from_fields().items()}
+        object.__setattr__(self, "_as_read", as_read)
+        object.__setattr__(self, "stored_json", text)
+
+    def _from_fields(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
             "version": __version__,
             "command": self.command,
-            "options": {**self.problem.options, **self.options},
+            "options": {**deepcopy(dict(self.problem.options)), **self.options},
             "problem_hash": (self.asked_of or self.problem).hash,
             "provenance": record_of(self.asked_of or self.problem),
             "status": str(self.status),

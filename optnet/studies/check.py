@@ -1,7 +1,7 @@
 """`verify` for a comparison: each row from its answer, each optimum from its evidence, the summaries from the rows."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -23,7 +23,11 @@ from optnet.studies.stored import comparison_from, given_instances, why_other_pr
 from optnet.studies.summaries import GAPS, reference_label
 from optnet.studies.sweeps.instances import sampling_of
 from optnet.studies.sweeps.scoring import score
+from optnet.studies.units import units_of
 from optnet.verification.audit import Audit, Claim, Refuted, Verdict, agree, at_most, mapping, require_time
+from optnet.verification.keys import Tracked, account_for_keys
+from optnet.verification.provenance import options_text, recorded_options
+from optnet.verification.shaping import contradictions
 
 _FIGURES = ("total", "least_rate", "disparity", "jain", "regret", "objective", "value")
 _SUMMARIES = ("status", "intervals_over", "summary", "by_instance", "paired", "profiles")
@@ -33,10 +37,13 @@ _ABOUT_THE_RUN = (
     "notes",
     "problem_hash",
     "provenance",
+    "options.time_limit",
+    "rows.message",
     "rows.seconds",
     "rows.rounds",
     "rows.path_changes",
 )
+_OF_AN_OPTIMUM = {"optimum", "attained", "optimum_status", "optimum_levels", "allocation", "answer"}
 _ROUNDING = 1e-9  # of a gap or an objective, which can be a difference of near numbers
 
 
@@ -68,6 +75,7 @@ class _Check:
         if (reason := why_other_problems(comparison, given)) is not None:
             raise Refuted(reason)
         self._require_every_row(given)
+        self._check_instances(given)
         numbered = [row | {"number": number} for number, row in enumerate(comparison.rows)]
         for name, rows in grouped(numbered, lambda row: row["instance"]).items():
             instance = given.get(comparison.instances[name]) if comparison.answers is not None else None
@@ -77,6 +85,7 @@ class _Check:
                 problem = None if instance is None else instance.for_seed(seed).problem()
                 for row in own:
                     self._check_row(row, problem)
+        self._check_lacking_optima()
         if comparison.answers is None:
             audit.trusted.append("the rows' scores and optima, since the result holds no answers")
         elif any(row["status"] == "ok" for row in comparison.rows):
@@ -95,14 +104,66 @@ class _Check:
         runs = Counter((row["instance"], row["heuristic"], row["seed"]) for row in comparison.rows)
         planned = set(product(comparison.instances, names, seeds))
         # A family that was listed twice has all of its rows twice.
-        is_even = len({(run[0], count) for run, count in runs.items()}) == len(comparison.instances)
-        is_whole = runs.keys() == planned and is_even and not comparison.missing
-        if not (runs.keys() <= planned and (is_whole or comparison.interrupted)):
+        times = {run[0]: count for run, count in runs.items()}
+        is_even, absent = all(times[run[0]] == count for run, count in runs.items()), planned - runs.keys()
+        if not (runs.keys() <= planned and is_even and (comparison.interrupted or not absent)):
             raise Refuted("there is not one row for each instance, heuristic and seed")
+        missing = sum(times.get(run[0], 1) for run in absent)
+        may_be_more = any(name not in times and not self._is_one_problem(name) for name in comparison.instances)
+        if comparison.missing < missing or (comparison.missing > missing and not may_be_more):
+            raise Refuted(f"`missing` is given as {comparison.missing}, but is {missing}")
+        if comparison.interrupted:
+            self._audit.trusted.append("that an interruption is why rows or optima are missing")
         if given.keys() == set(comparison.instances.values()):
             listed = [replace(given[key], name=name) for name, key in comparison.instances.items()]
             if sampling_of(listed, self._criterion) != comparison.sampling:
                 raise Refuted("instances: `drawn` or `same_as` is wrong, and so are the samples")
+
+    def _is_one_problem(self, name: str) -> bool:
+        """And not a family, whose member is made and solved anew for each seed."""
+        return self._comparison.instances[name].startswith("sha256:")
+
+    def _check_instances(self, given: Mapping[str, Instance]) -> None:
+        comparison = self._comparison
+        listings = Counter(comparison.instances.values())
+        recorded = {name: own for name, own in recorded_options({"options": comparison.options}).items() if own}
+        for name, key in comparison.instances.items():
+            # Problems that differ only in their unit have one key.
+            is_alone = listings[key] == 1
+            if (instance := given.get(key)) is None or not isinstance(problem := instance.source, Problem):
+                continue
+            if is_alone and units_of(instance, comparison.measure) != comparison.units_on(name):
+                raise Refuted(f"instances: the unit of {quoted(name)} is not that of the problem")
+            left = {option: value for option, value in recorded.items() if option not in problem.options}
+            for fault in contradictions(problem, left, []):
+                raise Refuted(f"{quoted(name)}: {fault}")
+            if left:
+                self._audit.recomputed.append(
+                    f"the rows are for {quoted(name)} as it stands; the recorded {options_text(left)} was not applied"
+                )
+
+    def _check_lacking_optima(self) -> None:
+        """A row without a gap is left out of the means, just as one that is not there."""
+        comparison, trusted = self._comparison, self._audit.trusted
+        valid = [row for row in comparison.rows if row["status"] == "ok"]
+
+        def question(row: Row) -> tuple[object, ...]:
+            return row["instance"], row["reference"], self._is_one_problem(row["instance"]) or str(row["seed"])
+
+        for (name, *_), rows in grouped(valid, question).items():
+            if len({row["optimum"] is None for row in rows}) > 1:
+                raise Refuted(f"rows on {quoted(name)} have the same reference, but only some have its optimum")
+        lacking = sum(row["optimum"] is None for row in valid)
+        if comparison.options.get("reference") == "none":
+            if lacking < len(valid):
+                raise Refuted("options: `reference` is 'none', but rows have an optimum")
+        elif lacking:
+            trusted.append(f"that no optimum or bound was found for {lacking:,} of the valid rows")
+        if len({row.get("lexicographic_gap") is None for row in valid if row["gap"] is not None}) > 1:
+            trusted.append("that the rows without a lexicographic gap have no optimum that is proven at every level")
+        used = [answer.get("optimum") for answer in comparison.answers or () if answer]
+        if set(range(len(comparison.optima))) - {position for position in used if isinstance(position, int)}:
+            raise Refuted("an entry of `optima` belongs to no row")
 
     def _check_row(self, row: Row, problem: Problem | None) -> None:
         require_time(self._audit.deadline)
@@ -137,6 +198,13 @@ class _Check:
         _require_same(row, {name: outcome.get(name) for name in _FIGURES})
         if row["optimum"] is None:
             _require_same(row | {"optimum_status": row["optimum_status"] == "optimal"}, {"optimum_status": False})
+            position = stored.get("optimum")
+            if (
+                isinstance(position, int)
+                and 0 <= position < len(optima)
+                and optima[position].get("optimum") is not None
+            ):
+                raise Refuted("it has no optimum, but `optima` holds one for it")
             return outcome
         if not isinstance(position := stored.get("optimum"), int) or not 0 <= position < len(optima):
             raise Refuted("there is no evidence for its optimum")
@@ -147,7 +215,8 @@ class _Check:
 
     def _checked_optimum(self, problem: Problem, criterion: Criterion, kind: str, stored: Row) -> Row:
         measure, audit = measure_of(problem, criterion.fairness, kind), self._audit
-        claim = mapping(stored.get("allocation"), "its optimum's `allocation`")
+        claim = Tracked(mapping(stored.get("allocation"), "its optimum's `allocation`"))
+        claim.read |= {"format", "command", "problem_hash", "bound", "unit"}
         asked = mapping(claim.get("options"), "its optimum's options")
         if (asked.get("fairness"), asked.get("split")) != (criterion.fairness.option, measure.sharing.split):
             raise Refuted("its optimum answers another question")
@@ -158,6 +227,7 @@ class _Check:
             check_allocation(problem, claim, own)
         except Refuted as fault:
             own.reasons.append(str(fault))
+        account_for_keys(claim, own, finished=not own.reasons)
         if not (verdict := own.verdict()).holds:
             raise Refuted(f"its optimum: {verdict.reasons[0]}")
         audit.trusted += verdict.trusted
@@ -188,6 +258,13 @@ class _Check:
             audit.trusted.append(f"that no single paths on {quoted(problem.name)} are better, which a search found")
         else:
             raise Refuted(f"its optimum is given as {optimum:.10g}, but only the bound {bound:.10g} is proven")
+        try:
+            _require_same(stored, found)
+        except Refuted as fault:
+            raise Refuted(f"its entry of `optima`: {fault}") from None
+        if stored.get("optimum_levels") is not None and "optimum_levels" not in found:
+            raise Refuted("its entry of `optima` has levels, but is not a proven max-min optimum")
+        audit.trusted += _unknown(stored.keys() - _OF_AN_OPTIMUM)
         return found
 
     def _check_summaries(self, claim: Claim) -> None:
@@ -201,7 +278,11 @@ class _Check:
         self._audit.unchecked += _ABOUT_THE_RUN
         known = set(self._comparison.columns)
         unknown = {*claim.keys() - actual.keys(), *(key for row in self._comparison.rows for key in row.keys() - known)}
-        self._audit.trusted += [f"the key {quoted(key)}, which `verify` does not know" for key in sorted(unknown)]
+        self._audit.trusted += _unknown(unknown)
+
+
+def _unknown(keys: Iterable[str]) -> list[str]:
+    return [f"the key {quoted(key)}, which `verify` does not know" for key in sorted(keys)]
 
 
 def _proposal(stored: Claim) -> Proposal:

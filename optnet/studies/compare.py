@@ -32,6 +32,7 @@ from optnet.studies.sweeps.instances import identity, listed_for_sweep, sampling
 from optnet.studies.sweeps.jobs import Reference, Run
 from optnet.studies.sweeps.running import run_locally
 from optnet.studies.sweeps.store import Job, Store
+from optnet.studies.units import units_of
 
 MAX_ROWS = 1_000_000
 _MAX_WORKERS = 64
@@ -84,6 +85,8 @@ def compare(
     require_choice("--reference", reference, ("optimum", "bound", "none"))
     if heuristics is not None and heuristic is not None:
         raise InputError("give heuristics or heuristic, not both")
+    if not keep_answers and fairness is None:
+        raise InputError("--no-keep-answers applies only with --fairness; without it, no answers are kept")
     started, seconds, run_all = time.monotonic(), seconds_allowed(time_limit), _runner(workers, scheduler, wait)
     chosen, drawn = _heuristics(heuristics or heuristic or DEFAULT), _seeds(seeds, seed)
     criterion, measure = criterion_of(fairness, against, split, utility, keep_answers), measure_for(fairness)
@@ -129,6 +132,7 @@ def compare(
         instances={instance.name: identity(instance, criterion) for instance in listed},
         provenance={instance.name: _provenance(instance) for instance in listed},
         utility=utility,
+        units={instance.name: units_of(instance, measure) for instance in listed},
         **(_evidence(done, sweep.outcomes) if criterion and criterion.keeps_answers else {}),
     )
 

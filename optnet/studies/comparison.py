@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
@@ -13,6 +14,7 @@ from optnet import __version__
 from optnet.allocation.rules import Fairness
 from optnet.errors import InputError, require_choice
 from optnet.io.text import write_text
+from optnet.io.units import unit_name
 from optnet.results.common import FORMAT
 from optnet.results.status import Status
 from optnet.studies import summaries
@@ -21,6 +23,7 @@ from optnet.studies.sampling import Row, Sampling, grouped
 from optnet.studies.scores.criterion import Criterion, criterion_of
 from optnet.studies.scores.measures import Measure, measure_type
 from optnet.studies.tables import TABLES, Table
+from optnet.studies.units import Units, converted, shared_units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,6 +72,20 @@ class Comparison:
     """The evidence for each optimum or bound."""
     utility: Any = None
     """The functions that `compare` was given. JSON cannot hold them."""
+    units: Mapping[str, Units] = field(default_factory=dict)
+    """What each instance's rows count in."""
+
+    def units_on(self, instance: str) -> Units:
+        return self.units.get(instance, Units())
+
+    @cached_property
+    def shared_units(self) -> Units:
+        """What the summary and the pairs count in."""
+        return shared_units(list(self.units.values()))
+
+    @cached_property
+    def _in_shared_units(self) -> list[Row]:
+        return converted(self.rows, self.units, self.shared_units)
 
     @cached_property
     def criterion(self) -> Criterion | None:
@@ -135,7 +152,7 @@ class Comparison:
 
         `gaps` holds the gap to each kind of reference; `gap` mixes them, where a heuristic has several.
         """
-        own_rows = grouped(self.rows, lambda row: row["heuristic"]).values()
+        own_rows = grouped(self._in_shared_units, lambda row: row["heuristic"]).values()
         return [summaries.summed_up(rows, self.metrics, self.sampling, self.intervals_over) for rows in own_rows]
 
     @cached_property
@@ -151,7 +168,7 @@ class Comparison:
         how many instances have such runs, and `left_out` how many have none.
         """
         metric = self._chosen(metric)
-        return summaries.paired(self.rows, metric, self.more_is_better(metric), self.sampling)
+        return summaries.paired(self._in_shared_units, metric, self.more_is_better(metric), self.sampling)
 
     def _chosen(self, metric: str | None) -> str:
         if metric is not None:
@@ -175,6 +192,8 @@ class Comparison:
             said.append(self._about_intervals())
         if self.measure is not None:
             said += self._about_rule(self.measure)
+        if any(len({unit is None for unit in own}) > 1 for own in zip(*self.units.values(), strict=True)):
+            said.append("Only some instances' figures have a unit, so means over them mix units: compare the gaps.")
         if self.has_several_references:
             said.append(
                 "The answers are of different kinds, each with its own optimum: compare gaps only to the same one."
@@ -219,9 +238,9 @@ class Comparison:
             "format": FORMAT,
             "version": __version__,
             "command": "compare",
-            "options": dict(self.options),
+            "options": deepcopy(dict(self.options)),
             "problem_hash": self.problem_hash,
-            "provenance": dict(self.provenance),
+            "provenance": deepcopy(dict(self.provenance)),
             "status": str(self.status),
             "seconds": self.seconds,
             "notes": self.caption(),
@@ -233,6 +252,7 @@ class Comparison:
                     "key": key,
                     "drawn": name in self.sampling.drawn,
                     "same_as": self.sampling.same_as.get(name, name),
+                    **self.units_on(name)._asdict(),
                 }
                 for name, key in self.instances.items()
             },
@@ -251,8 +271,7 @@ class Comparison:
         """A pandas data frame of the "rows", the "summary", the "instances", or the "pairs" by a `metric`."""
         import pandas as pd
 
-        columns = self._columns(table, metric)
-        return pd.DataFrame(self.rows, columns=list(columns)) if table == "rows" else pd.DataFrame(columns)
+        return pd.DataFrame(self._columns(table, metric))
 
     def to_csv(self, path: str | os.PathLike[str], table: str = "rows", metric: str | None = None) -> None:
         from optnet.report.frames import write_csv
@@ -260,6 +279,16 @@ class Comparison:
         write_csv(path, self._columns(table, metric))
 
     def _columns(self, table: str, metric: str | None) -> dict[str, list[Any]]:
+        """As in a result's frames, `unit` names that of the rates, where one is known."""
+        columns = self._figures(table, metric)
+        if "instance" in columns:
+            units = [self.units_on(name).unit for name in columns["instance"]]
+        else:
+            unit = self.shared_units.of(self._chosen(metric) if table == "pairs" else "total")
+            units = [unit] * len(next(iter(columns.values()), ()))
+        return columns | ({"unit": list(map(unit_name, units))} if any(units) else {})
+
+    def _figures(self, table: str, metric: str | None) -> dict[str, list[Any]]:
         require_choice("the table", table, ("rows", *TABLES))
         _refuse_metric(metric, table, ("pairs",))
         if table == "rows":

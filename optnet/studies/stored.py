@@ -13,6 +13,8 @@ from optnet.studies.sampling import Row, Sampling
 from optnet.studies.scores.criterion import criterion_of
 from optnet.studies.summaries import reference_label
 from optnet.studies.sweeps.instances import identity, listed_for_sweep
+from optnet.studies.units import Units
+from optnet.verification.provenance import python_utilities
 
 _NAMES = {dict: "a JSON object", list: "a list", str: "text", int: "a whole number", bool: "true or false"}
 
@@ -36,9 +38,18 @@ def given_instances(
     keywords = load_keywords(comparison.options, stated)
     seed = keywords.pop("seed", comparison.rows[0]["seed"] if comparison.rows else 0)
     for source in problems if isinstance(problems, list | tuple) else [problems]:
-        for instance in listed_for_sweep([source], seed, stated if isinstance(source, Problem) else keywords, utility):
+        options, lent = (stated, _lent(utility, source)) if isinstance(source, Problem) else (keywords, utility)
+        for instance in listed_for_sweep([source], seed, options, lent):
             given[identity(instance, comparison.criterion)] = instance
     return given
+
+
+def _lent(utility: Any, problem: Problem) -> Any:
+    """The comparison's utility never replaces a Python utility that the problem has of its own."""
+    if utility is None or not (own := python_utilities(problem)):
+        return utility
+    given = utility if isinstance(utility, Mapping) else dict.fromkeys(problem.flow_ids, utility)
+    return {name: function for name, function in given.items() if problem.flow_index.get(str(name)) not in own}
 
 
 def why_other_problems(comparison: Comparison, given: Mapping[str, Instance]) -> str | None:
@@ -98,6 +109,11 @@ def comparison_from(data: Mapping[str, Any], place: str = "the result") -> Compa
         {name: entry(own, key, kind, within=f"instances: {quoted(name)}: ") for name, own in instances.items()}
         for key, kind in (("key", str), ("same_as", str), ("drawn", bool))
     )
+    for name, own in instances.items():
+        for key in Units._fields:
+            number(own, key, within := f"instances: {quoted(name)}: ")
+            if own.get(key) is not None and own[key] <= 0:
+                raise InputError(f"{place}: {within}`{key}` must be above 0, not {quoted(own[key])}")
     answers = records("answers", nulls=True) if "answers" in data else None
     if answers is not None and len(answers) != len(rows):
         raise InputError(f"{place}: there are {len(rows)} rows, but {len(answers)} entries of `answers`")
@@ -112,6 +128,7 @@ def comparison_from(data: Mapping[str, Any], place: str = "the result") -> Compa
         entry(data, "missing", int, 0),
         instances=keys,
         provenance=entry(data, "provenance", dict, {}),
+        units={name: Units(*map(own.get, Units._fields)) for name, own in instances.items()},
         answers=answers,
         optima=records("optima", []),
     )

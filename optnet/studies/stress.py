@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from optnet.allocation.allocate import room_for_minimums
 from optnet.allocation.sharing import Sharing
 from optnet.errors import InputError, require_choice, require_count, require_destination
 from optnet.games.routing.game import GAME as ROUTING
@@ -18,13 +17,14 @@ from optnet.games.routing.search.warmup import load_first_kernel
 from optnet.games.routing.welfare import Welfare, welfare_named
 from optnet.generators.families import Instance
 from optnet.io.sources import ProblemSource, as_problem
-from optnet.io.writing import convert
+from optnet.io.writing import convert, problem_to_dict
 from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
-from optnet.problem.problem import Problem
+from optnet.problem.problem import SHARING_KEYS, Note, Problem
 from optnet.problem.provenance import Provenance
 from optnet.results.common import Result, finite
+from optnet.results.figures import at_least
 from optnet.results.status import Status
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, amount, seconds_allowed
@@ -38,6 +38,10 @@ from optnet.studies.sweeps.jobs import Run, Worker, optimum_for
 if TYPE_CHECKING:
     from optnet.results.stored import Stored
 
+_WITHOUT_UTILITY = (
+    "what was found holds only with the Python utility that `stress` was given, which no file can hold; "
+    "add it with `problem.with_utility`"
+)
 _SECONDS_AN_INSTANCE = 2.0
 _FIRST_SECONDS = 0.5
 _SECONDS_AN_ENTRY = 2e-4
@@ -47,7 +51,8 @@ _TRIES_A_VALUE = 20  # without progress, before a new random start
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class StressResult(Result):
     command = "stress"
-    instance: Problem
+    instance: Problem | None
+    """None only in a result that optnet 0.1.0 wrote, which does not hold it."""
     ratio: float
     """Proven: the instance's own ratio is at least this. Nothing is claimed about instances that were not tried."""
     evaluations: int
@@ -57,7 +62,10 @@ class StressResult(Result):
         return super().headlines() | self._stated("ratio")
 
     def _answer(self) -> dict[str, Any]:
-        found = {"ratio": finite(self.ratio), "evaluations": self.evaluations, "instance_hash": self.instance.hash}
+        found: dict[str, Any] = {"ratio": finite(self.ratio), "evaluations": self.evaluations}
+        if self.instance is None:
+            return found | dict(self.extra)
+        found["instance_hash"] = self.instance.hash
         links, stated = self.instance.network.links, ~np.isnan(self.instance.flows.demand)
         demands = {
             self.instance.flow_ids[flow]: float(self.instance.flows.demand[flow])
@@ -68,6 +76,8 @@ class StressResult(Result):
 
     @classmethod
     def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
+        if "version" not in stored.data and "capacities" not in stored.data:
+            return {"instance": None, "ratio": stored.number("ratio", math.inf)}
         problem, capacities, demands = (
             stored.problem,
             *(stored.get(key, dict[str, float]) for key in ("capacities", "demands")),
@@ -119,10 +129,13 @@ def stress(
         raise InputError("--fairness scores a heuristic, so give --heuristic too; for selfish play, use --welfare")
     if out is not None:
         require_destination(out)
+        if any(getattr(problem.flows, key) for key in SHARING_KEYS):
+            problem_to_dict(problem)  # a function that no file can hold should show now, and not after the search
+    posed = problem if utility is None else problem.with_utility(utility)
     if criterion is None:
         require_fair_sharing(problem)
     else:
-        Sharing(problem if utility is None else problem.with_utility(utility), criterion.fairness)
+        Sharing(posed, criterion.fairness)
     started, rng = work_clock(), np.random.default_rng(seed)
     deadline = deadline_after(max(seconds_allowed(time_limit) - _seconds_to_write(problem, out), 0))
     tested = None if heuristic is None else Heuristic.of(heuristic)
@@ -159,20 +172,20 @@ def stress(
     if criterion is not None and tested is not None:
         subject = f"the ratio of {tested.name} to the optimum, by the rule {criterion.fairness.option},"
     subject += "" if judged.is_total else f" of the {judged.measure}"
-    worst = replace(
-        _instance(problem, np.exp(best), varied), description=f"Found by stress: {subject} is at least {record:.6g}."
-    )
+    description = f"Found by stress: {subject} is at least {at_least(record)}."
+    worst = replace(_instance(problem, np.exp(best), varied), description=description)
     if out is not None:
-        convert(worst, out)
+        _write(worst, out, utility)
     options: dict[str, Any] = {"heuristic": tested and tested.name, "ratio": ratio, "welfare": judged.name}
     options |= {"spread": spread, "seed": int(seed)}
     options |= (criterion.as_options() if criterion else {}) | ({} if utility is None else {"utility": "python"})
     return StressResult(
-        problem=problem,
+        problem=posed,
         options=options,
         status=Status.BOUNDED,
         seconds=work_clock() - started,
-        instance=worst,
+        remarks=(Note("caution", f"{out}: {_WITHOUT_UTILITY}"),) if out is not None and utility is not None else (),
+        instance=worst if utility is None else worst.with_utility(utility),
         ratio=record,
         evaluations=done,
         interrupted=stopped or interrupted(),
@@ -194,6 +207,8 @@ class _Judge:
     ) -> None:
         self._tested, self._ratio, self._seed, self._out, self._worker = tested, ratio, seed, out, Worker()
         self._welfare, self._criterion, self._utility = welfare, criterion, utility
+        self._kind = "fixed"
+        """That of the heuristic's latest answer."""
 
     def warm_up(self, problem: Problem) -> None:
         """Compiling counts towards no limit. Starting a process and loading compiled kernels does."""
@@ -223,11 +238,12 @@ class _Judge:
         row = self._worker.do(run, deadline)
         if row["status"] == "timeout" and expired(deadline):
             return None
+        self._kind = row.get("reference") or row.get("kind") or self._kind
         if row["status"] != "ok":
-            if self._may_have_no_answer(posed):
+            if self._may_have_no_answer(posed, deadline):
                 return 0.0
             if self._out is not None:
-                convert(instance, self._out)
+                _write(instance, self._out, self._utility)
             written = f", written to {self._out}" if self._out else ""
             raise InputError(f"{self._tested.name} failed on an instance{written}: {row['message']}")
         try:
@@ -239,15 +255,27 @@ class _Judge:
             attained, own = map(measure_type(self._criterion.fairness).merit, (attained, own))
         return 1.0 if attained is None or attained <= own else attained / own if own else math.inf
 
-    def _may_have_no_answer(self, instance: Problem) -> bool:
-        """Capacities that are drawn at random may not hold the minimum rates. That is no fault of the heuristic."""
+    def _may_have_no_answer(self, instance: Problem, deadline: float) -> bool:
+        """Capacities that are drawn at random may not hold the minimum rates. That is no fault of the heuristic.
+
+        It is one if an answer of the heuristic's own kind holds them.
+        """
         if self._criterion is None or not instance.min_rate.any():
             return False
-        sharing = Sharing(instance, self._criterion.fairness, self._criterion.against == "split")
-        return room_for_minimums(sharing).overloaded is not None
+        kind = self._criterion.against or self._kind
+        try:
+            return optimum_for(instance, kind, _share_of(deadline), True, self._criterion)["attained"] is None
+        except OutOfTime:
+            return True
 
     def close(self) -> None:
         self._worker.retire()
+
+
+def _write(instance: Problem, out: str | os.PathLike[str], utility: Any) -> None:
+    if utility is not None:
+        instance = replace(instance, description=f"{instance.description or ''} Caution: {_WITHOUT_UTILITY}.".strip())
+    convert(instance, out)
 
 
 def _share_of(deadline: float) -> float:

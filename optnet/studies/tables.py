@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
+from optnet.results.figures import at_least, at_most, rate
 from optnet.studies.sampling import Row, grouped
 from optnet.studies.summaries import GAPS, ROUNDING
 
@@ -29,12 +30,14 @@ def summary_table(comparison: "Comparison", _: str) -> Table:
         "seconds": "Seconds",
     }
     others, rows = [metric for metric in titles if metric in comparison.metrics], []
+    units = comparison.shared_units
     for own in comparison.summary:
-        (label, gap), *more = own["gaps"].items() or [("-", None)]
+        gaps = [[_mean(gap, None, rounding_of("gap", label)), label] for label, gap in own["gaps"].items()]
+        first, *more = gaps or [["-", "-"]]
         valid, worst = f"{own['runs'] - own['failed']}/{own['runs']}", own["worst"]
-        rest = [*(_mean(own[metric]) for metric in others), worst["instance"] if worst else "-"]
-        rows.append([own["heuristic"], valid, _mean(own[comparison.score]), _mean(gap), label, *rest])
-        rows += [["", "", "", _mean(gap), label, *[""] * len(rest)] for label, gap in more]
+        rest = [*(_mean(own[metric], units.of(metric)) for metric in others), worst["instance"] if worst else "-"]
+        rows.append([own["heuristic"], valid, _mean(own[comparison.score], units.of(comparison.score)), *first, *rest])
+        rows += [["", "", "", *gap, *[""] * len(rest)] for gap in more]
     score = _name(comparison, comparison.score).capitalize()
     header = ["Heuristic", "Valid", score, "Gap", "Gap to", *(titles[metric] for metric in others), "Worst on"]
     return Table(header, rows, comparison.caption(), {0, 4, len(header) - 1})
@@ -48,7 +51,8 @@ def instance_table(comparison: "Comparison", metric: str) -> Table:
             return "-" if own is None else "failed"
         is_bound = metric == "gap" and "bound" in (own["gap_to"] or "")
         valid = f" ({own['runs'] - own['failed']}/{own['runs']})" if own["failed"] else ""
-        return "≤ " * is_bound + _mean(own[metric]) + valid
+        unit = comparison.units_on(own["instance"]).of(metric)
+        return "≤ " * is_bound + _mean(own[metric], unit, rounding_of(metric, own["gap_to"])) + valid
 
     names, rows = [own["heuristic"] for own in comparison.summary], []
     for instance, entries in grouped(comparison.by_instance, lambda own: own["instance"]).items():
@@ -68,10 +72,11 @@ def instance_table(comparison: "Comparison", metric: str) -> Table:
 
 
 def pair_table(comparison: "Comparison", metric: str) -> Table:
+    unit = comparison.shared_units.of(metric)
     rows = [
         [
-            *(pair["first"], pair["second"], "-" if pair["mean"] is None else f"{pair['mean']:.4g}"),
-            "-" if pair["half_width"] is None else f"{pair['lower']:.4g} to {pair['upper']:.4g}",
+            *(pair["first"], pair["second"], _figure(pair["mean"], unit)),
+            "-" if pair["half_width"] is None else " to ".join(_figure(pair[end], unit) for end in ("lower", "upper")),
             *(str(pair[count]) for count in ("wins", "ties", "losses")),
             f"{pair['instances']}/{pair['instances'] + pair['left_out']}",
         ]
@@ -102,8 +107,19 @@ def _name(comparison: "Comparison", metric: str) -> str:
     return _NAMES.get(metric) or metric.replace("_", " ")
 
 
-def _mean(cell: Row | None) -> str:
+def _mean(cell: Row | None, unit: float | None = None, rounded: Callable[[float], str] | None = None) -> str:
+    """`rounded` writes a mean that is a bound."""
     if cell is None:
         return "-"
     mean, half = cell["mean"], cell["half_width"] or 0.0
-    return f"{mean:.4g}" + f" ± {half:.2g}" * (half > ROUNDING * abs(mean))
+    text = _figure(mean, unit) if rounded is None else rounded(mean)
+    return text + f" ± {rate(half, unit, digits=2)}" * (half > ROUNDING * abs(mean))
+
+
+def _figure(value: float | None, unit: float | None) -> str:
+    return rate(value, unit, digits=4)
+
+
+def rounding_of(metric: str, gap_to: str | None) -> Callable[[float], str] | None:
+    """A gap to a bound is itself an upper bound, and `gap_lower` a lower one."""
+    return {"gap": at_most, "gap_lower": at_least}.get(metric) if "bound" in (gap_to or "") else None

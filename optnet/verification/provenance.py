@@ -10,8 +10,9 @@ from typing import Any
 
 from optnet.errors import InputError, quoted
 from optnet.io.sources import RECORDED_OPTIONS
+from optnet.problem.curves import PythonCurve
 from optnet.problem.problem import Problem
-from optnet.problem.provenance import record_of
+from optnet.problem.provenance import demand_hash, record_of
 from optnet.verification.audit import Claim
 from optnet.verification.corrections import may_be_read_differently, now_read_differently
 
@@ -34,14 +35,11 @@ def problem_of(result: Claim, source: str | os.PathLike[str], load: Callable[[di
 
     A file that `convert` or `design` wrote holds their effect already, so it is also tried as it stands.
     """
-    options, edits = _with_flows_found(result, source), _edits(result)
-
-    def fits(problem: Problem) -> bool:
-        return problem.hash in hashes_of(result) and not has_other_demands(problem, result)
+    options, edits = _with_flows_found(result, source), recorded_edits(result)
 
     def as_it_stands() -> Problem | None:
         with contextlib.suppress(InputError):
-            if (options or edits) and fits(plain := load({})):
+            if (options or edits) and is_for(plain := load({}), result):
                 return plain
         return None
 
@@ -55,13 +53,26 @@ def problem_of(result: Claim, source: str | os.PathLike[str], load: Callable[[di
                 return load({})  # the options are not at fault, and `why_another_problem` says what is
         raise InputError(_with_advice(refusal.args[0], result, source)) from None
     problem = _replayed(problem, edits)
-    return problem if fits(problem) else as_it_stands() or problem
+    return problem if is_for(problem, result) else as_it_stands() or problem
+
+
+def is_for(problem: Problem, result: Claim) -> bool:
+    """The one rule by which `verify` and `read_result` take a problem."""
+    return problem.hash in hashes_of(result) and not has_other_demands(problem, result)
 
 
 def has_other_demands(problem: Problem, result: Claim) -> bool:
     """The hash leaves out demands that set no peak or weight. Tables and the rules that scale demands use them."""
-    recorded = _record(result).get("demand_sum")
-    return isinstance(recorded, int | float) and _differ(recorded, record_of(problem)["demand_sum"])
+    return _record(result).get("demand_hash") not in (None, demand_hash(problem))
+
+
+def is_its_source(problem: Problem, result: Claim) -> bool:
+    source = problem.provenance.source
+    return source is not None and _origin({"source": source}) == _origin(_record(result))
+
+
+def python_utilities(problem: Problem) -> dict[int, PythonCurve]:
+    return {flow: curve for flow, curve in problem.flows.utility.items() if isinstance(curve, PythonCurve)}
 
 
 def why_another_problem(problem: Problem, result: Claim) -> str:
@@ -81,22 +92,32 @@ def edits_text(edits: Sequence[Any]) -> str:
     return ", then ".join(calls) + f" and {len(edits) - _EDITS_NAMED} more" * (len(edits) > _EDITS_NAMED)
 
 
+def options_text(options: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {quoted(value)}" for name, value in options.items())
+
+
 def _differences(problem: Problem, result: Claim) -> Iterator[str]:
     there, here = _record(result), json.loads(json.dumps(record_of(problem)))
     if _all_options(result).get("utility") == "python":
-        yield "it was made with a Python utility, which only `problem.with_utility` can give this one"
+        yield "it was made with a Python utility, " + (
+            "and this one has its own"
+            if python_utilities(problem)
+            else "which only `problem.with_utility` can give this one"
+        )
     said = list(_other_making(result, here))
     yield from said
     for key, what in _SIZES.items():
         if isinstance(there.get(key), int | float) and _differ(there[key], here[key]):
             yield f"{what} is {quoted(there[key]).removesuffix('.0')} in the result, and {here[key]:.10g} here"
+    if problem.hash in hashes_of(result):
+        yield "the flows' demands differ"
     if there and not said and "utility" not in _all_options(result):
         cause = "the file, or the problem in Python, was changed" if here["source"] else "their data differ"
         yield f"both were made in the same way, so {cause}"
 
 
 def _other_making(result: Claim, here: Mapping[str, Any]) -> Iterator[str]:
-    there, options = _record(result), _options(result)
+    there, options = _record(result), recorded_options(result)
     if there and _origin(there) != _origin(here):
         yield f"it was made from {_origin(there)}, and this one from {_origin(here)}"
     for name in RECORDED_OPTIONS:
@@ -104,7 +125,7 @@ def _other_making(result: Claim, here: Mapping[str, Any]) -> Iterator[str]:
             flag = "--seed" if name == "traffic_seed" else f"--{name.replace('_', '-')}"
             theirs, ours = ("not given" if value is None else quoted(value) for value in (theirs, ours))
             yield f"{flag} is {theirs} in the result, and {ours} here"
-    if there and (edits := _edits(result)) != here["edits"]:
+    if there and (edits := recorded_edits(result)) != here["edits"]:
         theirs, ours = (edits_text(own) or "no edit" for own in (edits, here["edits"]))
         yield f"its problem had {theirs}, and this one has {ours}"
 
@@ -131,11 +152,11 @@ def _all_options(result: Claim) -> Mapping[str, Any]:
     return options if isinstance(options := result.get("options"), Mapping) else {}
 
 
-def _options(result: Claim) -> dict[str, Any]:
+def recorded_options(result: Claim) -> dict[str, Any]:
     return {name: value for name, value in _all_options(result).items() if name in RECORDED_OPTIONS}
 
 
-def _edits(result: Claim) -> list[Mapping[str, Any]]:
+def recorded_edits(result: Claim) -> list[Mapping[str, Any]]:
     edits = _record(result).get("edits")
     return edits if isinstance(edits, list) and all(isinstance(edit, Mapping) for edit in edits) else []
 
@@ -155,7 +176,7 @@ def _replayed(problem: Problem, edits: Sequence[Mapping[str, Any]]) -> Problem:
 
 def _with_flows_found(result: Claim, source: str | os.PathLike[str]) -> dict[str, Any]:
     """The file of flows may have moved along with the problem's, or the command may now run in another folder."""
-    options, first = _options(result), _record(result).get("source")
+    options, first = recorded_options(result), _record(result).get("source")
     if isinstance(flows := options.get("flows"), str) and isinstance(first, str) and not os.path.exists(flows):
         with contextlib.suppress(ValueError):
             beside = os.path.join(os.path.dirname(source), os.path.relpath(flows, os.path.dirname(first) or "."))
@@ -166,8 +187,8 @@ def _with_flows_found(result: Claim, source: str | os.PathLike[str]) -> dict[str
 def _with_advice(refusal: str, result: Claim, source: str | os.PathLike[str]) -> str:
     if advice := may_be_read_differently(result, source):
         return f"{refusal.rstrip('.')}. {advice}"
-    if not (options := _options(result)):
+    if not (options := recorded_options(result)):
         return refusal
     origin = f" from {_origin(_record(result))}" * bool(_record(result))
-    shaped = ", ".join(f"{name} = {quoted(value)}" for name, value in options.items())
+    shaped = options_text(options)
     return f"{refusal.rstrip('.')}. The result was made{origin} with these options, which apply here too: {shaped}"

@@ -81,6 +81,15 @@ def _lower_the_optimum(data):
     optimum["allocation"]["rates"] = data["answers"][4]["rates"]
 
 
+def _without_optimum(row):
+    row |= dict.fromkeys(["optimum", "gap", "gap_lower", "gap_to"]) | {"optimum_status": "bounded"}
+
+
+def _interrupt(data, missing):
+    del data["rows"][-1], data["answers"][-1], data["optima"][-1]
+    data |= {"interrupted": True, "missing": missing}
+
+
 FORGERIES = {
     "objective is given": lambda data: data["rows"][0].update(objective=1.0),
     "gap is given": lambda data: data["rows"][0].update(gap=0.1),
@@ -90,6 +99,15 @@ FORGERIES = {
     "another question": lambda data: data["answers"][2].update(optimum=data["answers"][1]["optimum"]),
     "its optimum: ": _lower_the_optimum,
     "not one row for each": lambda data: (data["rows"].pop(0), data["answers"].pop(0)),
+    "`optima` holds one": lambda data: _without_optimum(data["rows"][0]),
+    "`optima`: optimum is given": lambda data: data["optima"][1].update(optimum=1e9),
+    "`optima`: attained is given": lambda data: data["optima"][1].update(attained=1e9),
+    "belongs to no row": lambda data: data["optima"].append(data["optima"][0]),
+    "`missing` is given as 0, but is 1": lambda data: _interrupt(data, 0),
+    "`missing` is given as 7, but is 1": lambda data: _interrupt(data, 7),
+    "`missing` is given as 2, but is 0": lambda data: data.update(interrupted=True, missing=2),
+    "`reference` is 'none'": lambda data: data["options"].update(reference="none"),
+    "the unit of": lambda data: data["instances"]["two-links"].update(unit=1e9),
     "wrong, and so are the samples": lambda data: data["instances"]["two-links"].update(drawn=True),
 }
 
@@ -99,6 +117,32 @@ def test_forgeries_are_refuted_even_with_summaries_to_match(sweep, reason):
     FORGERIES[reason](data := copy.deepcopy(sweep.to_dict()))
     (found,) = optnet.verify(PROBLEMS, comparison_from(data)).reasons
     assert reason in found
+
+
+def test_what_is_left_out_of_a_comparison_is_taken_on_trust(sweep):
+    def newly_trusted():
+        verdict = optnet.verify(PROBLEMS, comparison_from(data))
+        assert verdict.holds
+        return " ".join(set(verdict.trusted) - set(optnet.verify(PROBLEMS, sweep).trusted))
+
+    _interrupt(data := copy.deepcopy(sweep.to_dict()), 1)
+    assert "an interruption" in newly_trusted()
+    data = copy.deepcopy(sweep.to_dict())
+    _without_optimum(data["rows"][-1])
+    data["answers"][-1]["optimum"] = None
+    del data["optima"][-1]
+    assert "no optimum or bound was found for 1 of" in newly_trusted()
+    (data := copy.deepcopy(sweep.to_dict()))["optima"][1]["allocation"]["mean"] = 1
+    assert "'mean'" in newly_trusted()
+    (data := copy.deepcopy(sweep.to_dict()))["options"]["top"] = 1
+    assert "records top = 1" in optnet.verify(optnet.load("two-links"), data).reasons[0]
+
+
+@pytest.mark.parametrize("rule", ["max-min", "min-max-utilisation"])
+def test_an_honest_comparison_is_proven(rule):
+    problem = optnet.load("two-links", demand_as="none").edit(demand=1)
+    found = optnet.compare(problem, "ecmp", fairness=rule, workers=1)
+    assert found.rows[0]["gap"] is not None and optnet.verify(problem, found).proven
 
 
 def test_a_forged_summary_is_refuted(sweep):
@@ -138,6 +182,9 @@ def test_stress_by_utilisation_reports_the_true_ratio_of_its_instance():
         ("compare two-links --metric gap", "give one of them too"),
         ("compare two-links --paired --metric value", "--metric must be one of"),
         ("compare two-links --paired --heuristic gba", "at least twice"),
+        ("compare two-links --no-keep-answers", "only with --fairness"),
+        ("compare ring:size=1e+3", "takes only parameters"),
+        ("stress two-links worst.yaml --scale-demands 2", "draws the demands anew"),
         ("stress two-links worst.yaml --fairness max-min", "give --heuristic too"),
     ],
 )

@@ -1,5 +1,6 @@
 """A result says where its problem came from, and gets one verdict however it is handed over."""
 
+import hashlib
 import json
 import shutil
 
@@ -37,6 +38,7 @@ def test_a_result_records_its_source_options_and_edits():
         "options": {"top": 2, "without_link": ["ac"]},
         "edits": [{"capacity": {"ab": 12}}, {"weight": [1, 2]}],
         **{"links": 3, "flows": 2, "capacity_sum": 2 * (12 + 6 + 8), "demand_sum": 12},
+        "demand_hash": hashlib.sha256(problem.flows.demand.astype("<f8").tobytes()).hexdigest()[:16],
     }
     made = optnet.generate("waxman", size=8, players=2, seed=3).provenance.made_by
     assert made == "generate('waxman', size=8, players=2, seed=3)"
@@ -146,3 +148,73 @@ def test_a_python_utility_is_asked_for(cli, write):
     assert "made with a Python utility" in cli("verify", "parking-lot", path := write(result.to_json())).out
     assert optnet.verify(optnet.load("parking-lot").with_utility(cp.sqrt), path) == optnet.verify("parking-lot", result)
     assert optnet.read_result(path, result.problem).objective == result.objective
+
+
+@pytest.mark.parametrize("rule", ["proportional", "max-concurrent"])
+@pytest.mark.parametrize("demand", [[2, 1], [2, 4]])
+def test_verify_and_read_result_refuse_the_same_demands(rule, demand):
+    problem = optnet.load("two-links", demand_as="none").edit(demand=[1, 2])
+    result, other = optnet.allocate(problem, rule).to_dict(), problem.edit(demand=demand)
+    assert "the flows' demands differ" in optnet.verify(other, result).reasons[0]
+    with pytest.raises(optnet.InputError, match="the flows' demands differ"):
+        optnet.read_result(result, other)
+
+
+def claiming(result, **shaping):
+    written = result.to_dict()
+    written["options"] |= shaping
+    written["provenance"]["options"] |= shaping
+    return written
+
+
+@pytest.mark.parametrize(
+    "shaping", [{"without_link": ["ac"]}, {"top": 1}, {"demand_as": "none"}, {"duplex": "shared"}, {"candidates": 1}]
+)
+def test_shaping_that_the_problem_contradicts_is_refuted(shaping, tmp_path):
+    optnet.convert(SQUARE, converted := tmp_path / "converted.json")
+    forged = claiming(optnet.allocate(SQUARE), **shaping)
+    for problem in SQUARE, converted, optnet.load(SQUARE):
+        assert optnet.verify(problem, forged).reasons[0].startswith(f"the result records {next(iter(shaping))} = ")
+    optnet.convert(shaped := optnet.load(SQUARE, **shaping), converted)
+    assert optnet.verify(converted, optnet.allocate(shaped)).proven
+
+
+def test_the_verdict_says_what_became_of_the_shaping(tmp_path, verdicts):
+    result = optnet.allocate(optnet.load(SQUARE, scale_demands=2))
+    assert (
+        verdicts(SQUARE, result).recomputed[0].startswith("the result is for the problem read with scale_demands = 2")
+    )
+    optnet.convert(result.problem, converted := tmp_path / "converted.json")
+    assert "as it stands; the recorded scale_demands = 2" in verdicts(converted, result).recomputed[0]
+    forged = claiming(optnet.allocate(SQUARE), scale_demands=100)
+    assert "fits its own source without that" in verdicts(SQUARE, forged).trusted[0]
+    forged["provenance"]["options"].clear()
+    assert "but not given in its `provenance`" in verdicts(SQUARE, forged).reasons[0]
+    (forged := optnet.allocate(SQUARE).to_dict())["provenance"]["edits"] = [{"without_flows": ["one"]}]
+    assert "but the problem has 'one'" in verdicts(SQUARE, forged).reasons[0]
+
+
+def test_a_utility_is_lent_only_to_flows_without_a_python_one():
+    problem = optnet.load("parking-lot")
+    result = optnet.allocate(problem, utility=lambda rate: rate**0.9)
+    assert "this one has its own" in optnet.verify(problem.with_utility(lambda rate: rate**0.1), result).reasons[0]
+    first, second = problem.flow_ids[:2]
+    partly = problem.with_utility({first: lambda rate: rate**0.1})
+    assert optnet.verify(partly, optnet.allocate(partly, utility={second: lambda rate: rate**0.9})).proven
+
+
+def test_a_dictionary_shares_no_record_with_the_problem():
+    result = optnet.allocate(optnet.load(SQUARE, without_link="ac").edit(weight={"one": 2}))
+    before, written = result.to_json(), result.to_dict()
+    written["provenance"]["edits"][0]["weight"]["one"] = 99
+    for options in written["options"], written["provenance"]["options"]:
+        options["without_link"].clear()
+    assert result.to_json() == before
+
+
+def test_a_result_that_was_read_is_checked_as_it_is_now():
+    problem = optnet.load("two-links")
+    read = optnet.read_result(optnet.equilibrium(problem).to_dict(), problem)
+    assert optnet.verify(problem, read).proven
+    read.routes["one"][:] = set(problem.link_ids) - set(read.routes["one"])
+    assert read.to_dict()["routes"] == read.routes and not optnet.verify(problem, read).holds

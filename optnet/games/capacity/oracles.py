@@ -104,6 +104,11 @@ def play_in_order(
     )
 
 
+def dynamics(game: CapacityGame, max_rounds: int | None = None, deadline: float = math.inf) -> tuple[Floats, int, int]:
+    """`play_in_order` with the links as they are listed."""
+    return play_in_order(game, Turns("round-robin", game.problem.link_ids, noun="link"), False, max_rounds, deadline)
+
+
 def _profile(
     problem: Problem, state: object, argument: str, fairness: Any = None, payoff: str | None = None
 ) -> tuple[CapacityGame, Floats, tuple[Note, ...]]:

@@ -1,4 +1,4 @@
-"""The paper's two algorithms, best responses in closed form, and their dynamics."""
+"""The paper's two algorithms, and best responses in closed form."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,6 @@ import numpy as np
 
 from optnet.allocation.solving.max_min import max_min_rates
 from optnet.games.capacity.rules import CapacityGame
-from optnet.games.rounds import play_rounds
 from optnet.problem.arrays import Floats, Ints
 
 _SETTLED = 1e-10
@@ -108,13 +107,3 @@ def take_turn(game: CapacityGame, shares: Floats, link: int, entries: Ints) -> b
     if gains:
         shares[entries] = response
     return gains
-
-
-def dynamics(game: CapacityGame, max_rounds: int | None = None, deadline: float = math.inf) -> tuple[Floats, int, int]:
-    """From the one-step profile, links respond in turn while that changes any rate. Returns shares, rounds, moves."""
-    shares, links = one_step(game), [(link, own) for link, own in enumerate(entries_by_link(game)) if len(own)]
-
-    def one_round() -> Iterator[int]:
-        return (take_turn(game, shares, link, entries) for link, entries in links)
-
-    return shares, *play_rounds(one_round, max_rounds=max_rounds, deadline=deadline)

@@ -41,6 +41,11 @@ class Measure:
         """More is better. The merit of a merit is the value again."""
         return (1 / value if value else math.inf) if cls.is_cost else value
 
+    @classmethod
+    def is_rate(cls, problem: Problem) -> bool:
+        """Whether the value counts in the problem's unit."""
+        return False
+
     def checked(self, allocation: Allocation) -> Allocation:
         """As it is scored. Raises Refuted if the rule does not allow it."""
         require_feasible(self.problem, allocation.rates, allocation.loads, "rates")
@@ -68,6 +73,10 @@ class Measure:
 class EqualUtility(Measure):
     name = "equal-utility rate"
     meaning = "the rate which, given to every flow, has the same total utility"
+
+    @classmethod
+    def is_rate(cls, problem: Problem) -> bool:
+        return True
 
     @cached_property
     def counted(self) -> np.ndarray:
@@ -140,6 +149,10 @@ class LeastLevel(Measure):
     name = "least level"
     meaning = "the least of a flow's rate over its weight"
     has_levels = True
+
+    @classmethod
+    def is_rate(cls, problem: Problem) -> bool:
+        return bool((problem.weight == 1).all())
 
     @cached_property
     def counted(self) -> np.ndarray:

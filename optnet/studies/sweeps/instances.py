@@ -10,6 +10,7 @@ import numpy as np
 
 from optnet.generators.families import Instance, listed_instances
 from optnet.problem.problem import SHARING_KEYS, Problem
+from optnet.problem.provenance import demand_hash
 from optnet.studies.sampling import Sampling
 from optnet.studies.scores.criterion import Criterion
 from optnet.studies.sweeps.snapshot import version_of
@@ -35,12 +36,10 @@ def _drawn_with_utility(draw: Callable[..., Problem], utility: Any, seed: int) -
 def identity(instance: Instance, criterion: Criterion | None) -> str:
     """What settles its scores and optima, on any machine."""
     if not isinstance(problem := instance.source, Problem):
-        return instance.key.partition("+")[0]
+        return instance.key.partition("+")[0]  # a utility follows it; a family's parameters are only digits
     if criterion is None or not criterion.fairness.scales_demands:
         return problem.hash
-    # The hash holds demands only as the peaks or weights that they stand for.
-    demands = np.nan_to_num(problem.flows.demand.astype("<f8"), nan=-1.0)
-    return f"{problem.hash}/{hashlib.sha256(demands.tobytes()).hexdigest()[:16]}"
+    return f"{problem.hash}/{demand_hash(problem)}"
 
 
 def sampling_of(instances: Sequence[Instance], criterion: Criterion | None) -> Sampling:

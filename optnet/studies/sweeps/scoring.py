@@ -14,12 +14,13 @@ from optnet.verification.splits import read_splits
 
 def score(problem: Problem, answer: Any, criterion: Criterion | None = None) -> dict[str, Any]:
     """Part of a row. An answer that fails its check gets a status that says why, and no figures."""
+    given = Answer(problem, answer)
     try:
-        if criterion is None:
-            return _score_by_total(problem, Answer(problem, answer))
-        return score_by_rule(problem, Answer(problem, answer), criterion)
+        return _score_by_total(problem, given) if criterion is None else score_by_rule(problem, given, criterion)
     except Refuted as fault:
-        return {"status": "overloaded" if isinstance(fault, Overloaded) else "invalid", "message": str(fault)}
+        failure = {"status": "overloaded" if isinstance(fault, Overloaded) else "invalid", "message": str(fault)}
+        has_kind = criterion is not None and any(given.part(name) is not None for name in ("routes", "rates", "splits"))
+        return failure | ({"kind": given.kind} if has_kind else {})
 
 
 def _score_by_total(problem: Problem, answer: Answer) -> dict[str, Any]:

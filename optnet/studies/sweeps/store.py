@@ -48,9 +48,14 @@ class Store:
 
     def find(self, job: Job) -> Row | None:
         """The outcome of this very job, if the files that it read are unchanged."""
-        outcome = self.outcomes.get(job.key) or self.outcomes.get(job.former_key or "")
+        outcome = self.outcomes.get(job.key) or self._former(job)
         read = outcome.get("inputs", {}) if outcome else {}
         return outcome if all(self._digest_of(path) == digest for path, digest in read.items()) else None
+
+    def _former(self, job: Job) -> Row | None:
+        """What optnet 0.1.0 refused may be an answer now, and what crashed there may run."""
+        outcome = self.outcomes.get(job.former_key or "")
+        return outcome if outcome and outcome.get("status") in (None, "ok", "timeout") else None
 
     def keep(self, job: Job, outcome: Row) -> None:
         with self._lock:
