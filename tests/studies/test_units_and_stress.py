@@ -1,13 +1,18 @@
 """A comparison's figures as people read them, what `stress` hands back, and what optnet 0.1.0 left of both."""
 
 import json
+import math
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
 import optnet
+from optnet.games.routing.welfare import TOTAL
 from optnet.generators.families import FAMILIES, Instance
 from optnet.studies.comparison import Comparison, columns_of
+from optnet.studies.scores.criterion import criterion_of
+from optnet.studies.stress import _Judge
 from optnet.studies.sweeps.heuristics import Heuristic
 from optnet.studies.sweeps.instances import identified
 from optnet.studies.sweeps.jobs import Run
@@ -65,11 +70,12 @@ def test_stress_keeps_its_utility_and_says_that_the_file_lacks_it(tmp_path):
 
 
 def test_stress_reports_a_heuristic_whose_routes_miss_minimum_rates_that_others_hold():
-    problem = optnet.load("two-links").edit(min_rate=3)
-    scoring = {"heuristic": "shortest-path", "fairness": "max-min", "evaluations": 12}
-    with pytest.raises(optnet.InputError, match="failed on an instance"):
-        optnet.stress(problem, **scoring)
-    assert optnet.stress(problem, against="fixed", **scoring).evaluations == 12
+    problem = optnet.load("two-links").edit(capacity=[1, 10], min_rate=3)
+    judge = _Judge(Heuristic.of("shortest-path"), "poa", TOTAL, 0, None, criterion_of("max-min", None, False, None))
+    with closing(judge):
+        assert judge.badness(problem.edit(capacity=[1, 5]), math.inf) == 0
+        with pytest.raises(optnet.InputError, match="failed on an instance"):
+            judge.badness(problem, math.inf)
 
 
 def test_a_stress_result_of_the_first_release_opens(tmp_path):
