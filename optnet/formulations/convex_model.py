@@ -27,14 +27,14 @@ class ConvexModel(cp.Problem, Extensible):
     added: tuple[tuple[str, Any], ...] = ()
     """The user's constraints, with their names."""
     has_own_objective = True
-    carried: tuple[str, ...] = ("origin", "added", "has_own_objective", "objective_unit")
+    carried: tuple[str, ...] = ("built_from", "added", "has_own_objective", "objective_unit")
     """The attributes that a derived model keeps. A subclass adds its own."""
 
     def described(self, origin: Origin) -> Self:
         """All that it holds by now is the builder's."""
-        self.origin, self.added = origin, ()
+        self.built_from, self.added = origin, ()
         for variable in self.variables():
-            variable.origin = origin  # type: ignore[attr-defined]
+            variable.built_from = origin  # type: ignore[attr-defined]
         return self
 
     def with_constraints(self, *constraints: Any, **named: Any) -> Self:

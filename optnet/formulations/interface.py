@@ -47,14 +47,12 @@ class Reading:
     """More keys for the result's JSON, which the builder's check reads."""
     is_faithful: bool = True
     """False if making it fit moved it so far that the solver's verdict no longer applies."""
-    problem: Problem | None = None
-    """The part of the problem that it is about, if not the whole."""
 
 
 class Extensible:
     """Flows and links go by their ids, and quantities count in the problem's units."""
 
-    origin: Origin
+    built_from: Origin
 
     def rate_of(self, flow: object, link: object = None) -> Any:
         """The flow's rate; with `link`, the part of it that crosses that link."""
@@ -69,7 +67,7 @@ class Extensible:
         return self.quantity(Term(USES, (str(flow), str(link))))
 
     def quantity(self, term: Term) -> Any:
-        origin, (first, *links) = self.origin, term.arguments
+        origin, (first, *links) = self.built_from, term.arguments
         if term.name == LOAD:
             found = self._load(origin.link(first))
         elif term.name == USES:
@@ -86,11 +84,11 @@ class Extensible:
 
     def arguments(self) -> Mapping[str, Any]:
         """The builder's, as they are now."""
-        return self.origin.arguments
+        return self.built_from.arguments
 
     def typical(self, term: Term) -> float:
         """About how large this rate or load may be, so that a solver can be given numbers near 1."""
-        capacity = self.origin.problem.capacity
+        capacity = self.built_from.problem.capacity
         return float(np.median(capacity[capacity > 0])) if capacity.any() else 1.0
 
     def _rate(self, flow: int) -> Any:
@@ -110,7 +108,9 @@ class Extensible:
         raise NotImplementedError
 
     def _lacks(self, what: str) -> NotApplicableError:
-        return NotApplicableError(f"{self.origin.problem.name}: the model of `{self.origin.builder}` has no {what}")
+        return NotApplicableError(
+            f"{self.built_from.problem.name}: the model of `{self.built_from.builder}` has no {what}"
+        )
 
 
 def named_constraints(

@@ -32,22 +32,22 @@ class Program(Extensible, pyo.ConcreteModel):
 
     def described(self, origin: Origin) -> Self:
         """All that it holds by now is the builder's."""
-        self.origin = origin
-        if self.component("marked") is None:
-            self.marked, self.added = pyo.Expression(pyo.Any), pyo.Constraint(pyo.Any)
+        self.built_from = origin
+        if self.component("marked_quantities") is None:
+            self.marked_quantities, self.users_constraints = pyo.Expression(pyo.Any), pyo.Constraint(pyo.Any)
         self.marked_terms: dict[Term, int] = {}
-        self.own_components = frozenset(self.component_map()) - {"added"}
+        self.own_components = frozenset(self.component_map()) - {"users_constraints"}
         self.own_objective = (self.objective.expr, self.objective.sense)
         return self
 
     def with_constraints(self, *constraints: Any, **named: Any) -> Self:
         """A new model with these too. A keyword gives a constraint its name."""
         model = self._derived()
-        for name, constraint in named_constraints(constraints, named, list(self.added)):
+        for name, constraint in named_constraints(constraints, named, list(self.users_constraints)):
             if isinstance(constraint, bool):
-                model.added[name] = (None, model._never_and_always(), 0 if constraint else -1)
+                model.users_constraints[name] = (None, model._never_and_always(), 0 if constraint else -1)
             elif isinstance(constraint, RelationalExpression):
-                model.added[name] = model._adopted(constraint, name)
+                model.users_constraints[name] = model._adopted(constraint, name)
             else:
                 raise not_a_constraint(name, constraint, "Pyomo")
         return model
@@ -63,6 +63,7 @@ class Program(Extensible, pyo.ConcreteModel):
         model.objective.set_value(model._adopted(expression, "the objective"))
         model.objective.set_sense(pyo.maximize if maximise else pyo.minimize)
         model.objective.activate()
+        model.own_objective = (None, None)
         return model
 
     def clone(self, memo: dict[Any, Any] | None = None) -> Self:
@@ -106,27 +107,27 @@ class Program(Extensible, pyo.ConcreteModel):
 
     def _never_and_always(self) -> Any:
         """Pyomo takes no constraint that it can see to be constant."""
-        if "zero" not in self.marked:
-            self.marked["zero"] = 0
-        return self.marked["zero"]
+        if "zero" not in self.marked_quantities:
+            self.marked_quantities["zero"] = 0
+        return self.marked_quantities["zero"]
 
     def _marked(self, expression: Any, term: Term) -> Any:
         if term not in self.marked_terms:
             self.marked_terms[term] = len(self.marked_terms)
-            self.marked[self.marked_terms[term]] = expression
-        return self.marked[self.marked_terms[term]]
+            self.marked_quantities[self.marked_terms[term]] = expression
+        return self.marked_quantities[self.marked_terms[term]]
 
     def _adopted(self, expression: Any, what: str) -> Any:
         """The same expression over this model's components."""
         counterparts, terms = {}, dict[int, list[Term]]()
         for part in _components_in(expression):
             owner = part.model()
-            if getattr(owner, "origin", None) is not self.origin:
+            if getattr(owner, "built_from", None) is not self.built_from:
                 raise InputError(
                     f"{what} holds {quoted(part.name)}, which is not of this model. Take quantities from the model "
                     "that you extend, and attach a variable of your own to it first: `model.mine = pyo.Var()`"
                 )
-            if part.parent_component() is owner.marked:
+            if part.parent_component() is owner.marked_quantities:
                 if id(owner) not in terms:
                     terms[id(owner)] = list(owner.marked_terms)
                 counterparts[id(part)] = self.quantity(terms[id(owner)][part.index()])

@@ -7,13 +7,14 @@ from enum import Enum, auto
 
 import numpy as np
 
-from optnet.errors import InputError
+from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.formulations.interface import Reading
 from optnet.results.formula import USES, VARIABLE, Constraint, Formula, Span, Term, Variable
 from optnet.verification.lagrangian import Multipliers
 
 _STEP = 1e-3
 _WELL_SCALED = 1e2
+_LEAST_COEFFICIENT, _WIDEST_RANGE = 1e-6, 1e13
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,9 @@ class Attempt:
     reading: Reading
     variables: Mapping[str, float]
     evidence: Sequence[Multipliers] = ()
-    """One set, or one for each level; none for an integer model."""
+    """One set, then one for each level; none without prices."""
+    duals: Mapping[str, float] | None = None
+    """By name: how fast the objective changes with each limit."""
     gap: float | None = None
     """How much better an objective could be, by the solver's word."""
     bound: float | None = None
@@ -72,6 +75,8 @@ class Judgement(Enum):
     BROKEN = auto()
     """It breaks a constraint of the user's."""
     FEASIBLE = auto()
+    NEAR = auto()
+    """Its objective meets the bound, but not every rate is proven."""
     OPTIMAL = auto()
 
 
@@ -97,8 +102,7 @@ class Sizes:
             terms = {} if row.formula is None else row.formula.terms
             sought = {term for term in terms if term.name == VARIABLE and term.arguments[0] in unknown}
             known = Formula({term: factor for term, factor in terms.items() if term not in sought})
-            limit = max([abs(end) for end in (row.lower, row.upper) if math.isfinite(end)], default=0.0)
-            if sought and (size := self.of(known) if known.terms else limit):
+            if sought and (size := self._change(known) if known.terms else row.reach):
                 for term in sought:
                     (beside if known.terms else alone).setdefault(term.arguments[0], []).append(size / abs(terms[term]))
         return beside or alone
@@ -109,6 +113,17 @@ class Sizes:
         return 1.0 if term.name == USES else self._typical(term)
 
     def of(self, formula: Formula | None) -> float:
+        """What to divide it by. A solver drops a tiny coefficient, and an integer variable cannot be scaled."""
+        size, terms = self._change(formula), formula.terms.items() if formula else ()
+        own = {term: abs(factor) * self.of_quantity(term) for term, factor in terms if term.name == VARIABLE}
+        if own and own[least := min(own, key=own.__getitem__)] * _WIDEST_RANGE < size:
+            raise NotApplicableError(
+                f"the variable {quoted(str(least))} stands beside terms {size / own[least]:.1g} times as large, which "
+                "is beyond a solver; let it count in larger steps"
+            )
+        return min(size, min(own.values(), default=math.inf) / _LEAST_COEFFICIENT)
+
+    def _change(self, formula: Formula | None) -> float:
         """By how much it changes when one of its quantities changes by its own size."""
 
         def span_of(term: Term) -> Span:

@@ -18,6 +18,8 @@ from optnet.verification.audit import Audit, Claim, Refuted
 from optnet.verification.lagrangian import Lagrangian, Multipliers
 from optnet.verification.models import Bound, ModelCheck, Objective, State
 
+OBJECTIVE = "the objective"
+"""Its name among the values that no formula holds."""
 _TINY = 1e-9
 
 
@@ -56,7 +58,7 @@ class Recheck:
         for row in self.constraints:
             if row.formula is None:
                 value = unstored[row.name]
-                low, high = (value + way * OPTIMAL_GAP * max(abs(value), 1.0) for way in (-1, 1))
+                low, high = (value + way * OPTIMAL_GAP * (row.reach or 1.0) for way in (-1, 1))
             else:
                 value, (low, high) = row.formula.value(values.exact), row.formula.span(values.blurred)
             if not (low <= row.upper and high >= row.lower):
@@ -66,7 +68,7 @@ class Recheck:
 
     def objective(self, state: State, variables: Mapping[str, Variable], unstored: Mapping[str, float]) -> Objective:
         if self.goal is None:
-            return Objective.relative(unstored["objective"], _TINY)
+            return Objective.relative(unstored[OBJECTIVE])
         if isinstance(self.goal, str):
             return self.own.objective(state)
         values = _Values(state, variables)
@@ -140,14 +142,17 @@ class _Values:
             raise Refuted(f"variables: {quoted(term.arguments[0])} is missing")
         return value
 
+    def _floor(self, term: Term) -> float:
+        return _TINY if term.name in (VARIABLE, USES) else self._state.floor_of(term)
+
     def size(self, term: Term) -> float:
         """Its value, or for one near 0, a million times what a solver cannot tell from 0."""
-        floor = _TINY if term.name in (VARIABLE, USES) else self._state.negligible
-        return abs(self.exact(term)) + floor / OPTIMAL_GAP
+        return abs(self.exact(term)) + self._floor(term) / OPTIMAL_GAP
 
     def blurred(self, term: Term) -> Span:
-        is_whole = term.name == USES or (
-            term.name == VARIABLE and self._variables.get(term.arguments[0], Variable()).is_whole
-        )
-        blur = OPTIMAL_GAP * (abs(self.exact(term)) if is_whole else self.size(term))
-        return self.exact(term) - blur, self.exact(term) + blur
+        """A value that a solver cannot tell from 0 may be 0. A whole one is off only as far as its coefficient is."""
+        value = self.exact(term)
+        is_whole = term.name == USES or (term.name == VARIABLE and self._variables[term.arguments[0]].is_whole)
+        blur = abs(value) * (0.1 * OPTIMAL_GAP if is_whole else OPTIMAL_GAP)
+        ends = [value - blur, value + blur, *[0.0] * (abs(value) <= self._floor(term))]
+        return min(ends), max(ends)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from optnet.errors import quoted
-from optnet.modelling.check import Recheck
+from optnet.modelling.check import OBJECTIVE, Recheck
 from optnet.modelling.records import read_conflict, read_constraints, read_goal, read_levels, read_variables
 from optnet.modelling.result import BUILDERS_OWN, BY_PRICES
 from optnet.problem.problem import Problem
@@ -13,7 +13,6 @@ from optnet.verification.audit import (
     Audit,
     Claim,
     Refuted,
-    agree,
     amounts,
     mapping,
     number,
@@ -41,7 +40,7 @@ def check_solved(problem: Problem, claim: Claim, audit: Audit) -> None:
     state = recheck.state(claim)
     _check_loads(state, claim)
     unstored = {row.name: number(row.value, f"{row.name}: value") for row in constraints if row.formula is None}
-    unstored |= {} if goal is not None else {"objective": number(claim.get("objective"), "objective")}
+    unstored |= {} if goal is not None else {OBJECTIVE: number(claim.get("objective"), "objective")}
     audit.trusted += [f"the value of {name}, which no stored formula holds" for name in unstored]
     audit.trusted += [f"the value of the builder's variable {quoted(k)}" for k, v in variables.items() if v.is_builders]
     _check_values(constraints, recheck.checked(state, variables, unstored), audit)
@@ -62,7 +61,9 @@ def check_solved(problem: Problem, claim: Claim, audit: Audit) -> None:
         return
     if math.isfinite(bound) and not _meets_own_bound(recheck, state, objective, bound):
         audit.trusted.append(f"the bound, which rests on the solver ({proof})")
-    audit.trusted += ["the prices and duals, which are the solver's"] * bool(evidence)
+    audit.trusted += ["the prices and duals, which are the solver's"] * (
+        bool(evidence) or any(row.dual is not None for row in constraints)
+    )
 
 
 def _meets_own_bound(recheck: Recheck, state: State, objective: Objective, bound: float) -> bool:
@@ -93,8 +94,7 @@ def _check_values(claimed: Sequence[Constraint], actual: Sequence[Constraint], a
         assert row.value is not None
         if given.value is None and not math.isfinite(row.value):
             continue
-        scale = max([abs(end) for end in (row.lower, row.upper) if math.isfinite(end)], default=0.0)
-        if not abs((value := number(given.value, f"{row.name}: value")) - row.value) <= 1e-9 * scale:
+        if not abs((value := number(given.value, f"{row.name}: value")) - row.value) <= 1e-9 * row.reach:
             audit.require_equal(value, row.value, f"the value of {row.name}")
     if count := sum(row.formula is not None for row in actual):
         audit.recomputed.append(f"the user's constraints hold ({count})")
@@ -103,17 +103,11 @@ def _check_values(claimed: Sequence[Constraint], actual: Sequence[Constraint], a
 def _evidence(recheck: Recheck, claim: Claim) -> list[Multipliers]:
     problem, duals = recheck.problem, {row.name: row.dual for row in recheck.constraints if row.dual is not None}
     if stated(claim, "prices") is None:
-        if duals or claim.get("levels"):
-            raise Refuted("there are duals, but no prices")
+        require_null(claim, ["levels"] * ("levels" in claim), "there are no prices")
         return []
     prices = amounts(claim["prices"], problem.link_ids, "prices")
     first = Multipliers(prices, {name: recheck.sign * dual for name, dual in duals.items()})
-    if not (levels := read_levels(problem, claim.get("levels"))):
-        return [first]
-    require_same(first.prices, levels[0].prices, problem.link_ids, "price")
-    if not all(agree(dual, levels[0].constraints.get(name, 0.0)) for name, dual in first.constraints.items()):
-        raise Refuted("the duals are not those of the first level")
-    return levels
+    return [first, *read_levels(problem, claim.get("levels"))]
 
 
 def _check_bound(
@@ -125,7 +119,9 @@ def _check_bound(
     holds = recheck.sign * (proven.value - bound) <= 1e-3 * objective.tolerance or proven.value == bound
     holds = audit.require(holds, f"the bound is given as {bound:.10g}, but only {proven.value:.10g} follows")
     if is_optimal:
-        holds &= audit.require(proven.is_settled, "not optimal: a flow may gain while no poorer one loses")
+        holds &= audit.require(
+            proven.is_settled, "not optimal: the objective is near its bound, but a richer flow's rate is not proven"
+        )
     if holds:
         audit.recomputed.append(f"{'optimal' if is_optimal else 'the bound holds'}, by the {BY_PRICES}")
 

@@ -29,14 +29,20 @@ def find_conflict(solving: Solving, recheck: Recheck, deadline: float) -> Confli
     """The model must be infeasible."""
     rows = solving.additions.constraints
     names, is_minimal = _fewest([row.name for row in rows], lambda kept: solving.is_infeasible(kept, (), deadline))
-    if (lagrangian := recheck.lagrangian) is not None:
-        priced = [row for row in rows if row.name in names and lagrangian.can_price(row.formula)]
-        proof = _overload(lagrangian, priced, deadline)
-        if proof is not None and lagrangian.proves_infeasible(proof):
-            return recheck.conflict_by(proof, is_minimal)
+    if (proven := priced_conflict(recheck, names, is_minimal, deadline)) is not None:
+        return proven
     every, soon = solving.link_limits(), deadline_after(min(seconds_left(deadline), _SECONDS_FOR_LINKS))
     links, are_minimal = _fewest(every, lambda kept: solving.is_infeasible(names, set(every) - kept, soon))
     return Conflict(tuple(names), tuple(links), is_minimal=is_minimal and are_minimal)
+
+
+def priced_conflict(recheck: Recheck, names: Collection[str], is_minimal: bool, deadline: float) -> Conflict | None:
+    """One among these of the user's constraints and the network's, if multipliers prove it."""
+    if (lagrangian := recheck.lagrangian) is None:
+        return None
+    rows = [row for row in recheck.constraints if row.name in names and lagrangian.can_price(row.formula)]
+    proof = _overload(lagrangian, rows, deadline)
+    return recheck.conflict_by(proof, is_minimal) if proof and lagrangian.proves_infeasible(proof) else None
 
 
 def _fewest(items: list[str], conflict: Callable[[set[str]], bool | None]) -> tuple[list[str], bool]:

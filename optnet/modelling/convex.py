@@ -19,8 +19,9 @@ from optnet.errors import NotApplicableError
 from optnet.formulations.convex_model import ConvexModel
 from optnet.limits import seconds_left
 from optnet.modelling.additions import Additions, Attempt, Judge, Judgement, Sizes, is_constant
+from optnet.modelling.check import OBJECTIVE
 from optnet.modelling.cvxpy_formulas import FormulaReader, flat
-from optnet.modelling.cvxpy_scaling import Rescaler
+from optnet.modelling.cvxpy_scaling import Rescaler, magnitude
 from optnet.problem.arrays import Floats, Ints
 from optnet.results.formula import Constraint
 from optnet.solvers.convex import Ending, endings, keeps_time, require_solver, solver_for
@@ -29,6 +30,7 @@ from optnet.verification.lagrangian import Multipliers
 _NEWTON_STEPS = 40
 _SETTLED = 1e-6
 """After a Newton step this short, the rates are right to about its square."""
+_CLOSED = Judgement.NEAR, Judgement.OPTIMAL
 _NO_SOLUTION = cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED, cp.UNBOUNDED
 
 
@@ -53,7 +55,7 @@ class ConvexSolving:
     def __init__(self, model: ConvexModel, solver: str | None) -> None:
         if solver is not None:
             require_solver(solver)
-        self._model, self._solver, self._reader = model, solver, FormulaReader(model.origin)
+        self._model, self._solver, self._reader = model, solver, FormulaReader(model.built_from)
         self._rows = [self._read(name, constraint) for name, constraint in model.added]
         goal = None if model.has_own_objective else self._reader.formulas(model.objective.expr, "the objective")
         if not model.objective.is_dcp():
@@ -110,6 +112,8 @@ class ConvexSolving:
             limits = np.array([row.upper if rows.sign > 0 else row.lower for row in rows.constraints])
             if len(limits):
                 picked = cp.vec(rescale(rows.body), order="F")[rows.entries]
+                if rows.constraints[0].formula is None:
+                    rows.sizes = np.where(limits != 0, np.abs(limits), magnitude(picked))
                 rows.scaled = cp.multiply(rows.sign / rows.sizes, picked - limits)
         self._own = model.own_constraints()
         self._objective, self._unit = model.objective, model.objective_unit
@@ -118,8 +122,9 @@ class ConvexSolving:
             self._own = [own.copy([rescale(side) / size for side in own.args]) for own in self._own]
             self._objective = type(model.objective)(rescale(model.objective.expr))
         if not model.has_own_objective:
-            self._unit = sizes.of(self.additions.objective)
-            self._objective = type(model.objective)(rescale(model.objective.expr) / self._unit)
+            goal, stored = rescale(model.objective.expr), self.additions.objective
+            self._unit = float(magnitude(goal).max()) if stored is None else sizes.of(stored)
+            self._objective = type(model.objective)(goal / self._unit)
 
     def _stated(self, names: Collection[str] | None = None) -> list[Any]:
         """The user's constraints, or those of them that are named, for a solver."""
@@ -138,7 +143,7 @@ class ConvexSolving:
 
     def _chosen_solver(self) -> str:
         problem = cp.Problem(self._objective, self._own + self._stated())
-        name = solver_for(problem, self._solver)
+        name, self._is_integer = solver_for(problem, self._solver), problem.is_mixed_integer()
         if self._solver is None and problem.is_mixed_integer() and not problem.is_lp():
             raise NotApplicableError(
                 "this model has integer variables and is not linear, which needs a solver such as SCIP; install one, "
@@ -156,22 +161,22 @@ class ConvexSolving:
         model, constraints = self._model, self._stated()
         if isinstance(model, LevelModel) and model.polytope.sharing.fairness.rule == MAX_MIN:
             return self._run_levels(model, constraints, judge, deadline)
-        has_point = is_optimal = False
+        verdict = None
         is_smooth = isinstance(model, UtilityModel) and model.polytope.sharing.utilities.prices_fix_rates
         for ending in endings(cp.Problem(self._objective, self._own + constraints), self._solver, deadline):
-            if ending.status in _NO_SOLUTION and not has_point:
+            if ending.status in _NO_SOLUTION and verdict is None:
                 # At a large alpha a cone solver may say so of a model that has a solution.
                 if not is_smooth or self.is_infeasible(None, (), deadline) is not False:
                     return False
                 constraints = self._stated()
                 break
-            has_point |= ending.has_point
-            if is_optimal := ending.has_point and judge(self._attempt(ending, self._unit)) == Judgement.OPTIMAL:
+            if ending.has_point and (verdict := judge(self._attempt(ending, self._unit))) in _CLOSED:
                 break
-        if isinstance(model, UtilityModel) and is_smooth:
-            start = model.rate.value
-            if not is_optimal and (start := self._unconstrained(model, judge, deadline)) is None:
-                return True
+        if not isinstance(model, UtilityModel) or not is_smooth:
+            return True
+        if verdict in _CLOSED and self._refine(model, model.rate.value, constraints, judge, deadline):
+            return True
+        if (start := self._unconstrained(model, judge, deadline)) is not None:
             self._refine(model, start, constraints, judge, deadline)
         return True
 
@@ -196,15 +201,17 @@ class ConvexSolving:
             for variable in model.variables():
                 variable.save_value(None)
             model.polytope.share.value = found.rates / model.polytope.scale
-            attempt = Attempt(model.reading_of(found.allocation), {}, [Multipliers(found.prices, {})], is_guess=True)
+            attempt = Attempt(
+                model.reading_of(found.allocation), {}, [Multipliers(found.prices, {})], {}, is_guess=True
+            )
             if judge(attempt) == Judgement.OPTIMAL:
                 return None
         return found.rates
 
     def _refine(
         self, model: UtilityModel, found: Floats, constraints: list[Any], judge: Judge, deadline: float
-    ) -> None:
-        """Cone solvers stop with rates right to four or five digits. Newton steps supply the rest."""
+    ) -> bool:
+        """Cone solvers stop with rates right to four or five digits. Newton steps supply the rest, or give False."""
         offset, near = model.polytope.sharing.utilities.offset, model.polytope.scale
         near = np.maximum(found, offset + 1e-6 * (near - offset))
         alpha = model.polytope.sharing.fairness.alpha
@@ -214,16 +221,17 @@ class ConvexSolving:
             for ending in endings(cp.Problem(objective, self._own + constraints), self._solver or self.name, deadline):
                 if ending.status == cp.OPTIMAL:  # an inaccurate point can be far off
                     break
-            if ending is None or model.rate.value is None:
-                return
+            if ending is None or not ending.has_point or model.rate.value is None:
+                return False
             found = model.rate.value
             is_settled = bool((np.abs(found - near) <= _SETTLED * (near - offset))[~model.held].all())
-            judge(self._attempt(ending if is_settled else ending._replace(gap=None), unit))
+            verdict = judge(self._attempt(ending if is_settled else ending._replace(gap=None), unit))
             if is_settled:
-                return
+                return verdict == Judgement.OPTIMAL
             # A step down overshoots, and the way back up is slow. So go only to the rate that has the step's slope.
             fall = ((near - found) / (near - offset)).clip(0)
             near = np.maximum(found, offset + (near - offset) * (1 + alpha * fall) ** (-1 / alpha))
+        return False
 
     def _run_levels(self, given: LevelModel, constraints: list[Any], judge: Judge, deadline: float) -> bool:
         polytope, levels = given.polytope, list[Multipliers]()
@@ -241,18 +249,24 @@ class ConvexSolving:
                 levels.append(Multipliers(prices if k else found.prices, {}, held))
         if found is None:
             return False
-        is_finished = sum(len(level.flows) for level in levels) == (polytope.sharing.problem.weight > 0).sum()
-        levels = levels or [Multipliers(np.zeros(len(found.prices)), {})]
-        judge(replace(self._values(given.reading_of(found)), evidence=levels, gap=0.0 if is_finished else None))
+        weight = polytope.sharing.problem.weight
+        level, first = np.where(weight > 0, found.rates / weight, np.inf), Multipliers(np.zeros(len(found.prices)), {})
+        if levels and level[levels[0].flows].min() <= level.min() * (1 + _SETTLED):  # else a peak holds the poorest
+            first = levels[0]
+        is_finished = sum(len(level.flows) for level in levels) == (weight > 0).sum()
+        attempt = self._values(given.reading_of(found), first.constraints)
+        judge(replace(attempt, evidence=[first, *levels], gap=0.0 if is_finished else None))
         return True
 
     def _attempt(self, ending: Ending, unit: float) -> Attempt:
         self._rescale.copy_values_back()
         reading, multipliers = self._model.read(), self._multipliers(unit)
-        links = len(self._model.origin.problem.capacity)
+        links = len(self._model.built_from.problem.capacity)
         prices = np.zeros(links) if reading.prices is None else reading.prices * unit
         has_duals = multipliers is not None and np.isfinite(prices).all()
-        attempt = replace(self._values(reading), evidence=[Multipliers(prices, multipliers or {})] * bool(has_duals))
+        attempt = replace(
+            self._values(reading, multipliers), evidence=[Multipliers(prices, multipliers or {})] * bool(has_duals)
+        )
         if ending.gap is None:
             return attempt
         if self._model.has_own_objective:
@@ -260,26 +274,34 @@ class ConvexSolving:
         slack = ending.gap * unit * (1 if self.additions.maximises else -1)
         return replace(attempt, bound=float(self._objective.value) * unit + slack)
 
-    def _values(self, reading: Any) -> Attempt:
+    def _values(self, reading: Any, multipliers: Mapping[str, float] | None) -> Attempt:
         self._rescale.copy_values_back()
         values = {own.id: flat(own.value) for own, _ in self._reader.places.values() if own.value is not None}
         variables = {
             name: float(values[own.id][k]) for name, (own, k) in self._reader.places.items() if own.id in values
         }
-        return Attempt(reading, variables, unstored=dict(self._unstored()))
+        sign = 1.0 if self.additions.maximises else -1.0
+        duals = None if multipliers is None else {name: sign * value + 0.0 for name, value in multipliers.items()}
+        return Attempt(reading, variables, duals=duals, unstored=dict(self._unstored()))
 
     def _unstored(self) -> Iterator[tuple[str, float]]:
         if not self._model.has_own_objective and self.additions.objective is None:
-            yield "objective", float(self._objective.value) * self._unit
+            yield OBJECTIVE, float(self._objective.value) * self._unit
         for rows in self._rows:
             if rows.body is None:
                 size = max(float(np.abs(part.value).max()) for part in rows.given.args)
                 yield rows.constraints[0].name, float(np.max(rows.given.violation())) / (size or 1.0)
             elif rows.constraints and rows.constraints[0].formula is None:
-                yield from zip((row.name for row in rows.constraints), flat(rows.body.value)[rows.entries], strict=True)
+                # Against a limit of 0, a value means something only beside the size of its terms.
+                values = flat(rows.body.value)[rows.entries] / np.where(
+                    [row.reach for row in rows.constraints], 1, rows.sizes
+                )
+                yield from zip((row.name for row in rows.constraints), values.tolist(), strict=True)
 
     def _multipliers(self, unit: float) -> Mapping[str, float] | None:
         """Those of `Lagrangian`: positive where an upper limit binds. None if the solver gave none."""
+        if self._is_integer:
+            return None
         multipliers: dict[str, float] = {}
         for rows in self._rows:
             if rows.body is not None and rows.stated is not None:
@@ -309,6 +331,8 @@ class ConvexSolving:
         return [(variable, variable.value) for variable in self._model.variables()]
 
     def close(self, values: list[tuple[Any, Any]] | None) -> None:
-        """Leaves these values in the user's model, or none."""
+        """Leaves these values in the user's model, or none. Its duals go, as they are of a rescaled objective."""
+        for dual in (dual for constraint in self._own for dual in constraint.dual_variables):
+            dual.save_value(None)
         for variable, value in values or [(variable, None) for variable in self._model.variables()]:
             variable.save_value(value)

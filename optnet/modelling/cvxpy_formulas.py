@@ -42,7 +42,7 @@ class FormulaReader:
             return None
 
     def require_own(self, part: Any, what: str) -> None:
-        if any(getattr(variable, "origin", self._origin) is not self._origin for variable in part.variables()):
+        if any(getattr(variable, "built_from", self._origin) is not self._origin for variable in part.variables()):
             raise InputError(f"{what} holds a quantity of another model; take it from the model that you extend")
         for parameter in part.parameters():
             if parameter.value is None:
@@ -62,6 +62,8 @@ class FormulaReader:
         parts = [self._entries(part) for part in node.args]
         if (quick := _simple_sum(node, parts)) is not None:
             return quick
+        if isinstance(node, Power):  # a power of 1 counts as affine, but has no gradient at 0
+            return _function(node, parts)
         stand_ins = [cp.Variable(part.shape) if part.variables() else cp.Constant(part.value) for part in node.args]
         if node.is_atom_affine() and (linear := node.copy(stand_ins)).is_affine():
             return _by_jacobian(linear, stand_ins, parts)
@@ -93,7 +95,7 @@ def _described(variable: Any, entry: int) -> Variable:
     lower = max(lower, 0.0) if variable.is_nonneg() or is_boolean else lower
     upper = min(upper, 0.0 if variable.is_nonpos() else 1.0 if is_boolean else np.inf)
     is_whole = is_boolean or kinds["integer"] is True
-    return Variable(None, float(lower), float(upper), is_whole, hasattr(variable, "origin"))
+    return Variable(None, float(lower), float(upper), is_whole, hasattr(variable, "built_from"))
 
 
 def _simple_sum(node: Any, parts: list[Entries]) -> Entries | None:

@@ -8,6 +8,7 @@ import numpy as np
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.geo_mean import GeoMean
 from cvxpy.atoms.pnorm import Pnorm
+from cvxpy.atoms.quad_form import QuadForm
 
 _HOMOGENEOUS = (cp.abs, cp.minimum, cp.maximum, cp.min, cp.max, cp.norm1, cp.norm_inf, cp.sum_largest, Pnorm, GeoMean)
 _SCALABLE_KINDS = {"nonneg", "nonpos", "bounds"}
@@ -28,16 +29,22 @@ class Rescaler:
         if type(node) is cp.log1p:
             node, parts = cp.log(node.args[0]), [parts[0] + 1]
         if type(node) is cp.log:
-            size = _magnitude(parts[0])
+            size = magnitude(parts[0])
             return cp.log(cp.multiply(1 / size, parts[0])) + np.log(size)
         if isinstance(node, Power):
-            size = _magnitude(parts[0])
+            size = magnitude(parts[0])
             return cp.multiply(size ** float(node.p.value), node.copy([cp.multiply(1 / size, parts[0])]))
         if type(node) is cp.quad_over_lin:
-            above, below = (float(_magnitude(part).max()) for part in parts)
+            above, below = (float(magnitude(part).max()) for part in parts)
             return above**2 / below * node.copy([parts[0] / above, parts[1] / below])
+        if type(node) is QuadForm and not parts[1].variables():
+            largest = float(magnitude(parts[0]).max())
+            return largest**2 * node.copy([parts[0] / largest, parts[1]])
+        if type(node) is cp.huber:
+            largest = float(magnitude(parts[0]).max())
+            return largest**2 * cp.huber(parts[0] / largest, node.M.value / largest)
         if isinstance(node, _HOMOGENEOUS):
-            largest = max(float(_magnitude(part).max()) for part in parts if part.variables())
+            largest = max(float(magnitude(part).max()) for part in parts if part.variables())
             return largest * node.copy([part / largest for part in parts])
         return node if all(new is old for new, old in zip(parts, node.args, strict=True)) else node.copy(parts)
 
@@ -57,7 +64,7 @@ class Rescaler:
             variable.save_value(None if stand_in.value is None else self._sizes[variable.id] * stand_in.value)
 
 
-def _magnitude(expression: Any) -> np.ndarray:
+def magnitude(expression: Any) -> np.ndarray:
     """For each entry. It tries two points near 1, since a difference may vanish at one of them."""
     variables, sizes, random = expression.variables(), [], np.random.default_rng(0)
     before = [variable.value for variable in variables]

@@ -13,8 +13,9 @@ from optnet.errors import InputError, NotApplicableError, SolverError, quoted
 from optnet.formulations.program import Program
 from optnet.limits import expired, seconds_left
 from optnet.modelling.additions import Additions, Attempt, Judge, Judgement, Sizes, is_constant
+from optnet.modelling.check import OBJECTIVE
 from optnet.modelling.pyomo_formulas import FormulaReader
-from optnet.modelling.tangents import Tangents, has_tangents
+from optnet.modelling.tangents import Tangents
 from optnet.results.formula import RATE, VARIABLE, Constraint, Formula, Term
 from optnet.solvers import mip
 
@@ -36,7 +37,10 @@ class IntegerSolving:
         mip.require_solver(self.name)
         _require_plain(model)
         self._model, self._reader = model, FormulaReader(model)
-        self._given = {_name_of(model, row): row for row in _active(model, pyo.Constraint) if not model.is_own(row)}
+        self._given: dict[str, Any] = {}
+        for row in _active(model, pyo.Constraint):
+            if not model.is_own(row) and self._given.setdefault(name := _name_of(model, row), row) is not row:
+                raise InputError(f"the model has two constraints called {quoted(name)}")
         objectives = _active(model, pyo.Objective)
         if len(objectives) != 1:
             raise InputError(f"the model has {len(objectives)} active objectives; `with_objective` leaves just one")
@@ -64,7 +68,7 @@ class IntegerSolving:
     def _has_linear_objective(self) -> bool:
         """With tangents in place of its curves."""
         goal = self.additions.objective
-        return goal is not None and all(t.is_quantity or has_tangents(t, self._sign * c) for t, c in goal.terms.items())
+        return goal is not None and all(t.is_quantity or t.is_concave(self._sign * c) for t, c in goal.terms.items())
 
     def _require_fit_for_solver(self) -> None:
         curved = [row.name for row in self.additions.constraints if row.formula is None or not row.formula.is_linear]
@@ -142,7 +146,7 @@ class IntegerSolving:
             if not solved.has_solution:
                 self.bound = bound
                 return not solved.finished
-            verdict = judge(self._attempt(bound))
+            verdict = judge(self._attempt(bound, solved))
             if verdict == Judgement.OPTIMAL or expired(deadline):
                 break
             is_tighter = self._refine()
@@ -163,7 +167,7 @@ class IntegerSolving:
             for _ in range(_POLISHING_ROUNDS):
                 if expired(deadline) or not (solved := self._solve(deadline)).has_solution:
                     break
-                verdict = judge(self._attempt(bound if holds_any else solved.bound * self._unit))
+                verdict = judge(self._attempt(bound if holds_any else solved.bound * self._unit, solved))
                 if not self._refine():
                     break
         return verdict
@@ -180,7 +184,7 @@ class IntegerSolving:
             for variable, *ends in held:
                 variable.bounds = ends
 
-    def _attempt(self, bound: float) -> Attempt:
+    def _attempt(self, bound: float, solved: mip.Solved) -> Attempt:
         for name, size in self._sizes.of_variables.items():
             known, scaled = self.additions.variables[name], self._block.scaled[name].value or 0.0
             self._reader.places[name].set_value(min(max(size * scaled, known.lower), known.upper), skip_validation=True)
@@ -192,9 +196,21 @@ class IntegerSolving:
             row.name: pyo.value(self._given[row.name].body) for row in self.additions.constraints if row.formula is None
         }
         if not self.additions.has_own_objective and self.additions.objective is None:
-            unstored["objective"] = pyo.value(self._objective.expr)
+            unstored[OBJECTIVE] = pyo.value(self._objective.expr)
         variables = {name: own.value for name, own in self._reader.places.items() if own.value is not None}
-        return Attempt(reading, variables, bound=bound, unstored=unstored)
+        return Attempt(reading, variables, duals=self._duals(solved), bound=bound, unstored=unstored)
+
+    def _duals(self, solved: mip.Solved) -> dict[str, float] | None:
+        if solved.duals is None or any(own.is_integer() for own in self._model.component_data_objects(pyo.Var)):
+            return None
+        rows = [row for row in self.additions.constraints if row.formula is not None and row.name in self._block.rows]
+        duals = solved.duals([self._block.rows[row.name] for row in rows])
+        return {
+            row.name: duals[self._block.rows[row.name]] * self._unit / self._divisor(row.formula) + 0.0 for row in rows
+        }
+
+    def _divisor(self, formula: Formula | None) -> float:
+        return self._sizes.of(formula) if formula is not None and formula.is_linear else 1.0
 
     def link_limits(self) -> list[str]:
         """The links whose limits `is_infeasible` can drop."""
@@ -240,7 +256,7 @@ def _active(model: Program, kind: Any) -> list[Any]:
 
 
 def _name_of(model: Program, row: Any) -> str:
-    return str(row.index() if row.parent_component() is model.added else row.name)
+    return str(row.index() if row.parent_component() is model.users_constraints else row.name)
 
 
 def _require_plain(model: Program) -> None:

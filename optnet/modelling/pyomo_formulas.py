@@ -56,7 +56,7 @@ class FormulaReader:
                 f"{what} holds {quoted(node.name)}, which is not of this model; pass it to `with_constraints` or "
                 "`with_objective`, or take it from this model"
             )
-        if node.parent_component() is model.marked and isinstance(node.index(), int):
+        if node.parent_component() is model.marked_quantities and isinstance(node.index(), int):
             return Formula({self._terms[node.index()]: 1.0})
         if model.is_own(node):
             self.counts_in_unit |= node.parent_component().local_name in ("rate", "link_rate")

@@ -12,7 +12,7 @@ from optnet.errors import InputError, quoted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, Routes, Splits, by_id, finite
-from optnet.results.figures import bound_beside, figure, percent
+from optnet.results.figures import bound_beside, figure, meets, percent
 from optnet.results.formula import LOAD, RATE, Constraint, Formula, Variable
 from optnet.results.games import flows_text
 from optnet.results.showing import Section, Shown, TextTable, sections_text
@@ -227,6 +227,8 @@ class ModelResult(Result):
             yield "The time ran out, so fewer of them may conflict too."
 
     def _basis(self) -> str:
+        if self.proof == BY_PRICES and self.status == "bounded" and meets(self.objective, self.bound):
+            return "Link prices and duals prove the bound. They do not prove the rates of the richer flows."
         if self.proof == BY_PRICES:
             return "Link prices and duals prove the bound, and `verify` recomputes it from the problem's data."
         if self.proof is None:

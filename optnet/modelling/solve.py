@@ -11,7 +11,7 @@ from optnet.errors import InputError, NotApplicableError, SolverError, quoted
 from optnet.limits import deadline_after, expired, part_of
 from optnet.modelling.additions import Additions, Attempt, Judgement
 from optnet.modelling.check import Broken, Recheck
-from optnet.modelling.conflicts import find_conflict
+from optnet.modelling.conflicts import find_conflict, priced_conflict
 from optnet.modelling.result import BUILDERS_OWN, BY_PRICES, ModelResult
 from optnet.problem.keys import plain
 from optnet.problem.problem import Note
@@ -41,7 +41,7 @@ def solve(model: Any, solver: str | None = None, time_limit: float | None = None
     deadline = deadline_after(seconds)
     if solver is not None and not isinstance(solver, str):
         raise InputError(f"--solver must be a solver's name, not {quoted(solver)}")
-    solving, origin = _solving(model, solver), model.origin
+    solving, origin = _solving(model, solver), model.built_from
     options = {"builder": origin.builder, "arguments": plain(dict(model.arguments()))}
     options |= {"solver": solving.name, "time_limit": finite(seconds)} | ({"game": origin.game} if origin.game else {})
     additions = solving.additions
@@ -66,7 +66,7 @@ def solve(model: Any, solver: str | None = None, time_limit: float | None = None
 
 
 def _solving(model: Any, solver: str | None) -> Any:
-    if not hasattr(model, "origin"):
+    if not hasattr(model, "built_from"):
         raise InputError(
             f"`solve` takes a model from `optnet.formulations`, or one derived from it by `with_constraints` or "
             f"`with_objective`, not a {type(model).__name__}"
@@ -102,8 +102,13 @@ def _answer(solving: Any, best: "_Best", deadline: float) -> dict[str, Any]:
         bound = finite(getattr(solving, "bound", None))
         return {"status": Status.BOUNDED, "bound": bound, "proof": None if bound is None else solving.name}
     is_infeasible = solving.is_infeasible(names, (), deadline)
-    if is_infeasible:
-        conflict = find_conflict(solving, best.recheck, deadline)
+    # Prices may show what is below the solver's tolerances.
+    conflict = (
+        find_conflict(solving, best.recheck, deadline)
+        if is_infeasible
+        else priced_conflict(best.recheck, names, False, deadline)
+    )
+    if conflict is not None:
         proof = solving.name if conflict.proof is None else BY_PRICES
         return {"status": Status.INFEASIBLE, "conflicting": conflict, "proof": proof}
     if expired(searching):
@@ -150,7 +155,6 @@ class _Best:
         self.kept: _Checked | None = None
         self.fault: Refuted | None = None
         self._solvers_bound = recheck.sign * math.inf
-        self._is_finished = False
 
     def judge(self, attempt: Attempt) -> Judgement:
         if attempt.bound is not None:
@@ -164,7 +168,10 @@ class _Best:
             self._tighten(checked.objective.value + self.recheck.sign * attempt.gap)
         if self.kept is None or self._is_no_worse(checked, self.kept):
             self.kept = replace(checked, values=self._solving.snapshot())
-        return Judgement.OPTIMAL if self._is_optimal(self.kept) else Judgement.FEASIBLE
+        if self._is_optimal(self.kept):
+            return Judgement.OPTIMAL
+        is_near = self.recheck.closes(checked.objective, self._bound(checked).value)
+        return Judgement.NEAR if is_near else Judgement.FEASIBLE
 
     def _tighten(self, bound: float) -> None:
         self._solvers_bound = (min if self.recheck.sign > 0 else max)(self._solvers_bound, bound)
@@ -205,8 +212,8 @@ class _Best:
         kept, sign = self.kept, self.recheck.sign
         reading, evidence = kept.attempt.reading, kept.attempt.evidence
         bound = sign * max(sign * self._bound(kept).value, sign * kept.objective.value)
-        duals = {name: sign * value + 0.0 for name, value in evidence[0].constraints.items()} if evidence else {}
-        unused = 0.0 if evidence else None
+        duals = kept.attempt.duals or {}
+        unused = None if kept.attempt.duals is None else 0.0
         return {
             "status": Status.OPTIMAL if self._is_optimal(kept) else Status.BOUNDED,
             "objective": kept.objective.value,
@@ -217,7 +224,7 @@ class _Best:
             "routes": reading.routes,
             "splits": reading.splits,
             "prices": evidence[0].prices if evidence else None,
-            "levels": tuple(level for level in evidence if level.flows),
+            "levels": tuple(evidence[1:]),
             "constraints": tuple(
                 replace(row, dual=duals.get(row.name, unused if row.formula is not None else None))
                 for row in kept.constraints

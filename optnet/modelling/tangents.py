@@ -19,16 +19,6 @@ _EXACT = 1e-9
 _FIRST_POINTS = np.geomspace(1e-3, 1e3, 25)
 
 
-def has_tangents(term: Term, factor: float) -> bool:
-    """Whether `factor` times the term is a concave logarithm or power of something linear."""
-    if term.name not in ("log", "power") or not term.arguments[0].is_linear:
-        return False
-    if term.name == "log":
-        return factor > 0
-    power = term.arguments[1].constant
-    return bool(factor * power * (power - 1) < 0)
-
-
 class Tangents:
     """One term. Its argument counts in its own size, and `value` is what stands for the term."""
 

@@ -26,6 +26,16 @@ class Term(NamedTuple):
     def is_quantity(self) -> bool:
         return self.name in IDS_OF_QUANTITY
 
+    def is_concave(self, factor: float) -> bool:
+        """Whether `factor` times it is a logarithm or a power of something linear, and concave wherever it exists."""
+        if self.name not in ("log", "power") or not self.arguments[0].is_linear:
+            return False
+        if self.name == "log":
+            return factor > 0
+        power = self.arguments[1].constant
+        bends_back = not power % 1 and (power < 0 or power % 2) and not self.arguments[0].is_never_negative
+        return bool(factor * power * (power - 1) < 0 and not bends_back)
+
     def __str__(self) -> str:
         if self.name == VARIABLE:
             return str(self.arguments[0])
@@ -66,6 +76,12 @@ class Formula:
     def is_finite(self) -> bool:
         inner = (part for term in self.terms if not term.is_quantity for part in term.arguments)
         return all(map(math.isfinite, [self.constant, *self.terms.values()])) and all(part.is_finite for part in inner)
+
+    @property
+    def is_never_negative(self) -> bool:
+        """As far as its signs show."""
+        is_plain = all(term.name in (RATE, LOAD, USES) and factor > 0 for term, factor in self.terms.items())
+        return is_plain and self.constant >= 0
 
     def quantities(self) -> Iterator[Term]:
         for term in self.terms:
@@ -178,6 +194,11 @@ class Constraint:
     value: float | None = None
     dual: float | None = None
     """How fast the objective changes as the limit rises."""
+
+    @property
+    def reach(self) -> float:
+        """The size of its larger finite limit."""
+        return max([abs(end) for end in (self.lower, self.upper) if math.isfinite(end)], default=0.0)
 
     def __str__(self) -> str:
         if self.formula is None:

@@ -96,7 +96,8 @@ def endings(model: cp.Problem, solver: str | None, deadline: float) -> Iterator[
                 )
         except (cp.SolverError, ValueError):
             continue
-        yield Ending(model.status, _gap(model, name))
+        if model.status not in cp.settings.SOLUTION_PRESENT or all(v.value is not None for v in model.variables()):
+            yield Ending(model.status, _gap(model, name))
 
 
 def _gap(model: cp.Problem, solver: str) -> float | None:

@@ -3,7 +3,8 @@
 import math
 import shutil
 import subprocess
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -32,6 +33,8 @@ class Solved:
     """If so, it is in the model's variables."""
     bound: float
     """No solution is better. It is infinite if nothing is known, or the other way if there is none."""
+    duals: Callable[[list[Any]], Mapping[Any, float]] | None = field(default=None, compare=False, repr=False)
+    """Until the next solve, and if the model has no integer variables: the slopes of its optimum in these rows' limits."""
 
 
 def solve(
@@ -86,7 +89,8 @@ def _solve_once(model: Any, deadline: float, solver: str, warm: bool, gap: float
     if has_solution:
         result.solution_loader.load_vars()
     bound = result.objective_bound
-    return Solved(finished, has_solution, bound if bound is not None and math.isfinite(bound) else unknown)
+    duals = result.solution_loader.get_duals if finished and has_solution else None
+    return Solved(finished, has_solution, bound if bound is not None and math.isfinite(bound) else unknown, duals)
 
 
 def require_solver(name: str) -> None:

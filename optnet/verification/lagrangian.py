@@ -22,10 +22,17 @@ from optnet.errors import quoted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
+from optnet.results.common import OPTIMAL_GAP
 from optnet.results.formula import LOAD, RATE, Constraint, Formula, Term
 from optnet.verification.audit import Refuted
 from optnet.verification.duals import concave_peak, priced_total
 from optnet.verification.strategies import least_prices, over_rows
+
+_ROUNDING = 1e-13
+"""Each cost is lowered by this share of its parts, so that huge multipliers cannot cancel to one that is too high."""
+_BEYOND_WIDTH = 4.0
+"""A flow's rate is searched up to this many times what its paths carry. So a bound closes only if the prices themselves
+stop the flow, which is what makes them the slopes that a result says they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +59,8 @@ class Costs(NamedTuple):
     per_flow: Floats
     of_capacity: float
     of_limits: float
+    surcharge: Callable[[Routing], Floats]
+    """Of any paths: what each costs beyond its flow's cheapest."""
 
     @property
     def budget(self) -> float:
@@ -87,10 +96,13 @@ class Lagrangian:
 
     @cached_property
     def is_cut_off(self) -> np.ndarray:
-        return np.isinf(self._cheapest(np.zeros(len(self.problem.capacity)), {}))
+        return np.isinf(self._cheapest(np.where(self.problem.capacity > 0, 0.0, np.inf), {}))
 
     @cached_property
     def most(self) -> Floats:
+        return self._up_to(_BEYOND_WIDTH)
+
+    def _up_to(self, times: float) -> Floats:
         """No flow gets more than its paths carry together; with any path, than all that leaves its source."""
         problem, paths, network = self.problem, self.region.paths, self.problem.network
         if not self.region.has_capacity:
@@ -102,7 +114,7 @@ class Lagrangian:
         anywhere[list(problem.flows.matroid)] = False
         widths[anywhere] = leaving[problem.flows.source[anywhere]]
         widths[list(problem.flows.matroid)] = problem.capacity.sum()
-        return np.where(self.is_cut_off, 0.0, np.minimum(widths, self.region.most))
+        return np.where(self.is_cut_off, 0.0, np.minimum(times * widths, self.region.most))
 
     def costs(self, given: Multipliers, reward: Formula | None = None, *, any_prices: bool = False) -> Costs:
         """With `reward`, the inequality has that linear formula added to its left side with a minus, and not to its
@@ -116,14 +128,27 @@ class Lagrangian:
                 raise Refuted(f"a multiplier is given for {quoted(name)}, which is no linear constraint of the model")
             limit = constraint.upper if multiplier > 0 else constraint.lower
             parts.append((multiplier, constraint.formula))
-            limits.append(multiplier * (limit - constraint.formula.constant))
-        of_flow, of_link, on_link = self._by_kind(Formula.sum_of(parts))
+            limits += [multiplier * limit, -multiplier * constraint.formula.constant]
+        of_flow, of_link, on_link = self._by_kind(_rounded_down(parts))
         is_priced = self.region.has_capacity or any_prices
         prices = given.prices if is_priced else np.zeros(len(of_link))
         if is_priced and not self.region.paths.counts.all():
-            prices = np.maximum(prices, -of_link)  # a search for the cheapest path takes no negative cost
-        cheapest = np.where(self.is_cut_off, 0.0, self._cheapest(prices + of_link, on_link))
-        return Costs(of_flow + cheapest, priced_total(prices * self.problem.capacity), priced_total(np.array(limits)))
+            prices = np.maximum(
+                prices, -of_link * (1 + 4 * _ROUNDING)
+            )  # a search for the cheapest path takes no negative cost
+        of_link = np.where(self.problem.capacity > 0, prices + of_link - _ROUNDING * (prices + np.abs(of_link)), np.inf)
+        cheapest = np.where(self.is_cut_off, 0.0, self._cheapest(of_link, on_link))
+        return Costs(
+            of_flow + cheapest,
+            priced_total(prices * self.problem.capacity),
+            priced_total(np.array(limits)),
+            lambda paths: _path_costs(paths, of_link, on_link) - cheapest[paths.owner],
+        )
+
+    def binding(self, given: Multipliers, loads: Floats, is_tight: Callable[[Constraint, float], bool]) -> Multipliers:
+        """Without those of links that have room, and of constraints that are not at the limit which they price."""
+        rows = {name: y for name, y in given.constraints.items() if y and is_tight(self._constraints[name], y)}
+        return Multipliers(np.where(loads >= self.problem.capacity * (1 - OPTIMAL_GAP), given.prices, 0.0), rows)
 
     def _by_kind(self, formula: Formula) -> tuple[Floats, Floats, Mapping[int, dict[int, float]]]:
         links = self.problem.network.resource_index
@@ -139,12 +164,8 @@ class Lagrangian:
         return of_flow, of_link, on_link
 
     def _cheapest(self, cost: Floats, on_link: Mapping[int, dict[int, float]]) -> Floats:
-        paths, cost = self.region.paths, np.where(self.problem.capacity > 0, cost, np.inf)
-        of_paths = over_rows(paths.first_entry, cost[paths.entries], np.add, 0.0)
-        for flow, extra in on_link.items():
-            for path in range(paths.first_path[flow], paths.first_path[flow + 1]):
-                of_paths[path] += sum(extra.get(link, 0.0) for link in paths.path(path))
-        least = over_rows(paths.first_path, of_paths, np.minimum, np.inf)
+        paths = self.region.paths
+        least = over_rows(paths.first_path, _path_costs(paths, cost, on_link), np.minimum, np.inf)
         if (anywhere := paths.counts == 0).any():
             # No simple path has more of the negative costs than all of them.
             found = least_prices(self.problem, cost.clip(0), self.deadline) + cost.clip(max=0).sum()
@@ -159,7 +180,9 @@ class Lagrangian:
         if (self.region.least > self.most * (1 + 1e-9))[self.is_cut_off].any():
             return True
         costs = self.costs(given)
-        return priced_total(-self.least_spent(costs, self.region.least), np.array([costs.budget])) < 0
+        # With rates far past the widths, the proof must price every link that it needs.
+        spent = np.where(costs.per_flow < 0, self._up_to(1e3), self.region.least) * costs.per_flow
+        return priced_total(-spent, np.array([costs.budget])) < 0
 
     def most_of(self, terms: Callable[[Floats], Floats], costs: Costs, low: Floats, high: Floats) -> float:
         """No allowed state has a larger sum of these concave terms, each of one rate and finite between its ends."""
@@ -173,13 +196,12 @@ class Lagrangian:
             if self._is_priced(term):
                 linear[term] = factor
                 continue
-            if term.name not in ("log", "power") or len((inner := term.arguments[0]).terms) != 1:
+            if not term.is_concave(factor) or len((inner := term.arguments[0]).terms) != 1:
                 return None
             ((rate, slope),) = inner.terms.items()
-            power = term.arguments[1].constant if term.name == "power" else 0.0
-            is_concave = factor > 0 if term.name == "log" else factor * power * (power - 1) < 0
-            if not (is_concave and rate.name == RATE and len(rate.arguments) == 1 and self._is_priced(rate)):
+            if not (rate.name == RATE and len(rate.arguments) == 1 and self._is_priced(rate)):
                 return None
+            power = term.arguments[1].constant if term.name == "power" else 0.0
             curves.append((self._flows[rate.arguments[0]], factor, slope, inner.constant, power))
         flow, *numbers = np.array(curves, float).reshape(-1, 5).T
         return Formula(linear, formula.constant), Curves(flow.astype(np.int64), *numbers)
@@ -203,3 +225,19 @@ class Lagrangian:
 
         most = self.most_of(terms, self.costs(given, linear), low, np.maximum(high, low))
         return most + linear.constant if math.isfinite(most) else math.inf
+
+
+def _rounded_down(parts: Sequence[tuple[float, Formula]]) -> Formula:
+    products = defaultdict(list)
+    for factor, part in parts:
+        for term, coefficient in part.terms.items():
+            products[term].append(factor * coefficient)
+    return Formula({term: sum(own) - _ROUNDING * sum(map(abs, own)) for term, own in products.items()})
+
+
+def _path_costs(paths: Routing, cost: Floats, on_link: Mapping[int, dict[int, float]]) -> Floats:
+    costs = over_rows(paths.first_entry, cost[paths.entries], np.add, 0.0)
+    for flow, extra in on_link.items():
+        for path in range(paths.first_path[flow], paths.first_path[flow + 1]):
+            costs[path] += sum(extra.get(link, 0.0) for link in paths.path(path))
+    return costs

@@ -1,5 +1,6 @@
 """What the check of a builder's model supplies, and the state from which users' formulas are recomputed."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +13,10 @@ from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
 from optnet.results.common import OPTIMAL_GAP
-from optnet.results.formula import LOAD, RATE, USES, Term
+from optnet.results.formula import LOAD, RATE, USES, Constraint, Term
 from optnet.verification.audit import Audit, Claim, Refuted
 from optnet.verification.lagrangian import Lagrangian, Multipliers, Region
+from optnet.verification.strategies import greatest_widths
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,27 @@ class State:
         """A rate that a solver cannot tell from 0 in this network."""
         capacity, largest = self.problem.capacity, 0.0 if self.rates is None else self.rates.max(initial=0)
         return float(max(1e-9 * largest, 1e-8 * (capacity[capacity > 0].min() if capacity.any() else 1.0)))
+
+    @cached_property
+    def _widths(self) -> Floats:
+        return np.minimum(greatest_widths(self.problem, math.inf), self.problem.peak_rate)
+
+    def floor_of(self, term: Term) -> float:
+        """The same for one rate or load, which may be on far narrower links."""
+        problem, name = self.problem, term.arguments[0]
+        own = (
+            problem.capacity[problem.link_index[name]] if term.name == LOAD else self._widths[problem.flow_index[name]]
+        )
+        return min(self.negligible, 1e-8 * float(own))
+
+    def is_at(self, constraint: Constraint, side: float) -> bool:
+        """Whether a linear constraint is at its upper limit, or with a negative `side` its lower one."""
+        assert constraint.formula is not None
+        room = (constraint.upper if side > 0 else constraint.lower) - constraint.formula.value(self.value_of)
+        size = constraint.formula.magnitude(
+            self.value_of, lambda term: self.value_of(term) + self.floor_of(term) / OPTIMAL_GAP
+        )
+        return bool(np.sign(side) * room <= OPTIMAL_GAP * size)
 
     def value_of(self, term: Term) -> float:
         routing, links = self.routing, self.problem.network.resource_index
@@ -69,7 +92,7 @@ class Objective(NamedTuple):
 class Bound(NamedTuple):
     value: float
     is_settled: bool = True
-    """False if the objective does not say all, as in max-min fairness, and the rest is not proven."""
+    """False if the objective does not say all, and the rest is not proven: the rates of the richer flows."""
 
 
 class ModelCheck:
@@ -100,5 +123,5 @@ class ModelCheck:
         return None
 
     def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound | None:
-        """On the builder's own objective; None if multipliers cannot prove one. Only levels need more than one set."""
+        """On the builder's own objective; None if multipliers cannot prove one. Levels follow the first set."""
         return None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from optnet.allocation.check.duality import NEAR, utility
+from optnet.allocation.check.duality import NEAR, best_purchase, utility
 from optnet.allocation.rules import CONCURRENT, MAX_MIN, NASH, UTILISATION, Fairness
 from optnet.allocation.sharing import Sharing
 from optnet.errors import quoted
@@ -26,7 +26,7 @@ from optnet.verification.audit import (
     require_fixed_routes,
     require_same,
 )
-from optnet.verification.duals import priced_total
+from optnet.verification.duals import concave_peak, priced_total
 from optnet.verification.lagrangian import Lagrangian, Multipliers, Region
 from optnet.verification.models import Bound, ModelCheck, Objective, State
 from optnet.verification.splits import checked_splits
@@ -131,15 +131,42 @@ class UtilityModelCheck(_Separable):
     def _terms(self, rates: Floats) -> Floats:
         return np.where(self._is_left_out, 0.0, self._all_terms(rates))
 
+    def bound(self, state: State, lagrangian: Lagrangian, evidence: Sequence[Multipliers]) -> Bound:
+        found = super().bound(state, lagrangian, evidence)
+        if not self.sharing.fairness.is_smooth or self.problem.flows.utility:
+            return found
+        return found._replace(is_settled=self._is_stationary(state, lagrangian, evidence[0]))
+
+    def _is_stationary(self, state: State, lagrangian: Lagrangian, given: Multipliers) -> bool:
+        """The poorest flows dominate the objective, so its gap says little of the others. But the rates are the best if
+        only limits that bind have a price, and each flow buys what it wants at its cost, on its cheapest paths."""
+        assert state.rates is not None and state.routing is not None and state.loads is not None
+        problem, alpha, gains = self.problem, self.sharing.fairness.alpha, self._gains(state.rates)
+        costs = lagrangian.costs(lagrangian.binding(given, state.loads, state.is_at))
+        bought = state.rates - gains + best_purchase(problem.weight, alpha, costs.per_flow, np.inf)
+        wanted = np.clip(bought, problem.min_rate, problem.peak_rate)
+        overpaid = state.routing.per_flow(state.path_rates * costs.surcharge(state.routing))
+        slope = np.fmax(problem.weight * gains**-alpha, costs.per_flow)
+        is_content = np.abs(state.rates - wanted) <= OPTIMAL_GAP * state.rates
+        is_content &= ~(overpaid > OPTIMAL_GAP * slope * state.rates)
+        return bool((is_content | self._is_left_out | self._is_pinned | (problem.weight == 0)).all())
+
+    @cached_property
+    def _is_pinned(self) -> np.ndarray:
+        """The flows that get their minimum rates in every state."""
+        problem, paths = self.problem, self.sharing.allowed
+        is_pinned = Lagrangian(problem, self.region(), (), self.audit.deadline).most <= problem.min_rate
+        if paths.is_single:
+            full = paths.matrix @ problem.min_rate >= problem.capacity * (1 - 1e-11)
+            is_pinned |= over_rows(paths.first_entry, full[paths.entries], np.add, 0.0) > 0
+        return is_pinned
+
     @cached_property
     def _is_left_out(self) -> np.ndarray:
         """As in `allocate`, a flow counts for nothing if its term is minus infinity in every state."""
-        problem, paths = self.problem, self.sharing.allowed
+        problem = self.problem
         most = Lagrangian(problem, self.region(), (), self.audit.deadline).most
-        if paths.is_single:
-            full = paths.matrix @ problem.min_rate >= problem.capacity * (1 - 1e-11)
-            most = np.where(over_rows(paths.first_entry, full[paths.entries], np.add, 0.0) > 0, problem.min_rate, most)
-        return ~np.isfinite(self._all_terms(np.maximum(most, problem.min_rate)))
+        return ~np.isfinite(self._all_terms(np.where(self._is_pinned, problem.min_rate, most)))
 
 
 class BargainingModelCheck(UtilityModelCheck):
@@ -276,7 +303,7 @@ class MaxMinModelCheck(_Rates):
         assert state.rates is not None
         rates, weight, level = state.rates, self.problem.weight, self._levels(state.rates)
         gain = np.where(weight > 0, lagrangian.most - rates, 0.0)
-        for given in evidence:
+        for given in evidence[1:]:
             if not (flows := [flow for flow in given.flows if weight[flow]]):
                 continue
             costs = lagrangian.costs(given)
@@ -288,5 +315,19 @@ class MaxMinModelCheck(_Rates):
         if not weight.any():
             return Bound(0.0)
         poorest, gain = level.argmin(), gain.clip(0)
+        if not self._are_slopes(state, lagrangian, evidence[0]):
+            self.audit.trusted.append("the prices and duals, as slopes of the least level")
         is_settled = bool((gain <= OPTIMAL_GAP * rates + state.negligible).all())
         return Bound(float((rates + gain)[poorest] / weight[poorest]), is_settled)
+
+    def _are_slopes(self, state: State, lagrangian: Lagrangian, given: Multipliers) -> bool:
+        """At the least level t, the flows spend at least so much. The multipliers are slopes if t plus what is then left
+        of the budget never exceeds the objective: a change of the limits changes only the budget."""
+        weight, least, costs = self.problem.weight, self.problem.min_rate, lagrangian.costs(given)
+
+        def reach(level: Floats) -> Floats:
+            return level + costs.budget - lagrangian.least_spent(costs, np.maximum(weight * level, least)).sum()
+
+        highest = np.array([(lagrangian.most / weight)[weight > 0].min()])
+        best, objective = concave_peak(reach, np.zeros(1), highest, self.audit.deadline), self.objective(state)
+        return bool(reach(best)[0] <= objective.value + NEAR / OPTIMAL_GAP * objective.tolerance)

@@ -57,7 +57,7 @@ class RateModel(ConvexModel):
         return self.polytope.load(link)
 
     def _rate_on(self, flow: int, link: int) -> Any:
-        problem = self.origin.problem
+        problem = self.built_from.problem
         if self.polytope.sharing.allowed.counts[flow]:
             paths = self.polytope.paths_over(flow, link)
             return self.polytope.rate_over(paths) if paths else 0
@@ -69,7 +69,7 @@ class RateModel(ConvexModel):
         )
 
     def _uses(self, flow: int, link: int) -> int:
-        problem, listed = self.origin.problem, self.polytope.sharing.allowed.counts[flow]
+        problem, listed = self.built_from.problem, self.polytope.sharing.allowed.counts[flow]
         crossing = len(self.polytope.paths_over(flow, link))
         if listed and crossing in (0, listed):
             return int(bool(crossing))
@@ -82,8 +82,10 @@ class RateModel(ConvexModel):
 
     def typical(self, term: Term) -> float:
         if term.name == LOAD:
-            return float(self.origin.problem.capacity[self.origin.link(term.arguments[0])]) or super().typical(term)
-        return float(self.polytope.scale[self.origin.flow(term.arguments[0])])
+            return float(self.built_from.problem.capacity[self.built_from.link(term.arguments[0])]) or super().typical(
+                term
+            )
+        return float(self.polytope.scale[self.built_from.flow(term.arguments[0])])
 
     def read(self) -> Reading:
         return self.reading_of(self.polytope.decode())

@@ -175,15 +175,15 @@ class UserModel(ConvexModel):
     carried = (*ConvexModel.carried, "rate")
 
     def _alone(self) -> Problem:
-        return self.origin.problem.only([self.origin.flow(self.origin.arguments["flow"])])
+        return self.built_from.problem.only([self.built_from.flow(self.built_from.arguments["flow"])])
 
     def _rate(self, flow: int) -> Any:
-        if self.origin.problem.flow_ids[flow] != self.origin.arguments["flow"]:
+        if self.built_from.problem.flow_ids[flow] != self.built_from.arguments["flow"]:
             raise self._lacks("rate but that of its own flow")
         return self.rate
 
     def typical(self, term: Term) -> float:
-        alone, price = self._alone(), self.origin.arguments["price"]
+        alone, price = self._alone(), self.built_from.arguments["price"]
         bought = min(alone.min_rate[0] + alone.weight[0] / price if price > 0 else np.inf, alone.peak_rate[0])
         return float(bought) if 0 < bought < np.inf else super().typical(term)
 
@@ -193,7 +193,7 @@ class UserModel(ConvexModel):
     def read(self) -> Reading:
         alone = self._alone()
         most = alone.peak_rate if alone.weight[0] else alone.min_rate
-        return Reading(np.clip(float(self.rate.value), alone.min_rate, most), problem=alone)
+        return Reading(np.clip(float(self.rate.value), alone.min_rate, most))
 
 
 def user_problem(problem: ProblemSource, flow: str, price: float) -> UserModel:

@@ -46,7 +46,9 @@ class Equilibria(OnFixedRoutes, ConvexModel):
             return self._reading(self.found())
         (price, hold), unit = self.multipliers(), self.objective_unit
         proof = {"price": by_id(self.game.problem.link_ids, unit * price), "hold": by_link(self.game, unit * hold)}
-        return self._reading(self.found(), prices=price.clip(0), details={"multipliers": proof})
+        # A link with local flows is full, so its price may be below 0, which a result cannot hold.
+        prices = np.where(price < -1e-9 * np.abs(price).max(), np.nan, price.clip(0))
+        return self._reading(self.found(), prices=prices, details={"multipliers": proof})
 
     def typical(self, term: Term) -> float:
         return float(np.median(self.guess[self.game.counts]))

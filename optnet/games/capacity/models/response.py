@@ -40,21 +40,23 @@ class LinkModel(ConvexModel):
 
     @property
     def unit(self) -> float:
-        return float(self.origin.problem.capacity[self.link]) or 1.0
+        return float(self.built_from.problem.capacity[self.link]) or 1.0
 
     def read(self) -> Reading:
-        problem, shares = self.origin.problem, np.clip(self.share.value, 0, self.most)
+        problem, shares = self.built_from.problem, np.clip(self.share.value, 0, self.most)
         prices = np.zeros(len(problem.capacity))
         prices[self.link] = max(float(self.fits.dual_value or 0), 0) / self.unit
         rates = self.unit * shares / max(shares.sum(), 1)
-        return Reading(rates, prices=prices, problem=problem.only(self.flows.tolist()))
+        return Reading(rates, prices=prices)
 
     def typical(self, term: Term) -> float:
         return self.unit / len(self.flows)
 
     def _rate(self, flow: int) -> Any:
         if flow not in self.flows:
-            raise self._lacks(f"rate of {quoted(self.origin.problem.flow_ids[flow])}, which does not cross its link")
+            raise self._lacks(
+                f"rate of {quoted(self.built_from.problem.flow_ids[flow])}, which does not cross its link"
+            )
         return self.unit * self.share[int(np.searchsorted(self.flows, flow))]
 
     def _rate_on(self, flow: int, link: int) -> Any:
@@ -70,7 +72,7 @@ class LinkModel(ConvexModel):
 
     def _require_own(self, link: int) -> None:
         if link != self.link:
-            raise self._lacks(f"link but {quoted(self.origin.problem.link_ids[self.link])}")
+            raise self._lacks(f"link but {quoted(self.built_from.problem.link_ids[self.link])}")
 
 
 def link_best_response(

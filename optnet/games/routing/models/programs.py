@@ -30,7 +30,7 @@ class Rates(Choices):
         return super().meaning(part)
 
     def limits_of_links(self) -> dict[str, Any]:
-        own = self.origin.problem.network.resource_index
+        own = self.built_from.problem.network.resource_index
         return {link: limit for link, limit in self.capacity.items() if link in own}
 
     def read(self) -> Reading:
@@ -41,7 +41,7 @@ class Rates(Choices):
         return self._fitted([[route] for route in routes]).rates
 
     def _fitted(self, paths: list[list[Route]]) -> Allocation:
-        problem = self.origin.problem
+        problem = self.built_from.problem
         rates = np.array([rate.value for rate in self.rate.values()]) * self.unit + 0.0
         found = Allocation(Routing.of(len(problem.capacity), paths), rates, np.zeros(len(problem.capacity)))
         return fitted_if_needed(found, problem.capacity, problem.min_rate, problem.peak_rate)
@@ -93,7 +93,7 @@ class Copies(Rates):
         return None
 
     def read(self) -> Reading:
-        problem, count = self.origin.problem, self.origin.arguments["paths"]
+        problem, count = self.built_from.problem, self.built_from.arguments["paths"]
         routes = [tuple(e for e in route if e < self.own_links) for route in solved_routes(self).values()]
         fitted = self._fitted([routes[first : first + count] for first in range(0, len(routes), count)])
         # A path that carries nothing is left out, unless the user asked where the flow goes.
@@ -108,11 +108,11 @@ class Copies(Rates):
         return Reading(fitted.rates, splits=splits)
 
     def _parts_of(self, flow: int) -> list[str]:
-        count = self.origin.arguments["paths"]
+        count = self.built_from.arguments["paths"]
         return list(self.problem.flow_ids[flow * count : (flow + 1) * count])
 
     def _uses(self, flow: int, link: int) -> Any:
-        index = self.origin.problem.flow_ids[flow], self.problem.link_ids[link]
+        index = self.built_from.problem.flow_ids[flow], self.problem.link_ids[link]
         uses = [self.uses[part, index[1]] for part in self._parts_of(flow) if (part, index[1]) in self.uses]
         if uses and index not in self.any_uses:
             self.routing.add(self.any_uses[index] <= sum(uses))

@@ -37,7 +37,7 @@ class _Widest(Rates):
         return {}
 
     def read(self) -> Reading:
-        problem, routes = self.origin.problem, list(self.routes)
+        problem, routes = self.built_from.problem, list(self.routes)
         routes[self.player] = solved_routes(self)[0]
         return Reading(state_of(problem, routes).rates, problem.named_routes(routes))
 
