@@ -8,7 +8,7 @@ import cvxpy as cp
 from optnet.errors import InputError
 from optnet.formulations.interface import Extensible, Origin, is_maximum, named_constraints, not_a_constraint
 from optnet.problem.arrays import Floats
-from optnet.results.formula import Term
+from optnet.results.formula import Formula, Term
 
 
 class Quantities(NamedTuple):
@@ -66,6 +66,10 @@ class ConvexModel(cp.Problem, Extensible):
     def variable_sizes(self) -> Mapping[int, float]:
         """By id, those of the builder's variables that are not near 1."""
         return {}
+
+    def stacked(self, formulas: Sequence[Formula]) -> Any:
+        """These sums of rates and loads as one vector, which CVXPY compiles far sooner; None if it cannot."""
+        return None
 
     def _extended(self, constraints: list[Any]) -> Any:
         return type(self)(self.objective, [*self.constraints, *constraints])

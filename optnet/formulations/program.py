@@ -1,5 +1,6 @@
 """The Pyomo side of the models' common interface."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -19,6 +20,8 @@ class _Ancestor:
     """Pyomo finds an expression's model by a weak reference, and the user's may come from any earlier model."""
 
     model: Any
+    parameters: dict[str, Any]
+    """The values of its mutable ones when it was copied."""
 
     def __deepcopy__(self, _: object) -> "_Ancestor":
         return self
@@ -47,7 +50,10 @@ class Program(Extensible, pyo.ConcreteModel):
             if isinstance(constraint, bool):
                 model.users_constraints[name] = (None, model._never_and_always(), 0 if constraint else -1)
             elif isinstance(constraint, RelationalExpression):
-                model.users_constraints[name] = model._adopted(constraint, name)
+                adopted = model._adopted(constraint, name)
+                if any(isinstance(side, float) and math.isnan(side) for side in adopted.args):
+                    raise InputError(f"{name} has a limit that is NaN")
+                model.users_constraints[name] = adopted
             else:
                 raise not_a_constraint(name, constraint, "Pyomo")
         return model
@@ -96,13 +102,25 @@ class Program(Extensible, pyo.ConcreteModel):
         """After the check refused its state: exclude that, and no true solution. False if it cannot."""
         return False
 
+    def parameters_changed_elsewhere(self) -> list[str]:
+        """Those that were set in an earlier model after this one was derived, and so have another value here."""
+        changed, own, model = [], self._parameters(), self
+        while (ancestor := getattr(model, "ancestor", None)) is not None:
+            now, model = ancestor.model._parameters(), ancestor.model
+            changed += [name for name, then in ancestor.parameters.items() if now.get(name) != then == own.get(name)]
+        return sorted(set(changed))
+
+    def _parameters(self) -> dict[str, Any]:
+        mutable = (parameter for parameter in self.component_objects(pyo.Param) if parameter.mutable)
+        return {own.name: {index: data(exception=False) for index, data in own.sparse_items()} for own in mutable}
+
     def _constant_parts(self) -> list[Any]:
         """What a copy may share."""
         return []
 
     def _derived(self) -> Self:
         model = self.clone()
-        model.ancestor = _Ancestor(self)
+        model.ancestor = _Ancestor(self, self._parameters())
         return model
 
     def _never_and_always(self) -> Any:

@@ -14,7 +14,7 @@ from optnet.verification.lagrangian import Multipliers
 
 _STEP = 1e-3
 _WELL_SCALED = 1e2
-_LEAST_COEFFICIENT, _WIDEST_RANGE = 1e-6, 1e13
+_LEAST_COEFFICIENT, _WIDEST_RANGE = 1e-6, 1e14
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,8 @@ class Attempt:
     """How much better an objective could be, by the solver's word."""
     bound: float | None = None
     """In place of that, the solver's bound itself."""
+    doubt: float = 0.0
+    """By how much its own duals say that it could be off. If that matters, its word counts for nothing."""
     unstored: Mapping[str, float] = field(default_factory=dict)
     """The library's values of the constraints, and of the "objective", that no formula holds."""
     is_guess: bool = False
@@ -87,7 +89,7 @@ class Sizes:
     """About how large things are. A solver's tolerances are absolute, so it must see numbers near 1 in any units."""
 
     def __init__(self, additions: Additions, typical: Callable[[Term], float]) -> None:
-        self._typical = typical
+        self._typical, self._variables = typical, additions.variables
         self.of_variables: dict[str, float] = {}
         """The user's real variables that are far from 1, judged by the terms beside them."""
         unknown = {name for name, own in additions.variables.items() if not own.is_whole and not own.is_builders}
@@ -113,15 +115,30 @@ class Sizes:
         return 1.0 if term.name == USES else self._typical(term)
 
     def of(self, formula: Formula | None) -> float:
-        """What to divide it by. A solver drops a tiny coefficient, and an integer variable cannot be scaled."""
-        size, terms = self._change(formula), formula.terms.items() if formula else ()
-        own = {term: abs(factor) * self.of_quantity(term) for term, factor in terms if term.name == VARIABLE}
-        if own and own[least := min(own, key=own.__getitem__)] * _WIDEST_RANGE < size:
+        """What to divide a constraint by. Its real terms set that, as a whole one may have a big M. But a solver drops
+        a tiny coefficient, so no term may become too small."""
+        if formula is None:
+            return 1.0
+        real = Formula({term: factor for term, factor in formula.terms.items() if not self._is_whole(term)})
+        return min(self._change(real if real.terms else formula), self._least_term(formula) / _LEAST_COEFFICIENT)
+
+    def of_objective(self, formula: Formula) -> float:
+        """Its largest term may be a penalty that is 0 at the optimum. The least must then still be seen."""
+        return self._least_term(formula)
+
+    def _least_term(self, formula: Formula) -> float:
+        sizes = {term: self._change(Formula({term: factor})) for term, factor in formula.terms.items()}
+        least, most = min(sizes.values(), default=1.0), max(sizes.values(), default=1.0)
+        if least * _WIDEST_RANGE < most:
+            small, large = (quoted(str(pick(sizes, key=sizes.__getitem__))) for pick in (min, max))
             raise NotApplicableError(
-                f"the variable {quoted(str(least))} stands beside terms {size / own[least]:.1g} times as large, which "
-                "is beyond a solver; let it count in larger steps"
+                f"the term of {large} is about {most / least:.1g} times that of {small}, which is beyond a solver; "
+                "bring their coefficients nearer, or let an integer count in larger steps"
             )
-        return min(size, min(own.values(), default=math.inf) / _LEAST_COEFFICIENT)
+        return least
+
+    def _is_whole(self, term: Term) -> bool:
+        return term.name == USES or (term.name == VARIABLE and self._variables[term.arguments[0]].is_whole)
 
     def _change(self, formula: Formula | None) -> float:
         """By how much it changes when one of its quantities changes by its own size."""

@@ -27,6 +27,10 @@ class Broken(Refuted):
     """The state breaks a constraint of the user's."""
 
 
+class RestsOnRounding(Broken):
+    """The state meets a constraint only within the tolerance, and its objective depends on that."""
+
+
 class Recheck:
     def __init__(
         self,
@@ -100,6 +104,12 @@ class Recheck:
             most = lagrangian.most_of_formula(self.goal.times(self.sign), evidence[0])
             found = None if most is None else Bound(self.sign * most)
         return found if found is None or not math.isnan(found.value) else Bound(self.sign * math.inf)
+
+    def require_within(self, objective: Objective, proven: Bound) -> None:
+        if self.sign * (objective.value - proven.value) > 10 * objective.tolerance:
+            raise RestsOnRounding(
+                "the objective beats the proven bound, so it rests on a constraint that is just missed"
+            )
 
     def closes(self, objective: Objective, bound: float) -> bool:
         return math.isfinite(objective.value) and self.sign * (bound - objective.value) <= objective.tolerance

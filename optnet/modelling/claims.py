@@ -116,6 +116,7 @@ def _check_bound(
     audit, proven = recheck.audit, recheck.bound(state, evidence)
     if proven is None:
         raise Refuted("no prices and duals prove the bound")
+    recheck.require_within(objective, proven)
     holds = recheck.sign * (proven.value - bound) <= 1e-3 * objective.tolerance or proven.value == bound
     holds = audit.require(holds, f"the bound is given as {bound:.10g}, but only {proven.value:.10g} follows")
     if is_optimal:
@@ -133,6 +134,7 @@ def _check_without_state(recheck: Recheck, claim: Claim, audit: Audit) -> None:
         raise Refuted("the result has no solution, so it can be neither optimal nor have values")
     if claim["status"] == "bounded":
         require_null(claim, ["conflict"], "the model may have a solution")
+        audit.trusted.append("that no solution was found in time; there is no answer to prove")
         if stated(claim, "bound") is not None:
             audit.trusted.append(f"the bound {number(claim['bound'], 'bound'):.10g}, which rests on the solver")
         return

@@ -1,16 +1,17 @@
 """Why a model has no solution: a few constraints that cannot all hold and, where prices show it, their proof."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from optnet.errors import NotApplicableError
-from optnet.limits import deadline_after, seconds_left
+from optnet.limits import deadline_after, expired, seconds_left
 from optnet.modelling.additions import Additions
 from optnet.modelling.check import Recheck
 from optnet.modelling.result import Conflict
-from optnet.results.formula import Constraint
+from optnet.results.formula import Constraint, Formula
 from optnet.verification.lagrangian import Lagrangian, Multipliers
 
 _SECONDS_FOR_LINKS = 10.0
@@ -27,30 +28,39 @@ class Solving(Protocol):
 
 def find_conflict(solving: Solving, recheck: Recheck, deadline: float) -> Conflict:
     """The model must be infeasible."""
-    rows = solving.additions.constraints
-    names, is_minimal = _fewest([row.name for row in rows], lambda kept: solving.is_infeasible(kept, (), deadline))
-    if (proven := priced_conflict(recheck, names, is_minimal, deadline)) is not None:
+    names = [row.name for row in solving.additions.constraints]
+    first = priced_conflict(recheck, set(names), False, deadline)  # one linear program drops most of them
+    names, is_minimal = _fewest(
+        names if first is None else list(first.constraints),
+        lambda kept: solving.is_infeasible(kept, (), deadline),
+        deadline,
+    )
+    if first is not None and len(names) == len(first.constraints):
+        return replace(first, is_minimal=is_minimal)
+    if (proven := priced_conflict(recheck, set(names), is_minimal, deadline)) is not None:
         return proven
     every, soon = solving.link_limits(), deadline_after(min(seconds_left(deadline), _SECONDS_FOR_LINKS))
-    links, are_minimal = _fewest(every, lambda kept: solving.is_infeasible(names, set(every) - kept, soon))
+    links, are_minimal = _fewest(every, lambda kept: solving.is_infeasible(names, set(every) - kept, soon), soon)
     return Conflict(tuple(names), tuple(links), is_minimal=is_minimal and are_minimal)
 
 
 def priced_conflict(recheck: Recheck, names: Collection[str], is_minimal: bool, deadline: float) -> Conflict | None:
     """One among these of the user's constraints and the network's, if multipliers prove it."""
-    if (lagrangian := recheck.lagrangian) is None:
+    if (lagrangian := recheck.lagrangian) is None or expired(deadline):
         return None
     rows = [row for row in recheck.constraints if row.name in names and lagrangian.can_price(row.formula)]
     proof = _overload(lagrangian, rows, deadline)
     return recheck.conflict_by(proof, is_minimal) if proof and lagrangian.proves_infeasible(proof) else None
 
 
-def _fewest(items: list[str], conflict: Callable[[set[str]], bool | None]) -> tuple[list[str], bool]:
+def _fewest(items: list[str], conflict: Callable[[set[str]], bool | None], deadline: float) -> tuple[list[str], bool]:
     """Drops ever shorter runs of items while the rest still conflict. True if it is known that no more can go."""
     length, is_minimal = len(items), True
     while length:
         start = 0
         while start < len(items):
+            if expired(deadline):
+                return items, False
             rest = items[:start] + items[start + length :]
             verdict = conflict(set(rest))
             is_minimal &= verdict is not None or length > 1
@@ -83,18 +93,24 @@ def _overload(lagrangian: Lagrangian, rows: Sequence[Constraint], deadline: floa
     missed, limited, needy = cp.Variable(nonneg=True), np.isfinite(region.most), region.least > 0
     model = RateModel(cp.Minimize(missed), [], polytope).named("num")
     sizes = Sizes(Additions(rows, False, True, None, {}), model.typical)
-    sides = []
-    for row in rows:
-        assert row.formula is not None
-        body = sum(factor * model.quantity(term) for term, factor in row.formula.terms.items()) + row.formula.constant
-        for factor, limit in (1 / sizes.of(row.formula), row.upper), (-1 / sizes.of(row.formula), row.lower):
-            sides += [(row.name, factor, missed >= factor * (body - limit))] if np.isfinite(limit) else []
+    sides = [
+        (row, sign / sizes.of(row.formula), limit)
+        for row in sorted(rows, key=lambda row: not (row.formula and row.formula.is_of_totals))
+        for sign, limit in ((1, row.upper), (-1, row.lower))
+        if np.isfinite(limit)
+    ]
+    excess = [Formula.sum_of([(factor, row.formula or Formula())], -factor * limit) for row, factor, limit in sides]
+    totals = [formula for formula in excess if formula.is_of_totals]
+    parts = [model.stacked(totals)] if totals else []
+    for formula in excess[len(totals) :]:
+        parts.append(sum(factor * model.quantity(term) for term, factor in formula.terms.items()) + formula.constant)
+    stated = [cp.hstack(parts) <= missed] if parts else []
     limits = [polytope.share[limited] <= (region.most / polytope.scale)[limited]] if limited.any() else []
     limits += [polytope.share[needy] + missed >= (region.least / polytope.scale)[needy]] if needy.any() else []
-    constraints = [*polytope.constraints, *limits, *(side for _, _, side in sides)]
+    constraints = [*polytope.constraints, *limits, *stated]
     if not solve(cp.Problem(model.objective, constraints), deadline=deadline):
         return None
     multipliers = dict.fromkeys((row.name for row in rows), 0.0)
-    for name, factor, side in sides:
-        multipliers[name] += factor * max(float(side.dual_value), 0.0)
+    for (row, factor, _), dual in zip(sides, np.ravel(stated[0].dual_value) if stated else (), strict=True):
+        multipliers[row.name] += factor * max(float(dual), 0.0)
     return Multipliers(polytope.prices(), {name: value for name, value in multipliers.items() if value})

@@ -11,6 +11,7 @@ from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
 
 from optnet.allocation.allocate import allocate
 from optnet.allocation.models.levels import LevelModel
+from optnet.allocation.models.rates import RateModel
 from optnet.allocation.models.utility import UtilityModel
 from optnet.allocation.results import AllocationResult
 from optnet.allocation.rules import MAX_MIN
@@ -24,10 +25,11 @@ from optnet.modelling.cvxpy_formulas import FormulaReader, flat
 from optnet.modelling.cvxpy_scaling import Rescaler, magnitude
 from optnet.problem.arrays import Floats, Ints
 from optnet.results.formula import Constraint
-from optnet.solvers.convex import Ending, endings, keeps_time, require_solver, solver_for
+from optnet.solvers.convex import Ending, endings, keeps_time, require_solver, solve, solver_for
 from optnet.verification.lagrangian import Multipliers
 
-_NEWTON_STEPS = 40
+_NEWTON_STEPS = 25
+_RESCALINGS, _FAR_BELOW = 3, 1e-2
 _SETTLED = 1e-6
 """After a Newton step this short, the rates are right to about its square."""
 _CLOSED = Judgement.NEAR, Judgement.OPTIMAL
@@ -50,6 +52,10 @@ class _Rows:
     stated: Any = None
     """The constraint that the solver last got, and so holds the duals."""
 
+    @property
+    def is_equality(self) -> bool:
+        return self.constraints[0].lower == self.constraints[0].upper
+
 
 class ConvexSolving:
     def __init__(self, model: ConvexModel, solver: str | None) -> None:
@@ -68,9 +74,12 @@ class ConvexSolving:
             constraints, maximises, model.has_own_objective, goal[0] if goal else None, self._reader.variables
         )
         self.additions.require_finite()
-        self._scale(Sizes(self.additions, model.typical))
+        self._largest: float | None = None
+        """Of the builder's variables for rates, in the last solution."""
+        self._rows = self._merged(self._rows)
+        self._scale(1.0)
         self.name = self._chosen_solver().lower()
-        self.keeps_time = keeps_time(self.name)
+        self.keeps_time, self.cautions = keeps_time(self.name), list[str]()
 
     def _read(self, name: str, given: Any) -> _Rows:
         self._reader.require_own(given, name)
@@ -96,11 +105,29 @@ class ConvexSolving:
                 entries.append(entry)
         return _Rows(given, constraints, body, np.array(entries, np.int64), 1.0 if is_equal else sign)
 
-    def _scale(self, sizes: Sizes) -> None:
+    def _merged(self, given: list[_Rows]) -> list[_Rows]:
+        """With a limit for each of a thousand flows, one matrix takes the place of a thousand constraints."""
+        others, kinds = [], dict[tuple[float, bool], list[Constraint]]()
+        for rows in given:
+            if rows.constraints and all(row.formula and row.formula.is_of_totals for row in rows.constraints):
+                kinds.setdefault((rows.sign, rows.is_equality), []).extend(rows.constraints)
+            else:
+                others.append(rows)
+        for (sign, _), constraints in kinds.items():
+            if (body := self._model.stacked([row.formula for row in constraints if row.formula])) is None:
+                return given
+            others.append(_Rows(None, constraints, body, np.arange(len(constraints)), sign))
+        return others
+
+    def _scale(self, shrink: float) -> None:
+        """`shrink` is how large the builder's variables are expected to be."""
         model, of_variables = self._model, dict[int, list[float]]()
+        sizes, self._shrink = Sizes(self.additions, lambda term: shrink * model.typical(term)), shrink
         for name, size in sizes.of_variables.items():
             of_variables.setdefault(self._reader.places[name][0].id, []).append(size)
-        own_sizes = model.variable_sizes()
+        own_sizes = dict(model.variable_sizes())
+        if shrink != 1:
+            own_sizes = {variable.id: shrink for variable in model.variables() if hasattr(variable, "built_from")}
         self._rescale = rescale = Rescaler(
             {**{key: float(np.median(s)) for key, s in of_variables.items()}, **own_sizes}
         )
@@ -117,13 +144,15 @@ class ConvexSolving:
                 rows.scaled = cp.multiply(rows.sign / rows.sizes, picked - limits)
         self._own = model.own_constraints()
         self._objective, self._unit = model.objective, model.objective_unit
+        self._own_size = max(own_sizes.values(), default=1.0)
         if own_sizes:
-            size = max(own_sizes.values())
-            self._own = [own.copy([rescale(side) / size for side in own.args]) for own in self._own]
-            self._objective = type(model.objective)(rescale(model.objective.expr))
+            self._own = [type(own)(*(rescale(side) / self._own_size for side in own.args)) for own in self._own]
+            goal = rescale(model.objective.expr)
+            size = float(magnitude(goal).max()) if shrink != 1 else 1.0
+            self._objective, self._unit = type(model.objective)(goal / size), self._unit * size
         if not model.has_own_objective:
             goal, stored = rescale(model.objective.expr), self.additions.objective
-            self._unit = float(magnitude(goal).max()) if stored is None else sizes.of(stored)
+            self._unit = float(magnitude(goal).max()) if stored is None else sizes.of_objective(stored)
             self._objective = type(model.objective)(goal / self._unit)
 
     def _stated(self, names: Collection[str] | None = None) -> list[Any]:
@@ -136,8 +165,7 @@ class ConvexSolving:
             if rows.body is None:
                 rows.stated = rows.scaled
             else:
-                is_equal = rows.constraints[0].lower == rows.constraints[0].upper
-                rows.stated = rows.scaled[kept] == 0 if is_equal else rows.scaled[kept] <= 0
+                rows.stated = rows.scaled[kept] == 0 if rows.is_equality else rows.scaled[kept] <= 0
             stated.append(rows.stated)
         return stated
 
@@ -161,7 +189,27 @@ class ConvexSolving:
         model, constraints = self._model, self._stated()
         if isinstance(model, LevelModel) and model.polytope.sharing.fairness.rule == MAX_MIN:
             return self._run_levels(model, constraints, judge, deadline)
-        verdict = None
+        verdicts = []
+
+        def noting(attempt: Attempt) -> Judgement:
+            verdicts.append(judge(attempt))
+            return verdicts[-1]
+
+        has_best = self._run_once(constraints, noting, deadline)
+        for _ in range(_RESCALINGS):
+            if (
+                Judgement.OPTIMAL in verdicts
+                or self._largest is None
+                or not 0 < self._largest < _FAR_BELOW * self._shrink
+            ):
+                break
+            # The user's constraints hold the rates far below the builder's guess, where tolerances blur them.
+            self._scale(self._largest)
+            has_best = self._run_once(self._stated(), noting, deadline)
+        return has_best
+
+    def _run_once(self, constraints: list[Any], judge: Judge, deadline: float) -> bool:
+        model, verdict, self._largest = self._model, None, None
         is_smooth = isinstance(model, UtilityModel) and model.polytope.sharing.utilities.prices_fix_rates
         for ending in endings(cp.Problem(self._objective, self._own + constraints), self._solver, deadline):
             if ending.status in _NO_SOLUTION and verdict is None:
@@ -176,11 +224,25 @@ class ConvexSolving:
             return True
         if verdict in _CLOSED and self._refine(model, model.rate.value, constraints, judge, deadline):
             return True
-        if (start := self._unconstrained(model, judge, deadline)) is not None:
-            self._refine(model, start, constraints, judge, deadline)
+        for find_start in self._unconstrained, self._proportional:
+            start = find_start(model, constraints, judge, deadline)
+            if start is None or self._refine(model, start, constraints, judge, deadline):
+                break
         return True
 
-    def _unconstrained(self, model: UtilityModel, judge: Judge, deadline: float) -> Floats | None:
+    def _proportional(self, model: UtilityModel, constraints: list[Any], _: Judge, deadline: float) -> Floats | None:
+        """Another start, which meets the user's constraints: the rates under logarithms, which cone solvers do well."""
+        sharing, free = model.polytope.sharing, np.flatnonzero(~model.held)
+        weight = (sharing.problem.weight[free] / sharing.problem.weight.max()) ** (1 / sharing.fairness.alpha)
+        goal = cp.Maximize(self._rescale(weight @ cp.log(model.polytope.share[free])))
+        if sharing.fairness.alpha <= 1 or not solve(
+            cp.Problem(goal, self._own + constraints), solver=self._solver, deadline=deadline
+        ):
+            return None
+        self._rescale.copy_values_back()
+        return np.asarray(model.rate.value)
+
+    def _unconstrained(self, model: UtilityModel, _: list[Any], judge: Judge, deadline: float) -> Floats | None:
         """A start for Newton steps: the native engine's rates, without the user's constraints. None if they are optimal
         with those too. At a large alpha, a cone solver's point may be far off."""
         sharing = model.polytope.sharing
@@ -217,12 +279,14 @@ class ConvexSolving:
         alpha = model.polytope.sharing.fairness.alpha
         for _ in range(_NEWTON_STEPS):
             objective, unit = model.expanded_at(near)
+            objective = objective if self._shrink == 1 else cp.Maximize(self._rescale(objective.expr))
             ending = None
             for ending in endings(cp.Problem(objective, self._own + constraints), self._solver or self.name, deadline):
                 if ending.status == cp.OPTIMAL:  # an inaccurate point can be far off
                     break
-            if ending is None or not ending.has_point or model.rate.value is None:
+            if ending is None or not ending.has_point:
                 return False
+            self._rescale.copy_values_back()
             found = model.rate.value
             is_settled = bool((np.abs(found - near) <= _SETTLED * (near - offset))[~model.held].all())
             verdict = judge(self._attempt(ending if is_settled else ending._replace(gap=None), unit))
@@ -234,6 +298,11 @@ class ConvexSolving:
         return False
 
     def _run_levels(self, given: LevelModel, constraints: list[Any], judge: Judge, deadline: float) -> bool:
+        if self._is_integer:
+            raise NotApplicableError(
+                "the levels of max-min fairness need a model with no integer variable; for the first level alone, "
+                "maximise a variable that no rate over its weight is below"
+            )
         polytope, levels = given.polytope, list[Multipliers]()
         model = LevelModel(polytope, given.least, given.most, tuple(constraints), given.level)
         model.aim(np.zeros(len(given.least)), polytope.sharing.problem.weight)
@@ -260,6 +329,10 @@ class ConvexSolving:
 
     def _attempt(self, ending: Ending, unit: float) -> Attempt:
         self._rescale.copy_values_back()
+        for given, own in zip(self._model.own_constraints(), self._own, strict=True) if self._shrink != 1 else ():
+            given.dual_variables[0].save_value(None if own.dual_value is None else own.dual_value / self._own_size)
+        if isinstance(model := self._model, RateModel) and not model.polytope.sharing.fairness.scales_demands:
+            self._largest = float(model.polytope.share.value.max())
         reading, multipliers = self._model.read(), self._multipliers(unit)
         links = len(self._model.built_from.problem.capacity)
         prices = np.zeros(links) if reading.prices is None else reading.prices * unit
@@ -269,10 +342,20 @@ class ConvexSolving:
         )
         if ending.gap is None:
             return attempt
+        attempt = replace(attempt, doubt=self._complementarity() * unit)
         if self._model.has_own_objective:
             return replace(attempt, gap=ending.gap * unit if reading.is_faithful else None)
         slack = ending.gap * unit * (1 if self.additions.maximises else -1)
         return replace(attempt, bound=float(self._objective.value) * unit + slack)
+
+    def _complementarity(self) -> float:
+        """The worth of the room that priced constraints have left. It is 0 at an optimum."""
+        stated = [
+            *self._own,
+            *(rows.stated for rows in self._rows if rows.body is not None and rows.stated is not None),
+        ]
+        priced = (constraint for constraint in stated if constraint.dual_value is not None)
+        return sum(float(np.abs(flat(own.dual_value) * flat(own.expr.value)).sum()) for own in priced)
 
     def _values(self, reading: Any, multipliers: Mapping[str, float] | None) -> Attempt:
         self._rescale.copy_values_back()
@@ -322,7 +405,7 @@ class ConvexSolving:
         if names is not None and self.additions.never_met(names):
             return True
         problem = cp.Problem(cp.Minimize(0), self._own + self._stated(names))
-        for ending in endings(problem, self._solver, deadline):
+        for ending in endings(problem, None if problem.is_lp() else self._solver, deadline):
             if ending.status in (*_NO_SOLUTION, cp.OPTIMAL):
                 return bool(ending.status != cp.OPTIMAL)
         return None
@@ -332,7 +415,7 @@ class ConvexSolving:
 
     def close(self, values: list[tuple[Any, Any]] | None) -> None:
         """Leaves these values in the user's model, or none. Its duals go, as they are of a rescaled objective."""
-        for dual in (dual for constraint in self._own for dual in constraint.dual_variables):
+        for dual in (dual for constraint in self._model.own_constraints() for dual in constraint.dual_variables):
             dual.save_value(None)
         for variable, value in values or [(variable, None) for variable in self._model.variables()]:
             variable.save_value(value)

@@ -55,13 +55,25 @@ class IntegerSolving:
             self._reader.variables,
         )
         self.additions.require_finite()
-        self.counts_in_unit = self._reader.counts_in_unit
+        self.cautions = list(self._cautions())
         self._sign = 1.0 if self.additions.maximises else -1.0
         self._sizes, self._tangents = Sizes(self.additions, model.typical), list[Tangents]()
         self._require_fit_for_solver()
 
+    def _cautions(self) -> Iterator[str]:
+        if self._reader.counts_in_unit and self._model.unit != 1:
+            yield (
+                "your constraints or objective use `model.rate`, `link_rate` or `total`, which count in units of "
+                f"{self._model.unit:g}; `rate_of` and `load_of` count in the problem's own"
+            )
+        for name in self._model.parameters_changed_elsewhere():
+            yield f"the parameter {quoted(name)} was changed in an earlier model; this one has its own copy, as it was"
+
     def _read(self, name: str, row: Any) -> Constraint:
-        lower, body, upper = row.to_bounded_expression(True)
+        try:
+            lower, body, upper = row.to_bounded_expression(True)
+        except ValueError as fault:
+            raise InputError(f"{name}: a limit is NaN, or has no value: {fault}") from None
         ends = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
         return Constraint(name, self._reader.formula(body, name), *ends)
 
@@ -115,7 +127,7 @@ class IntegerSolving:
         goal = self.additions.objective
         if goal is None or not self._has_linear_objective():
             return self._model.objective_unit if self.additions.has_own_objective else 1.0, self._objective.expr
-        unit, parts = self._sizes.of(goal), []
+        unit, parts = self._sizes.of_objective(goal), []
         for term, factor in goal.terms.items():
             if not term.is_quantity:
                 self._tangents.append(Tangents(self._block, term, self._sizes, self._linear))

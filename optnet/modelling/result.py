@@ -223,8 +223,6 @@ class ModelResult(Result):
             yield "Multipliers prove it, and `verify` rechecks them."
             return
         yield f"That is the word of {self.proof}, given the other constraints of {self.options['builder']}."
-        if not conflict.is_minimal:
-            yield "The time ran out, so fewer of them may conflict too."
 
     def _basis(self) -> str:
         if self.proof == BY_PRICES and self.status == "bounded" and meets(self.objective, self.bound):

@@ -10,7 +10,7 @@ import numpy as np
 from optnet.errors import InputError, NotApplicableError, SolverError, quoted
 from optnet.limits import deadline_after, expired, part_of
 from optnet.modelling.additions import Additions, Attempt, Judgement
-from optnet.modelling.check import Broken, Recheck
+from optnet.modelling.check import Broken, Recheck, RestsOnRounding
 from optnet.modelling.conflicts import find_conflict, priced_conflict
 from optnet.modelling.result import BUILDERS_OWN, BY_PRICES, ModelResult
 from optnet.problem.keys import plain
@@ -39,6 +39,7 @@ def solve(model: Any, solver: str | None = None, time_limit: float | None = None
     """
     started, seconds = work_clock(), seconds_allowed(time_limit)
     deadline = deadline_after(seconds)
+    searching = part_of(deadline, _SOLVING_SHARE)
     if solver is not None and not isinstance(solver, str):
         raise InputError(f"--solver must be a solver's name, not {quoted(solver)}")
     solving, origin = _solving(model, solver), model.built_from
@@ -49,7 +50,7 @@ def solve(model: Any, solver: str | None = None, time_limit: float | None = None
     best = _Best(Recheck(origin.problem, options, additions.constraints, goal, additions.maximises, Audit()), solving)
     try:
         with np.errstate(all="ignore"):
-            answer = _answer(solving, best, deadline)
+            answer = _answer(solving, best, searching, deadline)
     finally:
         solving.close(best.kept and best.kept.values)
     problem = best.recheck.problem
@@ -58,7 +59,7 @@ def solve(model: Any, solver: str | None = None, time_limit: float | None = None
         asked_of=None if problem is origin.problem else origin.problem,
         options=options,
         seconds=work_clock() - started,
-        remarks=tuple(_remarks(model, solving, seconds)),
+        remarks=tuple(_remarks(solving, answer, seconds, expired(searching))),
         sense="max" if additions.maximises else "min",
         objective_formula=goal,
         **{"constraints": tuple(additions.constraints), "variables": additions.variables, **answer},
@@ -80,21 +81,25 @@ def _solving(model: Any, solver: str | None) -> Any:
     return IntegerSolving(model, solver)
 
 
-def _remarks(model: Any, solving: Any, seconds: float) -> list[Note]:
-    remarks = []
-    if getattr(solving, "counts_in_unit", False) and model.unit != 1:
-        remarks.append(
-            f"your constraints or objective use `model.rate`, `link_rate` or `total`, which count in units of "
-            f"{model.unit:g}; `rate_of` and `load_of` count in the problem's own"
-        )
+def _remarks(solving: Any, answer: dict[str, Any], seconds: float, is_out_of_time: bool) -> list[Note]:
+    remarks = list(solving.cautions)
     if not solving.keeps_time and math.isfinite(seconds):
         remarks.append(f"{solving.name} cannot be told a time limit, so that holds only between its solves")
+    if answer["status"] == Status.BOUNDED and is_out_of_time:
+        remarks.append("the time ran out" + " before any solution was found" * ("objective" not in answer))
+    elif answer["status"] == Status.BOUNDED:
+        remarks.append(
+            "the solver's precision left the optimum open, so the duals are no slopes; terms of very different sizes "
+            "or a large alpha do that, and another solver may do better"
+        )
+    if answer["status"] == Status.INFEASIBLE and not answer["conflicting"].is_minimal:
+        remarks.append("the search for the conflict was cut short, so fewer of its constraints may conflict too")
     return [Note("caution", remark) for remark in remarks]
 
 
-def _answer(solving: Any, best: "_Best", deadline: float) -> dict[str, Any]:
+def _answer(solving: Any, best: "_Best", searching: float, deadline: float) -> dict[str, Any]:
     """The fields of the result that depend on how the solving ended."""
-    names, searching = {row.name for row in solving.additions.constraints}, part_of(deadline, _SOLVING_SHARE)
+    names = {row.name for row in solving.additions.constraints}
     has_best = not solving.additions.never_met(names) and solving.run(best.judge, searching)
     if best.kept is not None:
         return best.answer()
@@ -113,10 +118,11 @@ def _answer(solving: Any, best: "_Best", deadline: float) -> dict[str, Any]:
         return {"status": Status.INFEASIBLE, "conflicting": conflict, "proof": proof}
     if expired(searching):
         return {"status": Status.BOUNDED}
-    if not has_best and is_infeasible is not None:
+    if best.rests_on_rounding or (not has_best and is_infeasible is not None):
         raise NotApplicableError(
-            "the constraints can be met, but the objective has no best value: it is unbounded, or it is infinite "
-            "wherever they hold, as the logarithm of a rate that must be 0 is"
+            f"the constraints can be met, but {solving.name} finds no best value. The objective may be unbounded; or "
+            "infinite wherever they hold, as the logarithm of a rate that must be 0 is; or beyond the solver's range, "
+            "as a huge penalty or an integer in the billions is"
         )
     if best.fault is None:
         known = "it cannot prove that there is none" if is_infeasible is None else "the constraints can be met"
@@ -154,17 +160,21 @@ class _Best:
         self.recheck, self._solving = recheck, solving
         self.kept: _Checked | None = None
         self.fault: Refuted | None = None
+        self.rests_on_rounding = False
         self._solvers_bound = recheck.sign * math.inf
 
     def judge(self, attempt: Attempt) -> Judgement:
-        if attempt.bound is not None:
+        if attempt.bound is not None and not attempt.doubt:
             self._tighten(attempt.bound)
         try:
             checked = self._checked(attempt)
         except Refuted as fault:
             self.fault = self.fault if attempt.is_guess else fault
+            self.rests_on_rounding |= isinstance(fault, RestsOnRounding)
             return Judgement.BROKEN if isinstance(fault, Broken) else Judgement.FOREIGN
-        if attempt.gap is not None:
+        if attempt.doubt <= checked.objective.tolerance and attempt.bound is not None:
+            self._tighten(attempt.bound)
+        elif attempt.doubt <= checked.objective.tolerance and attempt.gap is not None:
             self._tighten(checked.objective.value + self.recheck.sign * attempt.gap)
         if self.kept is None or self._is_no_worse(checked, self.kept):
             self.kept = replace(checked, values=self._solving.snapshot())
@@ -184,6 +194,8 @@ class _Best:
         constraints = recheck.checked(state, variables, attempt.unstored)
         objective = recheck.objective(state, variables, attempt.unstored)
         proven = recheck.bound(state, attempt.evidence) if recheck.has_price_proof else None
+        if proven is not None:
+            recheck.require_within(objective, proven)
         return _Checked(attempt, state, constraints, variables, objective, proven)
 
     def _bound(self, checked: _Checked) -> Bound:

@@ -78,6 +78,11 @@ class Formula:
         return all(map(math.isfinite, [self.constant, *self.terms.values()])) and all(part.is_finite for part in inner)
 
     @property
+    def is_of_totals(self) -> bool:
+        """Whether it is a sum of whole rates and loads, and not a constant."""
+        return bool(self.terms) and all(term.name in (RATE, LOAD) and len(term.arguments) == 1 for term in self.terms)
+
+    @property
     def is_never_negative(self) -> bool:
         """As far as its signs show."""
         is_plain = all(term.name in (RATE, LOAD, USES) and factor > 0 for term, factor in self.terms.items())

@@ -34,7 +34,7 @@ class Solved:
     bound: float
     """No solution is better. It is infinite if nothing is known, or the other way if there is none."""
     duals: Callable[[list[Any]], Mapping[Any, float]] | None = field(default=None, compare=False, repr=False)
-    """Until the next solve, and if the model has no integer variables: the slopes of its optimum in these rows' limits."""
+    """Until the next solve, for a model with no integer variables: its optimum's slopes in these rows' limits."""
 
 
 def solve(

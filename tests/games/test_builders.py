@@ -161,7 +161,7 @@ def test_a_user_s_model_takes_constraints():
         (lambda f: f.link_best_response("gasior-two-links", "first", {"only-second": 1}), "does not cross the link"),
         (lambda f: f.link_best_response("gasior-two-links", "first", [1]), "each of the link's 2 flows"),
         (lambda f: f.link_best_response("gasior-two-links", "first").load_of("second"), "has no link but 'first'"),
-        (lambda f: f.worst_capacity_equilibrium("gasior-two-links"), "give a `fairness"),
+        (lambda f: f.worst_capacity_equilibrium("gasior-two-links"), "`fairness` must be below 1"),
         (lambda f: f.routing_best_response("two-links", "shortest", "three"), "unknown flow 'three'"),
         (lambda f: f.virtual_path_best_response("lazar-four-users", [0, 40, 40, 40], "user1"), "has no finite cost"),
     ],

@@ -321,8 +321,8 @@ class MaxMinModelCheck(_Rates):
         return Bound(float((rates + gain)[poorest] / weight[poorest]), is_settled)
 
     def _are_slopes(self, state: State, lagrangian: Lagrangian, given: Multipliers) -> bool:
-        """At the least level t, the flows spend at least so much. The multipliers are slopes if t plus what is then left
-        of the budget never exceeds the objective: a change of the limits changes only the budget."""
+        """At the least level t, the flows spend at least so much. The multipliers are slopes if t plus what is then
+        left of the budget never exceeds the objective: other limits change only the budget."""
         weight, least, costs = self.problem.weight, self.problem.min_rate, lagrangian.costs(given)
 
         def reach(level: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """A CVXPY model of rates, as users extend it and read it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from optnet.allocation.models.polytope import Polytope
 from optnet.allocation.results import Allocation
@@ -13,7 +15,7 @@ from optnet.errors import InputError, NotApplicableError
 from optnet.formulations.convex_model import ConvexModel
 from optnet.formulations.interface import Origin, Reading
 from optnet.results.common import OPTIMAL_GAP
-from optnet.results.formula import LOAD, Term
+from optnet.results.formula import LOAD, Formula, Term
 from optnet.results.showing import Splits
 
 _TOLERANCE = 1e-4
@@ -79,6 +81,23 @@ class RateModel(ConvexModel):
             f"{problem.about(flow)} may split, so this model does not choose whether it uses a link; limit "
             "`rate_of(flow, link)`, or take a model that chooses routes, such as `mcap` or `k_splittable_flow`"
         )
+
+    def stacked(self, formulas: Sequence[Formula]) -> Any:
+        problem, polytope = self.built_from.problem, self.polytope
+        stacked: Any = np.array([formula.constant for formula in formulas])
+        for vector, index in (polytope.share, problem.flow_index), (polytope.utilisation, problem.link_index):
+            name, _, scale = vector.stands_for
+            entries = [
+                (row, index[term.arguments[0]], factor)
+                for row, formula in enumerate(formulas)
+                for term, factor in formula.terms.items()
+                if term.name == name
+            ]
+            if entries:
+                rows, columns, factors = map(np.array, zip(*entries, strict=True))
+                matrix = sp.csr_array((factors * scale[columns], (rows, columns)), (len(formulas), vector.size))
+                stacked = matrix @ vector + stacked
+        return stacked
 
     def typical(self, term: Term) -> float:
         if term.name == LOAD:

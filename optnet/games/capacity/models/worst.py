@@ -93,7 +93,7 @@ def worst_capacity_equilibrium(
     if game.alpha >= 1:
         raise NotApplicableError(
             f"{game.problem.name}: from an alpha of 1 on, the worst equilibrium starves every long flow and its "
-            "welfare has no floor; give a --fairness below 1"
+            "welfare has no floor; --fairness must be below 1, such as 0.5"
         )
     problem, terms = game.problem, concave_terms(game)
     if not terms:
