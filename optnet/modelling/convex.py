@@ -25,10 +25,10 @@ from optnet.modelling.cvxpy_formulas import FormulaReader, flat
 from optnet.modelling.cvxpy_scaling import Rescaler, magnitude
 from optnet.problem.arrays import Floats, Ints
 from optnet.results.formula import Constraint
-from optnet.solvers.convex import Ending, endings, keeps_time, require_solver, solve, solver_for
+from optnet.solvers.convex import Ending, endings, keeps_time, require_solver, solver_for
 from optnet.verification.lagrangian import Multipliers
 
-_NEWTON_STEPS = 25
+_NEWTON_STEPS = 40
 _RESCALINGS, _FAR_BELOW = 3, 1e-2
 _SETTLED = 1e-6
 """After a Newton step this short, the rates are right to about its square."""
@@ -224,25 +224,11 @@ class ConvexSolving:
             return True
         if verdict in _CLOSED and self._refine(model, model.rate.value, constraints, judge, deadline):
             return True
-        for find_start in self._unconstrained, self._proportional:
-            start = find_start(model, constraints, judge, deadline)
-            if start is None or self._refine(model, start, constraints, judge, deadline):
-                break
+        if (start := self._unconstrained(model, judge, deadline)) is not None:
+            self._refine(model, start, constraints, judge, deadline)
         return True
 
-    def _proportional(self, model: UtilityModel, constraints: list[Any], _: Judge, deadline: float) -> Floats | None:
-        """Another start, which meets the user's constraints: the rates under logarithms, which cone solvers do well."""
-        sharing, free = model.polytope.sharing, np.flatnonzero(~model.held)
-        weight = (sharing.problem.weight[free] / sharing.problem.weight.max()) ** (1 / sharing.fairness.alpha)
-        goal = cp.Maximize(self._rescale(weight @ cp.log(model.polytope.share[free])))
-        if sharing.fairness.alpha <= 1 or not solve(
-            cp.Problem(goal, self._own + constraints), solver=self._solver, deadline=deadline
-        ):
-            return None
-        self._rescale.copy_values_back()
-        return np.asarray(model.rate.value)
-
-    def _unconstrained(self, model: UtilityModel, _: list[Any], judge: Judge, deadline: float) -> Floats | None:
+    def _unconstrained(self, model: UtilityModel, judge: Judge, deadline: float) -> Floats | None:
         """A start for Newton steps: the native engine's rates, without the user's constraints. None if they are optimal
         with those too. At a large alpha, a cone solver's point may be far off."""
         sharing = model.polytope.sharing

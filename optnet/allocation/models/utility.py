@@ -106,18 +106,19 @@ def _objective(polytope: Polytope, held: np.ndarray, gain: Floats, *, is_expande
             term, size = sharing.fairness.own_model(problem, curve, flows, polytope)
             terms.append(weight[flows] @ term)
             sizes.append(weight[flows] * size)
-    if len(flows := np.flatnonzero(family)):
-        ratio = cp.multiply((polytope.scale / gain)[flows], polytope.share[flows]) - (offset / gain)[flows]
-        sizes.append(weight[flows] * gain[flows] ** (1 - alpha))
-        if is_expanded:
-            terms.append(
-                sizes[-1] @ (ratio - 1) - cp.sum_squares(cp.multiply(np.sqrt(alpha / 2 * sizes[-1]), ratio - 1))
-            )
-        else:
-            terms.append(sizes[-1] @ isoelastic(ratio, alpha))
-    positive = np.concatenate([size[size > 0] for size in sizes] or [np.zeros(0)])
+    flows = np.flatnonzero(family)
+    worth = weight[flows] * gain[flows] ** (1 - alpha)
+    positive = np.concatenate([size[size > 0] for size in (*sizes, worth)])
     unit = float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
-    return cp.Maximize(sum(terms) / unit), unit
+    total = sum(terms) / unit
+    if len(flows):
+        ratio = cp.multiply((polytope.scale / gain)[flows], polytope.share[flows]) - (offset / gain)[flows]
+        worth = worth / unit  # first, since what is squared becomes a variable of the solver's
+        if is_expanded:
+            total += worth @ (ratio - 1) - cp.sum_squares(cp.multiply(np.sqrt(alpha / 2 * worth), ratio - 1))
+        else:
+            total += worth @ isoelastic(ratio, alpha)
+    return cp.Maximize(total), unit
 
 
 def isoelastic(x: Any, alpha: float) -> Any:
