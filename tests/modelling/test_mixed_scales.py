@@ -161,5 +161,5 @@ def test_newton_steps_converge_in_bits_a_second(alpha):
     result = optimum(problem, model.with_constraints(model.rate_of("x0") + 3 * model.rate_of("x2") <= 6e9))
     first = 6e9 / (1 + 3 * 3 ** (-1 / alpha))
     assert result.rates[0] == pytest.approx(first, rel=0.02) and result.rates[:2].sum() == pytest.approx(1e10)
-    slopes = result.rates**-float(alpha)
+    slopes = result.rates ** -float(alpha)
     assert slopes[2] - slopes[3] == pytest.approx(3 * (slopes[0] - slopes[1]), rel=1e-6, abs=0)

@@ -141,6 +141,7 @@ class UtilityModelCheck(_Separable):
         """The poorest flows dominate the objective, so its gap says little of the others. But the rates are the best if
         only limits that bind have a price, and each flow buys what it wants at its cost, on its cheapest paths."""
         assert state.rates is not None and state.routing is not None and state.loads is not None
+        assert state.path_rates is not None
         problem, alpha, gains = self.problem, self.sharing.fairness.alpha, self._gains(state.rates)
         costs = lagrangian.costs(lagrangian.binding(given, state.loads, state.is_at))
         bought = state.rates - gains + best_purchase(problem.weight, alpha, costs.per_flow, np.inf)
