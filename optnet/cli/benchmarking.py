@@ -4,6 +4,7 @@ import contextlib
 import json
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +17,7 @@ from optnet.cli.printing import MAX_ROWS, print_table, printable
 from optnet.cli.reporting import command_line, require_folders
 from optnet.errors import InputError, require_choice, require_own_files
 from optnet.limits import interrupted
+from optnet.problem.problem import Note
 from optnet.results.figures import at_least, span
 
 Sources = Annotated[
@@ -29,6 +31,7 @@ Against = Annotated[
 ]
 Split = Annotated[bool, typer.Option("--split", help="Short for --against split.")]
 _HEURISTIC = "NAME|FILE.py:FUNCTION"
+_IDLE_CAPACITY = "--capacity has no effect on the capacities: stress draws each anew, from 1 to --spread"
 
 
 @partial(problem_command, source=Sources)
@@ -107,7 +110,8 @@ def compare(
     else:
         print_table(*result.table())
         for row in [row for row in result.rows if row["status"] != "ok"][:MAX_ROWS]:
-            print(printable(f"{row['heuristic']} on {row['instance']}: {row['status']}: {row['message']}"))
+            where = result.short_names[row["instance"]]
+            print(printable(f"{row['heuristic']} on {where}: {row['status']}: {row['message']}"))
         print("", *map(printable, result.caption()), sep="\n")
         for name in list(tables)[1:]:
             table = result.captioned(name, metric)
@@ -142,8 +146,10 @@ def stress(
     require_folders(out)
     if "scale_demands" in load.options:
         raise InputError("--scale-demands does not apply to stress, which draws the demands anew; give --spread")
+    idle = [Note("caution", _IDLE_CAPACITY)] if "capacity" in load.options else []
     load.options.setdefault("capacity", 1)  # they are all replaced
     problem = load()
+    problem = replace(problem, notes=(*(note for note in problem.notes if "--capacity" not in note.text), *idle))
     with contextlib.redirect_stdout(sys.stderr):  # what a solver prints is not the answer
         result = optnet.stress(
             problem,
@@ -164,7 +170,8 @@ def stress(
     if not result.evaluations:
         found = f"Wrote {printable(str(out))}, the first instance: the heuristic had not yet answered on it"
     found += " (interrupted)" * result.interrupted
-    print(result.to_json() if as_json else found)
+    said = [f"{note.kind.capitalize()}: {note.text}" for note in idle]
+    print(result.to_json() if as_json else "\n".join([*said, found]))
 
 
 @app.command()

@@ -36,6 +36,7 @@ FAMILIES: dict[str, Callable[..., Any]] = {
         random_networks.fat_tree,
     )
 }
+_LONGEST_EDITS = 60
 _FIRST_SAMPLES = {
     "ring": "10d0f7e3",
     "no-equilibrium": "d264cc8e",
@@ -149,11 +150,23 @@ def listed_instances(sources: Sequence[Any], seed: int, shaping: dict[str, Any])
             if not isinstance(problem, Problem):
                 raise InputError(f"expected a Problem, a path or a name to compare on, not {quoted(problem)}")
             problem.require_rates(SHARING_KEYS)
-            names.add(name := problem.name if problem.name not in names else f"{problem.name}#{len(names) + 1}")
+            own = _name_with_edits(problem)
+            names.add(name := own if own not in names else f"{own}#{len(names) + 1}")
             listed.append(Instance.of(problem, name))
     if not listed:
         raise InputError("there are no problems to compare on")
     return listed
+
+
+def _name_with_edits(problem: Problem) -> str:
+    """Such as "two.yaml with capacity=3". A result's `provenance` has what is cut short here."""
+    edits = (
+        ", ".join(f"{key}={quoted(value).removesuffix('.0')}" for key, value in edit.items())
+        for edit in problem.provenance.edits
+    )
+    said = ", then ".join(edits)
+    said = said if len(said) <= _LONGEST_EDITS else f"{said[: _LONGEST_EDITS - 3]}..."
+    return f"{problem.name} with {said}" if said else problem.name
 
 
 def _family(family: str, stated: str, seed: int, shaping: dict[str, Any]) -> Instance:

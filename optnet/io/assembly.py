@@ -133,6 +133,8 @@ def from_dict(data: Mapping[str, Any], *, name: str = "from_dict", **options: Un
     The other keywords are those of `load`.
     """
     file = parse_problem(dict(data), lambda _: name)
+    if name == "from_dict" and file.name:
+        name = str(file.name)
     if file.network is not None:
         raise InputError(f"{name}: `network` works only in a file; use `load`")
     return replace(assemble(Reading("problem file", file), name, options), provenance=Provenance(made_by="from_dict"))

@@ -1,18 +1,18 @@
 """The page and the figure of a comparison."""
 
+import math
 import os
 from typing import Any
 
 from optnet.report.page import chart, render
 from optnet.report.view import Series
-from optnet.results.figures import at_least, at_most, rate
 from optnet.studies.comparison import Comparison
+from optnet.studies.figures import rounding_of
 from optnet.studies.sampling import Row
-from optnet.studies.tables import rounding_of
 
 _ROWS = 1000
 _SAID_BY_GAP_TO = "reference", "optimum_status"
-_SHORT = "gap", "least_rate", "disparity", "jain", "regret", "seconds"
+_RUN = "instance", "heuristic", "seed"
 _AXES = "within this factor of the best", "share of cases"
 
 
@@ -25,17 +25,29 @@ def _profiles(comparison: Comparison) -> list[Series]:
 
 
 def _cell(comparison: Comparison, row: Row, name: str) -> Any:
-    """Few digits, so that the many columns fit."""
-    value, unit = row.get(name), comparison.units_on(row["instance"]).of(name)
+    value, scale = row.get(name), comparison.scale_of(name, row["instance"])
+    if name == "instance":
+        return comparison.short_names[row[name]]
     if not isinstance(value, float):
         return value
     if name == "optimum" and row["optimum_status"] != "optimal":
-        return (at_most if comparison.more_is_better(comparison.score) else at_least)(value, unit)
-    if (rounded := rounding_of(name, row["gap_to"])) is not None:
-        return rounded(value)
-    if unit:
-        return rate(value, unit, digits=4)
-    return float(f"{value:.4g}") if name in _SHORT else value
+        return scale.single(value, math.ceil if comparison.more_is_better(comparison.score) else math.floor)
+    return scale.single(value, rounding_of(name, row["gap_to"]))
+
+
+def _row_tables(comparison: Comparison, listed: list[Row]) -> list[tuple[list[str], list[list[Any]]]]:
+    """The scores, and the other figures: side by side they are wider than a page."""
+
+    def table(columns: list[str], rows: list[Row]) -> tuple[list[str], list[list[Any]]]:
+        titles = {"value": comparison.measure.name} if comparison.measure else {}
+        header = [titles.get(name, name.replace("_", " ")).capitalize() for name in columns]
+        return header, [[_cell(comparison, row, name) for name in columns] for row in rows]
+
+    stated = [name for name in comparison.columns if any(row.get(name) not in (None, "") for row in listed)]
+    scores = [*_RUN, "status", comparison.score, "optimum", "gap", "gap_to"]
+    scores += [name for name in ("gap_lower", "lexicographic_gap", "message") if name in stated]
+    others = [name for name in stated if name not in (*scores, *_SAID_BY_GAP_TO)]
+    return [table(scores, listed), table([*_RUN, *others], listed if others else [])]
 
 
 def profile_figure(comparison: Comparison) -> Any:
@@ -46,10 +58,7 @@ def profile_figure(comparison: Comparison) -> Any:
 
 def write_report(comparison: Comparison, path: str | os.PathLike[str], command: str | None) -> None:
     worst_first = sorted(comparison.rows, key=lambda row: (row["status"] == "ok", -(row["gap"] or 0)))
-    first = "instance", "heuristic", "seed", "status", comparison.score, "optimum", "gap", "gap_to"
-    listed = worst_first[:_ROWS]
-    stated = (name for name in comparison.columns if any(row.get(name) not in (None, "") for row in listed))
-    columns = [name for name in dict.fromkeys([*first, *stated]) if name not in _SAID_BY_GAP_TO]
+    scores, others = _row_tables(comparison, worst_first[:_ROWS])
     render(
         path,
         "comparison.html",
@@ -58,6 +67,6 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], command: 
         comparison=comparison,
         tables={"By instance": comparison.captioned("instances"), "In pairs": comparison.captioned("pairs")},
         chart=chart(*_AXES, _profiles(comparison)) if comparison.rows else None,
-        header=[name.replace("_", " ").capitalize() for name in columns],
-        rows=[[_cell(comparison, row, name) for name in columns] for row in listed],
+        scores=scores,
+        others=others,
     )

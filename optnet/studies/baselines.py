@@ -30,6 +30,8 @@ class Proposal:
 
     With no `rates`, the routes are shared by the rule that scores them, or else max-min fairly.
     With `rates` alone, each flow keeps to its shortest path, as in `allocate`.
+    `splits` is {flow id: [{"route": [link ids], "rate": number}, ...]}; with `rates`, a "share" may replace "rate".
+    Each may be a pandas Series, which is read by its index. Parts that contradict one another are invalid.
     """
 
     routes: Routes | None = None

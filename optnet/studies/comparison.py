@@ -18,7 +18,9 @@ from optnet.io.units import unit_name
 from optnet.results.common import FORMAT
 from optnet.results.status import Status
 from optnet.studies import summaries
+from optnet.studies.figures import Scale
 from optnet.studies.latex import latex_table
+from optnet.studies.names import short_names
 from optnet.studies.sampling import Row, Sampling, grouped
 from optnet.studies.scores.criterion import Criterion, criterion_of
 from optnet.studies.scores.measures import Measure, measure_type
@@ -82,6 +84,17 @@ class Comparison:
     def shared_units(self) -> Units:
         """What the summary and the pairs count in."""
         return shared_units(list(self.units.values()))
+
+    def scale_of(self, column: str, instance: str | None = None) -> Scale:
+        """How tables write a column on one instance, or over all."""
+        units = self.shared_units if instance is None else self.units_on(instance)
+        has_shares = self.criterion is not None and self.criterion.fairness.objective_is == "share"
+        return Scale(units.of(column), has_shares and column in ("value", "optimum", "objective"))
+
+    @cached_property
+    def short_names(self) -> dict[str, str]:
+        """How tables name each instance."""
+        return short_names({row["instance"] for row in self.rows}, self.provenance)
 
     @cached_property
     def _in_shared_units(self) -> list[Row]:

@@ -1,6 +1,8 @@
 """A comparison, read back from its JSON."""
 
-from collections.abc import Mapping
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +16,7 @@ from optnet.studies.scores.criterion import criterion_of
 from optnet.studies.summaries import reference_label
 from optnet.studies.sweeps.instances import identity, listed_for_sweep
 from optnet.studies.units import Units
-from optnet.verification.provenance import python_utilities
+from optnet.verification.provenance import python_utilities, recorded_edits, recorded_options, replayed
 
 _NAMES = {dict: "a JSON object", list: "a list", str: "text", int: "a whole number", bool: "true or false"}
 
@@ -37,11 +39,47 @@ def given_instances(
     stated, given = {name: value for name, value in shaping.items() if value is not None}, {}
     keywords = load_keywords(comparison.options, stated)
     seed = keywords.pop("seed", comparison.rows[0]["seed"] if comparison.rows else 0)
+    known = set(comparison.instances.values())
     for source in problems if isinstance(problems, list | tuple) else [problems]:
         options, lent = (stated, _lent(utility, source)) if isinstance(source, Problem) else (keywords, utility)
-        for instance in listed_for_sweep([source], seed, options, lent):
-            given[identity(instance, comparison.criterion)] = instance
+        remade = dict(_remade(source, comparison, stated, seed, utility))
+        try:
+            plain = {
+                identity(one, comparison.criterion): one for one in listed_for_sweep([source], seed, options, lent)
+            }
+        except InputError:
+            if not remade:
+                raise
+            plain = {}
+        # A file may have been compared on only after its edits.
+        given |= remade | {key: one for key, one in plain.items() if not remade or key in known}
     return given
+
+
+def _remade(
+    source: Any, comparison: Comparison, stated: Mapping[str, Any], seed: int, utility: Any
+) -> Iterator[tuple[str, Instance]]:
+    """The instances that come of this file by the options and the edits that are recorded for each."""
+    if not isinstance(source, str | os.PathLike):
+        return
+    read: dict[str, list[Instance]] = {}
+    for name, key in comparison.instances.items():
+        if not isinstance(record := comparison.provenance.get(name), Mapping):
+            continue
+        edits, options = recorded_edits({"provenance": record}), recorded_options(record)
+        is_its_file = os.path.basename(str(record.get("source"))) == os.path.basename(source)
+        if not edits and not (is_its_file and options != recorded_options({"options": comparison.options})):
+            continue
+        if (reading := repr(options)) not in read:
+            read[reading] = []
+            with contextlib.suppress(InputError):  # the options may be those of another file
+                keywords = load_keywords(options, stated)
+                read[reading] = listed_for_sweep([source], keywords.pop("seed", seed), keywords)
+        for problem in (one.source for one in read[reading] if isinstance(one.source, Problem)):
+            with contextlib.suppress(InputError):
+                (instance,) = listed_for_sweep([replayed(problem, edits)], seed, {}, utility)
+                if identity(instance, comparison.criterion) == key:
+                    yield key, instance
 
 
 def _lent(utility: Any, problem: Problem) -> Any:

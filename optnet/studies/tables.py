@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from optnet.results.figures import at_least, at_most, rate
+from optnet.studies.figures import Rounding, Scale, rounding_of
 from optnet.studies.sampling import Row, grouped
 from optnet.studies.summaries import GAPS, ROUNDING
 
@@ -30,13 +30,13 @@ def summary_table(comparison: "Comparison", _: str) -> Table:
         "seconds": "Seconds",
     }
     others, rows = [metric for metric in titles if metric in comparison.metrics], []
-    units = comparison.shared_units
+    scale, names = comparison.scale_of, comparison.short_names
     for own in comparison.summary:
-        gaps = [[_mean(gap, None, rounding_of("gap", label)), label] for label, gap in own["gaps"].items()]
+        gaps = [[_mean(gap, Scale(), rounding_of("gap", label)), label] for label, gap in own["gaps"].items()]
         first, *more = gaps or [["-", "-"]]
         valid, worst = f"{own['runs'] - own['failed']}/{own['runs']}", own["worst"]
-        rest = [*(_mean(own[metric], units.of(metric)) for metric in others), worst["instance"] if worst else "-"]
-        rows.append([own["heuristic"], valid, _mean(own[comparison.score], units.of(comparison.score)), *first, *rest])
+        rest = [*(_mean(own[metric], scale(metric)) for metric in others), names[worst["instance"]] if worst else "-"]
+        rows.append([own["heuristic"], valid, _mean(own[comparison.score], scale(comparison.score)), *first, *rest])
         rows += [["", "", "", *gap, *[""] * len(rest)] for gap in more]
     score = _name(comparison, comparison.score).capitalize()
     header = ["Heuristic", "Valid", score, "Gap", "Gap to", *(titles[metric] for metric in others), "Worst on"]
@@ -51,13 +51,13 @@ def instance_table(comparison: "Comparison", metric: str) -> Table:
             return "-" if own is None else "failed"
         is_bound = metric == "gap" and "bound" in (own["gap_to"] or "")
         valid = f" ({own['runs'] - own['failed']}/{own['runs']})" if own["failed"] else ""
-        unit = comparison.units_on(own["instance"]).of(metric)
-        return "≤ " * is_bound + _mean(own[metric], unit, rounding_of(metric, own["gap_to"])) + valid
+        scale = comparison.scale_of(metric, own["instance"])
+        return "≤ " * is_bound + _mean(own[metric], scale, rounding_of(metric, own["gap_to"])) + valid
 
     names, rows = [own["heuristic"] for own in comparison.summary], []
     for instance, entries in grouped(comparison.by_instance, lambda own: own["instance"]).items():
         found = {own["heuristic"]: own for own in entries}
-        rows.append([instance, *(cell(found.get(name)) for name in names)])
+        rows.append([comparison.short_names[instance], *(cell(found.get(name)) for name in names)])
     cells, caption = (
         "".join(text for row in rows for text in row[1:]),
         [f"The {_name(comparison, metric)} by instance."],
@@ -72,11 +72,10 @@ def instance_table(comparison: "Comparison", metric: str) -> Table:
 
 
 def pair_table(comparison: "Comparison", metric: str) -> Table:
-    unit = comparison.shared_units.of(metric)
+    scale = comparison.scale_of(metric)
     rows = [
         [
-            *(pair["first"], pair["second"], _figure(pair["mean"], unit)),
-            "-" if pair["half_width"] is None else " to ".join(_figure(pair[end], unit) for end in ("lower", "upper")),
+            *(pair["first"], pair["second"], *_difference(pair, scale)),
             *(str(pair[count]) for count in ("wins", "ties", "losses")),
             f"{pair['instances']}/{pair['instances'] + pair['left_out']}",
         ]
@@ -90,6 +89,7 @@ def pair_table(comparison: "Comparison", metric: str) -> Table:
     ]
     if metric in ("value", "gap") and "lexicographic_gap" in comparison.metrics:
         caption.append("Answers that tie on the least level may differ on the next.")
+    caption += ["The differences are in percentage points."] * scale.is_share
     header = ["First", "Second", "Difference", "95 % interval", "Wins", "Ties", "Losses", "Both answered"]
     return Table(header, rows, caption, {0, 1})
 
@@ -107,19 +107,16 @@ def _name(comparison: "Comparison", metric: str) -> str:
     return _NAMES.get(metric) or metric.replace("_", " ")
 
 
-def _mean(cell: Row | None, unit: float | None = None, rounded: Callable[[float], str] | None = None) -> str:
-    """`rounded` writes a mean that is a bound."""
+def _mean(cell: Row | None, scale: Scale, rounding: Rounding | None = None) -> str:
+    """A mean that is a bound has a `rounding`."""
     if cell is None:
         return "-"
     mean, half = cell["mean"], cell["half_width"] or 0.0
-    text = _figure(mean, unit) if rounded is None else rounded(mean)
-    return text + f" ± {rate(half, unit, digits=2)}" * (half > ROUNDING * abs(mean))
+    return scale.plus_minus(mean, half, rounding) if half > ROUNDING * abs(mean) else scale.single(mean, rounding)
 
 
-def _figure(value: float | None, unit: float | None) -> str:
-    return rate(value, unit, digits=4)
-
-
-def rounding_of(metric: str, gap_to: str | None) -> Callable[[float], str] | None:
-    """A gap to a bound is itself an upper bound, and `gap_lower` a lower one."""
-    return {"gap": at_most, "gap_lower": at_least}.get(metric) if "bound" in (gap_to or "") else None
+def _difference(pair: Row, scale: Scale) -> tuple[str, str]:
+    mean, half = pair["mean"], pair["half_width"]
+    if half is None:
+        return scale.single(mean), "-"
+    return scale.interval(mean, half if half > ROUNDING * abs(mean) else 0.0)

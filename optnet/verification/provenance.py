@@ -52,7 +52,7 @@ def problem_of(result: Claim, source: str | os.PathLike[str], load: Callable[[di
             with contextlib.suppress(InputError):
                 return load({})  # the options are not at fault, and `why_another_problem` says what is
         raise InputError(_with_advice(refusal.args[0], result, source)) from None
-    problem = _replayed(problem, edits)
+    problem = replayed(problem, edits)
     return problem if is_for(problem, result) else as_it_stands() or problem
 
 
@@ -161,7 +161,7 @@ def recorded_edits(result: Claim) -> list[Mapping[str, Any]]:
     return edits if isinstance(edits, list) and all(isinstance(edit, Mapping) for edit in edits) else []
 
 
-def _replayed(problem: Problem, edits: Sequence[Mapping[str, Any]]) -> Problem:
+def replayed(problem: Problem, edits: Sequence[Mapping[str, Any]]) -> Problem:
     """The problem as it was, if an edit does not fit it or its values were too many to record."""
     edited, known = problem, inspect.signature(problem.edit).parameters.keys()
     try:

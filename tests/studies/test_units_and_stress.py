@@ -29,7 +29,7 @@ def test_rates_are_shown_and_averaged_in_their_units(tmp_path):
     found = optnet.compare(problems, "one-step", fairness="proportional", workers=1)
     for result in found, optnet.read_result(json.loads(found.to_json())):
         assert result.table("instances", "value")[1] == [["slow", "500 Mbit/s"], ["fast", "2 Gbit/s"]]
-        assert result.table()[1][0][2].startswith("1.25 Gbit/s ± ") and "1.25 Gbit/s" in result.to_latex()
+        assert result.table()[1][0][2] == "1.25 ± 9.53 Gbit/s" and r"1.25 $\pm$ 9.53 Gbit/s" in result.to_latex()
         assert result.to_frame()["unit"].tolist() == ["Mbit/s", "Gbit/s"]
         assert result.to_frame("summary")[["total", "unit"]].values.tolist() == [[1250, "Mbit/s"]]
     found.report(page := tmp_path / "page.html")

@@ -14,12 +14,12 @@ from optnet.errors import quoted
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing, shortest_routing
-from optnet.results.common import by_id, finite
+from optnet.results.common import Result, by_id, finite
 from optnet.studies.sampling import Row
 from optnet.studies.scores.criterion import KINDS, Criterion
 from optnet.studies.scores.measures import Measure, measure_of
+from optnet.studies.scores.parts import by_flow, carried_splits, has_parts, is_series
 from optnet.verification.audit import Overloaded, Refuted, allowed_routes, amounts
-from optnet.verification.splits import read_splits
 
 
 class Answer:
@@ -27,15 +27,17 @@ class Answer:
 
     def __init__(self, problem: Problem, given: Any) -> None:
         self._problem, self._given = problem, given
-        self._is_plain = isinstance(given, Mapping) and not (
-            any(isinstance(given.get(name), Mapping) for name in ("routes", "splits"))
-            or ("rates" in given and "rates" not in problem.flow_ids)
-        )
+        self._plain = _plain_part(problem, given)
 
     def part(self, name: str) -> Any:
-        if self._is_plain:
-            return self._given if name == "routes" else None
+        if self._plain is not None:
+            return self._given if name == self._plain else None
         return self._given.get(name) if isinstance(self._given, Mapping) else getattr(self._given, name, None)
+
+    def _by_flow(self, name: str) -> dict[str, Any]:
+        """A result's arrays follow the flows of its own problem, which the heuristic may have made."""
+        problem = self._given.problem if isinstance(self._given, Result) else self._problem
+        return by_flow(self.part(name), problem.flow_ids, name)
 
     def option(self, name: str) -> Any:
         return options.get(name) if isinstance(options := self.part("options"), Mapping) else None
@@ -52,20 +54,32 @@ class Answer:
         return "fixed" if self.has_rates_alone or self.option("split") is False else "single"
 
     def routes(self) -> list[Route]:
-        if not isinstance(routes := self.part("routes"), Mapping):
-            raise Refuted(
-                "expected {flow id: [link ids]}, or a Proposal or result with `routes`, `rates` or `splits`, "
-                f"found {type(self._given).__name__}"
-            )
-        return allowed_routes(self._problem, {str(flow): route for flow, route in routes.items()}, "routes")
+        if self.part("routes") is None:
+            raise Refuted(self._why_empty())
+        return allowed_routes(self._problem, self._by_flow("routes"), "routes")
+
+    def _why_empty(self) -> str:
+        command = self.part("command")
+        if command == "anarchy":
+            return "a result of `anarchy` holds three states; return its `optimum`, `best` or `worst`"
+        if isinstance(command, str):
+            return f"the result of `{command}` holds no solution: its status is {self.part('status')}"
+        return (
+            "expected {flow id: [link ids]}, or a Proposal or result with `routes`, `rates` or `splits`, "
+            f"found {type(self._given).__name__}"
+        )
 
     def rates(self) -> Floats:
-        stated, ids = self.part("rates"), self._problem.flow_ids
+        ids = self._problem.flow_ids
         try:
-            pairs = stated.items() if isinstance(stated, Mapping) else zip(ids, stated, strict=True)
-            return amounts({str(flow): float(rate) for flow, rate in pairs}, ids, "rates")
+            return amounts({flow: float(rate) for flow, rate in self._by_flow("rates").items()}, ids, "rates")
         except (TypeError, ValueError):
             raise Refuted(f"rates: expected a number for each of the {len(ids)} flows") from None
+
+    def splits(self) -> tuple[Routing, Floats]:
+        rates = None if self.part("rates") is None else self.rates()
+        routes = None if self.part("routes") is None else self.routes()
+        return carried_splits(self._problem, self._by_flow("splits"), rates, routes)
 
     def figures(self, rates: Floats) -> Row:
         """What a row says of any valid answer."""
@@ -81,6 +95,19 @@ class Answer:
             "jain": float(relative.sum() ** 2 / (len(rates) * (relative**2).sum())) if rates.any() else None,
             **counts,
         }
+
+
+def _plain_part(problem: Problem, given: Any) -> str | None:
+    """What an answer holds that is no more than an entry for each flow: "routes" or "splits"."""
+    if not is_series(given):
+        if not isinstance(given, Mapping):
+            return None
+        named = (given.get(name) for name in ("routes", "splits"))
+        if any(isinstance(own, Mapping) or is_series(own) for own in named):
+            return None
+        if any(name in given and name not in problem.flow_index for name in ("routes", "rates", "splits", "command")):
+            return None
+    return "splits" if any(has_parts(entry) for _, entry in given.items()) else "routes"
 
 
 def score_by_rule(problem: Problem, answer: Answer, criterion: Criterion) -> Row:
@@ -100,7 +127,7 @@ def score_by_rule(problem: Problem, answer: Answer, criterion: Criterion) -> Row
 def checked_allocation(measure: Measure, answer: Answer, kind: str) -> Allocation:
     problem = measure.problem
     if answer.part("splits") is not None:
-        routing, path_rates = read_splits(problem, answer.part("splits"))
+        routing, path_rates = answer.splits()
     elif answer.has_rates_alone:
         routing, path_rates = shortest_routing(problem), answer.rates()
     elif answer.part("rates") is not None:

@@ -9,7 +9,6 @@ from optnet.problem.problem import Problem
 from optnet.studies.scores.answers import Answer, score_by_rule
 from optnet.studies.scores.criterion import Criterion
 from optnet.verification.audit import Overloaded, Refuted, loads_of, require_feasible
-from optnet.verification.splits import read_splits
 
 
 def score(problem: Problem, answer: Any, criterion: Criterion | None = None) -> dict[str, Any]:
@@ -26,7 +25,7 @@ def score(problem: Problem, answer: Any, criterion: Criterion | None = None) -> 
 def _score_by_total(problem: Problem, answer: Answer) -> dict[str, Any]:
     regret = None
     if answer.part("splits") is not None:
-        routing, path_rates = read_splits(problem, answer.part("splits"))
+        routing, path_rates = answer.splits()
         rates, loads = routing.per_flow(path_rates), routing.matrix @ path_rates
         paths, most = answer.option("paths"), int(routing.counts.max())
         reference = (

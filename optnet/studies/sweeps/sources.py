@@ -146,7 +146,9 @@ def is_users(path: str) -> bool:
 
 def is_users_module(module: object) -> bool:
     known = getattr(module, "__dict__", {})  # asking a lazy module for an attribute could load it
-    places = [known["__file__"]] if known.get("__file__") else known.get("__path__", ())
+    places = [known["__file__"]] if known.get("__file__") else known.get("__path__")
+    if not isinstance(places, Iterable):  # Pyomo has modules whose `__path__` is None
+        return False
     return any(isinstance(place, str) and is_users(place) for place in places)
 
 
