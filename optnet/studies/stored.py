@@ -36,7 +36,7 @@ def given_instances(
     problems: Any, comparison: Comparison, shaping: Mapping[str, Any], utility: Any = None
 ) -> dict[str, Instance]:
     """By their identities. They are read with the options that the comparison records, but for the `shaping` given."""
-    stated, given = {name: value for name, value in shaping.items() if value is not None}, {}
+    stated, given = {name: value for name, value in shaping.items() if value is not None}, dict[str, Instance]()
     keywords = load_keywords(comparison.options, stated)
     seed = keywords.pop("seed", comparison.rows[0]["seed"] if comparison.rows else 0)
     known = set(comparison.instances.values())
