@@ -17,7 +17,6 @@ from optnet.cli.printing import MAX_ROWS, print_table, printable
 from optnet.cli.reporting import command_line, require_folders
 from optnet.errors import InputError, require_choice, require_own_files
 from optnet.limits import interrupted
-from optnet.problem.problem import Note
 from optnet.results.figures import at_least, span
 
 Sources = Annotated[
@@ -143,6 +142,8 @@ def stress(
     as_json: Json = False,
 ) -> None:
     """Where does it do worst? Searches the capacities and demands on this topology."""
+    from optnet.problem.problem import Note
+
     require_folders(out)
     if "scale_demands" in load.options:
         raise InputError("--scale-demands does not apply to stress, which draws the demands anew; give --spread")
