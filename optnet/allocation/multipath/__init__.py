@@ -1,0 +1,1 @@
+"""The native engine for flows that split: a proximal method on the link prices, with paths priced in."""

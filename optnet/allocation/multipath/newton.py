@@ -1,0 +1,143 @@
+"""One proximal step: Newton's method for the prices at which the flows' answers fit the links.
+
+The prices minimise a convex function over p >= 0. Its slope in a link's price is the link's spare capacity, plus
+`stiffness` times the change of that price since the step began.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from optnet.allocation.kernels import splitting
+from optnet.allocation.kernels.splitting import Answer, Terms
+from optnet.allocation.multipath.paths import Paths, in_halves
+from optnet.limits import expired
+from optnet.problem.arrays import Floats, Ints
+
+_MAX_PIVOTS = 12
+_MAX_TRIALS = 12
+import os
+E=lambda k,d: float(os.environ.get(k,d))
+
+
+@dataclass
+class Step:
+    """What a proximal step holds fixed."""
+
+    paths: Paths
+    alpha: float
+    terms: Terms
+    anchor: Floats
+    ease: Floats
+    """For each flow, how much rate a unit of price difference moves."""
+    capacity: Floats
+    first_price: Floats
+    stiffness: Floats
+    softness: Floats
+    """For each link, a typical fall of its load for a unit of price."""
+    stretch: float
+    """All capacities are multiplied by this, plus `stretch_ease` times (the price of all capacity - 1)."""
+    stretch_ease: float
+
+
+class Newton:
+    def __init__(self, step: Step, rates: Floats, damping: float) -> None:
+        self._step, self.price, self.damping = step, step.first_price, damping
+        self.cost = step.paths.costs(self.price)
+        self.answer = self._answer_to(self.cost, rates)
+        self.iterations = 0
+
+    @property
+    def stretch(self) -> float:
+        return self._step.stretch + self._step.stretch_ease * (self.price @ self._step.capacity - 1)
+
+    def run(self, tolerance: float, most_iterations: int, deadline: float) -> bool:
+        """Whether every link's condition holds within this share of its capacity."""
+        step = self._step
+        while True:
+            self.load = step.paths.loads(self.answer.path_rate)
+            slope = self.stretch * step.capacity - self.load + step.stiffness * (self.price - step.first_price)
+            error = np.where(self.price > 0, np.abs(slope), -slope) / (step.capacity * step.stretch)
+            self.error = float(error.max(initial=0))
+            if not self.error > tolerance:
+                return True
+            if self.iterations == most_iterations or expired(deadline):
+                return False
+            self.iterations += 1
+            moving = np.flatnonzero((self.price > 0) | (slope < 0))
+            change = np.zeros(len(slope))
+            # Prices can span many orders of magnitude. Rounding errors of the dear links must not drown the rest.
+            pull = np.where(error > min(tolerance, 1e-13), slope, 0.0)
+            change[moving] = _bounded_minimum(self._curvature(moving), pull[moving], -self.price[moving])
+            share = self._advance(change, float(pull @ change))
+            if E("V",0)>1: print("   ", len(moving), f"{self.error:.1e} t={share:.2g} damp {self.damping:.1e}")
+            self.damping = self.damping / E("DD",4) if share == 1 else self.damping * (E("DU",4) if share < 0.3 else 1)
+            self.damping = min(max(self.damping, 1e-10), 1e3)
+
+    def _answer_to(self, cost: Floats, guess: Floats) -> Answer:
+        step, out = self._step, Answer(np.empty(len(cost)), guess.copy(), np.zeros(len(guess)))
+        given = step.paths.first_path, step.anchor, cost, step.ease, step.alpha, step.terms, out
+        in_halves(len(guess), 10 * len(cost), lambda first, last: splitting.respond(first, last, *given))
+        return out
+
+    def _curvature(self, links: Ints) -> Floats:
+        step, paths, size = self._step, self._step.paths, len(links)
+        row = np.full(len(step.capacity), -1, np.int32)
+        row[links] = np.arange(size)
+
+        def half(first: int, last: int) -> Floats:
+            work, out = np.zeros((3, size + 1), np.uint32), np.zeros((size, size))
+            splitting.curvature(
+                first, last, paths.first_path, paths.start, paths.link, row, step.ease, self.answer, work, out
+            )
+            return out
+
+        matrix = np.asarray(sum(in_halves(len(step.ease), paths.steps, half)))
+        matrix = matrix + matrix.T
+        if step.stretch_ease:
+            matrix += np.outer(step.stretch_ease * step.capacity[links], step.capacity[links])
+        extra = step.stiffness[links] + self.damping * step.softness[links]
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-13) + extra)
+        return matrix
+
+    def _advance(self, change: Floats, descent: float) -> float:
+        """Move the prices by a share of `change`, near the least of the function on that line."""
+        step, before, rise = self._step, self.answer, self._step.paths.costs(change)
+        bend = float(step.stiffness @ change**2 + step.stretch_ease * (step.capacity @ change) ** 2)
+        low, at_low, high, at_high, share = 0.0, descent, 1.0, 0.0, 1.0
+        for trial in range(_MAX_TRIALS):
+            cost = self.cost + share * rise
+            answer = self._answer_to(cost, before.rate)
+            slope = descent + share * bend + float(np.einsum("i,i", before.path_rate - answer.path_rate, rise))
+            if slope <= -0.2 * descent and (trial == 0 or slope >= 0.7 * descent) or trial == _MAX_TRIALS - 1:
+                break
+            if slope < 0:
+                low, at_low = share, slope
+            else:
+                high, at_high = share, slope
+            share = low + (high - low) * min(max(at_low / (at_low - at_high), 0.1), 0.9)
+        self.price, self.cost, self.answer = np.maximum(self.price + share * change, 0), cost, answer
+        return share
+
+
+def _bounded_minimum(matrix: Floats, slope: Floats, lowest: Floats) -> Floats:
+    """About the d >= lowest with the least slope'd + d' matrix d / 2, by block pivoting. It is always downhill."""
+    best = np.maximum(-slope / matrix.diagonal(), lowest)
+    best *= min(1.0, -(slope @ best) / (best @ matrix @ best or 1.0))
+    least, bound = slope @ best + best @ matrix @ best / 2, (lowest == 0) & (slope >= 0)
+    for _ in range(_MAX_PIVOTS):
+        change, free = np.where(bound, lowest, 0.0), np.flatnonzero(~bound)
+        if len(free):
+            right = -(slope + matrix @ change)[free]
+            _, change[free], failed = dposv(matrix[free][:, free].T, right, overwrite_a=True)
+            if failed:
+                break
+        clipped = np.maximum(change, lowest)
+        if (value := slope @ clipped + clipped @ matrix @ clipped / 2) < least:
+            best, least = clipped, value
+        following = np.where(bound, slope + matrix @ change >= 0, change < lowest)
+        if (following == bound).all():
+            break
+        bound = following
+    return best

@@ -1,0 +1,148 @@
+"""The paths that the method works on, and the search for cheaper ones."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from optnet.allocation.kernels import sparse, splitting, trees
+from optnet.problem.arrays import Floats, Ints, offsets
+from optnet.problem.problem import Problem
+from optnet.problem.routing import Routing
+
+Value = TypeVar("Value")
+_WORTH_A_THREAD = 150_000  # steps
+_TREE_NODES_AT_ONCE = 1 << 22
+
+
+def in_halves(count: int, steps: int, work: Callable[[int, int], Value]) -> list[Value]:
+    """`work(first, last)` over range(count), on two threads if it has many steps. Any machine halves alike."""
+    if steps < _WORTH_A_THREAD:
+        return [work(0, count)]
+    other = _helper().submit(work, count // 2, count)
+    return [work(0, count // 2), other.result()]
+
+
+@cache
+def _helper() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1)
+
+
+def unsigned(routing: Routing) -> tuple[Ints, Ints, Ints]:
+    """Its three arrays as kernels like them: unsigned indices need no test for negative ones."""
+    first_path, start = (np.array(own, np.uint64) for own in (routing.first_path, routing.first_entry))
+    link = np.asarray(routing.entries, np.int32).view(np.uint32)
+    link.flags.writeable = False  # or Numba would compile each kernel for both kinds
+    return first_path, start, link
+
+
+class Paths:
+    """A routing, with its products."""
+
+    def __init__(self, routing: Routing) -> None:
+        self.routing, self.steps = routing, len(routing.entries)
+        self.first_path, self.start, self.link = unsigned(routing)
+
+    def costs(self, price: Floats) -> Floats:
+        out = np.empty(len(self.start) - 1)
+        in_halves(len(out), self.steps, lambda a, b: sparse.along(self.start[a:], self.link, price, out[a:b]))
+        return out
+
+    def loads(self, path_rate: Floats) -> Floats:
+        def half(first: int, last: int) -> Floats:
+            splitting.loads(self.start[first:], self.link, path_rate[first:last], out := np.zeros(self.routing.links))
+            return out
+
+        return np.asarray(sum(in_halves(len(path_rate), self.steps, half)))
+
+    def least_on_links(self, path_values: Floats) -> Floats:
+        out = np.full((self.routing.links, 3), np.inf)
+        sparse.survey(self.start, self.link, path_values, path_values, path_values, out)
+        return out[:, sparse.LEAST_THIRD]
+
+
+class Offer(NamedTuple):
+    """For each of some flows a path, as a row of (start, entries), and its cost."""
+
+    flows: Ints
+    cost: Floats
+    start: Ints
+    entries: Ints
+    rows: Ints
+
+
+def merged(routing: Routing, kept: Ints, offers: list[Offer]) -> tuple[Routing, Ints]:
+    """The kept paths and the offered ones; and the new positions of the kept."""
+    parts = [(routing.first_entry, routing.entries, kept), *((own.start, own.entries, own.rows) for own in offers)]
+    owner = np.concatenate([routing.owner[kept], *(own.flows for own in offers)])
+    lengths = np.concatenate([start[rows + 1] - start[rows] for start, _, rows in parts])
+    order = np.argsort(owner, kind="stable")
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
+    first_entry = offsets(lengths[order])
+    out, done = np.empty(first_entry[-1], np.int32), 0
+    for start, entries, rows in parts:
+        places = first_entry[position[done : done + len(rows)]]
+        trees.copy_rows(_read_only(start, np.int64), _read_only(entries, np.int32), rows.astype(np.int64), places, out)
+        done += len(rows)
+    first_path = offsets(np.bincount(owner, minlength=len(routing.counts)))
+    return Routing(routing.links, first_path, first_entry, out), position[: len(kept)]
+
+
+def _read_only(values: Ints, dtype: type) -> Ints:
+    view = np.asarray(values, dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+class Market:
+    """Every path that the flows may take. Links of capacity 0 are closed."""
+
+    def __init__(self, problem: Problem, allowed: Routing) -> None:
+        self._problem, self._listed = problem, Paths(allowed)
+        self._free = np.flatnonzero(allowed.counts == 0)
+        self._targets, self._tree = np.unique(problem.flows.target[self._free], return_inverse=True)
+        network = problem.network
+        order = np.argsort(network.head, kind="stable")
+        first_into = offsets(np.bincount(network.head, minlength=len(network.nodes)))
+        self._arcs = trees.Arcs(first_into, network.tail[order], network.head[order], network.resource[order])
+
+    def offers(self, price: Floats, nudge: Floats, below: Floats) -> list[Offer]:
+        """The cheapest path of each flow that has one below its own limit. The slight `nudge`s break ties."""
+        price = np.where(self._problem.capacity > 0, price, np.inf)
+        return [own for own in (*self._listed_offers(price, below), *self._tree_offers(price, nudge, below)) if len(own.flows)]
+
+    def _listed_offers(self, price: Floats, below: Floats) -> Iterator[Offer]:
+        listed = self._listed.routing
+        if not len(listed.owner):
+            return
+        cost = self._listed.costs(price)
+        cheaper = np.flatnonzero(cost < below[listed.owner])
+        yield Offer(listed.owner[cheaper], cost[cheaper], listed.first_entry, listed.entries, cheaper)
+
+    def _tree_offers(self, price: Floats, nudge: Floats, below: Floats) -> Iterator[Offer]:
+        at_once = max(2, _TREE_NODES_AT_ONCE // max(len(self._arcs.first_into), 1))
+        for first in range(0, len(self._targets), at_once):
+            grown = self._grown(self._targets[first : first + at_once].astype(np.int64), price, nudge)
+            here = (self._tree >= first) & (self._tree < first + at_once)
+            flows, tree = self._free[here], self._tree[here] - first
+            source = self._problem.flows.source[flows].astype(np.int64)
+            cost = grown.cost[tree, source]
+            flows, tree, source, cost = (own[cost < below[flows]] for own in (flows, tree, source, cost))
+            start = offsets(grown.hops[tree, source])
+            trees.trace(self._arcs, grown.next_arc, tree, source, start, entries := np.empty(start[-1], np.int32))
+            yield Offer(flows, cost, start, entries, np.arange(len(flows)))
+
+    def _grown(self, targets: Ints, price: Floats, nudge: Floats) -> trees.Trees:
+        nodes, arcs = len(self._arcs.first_into) - 1, len(self._arcs.tail)
+        shape = len(targets), nodes
+        grown = trees.Trees(np.empty(shape), np.zeros(shape, np.int32), np.zeros(shape, np.int32))
+
+        def half(first: int, last: int) -> None:
+            heap, part = (np.empty(arcs + 1), np.empty(arcs + 1, np.int64)), (own[first:last] for own in grown)
+            trees.grow(self._arcs, price, nudge, targets[first:last], *heap, np.empty(nodes), trees.Trees(*part))
+
+        in_halves(len(targets), 10 * arcs * len(targets), half)
+        return grown
