@@ -1,17 +1,18 @@
 """`allocate`: what are the best rates?"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from optnet.allocation.engines import SOLVING_SHARE, choose_engine, room_when_split, run_engine
-from optnet.allocation.results import AllocationResult, InfeasibleResult, MaybeInfeasible
+from optnet.allocation.engines import SOLVING_SHARE, Certified, best_answer, choose_engine, room_when_split, shortfall
+from optnet.allocation.results import Allocation, AllocationResult, InfeasibleResult, MaybeInfeasible
 from optnet.allocation.rules import Fairness, Tariff
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room, room_on_fixed_routes
+from optnet.allocation.solving.request import Request
 from optnet.errors import InputError, quoted, require_count, suggestion
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired, part_of
@@ -36,6 +37,9 @@ def allocate(
     solver: str | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    gap: float | None = None,
+    start: AllocationResult | None = None,
+    progress: Callable[[AllocationResult], None] | None = None,
 ) -> AllocationResult | MaybeInfeasible:
     """The best rates under a fairness rule, with link prices and a certificate.
 
@@ -51,6 +55,9 @@ def allocate(
         `{flow id: number}`, where flows that are left out pay none.
     solver: an installed CVXPY solver.
     seed: accepted like everywhere else; nothing here is random.
+    gap: stop at this proven relative gap; for max-min, at a `factor` of 1 + gap.
+    start: an earlier result, of a problem with some of the same ids. Split flows start from its paths.
+    progress: called now and then with the best result so far.
     """
     problem, started = as_problem(problem), work_clock()
     require_count("--seed", seed, 0)
@@ -63,38 +70,54 @@ def allocate(
     options |= {"engine": engine, "solver": solver}
     options |= sharing.fairness.tariff_options(_checked_tariff(sharing, tariff))
     options |= {} if utility is None else {"utility": "python"}
-    engine = choose_engine(sharing, engine, solver)
+    options |= {} if gap is None else {"gap": amount("--gap", gap)}
+    _require_result(start)
+    engine = choose_engine(sharing, engine, solver, is_warm=start is not None)
     unit = sharing.safe_unit()
     scaled = sharing.in_units_of(unit)
     room = room_for_minimums(scaled, deadline)
     if room.overloaded is not None:
         return infeasible(sharing, room, options, work_clock() - started)
-    allocation, certificate = run_engine(scaled, engine, room, solver, deadline)
-    if (
-        not certificate.is_optimal
-        and not expired(deadline)
-        and (options["engine"], engine) == ("auto", "native")
-        and problem.flow_count <= _SECOND_TRY_UP_TO
-    ):
+
+    def result_of(found: Certified, engine: str, is_stopped: bool = True) -> AllocationResult:
+        allocation, certificate = found
+        if unit != 1:
+            allocation = replace(allocation, path_rates=allocation.path_rates * unit)
+        unfinished = Status.BOUNDED if is_stopped else Status.NOT_CONVERGED
+        return AllocationResult(
+            problem=problem,
+            options=options,
+            status=Status.OPTIMAL if certificate.is_optimal else unfinished,
+            seconds=work_clock() - started,
+            allocation=allocation,
+            certificate=certificate,
+            engine=engine,
+            unit=unit,
+        )
+
+    request = Request(engine, room, solver, deadline, options.get("gap", 0.0), _warm(scaled, start), bool(progress))
+    found = best_answer(scaled, request, progress and (lambda now: progress(result_of(now, engine))))
+    is_stopped = expired(solving_ends) or (request.gap > 0 and shortfall(found[1]) <= request.gap)
+    may_try_again = (options["engine"], engine) == ("auto", "native") and problem.flow_count <= _SECOND_TRY_UP_TO
+    if may_try_again and not found[1].is_optimal and not is_stopped:
         # Minimum rates that exactly fill links which split flows share leave the barrier no interior.
-        second = run_engine(scaled, "cvxpy", room, solver, deadline)
+        second = best_answer(scaled, replace(request, engine="cvxpy"))
         if second[1].is_optimal:
-            (allocation, certificate), engine = second, "cvxpy"
-    if unit != 1:
-        allocation = replace(allocation, path_rates=allocation.path_rates * unit)
-    status = (
-        Status.OPTIMAL if certificate.is_optimal else Status.BOUNDED if expired(solving_ends) else Status.NOT_CONVERGED
-    )
-    return AllocationResult(
-        problem=problem,
-        options=options,
-        status=status,
-        seconds=work_clock() - started,
-        allocation=allocation,
-        certificate=certificate,
-        engine=engine,
-        unit=unit,
-    )
+            return result_of(second, "cvxpy")
+    return result_of(found, engine, is_stopped or expired(solving_ends))
+
+
+def _require_result(start: object) -> None:
+    if start is not None and not isinstance(start, AllocationResult):
+        raise InputError(f"start must be an earlier result of `allocate` that has rates, not {type(start).__name__}")
+
+
+def _warm(sharing: Sharing, start: AllocationResult | None) -> Allocation | None:
+    if start is None or sharing.allowed.is_single:
+        return None
+    from optnet.allocation.multipath.starts import carried_over
+
+    return carried_over(sharing, start)
 
 
 def room_for_minimums(sharing: Sharing, deadline: float = math.inf) -> Room:

@@ -1,8 +1,9 @@
 """Picks an engine for an allocation, runs it, makes its answer feasible and certifies it."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from optnet.allocation.results import Allocation, Certificate
 from optnet.allocation.rules import Fairness, ScaledDemands
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room, carrying, made_feasible
+from optnet.allocation.solving.request import Request
 from optnet.errors import NotApplicableError, require_choice
-from optnet.limits import OutOfTime, can_be_stopped, deadline_after, part_of
-from optnet.problem.routing import shortest_routing
+from optnet.limits import OutOfTime, can_be_stopped, deadline_after, expired, part_of
+from optnet.results.common import OPTIMAL_GAP
 from optnet.solvers.apart import on_wall_clock, until, within
 
+Certified = tuple[Allocation, Certificate]
 SOLVING_SHARE = 0.95
 """A solver in another process stops after this share of the time, so that it can still send what it has."""
 _REFINEMENTS = 12
@@ -24,39 +27,82 @@ _NEARLY_LINEAR = 0.002
 _LARGE_MODEL = 10_000  # coefficients
 
 
-def choose_engine(sharing: Sharing, engine: str, solver: str | None) -> str:
+def choose_engine(sharing: Sharing, engine: str, solver: str | None, *, is_warm: bool = False) -> str:
     require_choice("--engine", engine, ("auto", "native", "cvxpy"))
     applies = sharing.fairness.has_native_engine(sharing)
     if engine == "native" and (not applies or solver):
-        raise NotApplicableError(
-            "the native engine covers alpha-fair and Nash rates, and max-min on fixed routes, but no throughput, "
-            "split max-min, own utilities or --solver; use --engine cvxpy"
-        )
+        raise NotApplicableError("the native engine takes no own utilities and no --solver; use --engine cvxpy")
     if solver is not None:
         from optnet.solvers.convex import require_solver
 
         require_solver(solver)
-    return "native" if applies and engine != "cvxpy" and solver is None else "cvxpy"
+    if not applies or engine == "cvxpy" or solver is not None:
+        return "cvxpy"
+    # The simplex method answers a small linear program with round numbers and few paths.
+    is_better = is_warm or sharing.fairness.has_direct_engine(sharing) or _is_large(sharing)
+    return "native" if engine == "native" or is_better else "cvxpy"
 
 
-def run_engine(
-    sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float
-) -> tuple[Allocation, Certificate]:
+def run_engine(sharing: Sharing, engine: str, room: Room, solver: str | None, deadline: float) -> Certified:
+    return best_answer(sharing, Request(engine, room, solver, deadline))
+
+
+def best_answer(sharing: Sharing, request: Request, watch: Callable[[Certified], None] | None = None) -> Certified:
     """The best certified allocation among those that the engine offers; the minimum rates if it offers none."""
-    best: tuple[Allocation, Certificate] | None = None
-    first_paths = shortest_routing(sharing.problem) if sharing.split else sharing.allowed  # while there is still time
+    best: Certified | None = None
+    first_paths, room = sharing.shortest, request.room  # while there is still time
     with np.errstate(over="ignore"):  # at an extreme alpha; the certificate then says so
-        for answer in _stoppable_answers(sharing, engine, room, solver, deadline):
-            latest = certified(sharing, answer, room)
-            if best is None or _error(latest[1]) < _error(best[1]):
-                best = latest
-            if _error(best[1]) < _PRECISE:
+        for answer in _answers(sharing, request):
+            allocation, found = certified(sharing, answer, room)
+            found = sharing.fairness.standing(sharing, allocation, found)
+            if best is None or _rank(found, request.gap) <= _rank(best[1], request.gap):
+                best = allocation, found
+            if _error(best[1]) < _PRECISE or (request.gap and shortfall(best[1]) <= request.gap):
                 break
+            if watch is not None:
+                watch(best)
     if best is not None:
         return best
     problem = sharing.problem
     idle = room.fitting or Allocation(first_paths, problem.min_rate, problem.capacity)
-    return certified(sharing, replace(idle, prices=np.zeros(len(problem.capacity))), room)
+    allocation, found = certified(sharing, replace(idle, prices=np.zeros(len(problem.capacity))), room)
+    return allocation, sharing.fairness.standing(sharing, allocation, found)
+
+
+def shortfall(found: Certificate) -> float:
+    """What `--gap` limits."""
+    return float(np.nan_to_num(found.gap if found.factor is None else found.factor - 1, nan=np.inf, posinf=np.inf))
+
+
+def _rank(found: Certificate, gap: float) -> tuple[float, ...]:
+    """Less is better. Among max-min rates within a factor of 2, or the gap asked for, more final flows are."""
+    if found.is_optimal:
+        return 0, _error(found)
+    if found.final is not None:
+        return 1, max(shortfall(found), gap or 1.0), -found.final.sum(), -found.objective
+    return 1, max(shortfall(found), min(gap or OPTIMAL_GAP, OPTIMAL_GAP)), _error(found)
+
+
+def _answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
+    fairness, is_native = sharing.fairness, request.engine == "native"
+    others = _stoppable_answers(sharing, request.engine, request.room, request.solver, request.deadline)
+    if not is_native:
+        if sharing.split and _is_large(sharing) and can_be_stopped(request.deadline):
+            yield from islice(fairness.proximal_answers(sharing, request), 1)  # in case the solver has none in time
+        yield from others
+    elif not fairness.has_direct_engine(sharing):
+        yield from fairness.proximal_answers(sharing, request)
+    elif sharing.allowed.is_single:
+        yield from others
+    else:
+        # The interior-point method copes better with extreme alphas and units; the proximal one with size.
+        proximal = fairness.proximal_answers(sharing, request)
+        first, second = (proximal, others) if request.start or _is_large(sharing) else (others, proximal)
+        last = None
+        for last in first:
+            yield last
+        if not expired(request.deadline) and not (last and certified(sharing, last, request.room)[1].is_optimal):
+            yield from second
 
 
 def _is_large(sharing: Sharing) -> bool:

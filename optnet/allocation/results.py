@@ -59,6 +59,10 @@ class Certificate:
     route_prices: Floats
     held: np.ndarray | None = None
     """The flows that cannot gain, and so stay at their minimum rates."""
+    final: np.ndarray | None = None
+    """In unfinished max-min: the flows that have their max-min fair rates."""
+    factor: float | None = None
+    """And there: no flow can get over this times its rate, unless one at no more than this times its level loses."""
 
     @property
     def residual(self) -> float:
@@ -171,6 +175,17 @@ class AllocationResult(Result):
         held = self.certificate.held
         return [] if held is None else [self.problem.flow_ids[flow] for flow in np.flatnonzero(held).tolist()]
 
+    @property
+    def factor(self) -> float | None:
+        """In unfinished max-min: see `Certificate.factor`."""
+        return self.certificate.factor
+
+    @property
+    def final(self) -> list[str] | None:
+        """In unfinished max-min: the flows that have their max-min fair rates."""
+        final = self.certificate.final
+        return None if final is None else [self.problem.flow_ids[flow] for flow in np.flatnonzero(final).tolist()]
+
     @cached_property
     def splits(self) -> Splits:
         """Each flow's paths and their rates."""
@@ -264,6 +279,8 @@ class AllocationResult(Result):
             "cannot_gain": self.cannot_gain,
             **({"splits": self.splits} if self.options["split"] else {"routes": self.routes}),
         }
+        if self.factor is not None:
+            answer |= {"final": self.final, "factor": finite(self.factor)}
         if allocation.filled is not None:
             answer["filled"] = self._sparse(allocation.filled)
         if allocation.bottlenecks is not None:

@@ -19,7 +19,7 @@ from optnet.problem.curves import Curve
 from optnet.problem.problem import Problem
 
 if TYPE_CHECKING:
-    from optnet.allocation.results import Allocation
+    from optnet.allocation.results import Allocation, Certificate
     from optnet.allocation.sharing import Sharing
 
 MAX_MIN, NASH, UTILISATION, CONCURRENT = "max-min", "nash", "min-max-utilisation", "max-concurrent"
@@ -40,6 +40,8 @@ class Fairness:
     """The part of that for flows with a utility of their own, if the rule honours those."""
     answers: ClassVar[Any]
     """Of a sharing, an engine, the room, a solver and a deadline: ever better allocations."""
+    proximal_answers: ClassVar[Any]
+    """The same from the native engine for split flows, of a sharing and a request."""
     certificate: ClassVar[Any]
     """Of a sharing and an allocation that fits: how far that is from optimal."""
     check: ClassVar[Any]
@@ -98,7 +100,15 @@ class Fairness:
         return sharing.problem.min_rate
 
     def has_native_engine(self, sharing: "Sharing") -> bool:
+        return True
+
+    def has_direct_engine(self, sharing: "Sharing") -> bool:
+        """Whether a native engine other than the proximal one applies."""
         return sharing.allowed.is_single
+
+    def standing(self, sharing: "Sharing", allocation: "Allocation", found: "Certificate") -> "Certificate":
+        """With whatever else an answer that is not optimal proves."""
+        return found
 
     def limited(self, sharing: "Sharing", answer: "Allocation", filled: Floats | None) -> "tuple[Allocation, Floats]":
         """The most that each flow may get, after the answer with whatever evidence that takes."""
@@ -131,6 +141,7 @@ class SumOfUtilities(Fairness):
     model = lazy(".models.utility:sum_of_utilities")
     own_model = lazy(".models.utility:own_utility")
     answers = lazy(".engines:utility_answers")
+    proximal_answers = lazy(".multipath.answers:utility_answers")
     certificate = lazy(".certificate:certify_utility")
     check = lazy(".check.utility:UtilityCheck")
     model_check = lazy(".check.models:UtilityModelCheck")
@@ -141,6 +152,9 @@ class SumOfUtilities(Fairness):
         sharing.problem.require_rates(honours={"utility"})
 
     def has_native_engine(self, sharing: "Sharing") -> bool:
+        return not sharing.problem.flows.utility
+
+    def has_direct_engine(self, sharing: "Sharing") -> bool:
         return sharing.utilities.prices_fix_rates
 
     def limited(self, sharing: "Sharing", answer: "Allocation", filled: Floats | None) -> "tuple[Allocation, Floats]":
@@ -190,6 +204,8 @@ class MaxMin(Fairness):
 
     model = lazy(".models.levels:max_min_model")
     answers = lazy(".engines:max_min_answers")
+    proximal_answers = lazy(".multipath.max_min:max_min_answers")
+    standing = lazy(".factors:with_factor")
     certificate = lazy(".certificate:certify_max_min")
     check = lazy(".check.max_min:MaxMinCheck")
     model_check = lazy(".check.models:MaxMinModelCheck")
@@ -201,6 +217,7 @@ class ScaledDemands(Fairness):
     """Every flow gets the same multiple of its demand."""
 
     answers = lazy(".engines:scaled_answers")
+    proximal_answers = lazy(".multipath.answers:scaled_answers")
     scales_demands = True
     objective_is = "share"
     largest_factor: ClassVar[float]

@@ -11,7 +11,7 @@ from optnet.allocation.utilities import Utilities
 from optnet.problem.arrays import Floats
 from optnet.problem.network import Network
 from optnet.problem.problem import Problem
-from optnet.problem.routing import Routing, allowed_routing, cheapest_prices, rate_ceilings
+from optnet.problem.routing import Routing, allowed_routing, cheapest_prices, rate_ceilings, shortest_routing
 
 _SAFE_EXPONENT = 295
 
@@ -28,6 +28,14 @@ class Sharing:
     @cached_property
     def allowed(self) -> Routing:
         return allowed_routing(self.problem, self.split)
+
+    @cached_property
+    def shortest(self) -> Routing:
+        return self.allowed if self.allowed.is_single else shortest_routing(self.problem)
+
+    def within_limits(self, routing: Routing) -> np.ndarray:
+        """Which of these paths keep to their flows' hop limits."""
+        return np.asarray(routing.lengths <= self.problem.hop_limit[routing.owner])
 
     @cached_property
     def utilities(self) -> Utilities:

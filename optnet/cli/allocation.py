@@ -7,7 +7,7 @@ import typer
 
 import optnet
 from optnet.cli.app import Seed, choice, result_command
-from optnet.cli.reporting import Answer
+from optnet.cli.reporting import Answer, progress_line
 from optnet.cli.tariffs import NO_TARIFF, Tariffs, tariff_from
 
 _RULES = "proportional, max-min, throughput, nash, a number alpha, min-max-utilisation or max-concurrent."
@@ -23,10 +23,18 @@ def allocate(
     solver: Annotated[str | None, typer.Option(help="An installed CVXPY solver.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop then, with a bound.")] = None,
     seed: Seed = 0,
+    gap: Annotated[float | None, typer.Option(metavar="G", help="Stop at this proven relative gap, as 0.01.")] = None,
 ) -> Answer:
     """What are the best rates? With link prices and a certificate."""
-    fixed = tariff_from(tariff)
-    result = optnet.allocate(
-        load(), fairness, split=split, engine=engine, tariff=fixed, solver=solver, time_limit=time_limit, seed=seed
-    )
+    options: dict[str, Any] = {"tariff": tariff_from(tariff), "solver": solver, "time_limit": time_limit, "gap": gap}
+    problem = load()
+    with progress_line(_so_far) as progress:
+        result = optnet.allocate(problem, fairness, split=split, engine=engine, seed=seed, progress=progress, **options)
     return Answer(result)
+
+
+def _so_far(now: Any) -> str:
+    if now.factor is not None:
+        return f"{now.certificate.final.sum():,} flows final, the rest within a factor of {now.factor:.3g}"
+    style = now.styles()
+    return f"objective {style['objective'].show(now.objective)}, gap {now.gap:.1e}"

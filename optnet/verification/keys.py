@@ -15,7 +15,7 @@ _ABOUT_THE_RUN = frozenset(
     }
 )
 _HOW_IT_WAS_FOUND = (
-    *("time_limit", "seed", "engine", "solver", "method", "protocol"),
+    *("time_limit", "seed", "engine", "solver", "method", "protocol", "gap"),
     *("step", "delay", "join", "rm_interval", "feedback_interval", "measurement_interval"),
 )
 # The problem's hash covers what these made of the problem.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optnet.allocation.interior.demand import Demand
-from optnet.allocation.interior.method import FIRST_BARRIER, Links, Method, centred_prices
+from optnet.allocation.interior.method import FIRST_BARRIER, TOLERANCE, Links, Method, centred_prices
 from optnet.allocation.interior.products import Columns
 from optnet.allocation.interior.single import SinglePaths
 from optnet.allocation.interior.split import SplitPaths
@@ -28,7 +28,7 @@ class Objective:
 
 
 def solve_alpha_fair(
-    routing: Routing, capacity: Floats, flows: Objective, deadline: float = math.inf, *, headroom: float | None = None
+    routing: Routing, capacity: Floats, flows: Objective, deadline: float = math.inf, *, headroom: float | None = None, tolerance: float = TOLERANCE
 ) -> tuple[Floats, Floats]:
     """The paths' rates and the links' prices.
 
@@ -58,7 +58,7 @@ def solve_alpha_fair(
         del entries
         if single:
             rates = np.empty(len(picked))
-            rates[order], price = _on_single_paths(columns, capacity[used] / rate_unit, scaled, deadline)
+            rates[order], price = _on_single_paths(columns, capacity[used] / rate_unit, scaled, deadline, tolerance)
         else:
             first_path = np.append(routing.first_path[:-1][active], columns.paths)
             rates, price = _on_split_paths(
@@ -74,14 +74,14 @@ def solve_alpha_fair(
     return rates * rate_unit, prices
 
 
-def _on_single_paths(columns: Columns, capacity: Floats, flows: Objective, deadline: float) -> tuple[Floats, Floats]:
+def _on_single_paths(columns: Columns, capacity: Floats, flows: Objective, deadline: float, tolerance: float) -> tuple[Floats, Floats]:
     links = Links(capacity, capacity - columns.onto(flows.offset + flows.least))
     tightness = np.ones(columns.paths)
     if (links.room < capacity).any():
         tightness = _least_along(columns, links.room / capacity)
     demand = Demand(flows.alpha, flows.weight, flows.offset, flows.least, flows.most, tightness)
     traffic = SinglePaths(columns, demand)
-    price = Method(traffic, links, centred_prices(traffic, links, deadline)).run(deadline)
+    price = Method(traffic, links, centred_prices(traffic, links, deadline)).run(deadline, tolerance)
     return flows.offset + demand.exact(demand.price), price
 
 

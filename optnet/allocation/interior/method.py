@@ -17,7 +17,7 @@ from optnet.limits import expired
 from optnet.problem.arrays import Floats
 
 FIRST_BARRIER = 0.1
-_TOLERANCE = 1e-11
+TOLERANCE = 1e-11
 _MAX_ITERATIONS = 400
 _MAX_CG_STEPS = 500
 _FACTORISED_CG_STEPS = 12
@@ -66,14 +66,14 @@ class Method:
         self._slack = np.zeros(len(price))
         self.iterations = 0
 
-    def run(self, deadline: float) -> Floats:
+    def run(self, deadline: float, tolerance: float = TOLERANCE) -> Floats:
         """The prices, with 0 for the links that only the barrier gave one. The traffic is left at them."""
         traffic = self._traffic
         while True:
             error = traffic.observe(self._price)
             spare, share = 1 - traffic.load / self._links.capacity, self._price / traffic.marginal
             error = max(error, -spare.min(), np.minimum(spare, share).max())
-            if not error >= _TOLERANCE or self.iterations == _MAX_ITERATIONS or expired(deadline):
+            if not error >= tolerance or self.iterations == _MAX_ITERATIONS or expired(deadline):
                 return np.where((share < spare) & (share < 1e-9), 0.0, self._price)
             self._step()
             self.iterations += 1

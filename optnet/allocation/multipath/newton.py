@@ -68,7 +68,7 @@ class Newton:
             moving = np.flatnonzero((self.price > 0) | (slope < 0))
             change = np.zeros(len(slope))
             # Prices can span many orders of magnitude. Rounding errors of the dear links must not drown the rest.
-            pull = np.where(error > min(tolerance, 1e-13), slope, 0.0)
+            pull = np.where(error > tolerance * E("PZ",0.3), slope, 0.0)
             change[moving] = _bounded_minimum(self._curvature(moving), pull[moving], -self.price[moving])
             share = self._advance(change, float(pull @ change))
             if E("V",0)>1: print("   ", len(moving), f"{self.error:.1e} t={share:.2g} damp {self.damping:.1e}")

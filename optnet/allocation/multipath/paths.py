@@ -114,6 +114,13 @@ class Market:
         price = np.where(self._problem.capacity > 0, price, np.inf)
         return [own for own in (*self._listed_offers(price, below), *self._tree_offers(price, nudge, below)) if len(own.flows)]
 
+    def least_costs(self, price: Floats) -> Floats:
+        price = np.where(self._problem.capacity > 0, price, np.inf)
+        least = np.array(self._listed.routing.least_per_flow(self._listed.costs(price)))
+        for flows, tree, source, grown in self._trees(price, np.zeros(len(price))):
+            least[flows] = grown.cost[tree, source]
+        return least
+
     def _listed_offers(self, price: Floats, below: Floats) -> Iterator[Offer]:
         listed = self._listed.routing
         if not len(listed.owner):
@@ -122,13 +129,17 @@ class Market:
         cheaper = np.flatnonzero(cost < below[listed.owner])
         yield Offer(listed.owner[cheaper], cost[cheaper], listed.first_entry, listed.entries, cheaper)
 
-    def _tree_offers(self, price: Floats, nudge: Floats, below: Floats) -> Iterator[Offer]:
+    def _trees(self, price: Floats, nudge: Floats) -> Iterator[tuple[Ints, Ints, Ints, trees.Trees]]:
+        """A few trees at a time, with the flows that follow them: each one's position, tree and source."""
         at_once = max(2, _TREE_NODES_AT_ONCE // max(len(self._arcs.first_into), 1))
         for first in range(0, len(self._targets), at_once):
             grown = self._grown(self._targets[first : first + at_once].astype(np.int64), price, nudge)
             here = (self._tree >= first) & (self._tree < first + at_once)
             flows, tree = self._free[here], self._tree[here] - first
-            source = self._problem.flows.source[flows].astype(np.int64)
+            yield flows, tree, self._problem.flows.source[flows].astype(np.int64), grown
+
+    def _tree_offers(self, price: Floats, nudge: Floats, below: Floats) -> Iterator[Offer]:
+        for flows, tree, source, grown in self._trees(price, nudge):
             cost = grown.cost[tree, source]
             flows, tree, source, cost = (own[cost < below[flows]] for own in (flows, tree, source, cost))
             start = offsets(grown.hops[tree, source])

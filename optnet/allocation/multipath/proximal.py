@@ -12,9 +12,11 @@ from optnet.allocation.kernels.splitting import Terms
 from optnet.allocation.multipath.newton import Newton, Step, E
 from optnet.allocation.multipath.paths import Market, Paths, merged
 from optnet.allocation.results import Allocation
+from optnet.limits import expired
 from optnet.problem.arrays import Floats
 
 _IDLE_ROUNDS = 3
+_PATIENCE = 60  # steps without progress; near the rounding errors, a tenth of it
 
 
 def terms_of(alpha: float, weight: Floats, offset: Floats, least: Floats, most: Floats) -> Terms:
@@ -35,7 +37,7 @@ class Proximal:
     """
 
     def __init__(
-        self, market: Market, capacity: Floats, alpha: float, terms: Terms, start: Allocation, size: Floats, stretches: bool
+        self, market: Market, capacity: Floats, alpha: float, terms: Terms, start: Allocation, size: Floats, *, stretches: bool = False
     ) -> None:
         self._market, self._alpha, self._terms, self._size, self._stretches = market, alpha, terms, size, stretches
         self._capacity = np.where(capacity > 0, capacity, capacity.max())  # no path has a closed link
@@ -45,18 +47,32 @@ class Proximal:
         self._stretch = float((self.load / self._capacity).max()) if stretches else 1.0
         self.boldness, self._damping = E("B0",1), 1.0
         self.error, self.iterations = math.inf, 0
+        self._least_error, self._fruitless = math.inf, 0
         self._rescale()
         self._trade()
 
     def allocation(self) -> Allocation:
         return Allocation(self._paths.routing, self.path_rates, self.price)
 
+    @property
+    def busiest(self) -> float:
+        return float((self.load / self._capacity).max())
+
+    @property
+    def is_stuck(self) -> bool:
+        return self._fruitless > _PATIENCE or math.isnan(self.error)
+
+    def run(self, tolerance: float, deadline: float, *, enough: float = -math.inf) -> None:
+        """Until the error is within the tolerance, or no link is busier than `enough`."""
+        while self.error > tolerance and self.busiest > enough and not self.is_stuck and not expired(deadline):
+            self.advance(deadline)
+
     def advance(self, deadline: float) -> None:
         """One step. `error` is then about the largest relative fault in the conditions of optimality."""
         capacity, boldness = self._capacity, self.boldness
         ease, softness = boldness * self._reach / self._flow_scale, self._stretch * capacity / self._link_scale
         stretch_ease = self._stretch * min(boldness, 10) * E("SE",1) * self._stretches
-        stiffness = softness / (boldness * E("ST",100))
+        stiffness = softness / (boldness * E("ST",1e8))
         step = Step(
             self._paths, self._alpha, self._terms, self.path_rates, ease, capacity, self.price, stiffness, softness,
             self._stretch, stretch_ease,
@@ -74,7 +90,10 @@ class Proximal:
         self._rescale()
         links = np.maximum(-spare, np.minimum(spare, self.price / self._link_scale))
         errs = moved.max(initial=0), links.max(), unsettled, self._trade()
-        self.error = float(max(errs))
+        self.error = float(np.max(errs))
+        if self.error < 0.9 * self._least_error:
+            self._least_error, self._fruitless = self.error, 0
+        self._fruitless += 1 if self.error > 1e-9 else 10
         if E("V",0): print(f"b {boldness:.0e} its {newton.iterations} tot {self.iterations} paths {len(self.path_rates)} used {(self.path_rates>0).sum()} priced {(self.price>0).sum()}", *(f"{e:.1e}" for e in errs), self._stretch, (self.load/capacity).max())
         growth = 1 / 3 if not solved else E("G",4) if newton.iterations <= E("FEW",6) else 2 if newton.iterations <= E("SOME",15) else 1
         self.boldness = min(max(boldness * growth, 0.1), E("BM",1e5))

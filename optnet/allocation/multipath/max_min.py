@@ -1,0 +1,228 @@
+"""Max-min fair rates for flows that split: first within a factor, then exactly.
+
+Both rest on cuts. Link weights p >= 0 give each flow a cost q, that of its cheapest path, and rates x that fit
+have sum(q x) <= sum(p c). If some rates meet that with equality, a flow with a cost can gain only at the expense of
+another such flow.
+"""
+
+import heapq
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optnet.allocation.multipath.answers import least_stretch
+from optnet.allocation.multipath.paths import Market
+from optnet.allocation.multipath.proximal import Proximal, terms_of
+from optnet.allocation.multipath.starts import completed
+from optnet.allocation.results import Allocation
+from optnet.allocation.sharing import Sharing
+from optnet.allocation.solving.feasibility import carrying, made_feasible
+from optnet.allocation.solving.max_min import max_min_rates
+from optnet.allocation.solving.request import Request
+from optnet.limits import can_be_stopped, deadline_after, expired, seconds_left
+from optnet.problem.arrays import Floats, Ints
+from optnet.results.common import OPTIMAL_GAP
+from optnet.allocation.multipath.newton import E
+
+_FITS = 1 + 1e-11
+_LEAST_BIN = 1.05
+_HORIZON = 1.25
+"""Each exact step aims at this multiple of the last level."""
+
+
+@dataclass(frozen=True)
+class _State:
+    """Rates that fit. The rising flows are at `level`; each other has a cut, or its peak."""
+
+    allocation: Allocation
+    rates: Floats
+    rising: np.ndarray
+    level: float
+    cuts: tuple[Floats, ...]
+    cut_of: Ints
+
+
+def max_min_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
+    filling = _Filling(sharing, request)
+    yield from filling.on_shortest_paths()
+    state, exact_until, began = filling.first_state(), request.deadline, time.monotonic()
+    ratio = 1 + request.gap if 1 + request.gap >= _LEAST_BIN else 2.0
+    if ratio == 1 + request.gap or can_be_stopped(request.deadline):
+        yield from filling.by_bins(state, ratio)
+        exact_until = deadline_after(max(seconds_left(request.deadline) - (time.monotonic() - began), 0))
+    for state in filling.exactly(state, exact_until):  # noqa: B020
+        if not state.rising.any() or expired(exact_until) or request.is_watched:
+            yield filling.answer(state)
+    if state.rising.any():
+        yield filling.answer(state)
+        yield from filling.by_bins(state, ratio)
+
+
+class _Filling:
+    def __init__(self, sharing: Sharing, request: Request) -> None:
+        self._sharing, self._request, problem = sharing, request, sharing.problem
+        self._weight, self._least, self._capacity = problem.weight, problem.min_rate, problem.capacity
+        self._most = np.where((self._weight > 0) & ~sharing.is_cut_off, problem.peak_rate, self._least)
+        self._market = Market(problem, sharing.allowed)
+        with np.errstate(all="ignore"):
+            levels = np.concatenate([self._least / self._weight, self._most / self._weight])
+        # The levels at which a flow leaves its minimum or reaches its peak, and the change in its speed there.
+        events = np.flatnonzero(np.isfinite(levels))
+        events = events[np.argsort(levels[events], kind="stable")]
+        self._event_level, self._event_flow = levels[events], events % problem.flow_count
+        self._event_speed = np.where(events < problem.flow_count, 1, -1) * self._weight[self._event_flow]
+
+    def on_shortest_paths(self) -> Iterator[Allocation]:
+        routing = self._sharing.shortest
+        if (routing.matrix @ self._least <= self._capacity).all():
+            rates, _ = max_min_rates(routing, self._capacity, self._weight, self._least, self._most)
+            yield Allocation(routing, rates, np.zeros(routing.links))
+
+    def first_state(self) -> _State:
+        sharing, fitting = self._sharing, self._request.room.fitting
+        rates = np.where(np.isinf(sharing.widths), self._most, self._least)  # nothing hinders an empty path
+        allocation = carrying(completed(sharing, fitting, rates, rates > 0), rates)
+        return _State(allocation, rates, self._most > rates, 0.0, (), np.full(len(rates), -1))
+
+    def answer(self, state: _State) -> Allocation:
+        """With the capacity that is left poured along the rising flows' main paths."""
+        allocation = state.allocation
+        if state.rising.any():
+            allocation = self._topped_up(state)
+        prices = np.zeros(len(self._capacity))
+        if state.cuts:  # scaled so that raising the least level by 1 costs 1
+            held = (state.cut_of == 0) & (state.rates < self._most)
+            stake = self._sharing.needed(state.cuts[0], self._weight * (held & (state.rates > self._least)))
+            prices = state.cuts[0] / (stake or self._sharing.needed(state.cuts[0], self._weight * held) or 1.0)
+        sets = [cut / cut.max() for cut in state.cuts]
+        return replace(allocation, prices=prices, bottlenecks=state.cut_of, bottleneck_sets=sets)
+
+    def _topped_up(self, state: _State) -> Allocation:
+        start = completed(self._sharing, state.allocation, state.rates, (state.rates > 0) | state.rising)
+        routing, path_rates = start.routing, start.path_rates.copy()
+        main = np.lexsort((path_rates, routing.owner))[routing.first_path[1:][routing.counts > 0] - 1]
+        flows, is_main = routing.owner[main], np.zeros(len(path_rates), bool)
+        is_main[main] = True
+        now, peak = state.rates[flows], np.where(state.rising, self._most, state.rates)[flows]
+        mains = routing.keeping(is_main)
+        mains = replace(mains, first_path=np.arange(len(main) + 1))
+        room = (self._capacity - start.loads).clip(0) + mains.matrix @ now
+        path_rates[main] += max_min_rates(mains, room, self._weight[flows], now, peak)[0] - now
+        return replace(start, path_rates=path_rates)
+
+    def by_bins(self, state: _State, ratio: float) -> Iterator[Allocation]:
+        """Let the rising flows take the most in total, up to `ratio` times their level, and stop those that the
+        prices hold. A flow is then held only against flows that are at most `ratio` times as rich."""
+        deadline, sharing = self._request.deadline, self._sharing
+        if state.rising.any() and not state.level:
+            state = self._at_a_first_level(state)
+        while state.rising.any() and state.level and not expired(deadline):
+            level = state.level * ratio**0.98
+            most = np.where(state.rising, np.maximum(self._at(level), state.rates), state.rates)
+            start = carrying(completed(sharing, state.allocation, most, most > 0), most)
+            terms = terms_of(0.0, np.ones(len(most)), np.zeros(len(most)), state.rates, most)
+            method = Proximal(self._market, self._capacity, 0.0, terms, replace(start, prices=0 * start.prices), most)
+            # What stays unsold must be worth less than the rate that the least flow may be short of.
+            method.run(min(E("BT",1e-8), 1e-2 * (ratio - 1) / len(most)), deadline)
+            if E("W",0): print("bin", level, state.rising.sum(), method.iterations, method.error, time.monotonic()%1000, flush=True)
+            found = made_feasible(method.allocation(), self._capacity, 0 * most, most)
+            if expired(deadline):
+                break
+            cut = self._cleaned(method.price, 1e-5)
+            stopped = state.rising & (self._costs(cut) > 0)
+            rates = np.where(state.rates > self._least, found.rates, np.maximum(found.rates, self._least))
+            state = self._stopping(replace(state, allocation=found, rates=rates, level=level), stopped, cut)
+            state = replace(state, rising=state.rising & (most < self._most))
+            if self._request.is_watched and state.rising.any():
+                yield self.answer(state)
+        yield self.answer(state)
+
+    def _at_a_first_level(self, state: _State) -> _State:
+        """The least level itself if no flow has a minimum; else one that surely fits, if any does."""
+        for state in self.exactly(state, self._request.deadline, rough=True):  # noqa: B020
+            break
+        return state
+
+    def exactly(self, state: _State, deadline: float, *, rough: bool = False) -> Iterator[_State]:
+        """Fill the known cuts as if they were links. If those rates fit, they are max-min fair up to the level
+        reached, as the cuts only relax the network. If not, the routing that loads it least shows a new cut."""
+        known: list[tuple[Floats, Floats]] = []
+        start = self._request.start or state.allocation
+        ceiling = np.where(state.rising, self._sharing.most, 0)
+        # A level that no flow can pass, so that every step finds a cut or takes all flows to their peaks.
+        top = 2 * float(np.divide(ceiling, self._weight, out=np.zeros(len(ceiling)), where=state.rising).max())
+        horizon = top
+        while state.rising.any() and not expired(deadline):
+            aim = self._filled(state, known, horizon, first_only=rough or not state.cuts)
+            method = least_stretch(self._sharing, self._market, aim.rates, start)
+            method.run(1e-12, deadline, enough=_FITS)
+            start = method.allocation()
+            if E("W",0): print("exact", aim.level, aim.rising.sum(), len(known), len(aim.cuts), method.iterations, method.busiest-1, method.error, f"{time.monotonic()%1000:.2f}", flush=True)
+            cut = self._cleaned(method.price, 1e-9)
+            cost = self._costs(cut)
+            is_new = (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and (cost[state.rising] > 0).any()
+            if method.busiest > _FITS and is_new:
+                known.append((cut, cost))
+                horizon = min(horizon, self._fills_at(state, cut, cost) * E("H",_HORIZON))
+            elif method.busiest <= 1 + 1e-3 * OPTIMAL_GAP:
+                state = replace(aim, allocation=start)
+                known = [own for own in known if (own[1][state.rising] > 0).any()]
+                is_idle = aim.level == horizon and not known
+                horizon = top if is_idle or not aim.level else aim.level * E("H",_HORIZON)
+                yield state
+            else:
+                return
+
+    def _filled(self, state: _State, cuts: list[tuple[Floats, Floats]], horizon: float, first_only: bool) -> _State:
+        """A cut fills no earlier for other flows having stopped, so the heap holds lower bounds."""
+        heap = [(self._fills_at(state, *own), position) for position, own in enumerate(cuts)]
+        heapq.heapify(heap)
+        while heap and heap[0][0] <= horizon:
+            bound, position = heapq.heappop(heap)
+            cut, cost = cuts[position]
+            if (level := self._fills_at(state, cut, cost)) > bound * (1 + 1e-13):
+                heapq.heappush(heap, (level, position))
+                continue
+            state = self._raised(state, level)
+            state = self._stopping(state, state.rising & (cost > 0), cut)
+            horizon = level if first_only else horizon
+        return self._raised(state, horizon)
+
+    def _fills_at(self, state: _State, cut: Floats, cost: Floats) -> float:
+        """The highest level to which the rising flows can go within this cut."""
+        paying = np.where(state.rising, cost, 0.0)
+        if not paying.any():
+            return math.inf
+        room = cut @ self._capacity - (cost * np.where(state.rising, self._least, state.rates)).sum()
+        events = np.flatnonzero(paying[self._event_flow])
+        levels, speed = self._event_level[events], np.cumsum(self._event_speed[events] * paying[self._event_flow[events]])
+        spent = np.concatenate([[0.0], np.cumsum(speed[:-1].clip(0) * np.diff(levels))])
+        level = levels[max(np.searchsorted(spent, room, side="right") - 1, 0)]
+        # The running sums have lost digits, so the last stretch is worked out afresh.
+        with np.errstate(all="ignore"):
+            moving = (self._least / self._weight <= level) & (self._most / self._weight > level)
+        pace = (paying * self._weight * moving).sum()
+        left = room - (paying * (self._at(level) - self._least)).sum()
+        return max(level + left / pace, state.level) if pace else math.inf
+
+    def _at(self, level: float) -> Floats:
+        return np.clip(self._weight * level, self._least, self._most)
+
+    def _raised(self, state: _State, level: float) -> _State:
+        rates = np.where(state.rising, self._at(level), state.rates)
+        return replace(state, rates=rates, rising=state.rising & (rates < self._most), level=level)
+
+    def _stopping(self, state: _State, flows: np.ndarray, cut: Floats) -> _State:
+        if not flows.any():
+            return state
+        cut_of = np.where(flows, len(state.cuts), state.cut_of)
+        return replace(state, rising=state.rising & ~flows, cuts=(*state.cuts, cut), cut_of=cut_of)
+
+    def _costs(self, cut: Floats) -> Floats:
+        return np.where(self._sharing.is_cut_off, 0.0, self._market.least_costs(cut))
+
+    def _cleaned(self, price: Floats, share: float) -> Floats:
+        return np.where(price > share * price.max(), price, 0.0)

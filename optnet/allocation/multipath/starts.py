@@ -1,0 +1,85 @@
+"""Where the method starts: on shortest paths, or from an earlier result."""
+
+from typing import Any
+
+import numpy as np
+
+from optnet.allocation.multipath.paths import Offer, Paths, merged
+from optnet.allocation.results import Allocation, AllocationResult
+from optnet.allocation.sharing import Sharing
+from optnet.problem.arrays import Floats, Ints, offsets, take_rows
+from optnet.problem.problem import Problem
+from optnet.problem.routing import Routing
+
+
+def carried_over(sharing: Sharing, earlier: AllocationResult) -> Allocation:
+    """The earlier paths that are still allowed and open, with their rates, and the prices of the links that remain."""
+    problem, before, found = sharing.problem, earlier.problem, earlier.allocation
+    old_links, old_flows = _positions(problem.link_ids, before.link_ids), _positions(problem.flow_ids, before.flow_ids)
+    same = np.flatnonzero((old_links >= 0) & (problem.capacity > 0))
+    same = same[[_ends(problem, link) == _ends(before, old_links[link]) for link in same.tolist()]]
+    new_link, new_flow = np.full(len(before.capacity), -1, np.int32), np.full(before.flow_count, -1)
+    new_link[old_links[same]], prices = same, np.zeros(len(problem.capacity))
+    new_flow[old_flows[old_flows >= 0]] = np.flatnonzero(old_flows >= 0)
+    prices[same] = found.prices[old_links[same]]
+
+    owner = new_flow[found.routing.owner]
+    rows = np.flatnonzero((found.path_rates > 0) & (owner >= 0) & (Paths(found.routing).costs(1.0 * (new_link < 0)) == 0))
+    rows = rows[np.argsort(owner[rows], kind="stable")]
+    start, entries = take_rows(found.routing.first_entry, found.routing.entries, rows)
+    first_path = offsets(np.bincount(owner[rows], minlength=problem.flow_count))
+    routing, rates = Routing(len(prices), first_path, start, new_link[entries]), found.path_rates[rows]
+
+    # A path was a walk between its flow's ends only if that flow had ends, and they are still the same.
+    node = _positions([own.id for own in problem.network.nodes], [own.id for own in before.network.nodes])
+    free = (sharing.allowed.counts == 0) & (np.diff(before.flows.first_strategy)[old_flows] == 0)
+    for now, then in (problem.flows.source, before.flows.source), (problem.flows.target, before.flows.target):
+        free[free] = node[now[free]] == then[old_flows[free]]
+    kept = np.flatnonzero(free[routing.owner] & sharing.within_limits(routing))
+    listed, listed_rates = _among(sharing.allowed, routing, rates)
+    return _joined(Allocation(routing, rates, prices), kept, sharing.allowed, listed, listed_rates)
+
+
+def completed(sharing: Sharing, start: Allocation | None, rates: Floats, taking_part: np.ndarray) -> Allocation:
+    """Paths for just the flows that take part. One that has none in `start` sends its rate on its shortest."""
+    if start is None:
+        routing = sharing.shortest.keeping(taking_part)
+        return Allocation(routing, rates[taking_part], np.zeros(routing.links))
+    kept = np.flatnonzero(taking_part[start.routing.owner] & (start.path_rates > 0))
+    lacking = np.flatnonzero(taking_part & ~(start.rates > 0))
+    return _joined(start, kept, sharing.shortest if len(lacking) else start.routing, lacking, rates[lacking])
+
+
+def _joined(first: Allocation, kept: Ints, other: Routing, rows: Ints, rates: Floats) -> Allocation:
+    """Some paths of an allocation, and these rows of another routing, in order, at these rates."""
+    offer = Offer(other.owner[rows], rates, other.first_entry, other.entries, rows)
+    routing, places = merged(first.routing, kept, [offer])
+    is_added, path_rates = np.ones(len(routing.lengths), bool), np.zeros(len(routing.lengths))
+    is_added[places] = False
+    path_rates[places], path_rates[is_added] = first.path_rates[kept], rates
+    return Allocation(routing, path_rates, first.prices)
+
+
+def _among(listed: Routing, routing: Routing, rates: Floats) -> tuple[Ints, Floats]:
+    """The listed paths that `routing` also has, told by a checksum, and their rates. A clash only spoils the start."""
+    if not len(listed.owner) or not len(routing.owner):
+        return np.zeros(0, np.int64), np.zeros(0)
+    random = np.random.default_rng(0)
+    of_link, of_flow = (1.0 * random.integers(1 << 42, size=size) for size in (listed.links, len(listed.counts)))
+    sums = (Paths(own).costs(of_link) + of_flow[own.owner] for own in (listed, routing))
+    _, here, there = np.intersect1d(*sums, return_indices=True)  # type: ignore[call-overload]
+    order = np.argsort(here)
+    return here[order], rates[there[order]]
+
+
+def _positions(ids: Any, among: Any) -> Ints:
+    """-1 for an id that is not among them."""
+    if ids is among:
+        return np.arange(len(ids))
+    index = {name: position for position, name in enumerate(among)}
+    return np.array([index.get(name, -1) for name in ids], np.int64)
+
+
+def _ends(problem: Problem, link: int) -> list[tuple[str, str]]:
+    nodes, arcs = problem.network.nodes, problem.network.arcs
+    return [(nodes[arcs[arc][0]].id, nodes[arcs[arc][1]].id) for arc in problem.network.arcs_of[link]]
