@@ -39,7 +39,8 @@ def fairness_factor(sharing: Sharing, allocation: Allocation) -> float:
             cost = np.where(sharing.is_cut_off, 0.0, sharing.cheapest(weights))
             flows = np.flatnonzero((allocation.bottlenecks == position) & (cost > 0))
             richest = level[(cost > 0) & (rates > problem.min_rate * (1 + 1e-12))].max(initial=0)
-            unspent = max((weights * problem.capacity).sum() - (cost * rates).sum(), 0.0)
+            worth = (weights * problem.capacity).sum()
+            unspent = max(worth - (cost * rates).sum(), 0.0) + 1e-12 * worth  # with room for rounding
             proven = np.maximum(richest / level[flows], 1 + unspent / (cost * rates)[flows])
             factor[flows] = np.fmin(factor[flows], proven)
     return float(factor.max())

@@ -1,5 +1,6 @@
 """How the results of `allocate` read: their tables, and what their objective and prices count in."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -88,6 +89,11 @@ def text(result: "AllocationResult") -> Iterator[str | TextTable]:
     totals = f"Total rate {rate(result.rates.sum(), problem.unit)}, objective {objective}, bound {bound}"
     yield totals + _objective_counts_in(result)
     yield f"Gap {result.gap:.1e}, largest residual {result.certificate.residual:.1e}, engine {result.engine}"
+    if result.final is not None and result.factor is not None:
+        yield f"{len(result.final):,} of {counted(problem.flow_count, 'flow')} have their final, max-min fair rates"
+        if math.isfinite(result.factor):
+            times = f"{math.ceil(result.factor * 1000) / 1000:g} times"
+            yield f"No flow can get over {times} its rate, unless one that is at most {times} as rich loses"
     if result.revenue is not None:
         yield f"Revenue {figure(result.revenue)}"
     if held := len(result.cannot_gain):

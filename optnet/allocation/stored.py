@@ -39,7 +39,9 @@ def stored_allocation(stored: Stored) -> dict[str, Any]:
         stored.per_flow("residuals"),
         np.full(len(index), stored.number("residual", null=math.inf)),  # only the largest is stored
         cheapest_prices(problem, allowed_routing(problem, split) if split else routing, prices),
-        _held(stored),
+        _among(stored, "cannot_gain"),
+        _among(stored, "final") if stored.has("final") else None,
+        stored.number("factor", null=math.inf) if stored.has("final") else None,
     )
     return {
         "allocation": Allocation(routing, path_rates, prices, filled, bottlenecks, sets),
@@ -61,10 +63,10 @@ def _bottlenecks(stored: Stored, split: bool, sets: int) -> Ints:
     return np.array([positions[name] for name in named], np.int64)
 
 
-def _held(stored: Stored) -> np.ndarray:
+def _among(stored: Stored, key: str) -> np.ndarray:
     held = np.zeros(stored.problem.flow_count, bool)
-    for name in stored.get("cannot_gain", list[str]):
+    for name in stored.get(key, list[str]):
         if name not in stored.problem.flow_index:
-            raise stored.fault("cannot_gain", f"the problem has no flow {quoted(name)}")
+            raise stored.fault(key, f"the problem has no flow {quoted(name)}")
         held[stored.problem.flow_index[name]] = True
     return held

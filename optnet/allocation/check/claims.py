@@ -68,6 +68,7 @@ def check_allocation(problem: Problem, result: Claim, audit: Audit) -> None:
     _check_status(check, result, own, certificate, audit)
     _check_errors(problem, result, certificate, audit)
     in_unit.check_rates(scaled, own)
+    in_unit.check_standing(scaled)
     if result["status"] == "optimal" or prices.any():
         fault = in_unit.price_fault(scaled, held)
         audit.require(fault is None, f"the prices are wrong: {fault}")

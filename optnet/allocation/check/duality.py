@@ -73,6 +73,9 @@ class RuleCheck:
         """The same for the prices."""
         return None
 
+    def check_standing(self, allocation: Allocation) -> None:
+        """Whatever else an unfinished result claims."""
+
     def check_charges(self, allocation: Allocation) -> None:
         """If the rule charges the flows."""
 

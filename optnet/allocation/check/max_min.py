@@ -10,9 +10,12 @@ from optnet.allocation.check.duality import NEAR, Enclosure, RuleCheck
 from optnet.allocation.results import Allocation
 from optnet.errors import quoted
 from optnet.problem.arrays import Floats, Ints
+from optnet.results.common import OPTIMAL_GAP
 from optnet.verification.audit import (
+    TOLERANCE,
     Refuted,
     in_order,
+    number,
     require_time,
     stated,
 )
@@ -43,11 +46,49 @@ class MaxMinCheck(RuleCheck):
         gain = np.where(self.cut_off, 0.0, np.minimum(gain, problem.peak_rate - rates).clip(0))
         gain = np.where(problem.weight > 0, gain, (rates - problem.min_rate).clip(0))
         size = np.where(rates > 0, rates, 1e-3 * np.minimum(self._widths(), problem.peak_rate))
-        error = float(np.where(gain > 0, gain / size, 0.0).max())
+        self._relative_gain = np.where(gain > 0, gain / size, 0.0)
+        error = float(self._relative_gain.max())
         if not problem.weight.any():
             return Enclosure(0.0, 0.0, 0.0, error)
         poorest = level <= level.min()
         return Enclosure(float(level.min()), float(((rates + gain) / problem.weight)[poorest].min()), 0.0, error)
+
+    def check_standing(self, allocation: Allocation) -> None:
+        """After `enclose`."""
+        if "final" not in self._result and "factor" not in self._result:
+            return
+        problem, audit = self._problem, self._audit
+        level = np.where(problem.weight > 0, allocation.rates / problem.weight, np.inf)
+        # By induction from the poorest: flows that cannot gain, below all that can, have their max-min rates.
+        may_gain = self._relative_gain > 2 * OPTIMAL_GAP
+        is_final = ~may_gain & ((level < level[may_gain].min(initial=np.inf)) | (problem.weight == 0))
+        if not isinstance(named := self._result.get("final"), list):
+            raise Refuted("final must be a list of flows")
+        for name in named:
+            if not isinstance(name, str) or name not in problem.flow_index or not is_final[problem.flow_index[name]]:
+                raise Refuted(f"final: nothing shows that {quoted(name)} has its max-min fair rate")
+        audit.recomputed.append("the flows that are called final have their max-min fair rates")
+        if (factor := stated(self._result, "factor")) is not None:
+            self._require_factor(allocation, level, number(factor, "factor") * (1 + TOLERANCE))
+            audit.recomputed.append(f"no flow can get over {factor:.4g} times its rate, but from far richer flows")
+
+    def _require_factor(self, allocation: Allocation, level: Floats, factor: float) -> None:
+        """Give one flow `factor` times its rate, and let all at up to `factor` times its level keep theirs, and the
+        others their minimums. Under the weights of its set, that must cost all the capacity at least."""
+        problem, rates = self._problem, allocation.rates
+        proven = self.cut_off | (problem.weight == 0) | (np.minimum(self._widths(), problem.peak_rate) <= factor * rates)
+        order = np.argsort(level)
+        for position, price in enumerate(allocation.bottleneck_sets or ()):
+            require_time(self._deadline)
+            members = np.flatnonzero(allocation.bottlenecks == position)
+            cost = np.where(self.cut_off, 0.0, self.path_prices(price))
+            above_minimums = np.cumsum((cost * (rates - problem.min_rate))[order])
+            kept = above_minimums[np.searchsorted(level[order], factor * level[members], side="right") - 1]
+            needed = math.fsum(cost * problem.min_rate) + kept + (factor - 1) * (cost * rates)[members]
+            worth = self.worth_of_capacity(price)
+            proven[members] |= ((cost * rates)[members] > 1e-11 * worth) & (needed >= worth * (1 - 1e-13))
+        for flow in np.flatnonzero(~proven | (factor < 1))[:1]:
+            raise Refuted(f"factor: nothing shows that flow {quoted(problem.flow_ids[flow])} is within it")
 
     def price_fault(self, allocation: Allocation, held: np.ndarray) -> str | None:
         """The prices are the slopes of the least level that links hold down.

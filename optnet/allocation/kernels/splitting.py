@@ -64,6 +64,9 @@ def respond(
         begin, end = first_path[flow], first_path[flow + np.uint64(1)]
         if begin == end:
             continue
+        if end - begin == 1 and terms.at_most[flow] == np.inf:
+            path_rate[begin] = out.rate[flow] = terms.most[flow]
+            continue
         cheapest, own, highest = np.inf, ease[flow], -np.inf
         for path in range(begin, end):
             cheapest = min(cheapest, cost[path])

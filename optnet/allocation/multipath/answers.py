@@ -32,7 +32,7 @@ def utility_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     taking_part = (most > 0) & ~sharing.is_cut_off
     gains, prices = _on_shortest_paths(sharing, ~held, request.deadline)
     rates = np.clip(offset + gains, problem.min_rate, most)
-    yield Allocation(sharing.shortest, rates, prices)
+    yield _fully_priced(sharing, Allocation(sharing.shortest, rates, prices), held)
     if held.all():
         return
     start = completed(sharing, request.start, rates, taking_part)
@@ -43,6 +43,7 @@ def utility_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     terms = terms_of(alpha, problem.weight, np.where(held, 0.0, offset), problem.min_rate, most)
     method = Proximal(Market(problem, sharing.allowed), problem.capacity, alpha, terms, start, size)
     for found in _steps(method, request):
+        found = _fully_priced(sharing, found, held)
         yield found if sharing.split else Allocation(sharing.allowed, found.rates, found.prices)
 
 
@@ -56,7 +57,7 @@ def scaled_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     for found in chain([method.allocation()], _steps(method, request)):
         cost = float((market.least_costs(found.prices)[demands > 0] * demands[demands > 0]).sum())
         factor = min(1 / method.busiest, sharing.fairness.largest_factor)
-        yield Allocation(found.routing, found.path_rates * factor, found.prices / (cost or 1.0))
+        yield Allocation(found.routing, found.path_rates * factor, found.prices / cost if cost else 0 * found.prices)
 
 
 def least_stretch(sharing: Sharing, market: Market, rates: Floats, start: Allocation | None) -> Proximal:
@@ -81,6 +82,17 @@ def _on_shortest_paths(sharing: Sharing, gaining: np.ndarray, deadline: float) -
     flows = Objective(alpha, problem.weight, nothing, nothing, most)
     gains[solved], prices = solve_alpha_fair(routing.keeping(solved), problem.capacity, flows, deadline, tolerance=_ROUGH)
     return gains, prices
+
+
+def _fully_priced(sharing: Sharing, found: Allocation, held: np.ndarray) -> Allocation:
+    """Under a linear utility, a flow that fills all its paths is optimal even at prices below its weight.
+    Those would not say what capacity is worth."""
+    problem = sharing.problem
+    if sharing.fairness.alpha:
+        return found
+    filling = ~held & np.isinf(problem.peak_rate) & (found.rates >= sharing.widths * (1 - 1e-4))
+    short = (problem.weight - sharing.cheapest(found.prices))[filling].max() if filling.any() else 0.0
+    return replace(found, prices=found.prices + short) if short > 0 else found
 
 
 def _steps(method: Proximal, request: Request) -> Iterator[Allocation]:

@@ -158,10 +158,9 @@ class _Filling:
         while state.rising.any() and not expired(deadline):
             aim = self._filled(state, known, horizon, first_only=rough or not state.cuts)
             method = least_stretch(self._sharing, self._market, aim.rates, start)
-            method.run(1e-12, deadline, enough=_FITS)
+            cut = self._worst_cut(method, aim.rates, deadline)
             start = method.allocation()
             if E("W",0): print("exact", aim.level, aim.rising.sum(), len(known), len(aim.cuts), method.iterations, method.busiest-1, method.error, f"{time.monotonic()%1000:.2f}", flush=True)
-            cut = self._cleaned(method.price, 1e-9)
             cost = self._costs(cut)
             is_new = (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and (cost[state.rising] > 0).any()
             if method.busiest > _FITS and is_new:
@@ -175,6 +174,19 @@ class _Filling:
                 yield state
             else:
                 return
+
+    def _worst_cut(self, method: Proximal, rates: Floats, deadline: float) -> Floats:
+        """Run until the rates fit, or a cut shows that they do not. Most cuts have weights in simple ratios, so
+        rounded prices give one long before the prices have converged."""
+        while method.error > 1e-12 and method.busiest > _FITS and not method.is_stuck and not expired(deadline):
+            method.advance(deadline)
+            if method.price.any() and (excess := method.busiest - 1) > method.error:
+                ratios = method.price / method.price.max()
+                parts = min(range(1, 7), key=lambda parts: np.abs(ratios * parts - np.round(ratios * parts)).max())
+                cut = np.round(ratios * parts)
+                if (self._costs(cut) * rates).sum() > cut @ self._capacity * max(1 + E("EX",0.5) * excess, _FITS):
+                    return cut
+        return self._cleaned(method.price, 1e-9)
 
     def _filled(self, state: _State, cuts: list[tuple[Floats, Floats]], horizon: float, first_only: bool) -> _State:
         """A cut fills no earlier for other flows having stopped, so the heap holds lower bounds."""

@@ -78,7 +78,7 @@ class Proximal:
             self._stretch, stretch_ease,
         )
         newton = Newton(step, self.rates, self._damping)
-        tolerance = max(min(self.error, 1) * E("TOL",0.01), 1e-13 * max(1, boldness / 100))
+        tolerance = max(min(self.error, 1) * E("TOL",0.01), max(1e-13, boldness * 2e-16))
         solved = newton.run(tolerance, int(E("MI",30)), deadline)
         self.iterations += newton.iterations
         self._damping, self.price, self._cost, self.load = newton.damping, newton.price, newton.cost, newton.load
@@ -97,6 +97,8 @@ class Proximal:
         if E("V",0): print(f"b {boldness:.0e} its {newton.iterations} tot {self.iterations} paths {len(self.path_rates)} used {(self.path_rates>0).sum()} priced {(self.price>0).sum()}", *(f"{e:.1e}" for e in errs), self._stretch, (self.load/capacity).max())
         growth = 1 / 3 if not solved else E("G",4) if newton.iterations <= E("FEW",6) else 2 if newton.iterations <= E("SOME",15) else 1
         self.boldness = min(max(boldness * growth, 0.1), E("BM",1e5))
+        if errs[0] * boldness < 1e-8 and errs[3] < 1e-9:  # the flows have settled, and boldness only magnifies rounding errors
+            self.boldness = min(self.boldness, 100.0)
 
     def _rescale(self) -> None:
         """Guess the sizes of the rates and prices, so that the cost of moving suits each flow and link."""

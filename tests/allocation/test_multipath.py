@@ -1,0 +1,155 @@
+"""The native engine for split flows, against the builders and against `verify`."""
+
+import numpy as np
+import pytest
+
+import optnet
+from optnet.errors import InputError
+
+SCALED = ("min-max-utilisation", "max-concurrent")
+RULES = ("throughput", "proportional", "nash", 0.5, 3, "max-min", *SCALED)
+
+
+def network(seed, rule=None, nodes=None, flows=None):
+    """A ring with chords, parallel and dead links, ties, weights, peaks and minimums, in a unit of its own."""
+    random = np.random.default_rng(seed)
+    nodes, unit = nodes or int(random.integers(4, 9)), 10.0 ** int(random.choice([-3, 0, 0, 9]))
+    ends = [(k, (k + 1) % nodes) for k in range(nodes)]
+    ends += [tuple(random.choice(nodes, 2, replace=False)) for _ in range(nodes // 2 + 1)]
+    links = [
+        {"id": f"l{k}", "from": f"n{a}", "to": f"n{b}", "capacity": float(random.choice([4, 10, 10, 25])) * unit}
+        | {"duplex": str(random.choice(["full", "shared"] + ["directed"] * (k >= nodes)))}
+        for k, (a, b) in enumerate(ends)
+    ]
+    links[-1]["capacity"] *= seed % 3 > 0
+    traffic = []
+    for k in range(flows or int(random.integers(2, 14))):
+        a, b = random.choice(nodes, 2, replace=False)
+        flow = {"id": f"f{k}", "from": f"n{a}", "to": f"n{b}"}
+        if rule in SCALED or random.random() < 0.4:
+            flow["demand"] = float(random.choice([1, 2, 2, 7.5, 30])) * unit
+        if rule not in SCALED:
+            flow["weight"] = float(random.choice([1, 1, 2, 0.3]))
+            flow["min_rate"] = float(random.choice([0, 0, 0.25])) * unit * (seed % 2) * (flows is None)
+        traffic.append(flow)
+    shaping = [{}, {"candidates": 3}, {}, {"stretch": 1}][seed // 2 % 4]
+    return optnet.from_dict({"format": "optnet/1", "links": links, "flows": traffic}, **shaping)
+
+
+def assert_agrees(problem, rule, **options):
+    native = optnet.allocate(problem, rule, split=True, engine="native", **options)
+    built = optnet.allocate(problem, rule, split=True, engine="cvxpy")
+    assert native.status == built.status == "infeasible" or native.status == "optimal"
+    verdict = optnet.verify(problem, native)
+    assert verdict.proven, verdict.reasons
+    if built.status == "optimal":
+        assert native.objective == pytest.approx(built.objective, rel=1e-5, abs=1e-5 * (rule in ("proportional", "nash")))
+        if rule != "throughput":
+            assert native.rates == pytest.approx(built.rates, rel=1e-4)
+    return native
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seed", range(8))
+def test_it_agrees_with_the_builders(rule, seed):
+    problem = network(seed, rule)
+    # A start sends even a small problem to the proximal method.
+    start = optnet.allocate(problem, rule)
+    assert_agrees(problem, rule, start=start if start.status == "optimal" else None)
+
+
+@pytest.mark.parametrize("rule", ["throughput", "proportional", "max-min", "min-max-utilisation"])
+@pytest.mark.parametrize("seed", [1, 2, 7])
+def test_a_start_from_a_network_that_has_since_changed(rule, seed):
+    problem = network(seed, rule)
+    before = optnet.allocate(problem, rule, split=True)
+    busiest = problem.link_ids[int(before.loads.argmax())].removesuffix(":back")
+    changed = problem.edit(without_links=[busiest], without_flows=["f0"], cut_off="drop")
+    assert_agrees(changed, rule, start=before)
+
+
+@pytest.mark.parametrize("rule", ["throughput", "min-max-utilisation"])
+def test_a_start_whose_ids_mean_other_links_and_flows_gives_no_false_path(rule):
+    assert_agrees(network(1, rule), rule, start=optnet.allocate(network(5, rule), rule, split=True))
+
+
+def test_a_start_must_be_a_result():
+    with pytest.raises(InputError, match="start must be an earlier result"):
+        optnet.allocate("parking-lot", start={"rates": {}})
+
+
+def test_throughput_on_fixed_routes():
+    problem = network(5, "throughput")
+    native, built = (optnet.allocate(problem, "throughput", engine=engine) for engine in ("native", "cvxpy"))
+    assert (native.engine, native.routes) == ("native", built.routes)
+    assert native.objective == pytest.approx(built.objective)
+    assert optnet.verify(problem, native).proven
+
+
+@pytest.mark.parametrize("rule", ["throughput", "proportional", *SCALED])
+def test_a_gap_stops_early_with_a_bound_that_holds(rule):
+    problem = network(1, rule, nodes=25, flows=300)
+    exact, rough = (optnet.allocate(problem, rule, split=True, gap=gap) for gap in (None, 0.05))
+    assert (exact.status, rough.status) == ("optimal", "bounded")
+    assert rough.gap <= 0.05
+    low, high = sorted([rough.objective, rough.bound])
+    assert low - 1e-9 * abs(low) <= exact.objective <= high + 1e-9 * abs(high)
+    assert optnet.verify(problem, rough).proven
+
+
+@pytest.mark.parametrize("rule", ["throughput", "proportional", "max-min", *SCALED])
+@pytest.mark.parametrize("engine", ["native", "cvxpy"])
+def test_with_no_time_it_still_routes_the_traffic(rule, engine):
+    problem = network(1, rule, nodes=25, flows=300)
+    result = optnet.allocate(problem, rule, split=True, engine=engine, time_limit=0)
+    assert result.status == "bounded"
+    assert (result.rates > 0).all()
+    if rule in ("max-min", *SCALED):
+        assert result.objective == pytest.approx(optnet.allocate(problem, rule).objective)
+    verdict = optnet.verify(problem, result)
+    assert verdict.proven, verdict.reasons
+
+
+def most_for(problem, flow, floors):
+    """The largest rate of one flow while all have these floors, by the builder."""
+    model = optnet.formulations.num(problem, 0, split=True)
+    model = model.with_constraints(*(model.rate_of(name) >= floor for name, floor in zip(problem.flow_ids, floors)))
+    return optnet.solve(model.with_objective(model.rate_of(problem.flow_ids[flow]), "max")).objective
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 9, 16])
+def test_the_factor_of_unfinished_max_min_holds_for_every_flow(seed):
+    problem = network(seed)
+    result = optnet.allocate(problem, "max-min", split=True, engine="native", gap=1)
+    factor, level = result.factor or 1.0, result.rates / problem.weight
+    assert factor <= 2
+    verdict = optnet.verify(problem, result)
+    assert verdict.proven, verdict.reasons
+    for flow in range(problem.flow_count):
+        floors = np.where(level <= factor * level[flow] * (1 + 1e-9), result.rates * (1 - 1e-9), problem.min_rate)
+        assert most_for(problem, flow, floors) <= factor * result.rates[flow] * (1 + 1e-5)
+
+
+def test_final_flows_have_their_exact_rates_at_every_step():
+    problem, seen = network(1, nodes=12, flows=40), []
+    exact = optnet.allocate(problem, "max-min", split=True, engine="cvxpy")
+    optnet.allocate(problem, "max-min", split=True, engine="native", progress=seen.append)
+    unfinished = [result for result in seen if result.status == "bounded"]
+    assert any(0 < len(result.final) < problem.flow_count for result in unfinished)
+    for result in unfinished:
+        final = [problem.flow_index[name] for name in result.final]
+        assert result.rates[final] == pytest.approx(exact.rates[final], rel=1e-6)
+        verdict = optnet.verify(problem, result)
+        assert verdict.proven, verdict.reasons
+
+
+def test_verify_refutes_a_false_final_flow_or_factor(tmp_path):
+    problem = network(1, nodes=25, flows=300)
+    result = optnet.allocate(problem, "max-min", split=True, engine="native", gap=1)
+    stored = result.to_dict()
+    assert result.status == "bounded" and optnet.verify(problem, stored).proven
+    assert not optnet.verify(problem, stored | {"final": list(problem.flow_ids)}).holds
+    assert not optnet.verify(problem, stored | {"factor": 1.001}).holds
+    (tmp_path / "result.json").write_text(result.to_json())
+    again = optnet.read_result(tmp_path / "result.json", problem)
+    assert (again.final, again.factor) == (result.final, result.factor)
