@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optnet.allocation import showing
+from optnet.allocation.full_demand import FullDemand, at_full_demand
 from optnet.allocation.rules import Fairness
 from optnet.problem.arrays import Floats, Ints
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import Routing
 from optnet.results.common import OPTIMAL_GAP, Result, Routes, Splits, by_id, finite
 from optnet.results.showing import Section, Shown, TextTable
-from optnet.results.tables import Style, Table, demand_met, link_use
+from optnet.results.tables import Style, Table, demand_met, link_use, utilisation
 
 if TYPE_CHECKING:
     from optnet.results.stored import Stored
@@ -119,6 +120,8 @@ class AllocationResult(Result):
     engine: str
     unit: float = 1.0
     """Objective, bound and prices are for rates in this unit. It is 1 unless they would overflow."""
+    has_stored_notes: bool = False
+    """A result that was read back has just the notes of its file."""
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], problem: Problem) -> Any:
@@ -131,7 +134,7 @@ class AllocationResult(Result):
     def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
         from optnet.allocation.stored import stored_allocation
 
-        return stored_allocation(stored)
+        return stored_allocation(stored) | {"has_stored_notes": True}
 
     @property
     def rates(self) -> Floats:
@@ -144,6 +147,27 @@ class AllocationResult(Result):
     @property
     def prices(self) -> Floats:
         return self.allocation.prices
+
+    @cached_property
+    def full_demand(self) -> FullDemand | None:
+        """Under least utilisation: the links when every flow sends its whole demand."""
+        if not Fairness.parse(self.options["fairness"]).may_overload:
+            return None
+        return at_full_demand(self.problem, self.rates, self.loads, self.prices, self.bound)
+
+    @property
+    def utilisation(self) -> Floats:
+        """Each link's load over its capacity. Under least utilisation it is at the full demand, and may exceed 1."""
+        return utilisation(self.problem, self.loads) if self.full_demand is None else self.full_demand.utilisation
+
+    @property
+    def utilisation_prices(self) -> Floats | None:
+        """Under least utilisation: the change in the objective for a unit of each link's capacity, so 0 or less."""
+        return None if self.full_demand is None else self.full_demand.prices
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return super().notes if self.has_stored_notes else (*super().notes, *showing.scaling_note(self))
 
     @property
     def route_prices(self) -> Floats:
@@ -218,7 +242,10 @@ class AllocationResult(Result):
 
     def states(self) -> list[Shown]:
         splits = self.splits if self.options["split"] else None
-        return [Shown("rate", showing.title(self), self.rates, self.routes, splits)]
+        state = Shown("rate", showing.title(self), self.rates, self.routes, splits)
+        if (full := self.full_demand) is not None:
+            state = state._replace(loads=full.loads, worth="the loads at the full demand")
+        return [state]
 
     def headlines(self) -> dict[str, Any]:
         figures = super().headlines() | {"total rate": math.fsum(self.rates)}
@@ -235,8 +262,17 @@ class AllocationResult(Result):
     def flow_table(self) -> Table:
         return showing.flows(self)
 
+    def link_columns(self) -> dict[str, Any]:
+        """A frame's `load` is that of the rates, also where the state that is drawn is at the full demand."""
+        return {} if self.full_demand is None else {"load": self.loads}
+
+    def link_details(self) -> dict[str, Any]:
+        full = self.full_demand
+        return {} if full is None else {"load at full demand": full.loads, "utilisation price": full.prices}
+
     def link_figures(self) -> dict[str, Any]:
-        return link_use(self.problem, self.loads) | ({"price": self.prices} if self.prices.any() else {})
+        shown = self.full_demand or self.allocation
+        return link_use(self.problem, shown.loads) | ({"price": shown.prices} if shown.prices.any() else {})
 
     def link_prices(self) -> Floats:
         return self.prices
@@ -264,6 +300,8 @@ class AllocationResult(Result):
             "cannot_gain": self.cannot_gain,
             **({"splits": self.splits} if self.options["split"] else {"routes": self.routes}),
         }
+        if (full := self.full_demand) is not None:
+            answer |= {"utilisation": by_id(links, full.utilisation), "utilisation_prices": by_id(links, full.prices)}
         if allocation.filled is not None:
             answer["filled"] = self._sparse(allocation.filled)
         if allocation.bottlenecks is not None:

@@ -52,6 +52,8 @@ class Fairness:
     objective_is: ClassVar[str] = "utility"
     """How people read the objective: a plain "utility", a "share", or a "rate" where flows have no weights."""
     weight_name: ClassVar[str] = "weight"
+    may_overload: ClassVar[bool] = False
+    """Whether the objective is about the whole demands, even where only a part of them fits and is allocated."""
 
     def __new__(cls, rule: str, alpha: float) -> "Fairness":
         fairness = object.__new__(_BY_NAME[rule][0] if rule in _BY_NAME else AlphaFair if alpha else Throughput)
@@ -243,6 +245,7 @@ class LeastUtilisation(ScaledDemands):
     model_check = lazy(".check.models:UtilisationModelCheck")
     fitted = lazy(".solving.feasibility:at_full_demand")
     largest_factor = 1.0
+    may_overload = True
 
     def must_carry(self, sharing: "Sharing") -> Floats:
         return sharing.demands

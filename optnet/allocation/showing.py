@@ -8,7 +8,8 @@ import numpy as np
 from optnet.allocation.rules import Fairness
 from optnet.io.units import unit_name
 from optnet.problem.arrays import Floats
-from optnet.results.figures import bound_beside, figure, meets, percent, rate
+from optnet.problem.problem import Note
+from optnet.results.figures import bound_beside, common_unit, figure, meets, percent, rate
 from optnet.results.showing import TextTable, counted
 from optnet.results.tables import (
     Column,
@@ -28,11 +29,18 @@ if TYPE_CHECKING:
     from optnet.allocation.results import AllocationResult, InfeasibleResult
 
 _BUSIEST = 5  # links to print where none is full
+_WHOLE = 1 - 1e-6
 
 
 def title(result: "AllocationResult") -> str:
     rule = _rule(result)
     return f"Allocation ({rule.rule}{f' {rule.alpha:g}' * (rule.rule == 'alpha')})"
+
+
+def scaling_note(result: "AllocationResult") -> Iterator[Note]:
+    if (full := result.full_demand) is not None and full.carried < _WHOLE:
+        rates = f"the rates are the demands scaled down to fit, to {percent(full.carried)}"
+        yield Note("caution", f"{rates}; the links' utilisation is at the full demand")
 
 
 def flow_details(result: "AllocationResult") -> dict[str, Floats]:
@@ -51,7 +59,7 @@ def flow_details(result: "AllocationResult") -> dict[str, Floats]:
 def flows(result: "AllocationResult") -> Table:
     problem, allocation = result.problem, result.allocation
     columns = {"rate": result.rates} | result.flow_details() | result.flow_columns()
-    if allocation.bottlenecks is not None:
+    if allocation.bottlenecks is not None or result.full_demand is not None:
         del columns["route price"]
     table = flow_table(problem, columns, result.styles())
     if result.options["split"]:
@@ -73,7 +81,8 @@ def styles(result: "AllocationResult") -> dict[str, Style]:
 
     name = "objective" + _objective_counts_in(result)
     objective = Style(percent) if rule.objective_is == "share" else rate_style(unit, name)
-    return {"objective": objective, "bound": Style(bound), "gap": Style("{:.1e}".format), **_price_styles(result)}
+    links = _price_styles(result) if result.full_demand is None else _full_demand_styles(result)
+    return {"objective": objective, "bound": Style(bound), "gap": Style("{:.1e}".format), **links}
 
 
 def text(result: "AllocationResult") -> Iterator[str | TextTable]:
@@ -123,6 +132,18 @@ def _objective_unit(result: "AllocationResult") -> float | None:
 
 def _rule(result: "AllocationResult") -> Fairness:
     return Fairness.parse(result.options["fairness"])
+
+
+def _full_demand_styles(result: "AllocationResult") -> dict[str, Style]:
+    """A price reads in points of utilisation, for the unit in which the busiest link's capacity reads."""
+    problem = result.problem
+    factor, unit = common_unit(float(problem.capacity[result.utilisation.argmax()]), problem.unit)
+
+    def price(value: float) -> str:
+        return f"{figure(float(f'{100 * value / factor:.3g}'))} %"
+
+    load = rate_style(problem.unit, "Load at full demand")
+    return {"load": load, "price": Style(price, f"Utilisation price{f' per {unit}' if unit else ''}")}
 
 
 def _price_styles(result: "AllocationResult") -> dict[str, Style]:

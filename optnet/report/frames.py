@@ -31,7 +31,7 @@ def columns_of(result: Result, table: str) -> dict[str, Any]:
     columns = {"flows": View.flow_columns, "links": View.link_columns, "summary": _summary_columns}[table](view)
     if unit := unit_name(result.problem.unit):
         columns["unit"] = [unit] * len(next(iter(columns.values())))
-    return columns
+    return columns | (result.link_details() if table == "links" else {})
 
 
 def _summary_columns(view: View) -> dict[str, Any]:

@@ -217,6 +217,10 @@ class Result:
         """Columns of the table of links, beside the states' loads and the prices."""
         return {}
 
+    def link_details(self) -> dict[str, Any]:
+        """The last columns of a frame of links, so that the others keep their places."""
+        return {}
+
     def link_figures(self) -> dict[str, Any]:
         """The columns of the table of links that people read. It is left out if there are none."""
         states, prices = self.states()[:1], self.link_prices()

@@ -108,7 +108,7 @@ def link_table(problem: Problem, columns: Columns, styles: Styles | None = None)
     named = [Column("Link", problem.link_ids.__getitem__), *_end_columns(problem, partial(link_ends, network))]
     if any(link.duplex == "shared" for link in network.links):
         named.append(Column("Ways", lambda link: ("", "one", "both")[len(network.arcs_of[link])]))
-    price = np.asarray(columns.get("price", nothing))
+    price = np.abs(columns.get("price", nothing))  # those of a utilisation are negative
     order = ordered(-price, -_busiest(problem, columns), -problem.capacity)
     own = styled(columns, {**usual_styles(problem), **(styles or {})})
     return Table([*named, *own], order, "the highest price" if price.any() else "the highest utilisation")
@@ -116,7 +116,7 @@ def link_table(problem: Problem, columns: Columns, styles: Styles | None = None)
 
 def binding_links(problem: Problem, columns: Columns) -> int:
     """How many links have a price or are full. They lead `link_table`."""
-    return int(((np.asarray(columns.get("price", 0)) > 0) | (_busiest(problem, columns) >= _WHOLE)).sum())
+    return int(((np.abs(columns.get("price", 0)) > 0) | (_busiest(problem, columns) >= _WHOLE)).sum())
 
 
 def ordered(*keys: Any) -> Ints:

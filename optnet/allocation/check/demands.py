@@ -7,9 +7,11 @@ import numpy as np
 
 from optnet.allocation.check.duality import NEAR, Enclosure, RuleCheck
 from optnet.allocation.results import Allocation
+from optnet.errors import quoted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP
+from optnet.verification.audit import Refuted, in_order, number, require_same
 
 
 class _ScaledCheck(RuleCheck):
@@ -62,6 +64,27 @@ class UtilisationCheck(_ScaledCheck):
                 abs(carried - fits) <= 2 * OPTIMAL_GAP * fits,
                 f"the rates are {carried:.10g} of the demands, but {fits:.10g} of them fit",
             )
+        self._check_full_demand(allocation, own)
+
+    def _check_full_demand(self, allocation: Allocation, own: Enclosure) -> None:
+        """The results of release 0.1.0 have neither key."""
+        if not (keys := [key for key in ("utilisation", "utilisation_prices") if key in self._result]):
+            return
+        if not 0 < own.objective < math.inf:
+            raise Refuted(f"`{keys[0]}` is given, but the rates leave out a demand")
+        links, capacity = self._problem.link_ids, self._problem.capacity
+        used = allocation.loads / np.where(capacity > 0, capacity, np.inf)
+        # The bound is 1 / sum(p c), whose slope in a capacity is -p / sum(p c)^2.
+        bound = min(own.bound, own.objective)
+        actual = {
+            "utilisation": used / used.max() * own.objective,
+            "utilisation_prices": -allocation.prices * bound * bound,
+        }
+        for key in keys:
+            entries = zip(links, in_order(self._result[key], links, key), strict=True)
+            claimed = np.array([number(entry, f"{key}: {quoted(link)}") for link, entry in entries])
+            require_same(claimed, actual[key], links, key.replace("_prices", " price"))
+        self._audit.recomputed.append(f"{' and '.join(f'`{key}`' for key in keys)}, at the full demand")
 
     def proves_overload(self, cost: float, prices: Floats) -> bool:
         return cost == math.inf  # utilisation may exceed 1, so only a demand with no path has no answer
