@@ -15,6 +15,7 @@ from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import Routing
 from optnet.results.common import OPTIMAL_GAP, Result, Routes, Splits, by_id, finite
+from optnet.results.paths import UsedPaths
 from optnet.results.showing import Section, Shown, TextTable
 from optnet.results.tables import Style, Table, demand_met, link_use, utilisation
 
@@ -246,6 +247,9 @@ class AllocationResult(Result):
         if (full := self.full_demand) is not None:
             state = state._replace(loads=full.loads, worth="the loads at the full demand")
         return [state]
+
+    def used_paths(self) -> dict[str, UsedPaths]:
+        return {"rate": UsedPaths(self.allocation.routing, self.allocation.path_rates)}
 
     def headlines(self) -> dict[str, Any]:
         figures = super().headlines() | {"total rate": math.fsum(self.rates)}

@@ -40,9 +40,9 @@ def evaluate(
 ) -> EvaluationResult:
     """What does this routing do? Its `rates`, `loads`, `utilisation`, `payoffs` and `regrets`.
 
-    routing: "shortest", "ecmp", `{flow id: [link ids]}`, splits, a result or a file of one. Of splits only the
-        proportions count. In the capacity game it is the shares or the rates, and in the virtual path game the
-        reservations; there "shortest" is the state from which play starts.
+    routing: "shortest", "ecmp", `{flow id: [link ids]}`, splits, a result, a file of one, or a CSV file of paths.
+        Of splits only the proportions count. In the capacity game it is the shares or the rates, and in the virtual
+        path game the reservations; there "shortest" is the state from which play starts.
     sharing: "fair" gives max-min rates. With "demand" every flow sends all of its demand, and links may overflow.
     game: by default that of the result given, else "routing". A result of another game is refused.
     fairness, payoff: the capacity game's. By default those of the result given, else "proportional" and "uniform".

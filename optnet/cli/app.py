@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.reporting import Answer, finish, require_folders
+from optnet.cli.reporting import TABLES, Answer, finish, require_folders, require_table
 from optnet.cli.shaping import SHAPING
 from optnet.cli.shaping import Loader as Loader
 from optnet.cli.stopping import TimedLoader, ctrl_c_ends_the_time
@@ -53,6 +53,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page that shows the answer.")]
 Csv = Annotated[Path | None, typer.Option("--csv", metavar="FILE.csv", help="Also write the table.")]
+CsvTable = Annotated[str | None, choice("|".join(TABLES), "Which table --csv writes. Default: flows.")]
 _BY_NAME = inspect.Parameter.KEYWORD_ONLY
 _ALL_OR_NOTHING = ("convert", "export", "generate", "info", "models")
 """These commands have no answer in part, so Ctrl-C just ends them."""
@@ -90,7 +91,10 @@ def problem_command(function: Callable[..., None], source: Any = Source) -> Call
 def result_command(function: Callable[..., Answer]) -> Callable[..., Answer]:
     """The same for a command that returns a result, which is then printed and written as the options ask."""
 
-    def command(problem: str, as_json: bool, report: Path | None, csv: Path | None, **options: Any) -> None:
+    def command(
+        problem: str, as_json: bool, report: Path | None, csv: Path | None, table: str | None, **options: Any
+    ) -> None:
+        require_table(table, csv)
         require_folders(report, csv)
         load = TimedLoader(problem, options)
         read = problem, load.options.get("flows"), *map(options.get, ("start", "solution", "routing"))
@@ -98,9 +102,10 @@ def result_command(function: Callable[..., Answer]) -> Callable[..., Answer]:
         require_own_files({"OUT": options.get("out"), "--report": report, "--csv": csv})
         with contextlib.redirect_stdout(sys.stderr):  # what a solver prints is not the answer
             answer = function(load, **options)
-        finish(answer, as_json, report, csv)
+        finish(answer, as_json, report, csv, table)
 
-    _register(command, function, Source, as_json=(Json, False), report=(Report, None), csv=(Csv, None))
+    outputs = {"as_json": (Json, False), "report": (Report, None), "csv": (Csv, None), "table": (CsvTable, None)}
+    _register(command, function, Source, **outputs)
     return function
 
 

@@ -14,7 +14,7 @@ import typer
 import optnet
 from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, Welfare, app, choice, problem_command
 from optnet.cli.printing import MAX_ROWS, print_table, printable
-from optnet.cli.reporting import command_line, require_folders
+from optnet.cli.reporting import SWEEP_TABLES, command_line, require_folders, require_table
 from optnet.errors import InputError, require_choice, require_own_files
 from optnet.limits import interrupted
 from optnet.results.figures import at_least, span
@@ -64,6 +64,10 @@ def compare(
     as_json: Json = False,
     report: Report = None,
     csv: Csv = None,
+    csv_table: Annotated[
+        str | None,
+        typer.Option("--table", metavar="|".join(SWEEP_TABLES), help="Which table --csv writes. Default: rows."),
+    ] = None,
 ) -> None:
     """How good is this heuristic? Every answer is checked, and compared with the proven optimum.
 
@@ -75,10 +79,11 @@ def compare(
     tables = {"summary": None} | ({"instances": metric} if by_instance else {}) | ({"pairs": metric} if paired else {})
     if metric is not None:
         require_choice("--metric", metric, metrics_of(measure_for(fairness)))
-        if len(tables) == 1:
+        if len(tables) == 1 and csv_table != "pairs":
             raise InputError("--metric says what --by-instance and --paired show; give one of them too")
     if paired and len(heuristic or ()) == 1:
         raise InputError("--paired compares heuristics with one another; give --heuristic at least twice")
+    require_table(csv_table, csv, SWEEP_TABLES)
     require_folders(report, csv, latex)
     written = [path.resolve() for path in (store, report, csv) if path is not None and not path.is_char_device()]
     if len(set(written)) < len(written):
@@ -120,7 +125,7 @@ def compare(
     if latex is not None:
         write_text(latex, "\n".join(result.to_latex(None, *chosen) for chosen in tables.items()))
     if csv is not None:
-        result.to_csv(csv)
+        result.to_csv(csv, csv_table or "rows", metric if csv_table == "pairs" else None)
     if report is not None:
         result.report(report, command_line())
 

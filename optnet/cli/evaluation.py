@@ -15,7 +15,7 @@ from optnet.registry import game_names
 def evaluate(
     load: Callable[..., Any],
     routing: Annotated[
-        str, choice("shortest|ecmp|FILE", "A file holds a result, routes or splits; or another game's state.")
+        str, choice("shortest|ecmp|FILE", "A file holds a result, routes, splits, a CSV of paths, or a game's state.")
     ] = "shortest",
     sharing: Annotated[
         str, choice("fair|demand", "Max-min rates, or every flow sends all of its demand and links may overflow.")

@@ -12,7 +12,7 @@ import typer
 import optnet
 from optnet.cli.app import Csv, Equilibria, Json, Loader, Seed, app, choice, given, problem_command
 from optnet.cli.printing import print_table, printable
-from optnet.cli.reporting import require_folders
+from optnet.cli.reporting import SWEEP_TABLES, TABLES, require_folders, require_table, write_table
 from optnet.errors import InputError, require_own_files
 
 _MODELS = (
@@ -89,16 +89,19 @@ def report(
     out: Annotated[Path, typer.Argument(metavar="OUT.html", help="The page to write.")],
     csv: Csv = None,
     as_json: Json = False,
+    table: Annotated[
+        str | None, choice("NAME", "Which table --csv writes: as in the result's command, or a model's constraints.")
+    ] = None,
 ) -> None:
     """What did that result look like? Draws a stored result, without solving or rechecking it."""
+    require_table(table, csv, dict.fromkeys([*TABLES, "constraints", *SWEEP_TABLES]))
     require_folders(out, csv)
     require_own_files({"OUT.html": out, "--csv": csv}, load.source, result, load.options.get("flows"))
     stored = optnet.read_result(result, load.source, **load.options)
     problem = stored.asked_of or stored.problem if isinstance(stored, optnet.Result) else None
     require_own_files({"OUT.html": out, "--csv": csv}, (problem or stored).options.get("flows"))
     stored.report(out)
-    if csv is not None:
-        stored.to_csv(csv)
+    write_table(stored, csv, table)
     if as_json:
         _print_json("report", problem, "written", {"file": str(out)})
     else:

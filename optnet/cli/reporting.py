@@ -3,17 +3,19 @@
 import contextlib
 import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import typer
 
 from optnet.cli.printing import print_table, printable
-from optnet.errors import require_destination
+from optnet.errors import InputError, require_choice, require_destination
 from optnet.limits import interrupted
 
 _LOG_EVERY_SECONDS = 2.0
+TABLES = "flows", "links", "summary", "paths"
+SWEEP_TABLES = "rows", "summary", "instances", "pairs"
 
 
 @contextlib.contextmanager
@@ -56,11 +58,25 @@ def require_folders(*paths: Path | None) -> None:
             require_destination(path)
 
 
+def require_table(table: str | None, csv: Path | None, choices: Collection[str] = TABLES) -> None:
+    """Fail before a long run, not after it."""
+    if table is not None:
+        require_choice("--table", table, choices)
+        if csv is None:
+            raise InputError("--table says what --csv writes; give --csv FILE too")
+
+
+def write_table(result: Any, csv: Path | None, table: str | None) -> None:
+    """Each kind of result has a default table of its own."""
+    if csv is not None:
+        result.to_csv(csv) if table is None else result.to_csv(csv, table)
+
+
 def command_line() -> str:
     return shlex.join(["optnet", *sys.argv[1:]])
 
 
-def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None) -> None:
+def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None, table: str | None = None) -> None:
     result, problem = answer.result, answer.result.problem
     if as_json:
         print(result.to_json())
@@ -69,10 +85,9 @@ def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None)
         print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in result.notes))
         answer.show(result)
         print(f"\nStatus: {result.status}{_remark(result)} ({result.seconds:.2f} s)")
-    if csv is not None:
-        result.to_csv(csv)
     if report is not None:
         result.report(report, command_line())
+    write_table(result, csv, table)
     if result.status in ("infeasible", "not-converged"):
         raise typer.Exit(1)
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,11 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optnet.errors import InputError, quoted, suggestion
-from optnet.io.document import read_document
+from optnet.io.document import parse_document
 from optnet.io.numbers import Rate, kind_of, parse_number
+from optnet.io.text import read_text
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.series import from_series
+
+_TABLE_NAME = re.compile(r"\.[ct]sv(\.gz)?$", re.IGNORECASE)
+_TABLE_OPENING = re.compile(r'"?flow"?[,;\t]')
 
 
 class Given(NamedTuple):
@@ -28,8 +33,14 @@ def given_state(problem: Problem, state: object, keys: Sequence[str], argument: 
     """From a result, the first of its `keys` that it has."""
     place, state = argument, from_series(state, argument)
     if isinstance(state, str | os.PathLike):
-        place = os.fspath(state)
-        state = read_document(Path(state)).data
+        place, text = os.fspath(state), read_text(Path(state))
+        if _is_table(place, text):
+            from optnet.io.given_paths import paths_in_table
+
+            if "routes" not in keys:
+                raise InputError(f"{place}: a table holds only routes, but this needs {' or '.join(keys)}")
+            return Given(paths_in_table(problem, text, place), place, {})
+        state = parse_document(place, text).data
     if isinstance(state, Mapping):
         if not _is_result(problem, state, keys):
             return Given(state, place, {})
@@ -53,13 +64,18 @@ def given_state(problem: Problem, state: object, keys: Sequence[str], argument: 
 def recorded_game(state: object) -> str | None:
     """The game that a result, its dictionary or its file is of. None for a bare state, or a result of no game."""
     if isinstance(state, str | os.PathLike) and state not in ("shortest", "ecmp") and os.path.isfile(state):
-        state = read_document(Path(state)).data
+        place, text = os.fspath(state), read_text(Path(state))
+        state = None if _is_table(place, text) else parse_document(place, text).data
     if isinstance(state, Mapping):
         options = state.get("options") if _states_its_format(state) else None
     else:
         options = getattr(state, "options", None)
     game = options.get("game") if isinstance(options, Mapping) else None
     return game if isinstance(game, str) else None
+
+
+def _is_table(name: str, text: str) -> bool:
+    return bool(_TABLE_OPENING.match(text) or (_TABLE_NAME.search(name) and not text.lstrip().startswith("{")))
 
 
 def _states_its_format(state: Mapping[Any, Any]) -> bool:

@@ -65,6 +65,11 @@ def _decode(data: bytes, path: str) -> str:
     raise InputError(f"{path}: this is not a text file, or it is cut off in the middle of a character")
 
 
+def as_plain_text(cell: str) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
+
+
 def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode(errors="backslashreplace"))
 

@@ -15,6 +15,7 @@ from optnet.results.common import Result, Routes, Splits, by_id, finite
 from optnet.results.figures import bound_beside, figure, meets, percent
 from optnet.results.formula import LOAD, RATE, Constraint, Formula, Variable
 from optnet.results.games import flows_text
+from optnet.results.paths import UsedPaths, on_routes
 from optnet.results.showing import Section, Shown, TextTable, sections_text
 from optnet.results.tables import Style, Table, flow_table, rate_style
 from optnet.verification.audit import Refuted
@@ -135,7 +136,7 @@ class ModelResult(Result):
         return self.conflicting.members(self.problem) or [f"the constraints of {self.options['builder']} itself"]
 
     def to_frame(self, table: str = "flows") -> Any:
-        """A pandas data frame of the "flows", the "links", the "summary" or the user's "constraints"."""
+        """A pandas data frame of the "flows", the "links", the "summary", the "paths" or the user's "constraints"."""
         import pandas as pd
 
         return pd.DataFrame(self._constraint_columns()) if table == "constraints" else super().to_frame(table)
@@ -158,6 +159,11 @@ class ModelResult(Result):
         title = "Solution" if self.status == "optimal" else "Best solution found"
         worth = f"objective {self.styles()['objective'].show(self.objective)}"
         return [Shown("rate", title, self.rates, self.routes, self.splits, worth)]
+
+    def used_paths(self) -> dict[str, UsedPaths]:
+        if self.rates is None and self.routes:
+            return {"rate": on_routes(self.problem, self.routes, np.full(self.problem.flow_count, np.nan))}
+        return super().used_paths()
 
     def flow_columns(self) -> dict[str, Any]:
         if self.rates is None and self.routes is not None:

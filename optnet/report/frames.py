@@ -6,12 +6,14 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from optnet.errors import require_choice
-from optnet.io.text import write_text
+from optnet.io.text import as_plain_text, write_text
 from optnet.io.units import unit_name
+from optnet.report.path_table import path_columns
 from optnet.report.view import View
 from optnet.results.common import Result
 from optnet.results.figures import shown
@@ -26,9 +28,9 @@ _LEADING = (
 
 
 def columns_of(result: Result, table: str) -> dict[str, Any]:
-    require_choice("the table", table, ("flows", "links", "summary"))
-    view = View(result)
-    columns = {"flows": View.flow_columns, "links": View.link_columns, "summary": _summary_columns}[table](view)
+    require_choice("the table", table, ("flows", "links", "summary", "paths"))
+    of_view = {"flows": View.flow_columns, "links": View.link_columns, "summary": _summary_columns}
+    columns = path_columns(result) if table == "paths" else of_view[table](View(result))
     if unit := unit_name(result.problem.unit):
         columns["unit"] = [unit] * len(next(iter(columns.values())))
     return columns | (result.link_details() if table == "links" else {})
@@ -51,16 +53,12 @@ def write_csv(path: str | os.PathLike[str], columns: dict[str, Any]) -> None:
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
-            return (
-                "'" + value
-                if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-                else value
-            )
+            return as_plain_text(value)
         return "" if value is None or (isinstance(value, float) and math.isnan(value)) else value
 
     text = io.StringIO()
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
-        map(cell, row) for row in [list(columns), *zip(*columns.values(), strict=True)]
+        map(cell, row) for row in chain([list(columns)], zip(*columns.values(), strict=True))
     )
     write_text(Path(path), text.getvalue())
 

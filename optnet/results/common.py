@@ -17,6 +17,7 @@ from optnet.problem.keys import plain
 from optnet.problem.problem import Note, Problem
 from optnet.problem.provenance import record_of
 from optnet.problem.routing import Routing
+from optnet.results.paths import UsedPaths, on_routes, on_splits
 from optnet.results.showing import LinkChange, Section, Shown, Spread, TextTable
 from optnet.results.showing import Routes as Routes
 from optnet.results.showing import Splits as Splits
@@ -157,7 +158,7 @@ class Result:
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def to_frame(self, table: str = "flows") -> Any:
-        """A pandas data frame of the "flows", the "links" or the "summary"."""
+        """A pandas data frame of the "flows", the "links", the "summary" or the "paths" in use."""
         import pandas as pd
 
         from optnet.report.frames import columns_of
@@ -192,6 +193,16 @@ class Result:
     def states(self) -> list[Shown]:
         """The states that tables and maps show. The first two are drawn."""
         return []
+
+    def used_paths(self) -> dict[str, UsedPaths]:
+        """By the key of each state that has routes or splits."""
+        used = {}
+        for state in self.states():
+            if state.splits:
+                used[state.key] = on_splits(self.problem, state.splits)
+            elif state.routes:
+                used[state.key] = on_routes(self.problem, state.routes, state.rates)
+        return used
 
     def headlines(self) -> dict[str, Any]:
         """The figures at the top of a report: numbers, text or intervals."""

@@ -49,8 +49,8 @@ def test_prices_are_the_slopes_of_the_objective(split, scale):
 
 
 def test_an_overload_reads_as_one_and_the_released_keys_stay(cli, write, tmp_path):
-    page = tmp_path / "page.html"
-    ended = cli("allocate", write(COAST), "--fairness", RULE, "--report", page)
+    page, table = tmp_path / "page.html", tmp_path / "links.csv"
+    ended = cli("allocate", write(COAST), "--fairness", RULE, "--report", page, "--csv", table, "--table", "links")
     (row,) = (line for line in ended.out.splitlines() if line.startswith("north"))
     assert row.split()[-6:] == ["14.5", "Gbit/s", "145", "%", "-14.5", "%"]
     for text in ended.out, page.read_text(encoding="utf-8"):
@@ -65,6 +65,7 @@ def test_an_overload_reads_as_one_and_the_released_keys_stay(cli, write, tmp_pat
     assert list(frame)[:8] == ["link", "capacity", "load", "utilisation", "price", "from", "to", "unit"]
     columns = ["load", "utilisation", "price", "load at full demand", "utilisation price"]
     assert frame.loc[1, columns].tolist() == pytest.approx([10, 1.45, 1 / 14.5, 14.5, -0.145])
+    assert [float(cell) for cell in table.read_text().splitlines()[2].split(",")[2:4]] == pytest.approx([10, 1.45])
 
 
 def test_other_rules_get_no_new_keys():
