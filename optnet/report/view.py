@@ -65,7 +65,9 @@ class View:
         return [_state(self.problem, shown) for shown in self.result.states()]
 
     def utilisation(self, state: State) -> Floats:
-        return utilisation(self.problem, state.loads)
+        """Infinite for a link of capacity 0 that carries more than a solver's rounding."""
+        is_crossed = (self.problem.capacity == 0) & (state.loads > 1e-6 * state.loads.max(initial=0))
+        return np.where(is_crossed, np.inf, utilisation(self.problem, state.loads))
 
     @cached_property
     def busiest(self) -> Floats:

@@ -125,3 +125,14 @@ def test_plain_highs_solves_an_exported_model_to_the_same_value(cli, write, tmp_
     negated = suffix == "mps" and model not in ("worst", "min-max-utilisation")
     assert highs.getObjectiveValue() == pytest.approx(value * (-1e10 if negated else 1e10))
     assert ("share_1_1" if split else "rate_1_1") in out.read_text()
+
+
+@pytest.mark.parametrize(("demand", "count"), [(2, "1 of 2 is"), (29, "2 of 2 are")])
+def test_traffic_over_a_link_that_is_down_shows_as_an_overload(demand, count, tmp_path):
+    links = [{"id": name, "from": "x", "to": "y", "capacity": size} for name, size in (("down", 0), ("up", 10))]
+    problem = optnet.from_dict({"links": links, "flows": [{"id": "f", "from": "x", "to": "y", "demand": demand}]})
+    splits = {"f": [{"route": ["down"], "share": 1}, {"route": ["up"], "share": 1}]}
+    result = optnet.evaluate(problem, splits, sharing="demand")
+    result.report(tmp_path / "page.html")
+    result.plot("network").savefig(tmp_path / f"map{demand}.png")
+    assert f"{count} overloaded" in (tmp_path / "page.html").read_text(encoding="utf-8")
