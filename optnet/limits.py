@@ -29,6 +29,7 @@ class _State:
     interrupted: bool = False
     stoppers: list[Callable[[], None]] = field(default_factory=list)
     seconds_compiling: float = 0.0
+    compiling_since: float | None = None
 
 
 _state = _State()
@@ -114,6 +115,7 @@ def compiling() -> Iterator[None]:
         yield
         return
     started, _thread.is_compiling = time.monotonic(), True
+    _state.compiling_since = started
     if _state.catches_ctrl_c and not _state.seconds_compiling:
         print("First run: compiling the kernels. This does not count towards the time limit.", file=sys.stderr)
     try:
@@ -122,6 +124,13 @@ def compiling() -> Iterator[None]:
     finally:
         _thread.is_compiling = False
         _state.seconds_compiling += time.monotonic() - started
+        _state.compiling_since = None
+
+
+def seconds_compiling() -> float:
+    """How long this process has compiled, with the compilation that is under way."""
+    since = _state.compiling_since
+    return _state.seconds_compiling + (0.0 if since is None else time.monotonic() - since)
 
 
 @contextlib.contextmanager

@@ -74,8 +74,9 @@ class TimedLoader(Loader):
             from optnet.solvers.settings import seconds_allowed
 
             seconds = seconds_allowed(self._time_limit)
-            deadline = self._started + seconds
+            deadline, compiled = self._started + seconds, limits.seconds_compiling()
             problem = self._read_by(deadline, recorded)
+            deadline += limits.seconds_compiling() - compiled
         limits.end_command_at(deadline - min(_SECONDS_TO_CHECK_A_FLOW * problem.flow_count, seconds / 3))
         return problem
 
@@ -95,23 +96,27 @@ class TimedLoader(Loader):
 
 @contextlib.contextmanager
 def _given_up_after(seconds: float) -> Iterator[None]:
-    reader = threading.get_ident()
+    """Time spent compiling does not count."""
+    reader, ended = threading.get_ident(), threading.Event()
+    moment = time.monotonic() + seconds - limits.seconds_compiling()
 
     def give_up() -> None:
+        while (left := moment + limits.seconds_compiling() - time.monotonic()) > 0:
+            if ended.wait(min(max(left, 0.01), 1e6)):
+                return
         _reading_is_late.set()
         if hasattr(signal, "pthread_kill"):
             signal.pthread_kill(reader, signal.SIGINT)  # a real signal also ends a read that blocks
         else:
             _thread.interrupt_main()
 
-    timer = threading.Timer(min(seconds, 1e6), give_up)
-    timer.daemon = True
+    timer = threading.Thread(target=give_up, daemon=True)
     timer.start()
     try:
         yield
     finally:
         try:
-            timer.cancel()
+            ended.set()
             timer.join()
         finally:
             _reading_is_late.clear()

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from optnet.errors import InputError
-from optnet.problem.arrays import Ints, Route, flattened, offsets
+from optnet.io.listing import Batch, shortest_paths
+from optnet.problem.arrays import Ints, offsets
 from optnet.problem.network import Network
 from optnet.problem.path_counts import PathCounter, forward_paths
-from optnet.problem.paths import PathFinder, TooManyPaths
+from optnet.problem.paths import PathFinder
 from optnet.problem.problem import Flows
 from optnet.problem.reachability import groups_by
 
@@ -51,36 +52,64 @@ def limit_paths(network: Network, flows: Flows, candidates: int | None, stretch:
         return error(flow, f"--candidates {candidates}: {cause}; {advice}", "from")
 
     _refuse_early(network, flows, free, candidates, refusal)
-    strategies = [list(flows.strategies(flow)) for flow in range(len(hops))]
-    paths = links = 0
-    for flow in (flow for group in groups_by(flows.target, free) for flow in group.tolist()):
-        try:
-            listed = _shortest(finder, flows, flow, candidates)
-        except TooManyPaths as cause:
-            raise refusal(flow, cause) from None
-        strategies[flow] = [path for path in listed if hops[flow] < 0 or len(path) <= hops[flow]]
-        if not strategies[flow]:
-            raise error(flow, f"none of its {candidates} shortest paths is within max_hops", "max_hops")
-        paths, links = paths + len(listed), links + sum(map(len, listed))
-        if paths > MAX_PATHS:
-            raise refusal(flow, _FOR_ALL)
-        if links > MAX_LINKS_ON_PATHS:
-            raise refusal(flow, f"the flows' paths together pass the limit of {MAX_LINKS_ON_PATHS:,} links")
-    first_entry, entries = flattened([route for own in strategies for route in own])
+    longest = np.where(hops < 0, math.inf, hops * network.metric.max(initial=0))  # beyond it, all have too many hops
+    kept, paths, links = [], 0, 0
+    with closing(shortest_paths(finder, flows, free, min(candidates, MAX_PATHS_A_FLOW + 1), longest)) as batches:
+        for batch in batches:
+            kept.append(_within_limits(network, flows, batch))
+            paths_by = paths + np.cumsum(batch.counts)
+            links_by = links + offsets(batch.lengths)[paths_by - paths]
+            alone, unserved = batch.counts > MAX_PATHS_A_FLOW, kept[-1].counts == 0
+            for k in np.flatnonzero(alone | unserved | (paths_by > MAX_PATHS) | (links_by > MAX_LINKS_ON_PATHS))[:1]:
+                flow = int(batch.flows[k])
+                if alone[k]:
+                    raise refusal(flow, _FOR_ONE)
+                if unserved[k]:
+                    raise error(flow, f"none of its {candidates} shortest paths is within max_hops", "max_hops")
+                if paths_by[k] > MAX_PATHS:
+                    raise refusal(flow, _FOR_ALL)
+                raise refusal(flow, f"the flows' paths together pass the limit of {MAX_LINKS_ON_PATHS:,} links")
+            if batch.failure:
+                raise refusal(*batch.failure)
+            paths, links = paths + len(batch.lengths), links + len(batch.entries)
     hops = hops.copy()
     hops[free] = -1
-    first_strategy = offsets(list(map(len, strategies)))
-    return replace(flows, max_hops=hops, first_strategy=first_strategy, first_entry=first_entry, entries=entries)
+    return _with_strategies(replace(flows, max_hops=hops), kept)
 
 
-def _shortest(finder: PathFinder, flows: Flows, flow: int, count: int) -> list[Route]:
-    """The flow's `count` shortest paths, up to the length at which all have too many hops."""
-    longest = flows.max_hops[flow] * finder.network.metric.max() if flows.max_hops[flow] >= 0 else math.inf
-    in_order = finder.in_order(int(flows.source[flow]), int(flows.target[flow]), longest)
-    paths = list(islice(in_order, min(count, MAX_PATHS_A_FLOW + 1)))
-    if len(paths) > MAX_PATHS_A_FLOW:
-        raise TooManyPaths(_FOR_ONE)
-    return paths
+def _within_limits(network: Network, flows: Flows, batch: Batch) -> Batch:
+    """The batch without the paths that pass their flow's limit, and with its links in the smallest type."""
+    owner = np.repeat(np.arange(len(batch.flows)), batch.counts)
+    hops = flows.max_hops[batch.flows][owner]
+    allowed = (hops < 0) | (batch.lengths <= hops)
+    entries = batch.entries if allowed.all() else batch.entries[np.repeat(allowed, batch.lengths)]
+    counts = np.bincount(owner[allowed], minlength=len(batch.flows))
+    return Batch(batch.flows, counts, batch.lengths[allowed], entries.astype(np.min_scalar_type(len(network.capacity))))
+
+
+def _with_strategies(flows: Flows, batches: list[Batch]) -> Flows:
+    """Lays the batches' paths out by flow, among the strategies that the other flows list."""
+    counts = np.diff(flows.first_strategy)
+    listing = np.flatnonzero(counts)
+    batches = [Batch(listing, counts[listing], np.diff(flows.first_entry), flows.entries), *batches]
+    for batch in batches:
+        counts[batch.flows] = batch.counts
+    first_strategy = offsets(counts)
+    lengths = np.empty(first_strategy[-1], np.int64)
+    for batch in batches:
+        lengths[_runs(first_strategy[batch.flows], batch.counts)] = batch.lengths
+    first_entry = offsets(lengths)
+    entries = np.empty(first_entry[-1], np.int32)
+    for batch in batches:
+        start, end = first_entry[first_strategy[batch.flows]], first_entry[first_strategy[batch.flows + 1]]
+        entries[_runs(start, end - start)] = batch.entries
+    return replace(flows, first_strategy=first_strategy, first_entry=first_entry, entries=entries)
+
+
+def _runs(start: Ints, length: Ints) -> Ints:
+    """The ranges with these starts and lengths, end to end."""
+    before = offsets(length)
+    return np.repeat(start - before[:-1], length) + np.arange(before[-1])
 
 
 def _refuse_early(

@@ -23,6 +23,10 @@ class TooManyPaths(InputError):
     """Listing the paths would pass a limit, which the message states."""
 
 
+def holds_too_much() -> TooManyPaths:
+    return TooManyPaths(f"the search for its paths passes the limit of {_MAX_WAITING_LINKS:,} links held")
+
+
 def distances_to(network: Network, targets: Ints | list[int], length: Floats) -> Floats:
     """Row k holds each node's distance to `targets[k]`. `length` is per arc; infinity closes an arc."""
     return dijkstra(reversed_graph(network, length)[0], indices=targets)
@@ -64,6 +68,11 @@ class PathFinder:
     def shortest(self, source: int, target: int) -> Route:
         return self._resources(self._follow(self._tree(target)[1], source))
 
+    def tree(self, target: int) -> tuple[Floats, Ints]:
+        """Each node's distance to the target, and its next arc or -1."""
+        distance, following = self._tree(target)
+        return np.asarray(distance), np.asarray(following)
+
     def hops_to(self, target: int) -> Ints:
         """The number of links on each node's shortest path; 0 if it has none. Each round doubles the stride."""
         arc = np.asarray(self._tree(target)[1])
@@ -78,6 +87,7 @@ class PathFinder:
 
         The heap partitions the paths not yet given by their prefix. A prefix is keyed by its length
         plus the unrestricted distance that remains, and is completed only when it reaches the top.
+        `io/kernels/shortest.py` must give the same order.
         """
         arcs, metric = self.network.arcs, self._metric
         distance, following = self._tree(target)
@@ -87,7 +97,7 @@ class PathFinder:
             _, path, prefix_length = heapq.heappop(heap)
             waiting -= len(path)
             if waiting > _MAX_WAITING_LINKS:
-                raise TooManyPaths(f"the search for its paths passes the limit of {_MAX_WAITING_LINKS:,} links held")
+                raise holds_too_much()
             nodes = [source, *(arcs[arc][1] for arc in path)]
             if prefix_length < 0:
                 rest = self._follow(following, nodes[-1])

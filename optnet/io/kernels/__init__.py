@@ -1,0 +1,1 @@
+"""Numba loops that reading needs for large problems."""
