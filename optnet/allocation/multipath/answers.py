@@ -11,7 +11,7 @@ from optnet.allocation.certificate import held_flows
 from optnet.allocation.interior.engine import Objective, solve_alpha_fair
 from optnet.allocation.multipath.paths import Market
 from optnet.allocation.multipath.proximal import Proximal, fixed_terms, terms_of
-from optnet.allocation.multipath.starts import completed
+from optnet.allocation.multipath.starts import completed, spread_out
 from optnet.allocation.results import Allocation
 from optnet.allocation.rules import ScaledDemands
 from optnet.allocation.sharing import Sharing
@@ -23,6 +23,7 @@ from optnet.problem.arrays import Floats
 
 _SETTLED = 1e-10
 _ROUGH = 1e-2
+_MANY_FLOWS = 50_000
 
 
 def utility_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
@@ -53,7 +54,10 @@ def scaled_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     market, demands = Market(sharing.problem, sharing.allowed), sharing.demands
     if (sharing.is_cut_off & (demands > 0)).any():  # then no multiple above 0 fits
         return
-    method = least_stretch(sharing, market, demands, request.start)
+    start = request.start
+    if start is None and (~market.listing).sum() >= _MANY_FLOWS:
+        start = spread_out(market, sharing.problem.capacity, completed(sharing, None, demands, demands > 0), request.deadline)
+    method = least_stretch(sharing, market, demands, start)
     for found in chain([method.allocation()], _steps(method, request)):
         cost = float((market.least_costs(found.prices)[demands > 0] * demands[demands > 0]).sum())
         factor = min(1 / method.busiest, sharing.fairness.largest_factor)

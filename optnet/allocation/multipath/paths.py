@@ -102,7 +102,9 @@ class Market:
 
     def __init__(self, problem: Problem, allowed: Routing) -> None:
         self._problem, self._listed = problem, Paths(allowed)
-        self._free = np.flatnonzero(allowed.counts == 0)
+        self.listing = allowed.counts > 0
+        """The flows that have a list of paths."""
+        self._free = np.flatnonzero(~self.listing)
         self._targets, self._tree = np.unique(problem.flows.target[self._free], return_inverse=True)
         network = problem.network
         order = np.argsort(network.head, kind="stable")

@@ -52,7 +52,8 @@ class Proximal:
         self._trade()
 
     def allocation(self) -> Allocation:
-        return Allocation(self._paths.routing, self.path_rates, self.price)
+        used = np.flatnonzero(self.path_rates > 0)
+        return Allocation(merged(self._paths.routing, used, [])[0], self.path_rates[used], self.price)
 
     @property
     def busiest(self) -> float:
@@ -97,6 +98,8 @@ class Proximal:
         if E("V",0): print(f"b {boldness:.0e} its {newton.iterations} tot {self.iterations} paths {len(self.path_rates)} used {(self.path_rates>0).sum()} priced {(self.price>0).sum()}", *(f"{e:.1e}" for e in errs), self._stretch, (self.load/capacity).max())
         growth = 1 / 3 if not solved else E("G",4) if newton.iterations <= E("FEW",6) else 2 if newton.iterations <= E("SOME",15) else 1
         self.boldness = min(max(boldness * growth, 0.1), E("BM",1e5))
+        if errs[3] * self.boldness > E("CAP",10):  # that moves all the traffic that a new path can win
+            self.boldness = max(E("CAP",10) / errs[3], self.boldness / 8)
         if errs[0] * boldness < 1e-8 and errs[3] < 1e-9:  # the flows have settled, and boldness only magnifies rounding errors
             self.boldness = min(self.boldness, 100.0)
 

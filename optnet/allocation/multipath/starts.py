@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from optnet.allocation.multipath.paths import Offer, Paths, merged
+from optnet.allocation.multipath.paths import Market, Offer, Paths, merged
 from optnet.allocation.results import Allocation, AllocationResult
 from optnet.allocation.sharing import Sharing
+from optnet.limits import expired
 from optnet.problem.arrays import Floats, Ints, offsets, take_rows
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
+
+_SPREADING_ROUNDS = 40
 
 
 def carried_over(sharing: Sharing, earlier: AllocationResult) -> Allocation:
@@ -48,6 +51,28 @@ def completed(sharing: Sharing, start: Allocation | None, rates: Floats, taking_
     kept = np.flatnonzero(taking_part[start.routing.owner] & (start.path_rates > 0))
     lacking = np.flatnonzero(taking_part & ~(start.rates > 0))
     return _joined(start, kept, sharing.shortest if len(lacking) else start.routing, lacking, rates[lacking])
+
+
+def spread_out(market: Market, capacity: Floats, start: Allocation, deadline: float) -> Allocation:
+    """A better start for least utilisation, where each of many flows has one path and may take any other.
+
+    Exact prices fall on a few links, so each round of them finds one more detour. Here every link has a price that
+    rises steeply with its utilisation, and an ever smaller share of the flows moves to the cheapest paths.
+    """
+    rates, is_open, best, least = start.rates, capacity > 0, start, np.inf
+    for turn in range(_SPREADING_ROUNDS):
+        use = np.divide(Paths(start.routing).loads(start.path_rates), capacity, out=0 * capacity, where=is_open)
+        price = np.divide((use / use.max()) ** (3 + turn / 3) + 1e-5, capacity, out=0 * capacity, where=is_open)
+        if use.max() < least:
+            best, least = Allocation(start.routing, start.path_rates, price * (use > 0.95 * use.max())), use.max()
+        if expired(deadline):
+            break
+        moving = (np.random.default_rng(turn).random(len(rates)) < 1.5 / (turn + 5)) & (rates > 0)
+        moving[market.listing] = False
+        offers = market.offers(price, 0 * price, np.where(moving, np.inf, -np.inf))
+        routing = merged(start.routing, np.flatnonzero(~moving[start.routing.owner]), offers)[0]
+        start = Allocation(routing, rates[routing.owner], price)
+    return best
 
 
 def _joined(first: Allocation, kept: Ints, other: Routing, rows: Ints, rates: Floats) -> Allocation:
