@@ -43,7 +43,9 @@ def assert_agrees(problem, rule, **options):
     verdict = optnet.verify(problem, native)
     assert verdict.proven, verdict.reasons
     if built.status == "optimal":
-        assert native.objective == pytest.approx(built.objective, rel=1e-5, abs=1e-5 * (rule in ("proportional", "nash")))
+        assert native.objective == pytest.approx(
+            built.objective, rel=1e-5, abs=1e-5 * (rule in ("proportional", "nash"))
+        )
         if rule != "throughput":
             assert native.rates == pytest.approx(built.rates, rel=1e-4)
     return native

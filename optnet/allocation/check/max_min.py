@@ -76,7 +76,9 @@ class MaxMinCheck(RuleCheck):
         """Give one flow `factor` times its rate, and let all at up to `factor` times its level keep theirs, and the
         others their minimums. Under the weights of its set, that must cost all the capacity at least."""
         problem, rates = self._problem, allocation.rates
-        proven = self.cut_off | (problem.weight == 0) | (np.minimum(self._widths(), problem.peak_rate) <= factor * rates)
+        proven = (
+            self.cut_off | (problem.weight == 0) | (np.minimum(self._widths(), problem.peak_rate) <= factor * rates)
+        )
         order = np.argsort(level)
         for position, price in enumerate(allocation.bottleneck_sets or ()):
             require_time(self._deadline)

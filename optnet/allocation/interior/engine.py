@@ -28,7 +28,13 @@ class Objective:
 
 
 def solve_alpha_fair(
-    routing: Routing, capacity: Floats, flows: Objective, deadline: float = math.inf, *, headroom: float | None = None, tolerance: float = TOLERANCE
+    routing: Routing,
+    capacity: Floats,
+    flows: Objective,
+    deadline: float = math.inf,
+    *,
+    headroom: float | None = None,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Floats, Floats]:
     """The paths' rates and the links' prices.
 
@@ -74,7 +80,9 @@ def solve_alpha_fair(
     return rates * rate_unit, prices
 
 
-def _on_single_paths(columns: Columns, capacity: Floats, flows: Objective, deadline: float, tolerance: float) -> tuple[Floats, Floats]:
+def _on_single_paths(
+    columns: Columns, capacity: Floats, flows: Objective, deadline: float, tolerance: float
+) -> tuple[Floats, Floats]:
     links = Links(capacity, capacity - columns.onto(flows.offset + flows.least))
     tightness = np.ones(columns.paths)
     if (links.room < capacity).any():

@@ -18,7 +18,7 @@ from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import carrying
 from optnet.allocation.solving.max_min import max_min_rates
 from optnet.allocation.solving.request import Request
-from optnet.limits import can_be_stopped, expired
+from optnet.limits import can_be_stopped
 from optnet.problem.arrays import Floats
 
 _SETTLED = 1e-10
@@ -56,7 +56,9 @@ def scaled_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
         return
     start = request.start
     if start is None and (~market.listing).sum() >= _MANY_FLOWS:
-        start = spread_out(market, sharing.problem.capacity, completed(sharing, None, demands, demands > 0), request.deadline)
+        start = spread_out(
+            market, sharing.problem.capacity, completed(sharing, None, demands, demands > 0), request.deadline
+        )
     method = least_stretch(sharing, market, demands, start)
     for found in chain([method.allocation()], _steps(method, request)):
         cost = float((market.least_costs(found.prices)[demands > 0] * demands[demands > 0]).sum())
@@ -84,7 +86,9 @@ def _on_shortest_paths(sharing: Sharing, gaining: np.ndarray, deadline: float) -
         return max_min_rates(routing, problem.capacity, weight, nothing, most)[0], np.zeros(routing.links)
     gains, solved = most.copy(), gaining & (routing.lengths > 0)
     flows = Objective(alpha, problem.weight, nothing, nothing, most)
-    gains[solved], prices = solve_alpha_fair(routing.keeping(solved), problem.capacity, flows, deadline, tolerance=_ROUGH)
+    gains[solved], prices = solve_alpha_fair(
+        routing.keeping(solved), problem.capacity, flows, deadline, tolerance=_ROUGH
+    )
     return gains, prices
 
 
@@ -102,7 +106,7 @@ def _fully_priced(sharing: Sharing, found: Allocation, held: np.ndarray) -> Allo
 def _steps(method: Proximal, request: Request) -> Iterator[Allocation]:
     """The last answer; and earlier ones if the run may end early, as a later one need not be better."""
     told = time.monotonic()
-    while method.error > _SETTLED and not method.is_stuck and not expired(request.deadline):
+    while method.goes_on(_SETTLED, request.deadline):
         method.advance(request.deadline)
         is_due = time.monotonic() > told + 1 and (request.is_watched or can_be_stopped(request.deadline))
         if method.error > _SETTLED and (request.gap or is_due):

@@ -25,7 +25,6 @@ from optnet.allocation.solving.request import Request
 from optnet.limits import can_be_stopped, deadline_after, expired, seconds_left
 from optnet.problem.arrays import Floats, Ints
 from optnet.results.common import OPTIMAL_GAP
-from optnet.allocation.multipath.newton import E
 
 _FITS = 1 + 1e-11
 _LEAST_BIN = 1.05
@@ -126,12 +125,12 @@ class _Filling:
             terms = terms_of(0.0, np.ones(len(most)), np.zeros(len(most)), state.rates, most)
             method = Proximal(self._market, self._capacity, 0.0, terms, replace(start, prices=0 * start.prices), most)
             # What stays unsold must be worth less than the rate that the least flow may be short of.
-            method.run(min(E("BT",1e-8), 1e-2 * (ratio - 1) / len(most)), deadline)
-            if E("W",0): print("bin", level, state.rising.sum(), method.iterations, method.error, time.monotonic()%1000, flush=True)
+            while method.goes_on(min(1e-8, 1e-2 * (ratio - 1) / len(most)), deadline):
+                method.advance(deadline)
             found = made_feasible(method.allocation(), self._capacity, 0 * most, most)
             if expired(deadline):
                 break
-            cut = self._cleaned(method.price, 1e-5)
+            cut = self._best_cleaned(method.price, found.rates, state.rising, most)
             stopped = state.rising & (self._costs(cut) > 0)
             rates = np.where(state.rates > self._least, found.rates, np.maximum(found.rates, self._least))
             state = self._stopping(replace(state, allocation=found, rates=rates, level=level), stopped, cut)
@@ -139,6 +138,18 @@ class _Filling:
             if self._request.is_watched and state.rising.any():
                 yield self.answer(state)
         yield self.answer(state)
+
+    def _best_cleaned(self, price: Floats, rates: Floats, rising: np.ndarray, most: Floats) -> Floats:
+        """The prices, without as many of their small ones as leaves the held flows the least to gain."""
+        short = rising & (rates < most * (1 - 1e-4))
+
+        def most_gain(cut: Floats) -> float:
+            worth = self._costs(cut) * rates
+            least = worth[short | (rising & (worth > 0))].min(initial=math.inf)
+            return (cut @ self._capacity * (1 + 1e-12) - worth.sum()) / least if least else math.inf
+
+        best = min((self._cleaned(price, share) for share in (0.1, 1e-3, 1e-6, 1e-10)), key=most_gain)
+        return best if short.any() else 0 * price
 
     def _at_a_first_level(self, state: _State) -> _State:
         """The least level itself if no flow has a minimum; else one that surely fits, if any does."""
@@ -160,17 +171,18 @@ class _Filling:
             method = least_stretch(self._sharing, self._market, aim.rates, start)
             cut = self._worst_cut(method, aim.rates, deadline)
             start = method.allocation()
-            if E("W",0): print("exact", aim.level, aim.rising.sum(), len(known), len(aim.cuts), method.iterations, method.busiest-1, method.error, f"{time.monotonic()%1000:.2f}", flush=True)
             cost = self._costs(cut)
-            is_new = (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and (cost[state.rising] > 0).any()
+            is_new = (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and (
+                cost[state.rising] > 0
+            ).any()
             if method.busiest > _FITS and is_new:
                 known.append((cut, cost))
-                horizon = min(horizon, self._fills_at(state, cut, cost) * E("H",_HORIZON))
+                horizon = min(horizon, self._fills_at(state, cut, cost) * _HORIZON)
             elif method.busiest <= 1 + 1e-3 * OPTIMAL_GAP:
                 state = replace(aim, allocation=start)
                 known = [own for own in known if (own[1][state.rising] > 0).any()]
                 is_idle = aim.level == horizon and not known
-                horizon = top if is_idle or not aim.level else aim.level * E("H",_HORIZON)
+                horizon = top if is_idle or not aim.level else aim.level * _HORIZON
                 yield state
             else:
                 return
@@ -178,13 +190,13 @@ class _Filling:
     def _worst_cut(self, method: Proximal, rates: Floats, deadline: float) -> Floats:
         """Run until the rates fit, or a cut shows that they do not. Most cuts have weights in simple ratios, so
         rounded prices give one long before the prices have converged."""
-        while method.error > 1e-12 and method.busiest > _FITS and not method.is_stuck and not expired(deadline):
+        while method.busiest > _FITS and method.goes_on(1e-12, deadline):
             method.advance(deadline)
             if method.price.any() and (excess := method.busiest - 1) > method.error:
                 ratios = method.price / method.price.max()
                 parts = min(range(1, 7), key=lambda parts: np.abs(ratios * parts - np.round(ratios * parts)).max())
                 cut = np.round(ratios * parts)
-                if (self._costs(cut) * rates).sum() > cut @ self._capacity * max(1 + E("EX",0.5) * excess, _FITS):
+                if (self._costs(cut) * rates).sum() > cut @ self._capacity * max(1 + excess / 2, _FITS):
                     return cut
         return self._cleaned(method.price, 1e-9)
 
@@ -210,7 +222,10 @@ class _Filling:
             return math.inf
         room = cut @ self._capacity - (cost * np.where(state.rising, self._least, state.rates)).sum()
         events = np.flatnonzero(paying[self._event_flow])
-        levels, speed = self._event_level[events], np.cumsum(self._event_speed[events] * paying[self._event_flow[events]])
+        levels, speed = (
+            self._event_level[events],
+            np.cumsum(self._event_speed[events] * paying[self._event_flow[events]]),
+        )
         spent = np.concatenate([[0.0], np.cumsum(speed[:-1].clip(0) * np.diff(levels))])
         level = levels[max(np.searchsorted(spent, room, side="right") - 1, 0)]
         # The running sums have lost digits, so the last stretch is worked out afresh.

@@ -17,11 +17,9 @@ from optnet.problem.arrays import Floats, Ints
 
 _MAX_PIVOTS = 12
 _MAX_TRIALS = 12
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Step:
     """What a proximal step holds fixed."""
 
@@ -43,6 +41,7 @@ class Step:
 
 class Newton:
     def __init__(self, step: Step, rates: Floats, damping: float) -> None:
+        """`rates` are guesses. `damping` times a link's softness is added to its curvature, and adapts."""
         self._step, self.price, self.damping = step, step.first_price, damping
         self.cost = step.paths.costs(self.price)
         self.answer = self._answer_to(self.cost, rates)
@@ -59,8 +58,7 @@ class Newton:
             self.load = step.paths.loads(self.answer.path_rate)
             slope = self.stretch * step.capacity - self.load + step.stiffness * (self.price - step.first_price)
             error = np.where(self.price > 0, np.abs(slope), -slope) / (step.capacity * step.stretch)
-            self.error = float(error.max(initial=0))
-            if not self.error > tolerance:
+            if not error.max(initial=0) > tolerance:
                 return True
             if self.iterations == most_iterations or expired(deadline):
                 return False
@@ -68,12 +66,11 @@ class Newton:
             moving = np.flatnonzero((self.price > 0) | (slope < 0))
             change = np.zeros(len(slope))
             # Prices can span many orders of magnitude. Rounding errors of the dear links must not drown the rest.
-            pull = np.where(error > tolerance * E("PZ",0.3), slope, 0.0)
+            pull = np.where(error > min(tolerance, 1e-13), slope, 0.0)
             change[moving] = _bounded_minimum(self._curvature(moving), pull[moving], -self.price[moving])
             share = self._advance(change, float(pull @ change))
-            if E("V",0)>1: print("   ", len(moving), f"{self.error:.1e} t={share:.2g} damp {self.damping:.1e}")
-            self.damping = self.damping / E("DD",4) if share == 1 else self.damping * (E("DU",4) if share < 0.3 else 1)
-            self.damping = min(max(self.damping, 1e-10), 1e3)
+            growth = 1 / 4 if share == 1 else 4 if share < 0.3 else 1
+            self.damping = min(max(self.damping * growth, 1e-10), 1e3)
 
     def _answer_to(self, cost: Floats, guess: Floats) -> Answer:
         step, out = self._step, Answer(np.empty(len(cost)), guess.copy(), np.zeros(len(guess)))
@@ -110,7 +107,8 @@ class Newton:
             cost = self.cost + share * rise
             answer = self._answer_to(cost, before.rate)
             slope = descent + share * bend + float(np.einsum("i,i", before.path_rate - answer.path_rate, rise))
-            if slope <= -0.2 * descent and (trial == 0 or slope >= 0.7 * descent) or trial == _MAX_TRIALS - 1:
+            is_short = trial > 0 and slope < 0.7 * descent
+            if (slope <= -0.2 * descent and not is_short) or trial == _MAX_TRIALS - 1:
                 break
             if slope < 0:
                 low, at_low = share, slope

@@ -114,7 +114,11 @@ class Market:
     def offers(self, price: Floats, nudge: Floats, below: Floats) -> list[Offer]:
         """The cheapest path of each flow that has one below its own limit. The slight `nudge`s break ties."""
         price = np.where(self._problem.capacity > 0, price, np.inf)
-        return [own for own in (*self._listed_offers(price, below), *self._tree_offers(price, nudge, below)) if len(own.flows)]
+        return [
+            own
+            for own in (*self._listed_offers(price, below), *self._tree_offers(price, nudge, below))
+            if len(own.flows)
+        ]
 
     def least_costs(self, price: Floats) -> Floats:
         price = np.where(self._problem.capacity > 0, price, np.inf)

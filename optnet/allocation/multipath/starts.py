@@ -27,7 +27,9 @@ def carried_over(sharing: Sharing, earlier: AllocationResult) -> Allocation:
     prices[same] = found.prices[old_links[same]]
 
     owner = new_flow[found.routing.owner]
-    rows = np.flatnonzero((found.path_rates > 0) & (owner >= 0) & (Paths(found.routing).costs(1.0 * (new_link < 0)) == 0))
+    rows = np.flatnonzero(
+        (found.path_rates > 0) & (owner >= 0) & (Paths(found.routing).costs(1.0 * (new_link < 0)) == 0)
+    )
     rows = rows[np.argsort(owner[rows], kind="stable")]
     start, entries = take_rows(found.routing.first_entry, found.routing.entries, rows)
     first_path = offsets(np.bincount(owner[rows], minlength=problem.flow_count))
