@@ -24,14 +24,19 @@ SOLVING_SHARE = 0.95
 _REFINEMENTS = 12
 _PRECISE = 1e-9
 _NEARLY_LINEAR = 0.002
+_MOST_DENSE_LINKS = 6000
 _LARGE_MODEL = 10_000  # coefficients
 
 
 def choose_engine(sharing: Sharing, engine: str, solver: str | None, *, is_warm: bool = False) -> str:
     require_choice("--engine", engine, ("auto", "native", "cvxpy"))
-    applies = sharing.fairness.has_native_engine(sharing)
+    fairness = sharing.fairness
+    applies = fairness.has_native_engine(sharing) and (fairness.has_direct_engine(sharing) or _has_few_links(sharing))
     if engine == "native" and (not applies or solver):
-        raise NotApplicableError("the native engine takes no own utilities and no --solver; use --engine cvxpy")
+        raise NotApplicableError(
+            "the native engine takes no own utilities and no --solver, and solves linear programs of up to "
+            f"{_MOST_DENSE_LINKS:,} links; use --engine cvxpy"
+        )
     if solver is not None:
         from optnet.solvers.convex import require_solver
 
@@ -39,7 +44,7 @@ def choose_engine(sharing: Sharing, engine: str, solver: str | None, *, is_warm:
     if not applies or engine == "cvxpy" or solver is not None:
         return "cvxpy"
     # The simplex method answers a small linear program with round numbers and few paths.
-    is_better = is_warm or sharing.fairness.has_direct_engine(sharing) or _is_large(sharing)
+    is_better = is_warm or fairness.has_direct_engine(sharing) or _is_large(sharing)
     return "native" if engine == "native" or is_better else "cvxpy"
 
 
@@ -87,12 +92,13 @@ def _answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     fairness, is_native = sharing.fairness, request.engine == "native"
     others = _stoppable_answers(sharing, request.engine, request.room, request.solver, request.deadline)
     if not is_native:
-        if sharing.split and _is_large(sharing) and can_be_stopped(request.deadline):
+        may_be_late = sharing.split and _is_large(sharing) and can_be_stopped(request.deadline)
+        if may_be_late and fairness.has_native_engine(sharing):
             yield from islice(fairness.proximal_answers(sharing, request), 1)  # in case the solver has none in time
         yield from others
     elif not fairness.has_direct_engine(sharing):
         yield from fairness.proximal_answers(sharing, request)
-    elif sharing.allowed.is_single:
+    elif sharing.allowed.is_single or not _has_few_links(sharing):
         yield from others
     else:
         # The interior-point method copes better with extreme alphas and units; the proximal one with size.
@@ -103,6 +109,11 @@ def _answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
             yield last
         if not expired(request.deadline) and not (last and certified(sharing, last, request.room)[1].is_optimal):
             yield from second
+
+
+def _has_few_links(sharing: Sharing) -> bool:
+    """The proximal method factorises a dense matrix, with a row for each link that has a price."""
+    return len(sharing.problem.capacity) <= _MOST_DENSE_LINKS
 
 
 def _is_large(sharing: Sharing) -> bool:
