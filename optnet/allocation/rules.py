@@ -91,7 +91,7 @@ class Fairness:
 
     def validate(self, sharing: "Sharing") -> None:
         """Refuse a problem that states what the rule cannot honour."""
-        sharing.problem.require_rates()
+        sharing.problem.require_rates(honours={"max_delay"})
 
     def must_carry(self, sharing: "Sharing") -> Floats:
         """The rates without which there is no answer."""
@@ -138,7 +138,7 @@ class SumOfUtilities(Fairness):
     _held_flows = lazy(".certificate:held_flows")
 
     def validate(self, sharing: "Sharing") -> None:
-        sharing.problem.require_rates(honours={"utility"})
+        sharing.problem.require_rates(honours={"utility", "max_delay"})
 
     def has_native_engine(self, sharing: "Sharing") -> bool:
         return sharing.utilities.prices_fix_rates

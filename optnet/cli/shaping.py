@@ -13,7 +13,7 @@ SHAPING: dict[str, tuple[Any, str, str]] = {
     "traffic": (str, "gravity|uniform|random", "Make traffic up, for every pair of nodes."),
     "top": (int, "N", "Keep the N largest demands."),
     "candidates": (int, "K", "A flow may use only its K shortest paths."),
-    "stretch": (int, "H", "A flow may use only paths at most H hops longer than its shortest."),
+    "stretch": (int, "H", "A flow may use only paths with at most H more hops than its shortest by the metric."),
     "duplex": (str, "directed|full|shared", "Treat every link this way."),
     "demand_as": (str, "peak|weight|erlangs|none", "What a demand means. Default: peak."),
     "scale_demands": (float, "X", "Multiply every demand."),

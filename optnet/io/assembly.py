@@ -9,8 +9,9 @@ import numpy as np
 
 from optnet.errors import InputError, quoted, suggestion
 from optnet.io.bulk import bulk_flows, is_plain
-from optnet.io.candidates import FlowError, limit_paths
+from optnet.io.candidates import FlowError, with_candidates, with_stretch
 from optnet.io.collector import collector_paused
+from optnet.io.delay_limits import require_readable_delays, within_delays
 from optnet.io.matroids import read_matroid
 from optnet.io.node_names import node_positions, with_nodes_named
 from optnet.io.numbers import Rate
@@ -59,7 +60,11 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
     if isinstance(given.get("capacity"), Rate):
         given["capacity"] = f"{given['capacity']!r} bit/s"
     unlimited, error = _flows(file, traffic, network, node_positions(nodes, labels_first))
-    flows = limit_paths(network, unlimited, file.candidates, file.stretch, error)
+    require_readable_delays(name, unlimited, notes)
+    stretched, on_stretch = with_stretch(network, unlimited, file.stretch)
+    in_time, on_delays = within_delays(network, stretched, error)
+    flows = with_candidates(network, in_time, file.candidates, error)
+    notes += on_stretch + on_delays
     notes += idle_options(
         given, reading, len(traffic.source if traffic else file.flows or ()), network, unlimited, flows
     )
@@ -203,7 +208,7 @@ def _links(file: ProblemFile, index: Mapping[str, int], forced_duplex: str | Non
         if duplex == "full" and link_id + BACK in known:
             raise entry.error(f"its way back is named {quoted(link_id + BACK)}, which is another link's id")
         capacity = math.inf if capacity is None else capacity
-        links.append(Link(link_id, float(capacity), source, target, duplex, float(entry.metric)))
+        links.append(Link(link_id, float(capacity), source, target, duplex, float(entry.metric), entry.delay or 0.0))
     return links
 
 
@@ -230,6 +235,8 @@ class _Flow:
         elif entry.one_of is not None:
             listed = [([name], ("one_of", k)) for k, name in enumerate(entry.one_of)]
         elif entry.matroid is not None:
+            if entry.max_delay not in (None, math.inf):
+                raise entry.error("max_delay applies to paths and listed strategies, not to a matroid", "max_delay")
             listed = []
             try:
                 self.matroid = read_matroid(entry.matroid, reader.network)
@@ -284,6 +291,7 @@ def _columns(flows: list[_Flow], reader: RouteReader) -> Flows:
         first_strategy=offsets([len(flow.strategies) for flow in flows]),
         first_entry=first_entry,
         entries=entries,
+        max_delay=column("max_delay", math.inf),
         rate_function={k: f.entry.rate_function for k, f in enumerate(flows) if f.entry.rate_function is not None},
         game_keys={k: own for k, flow in enumerate(flows) if (own := flow.entry.game_keys)},
         matroid={k: flow.matroid for k, flow in enumerate(flows) if flow.matroid},

@@ -14,7 +14,7 @@ from optnet.problem.network import Network
 from optnet.problem.problem import Flows
 from optnet.problem.reachability import connected
 
-_KEYS = {"demand": np.nan, "weight": np.nan, "min_rate": 0.0, "peak_rate": np.inf}
+_KEYS = {"demand": np.nan, "weight": np.nan, "min_rate": 0.0, "peak_rate": np.inf, "max_delay": np.inf}
 
 
 def is_plain(traffic: Traffic) -> bool:
@@ -57,6 +57,7 @@ def bulk_flows(traffic: Traffic, network: Network, index: Mapping[str, int], top
         first_strategy=np.zeros(len(rows) + 1, np.int64),
         first_entry=np.zeros(1, np.int64),
         entries=np.zeros(0, np.int32),
+        max_delay=columns["max_delay"][rows],
     )
     return flows, rows
 

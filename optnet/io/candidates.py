@@ -9,12 +9,12 @@ import numpy as np
 
 from optnet.errors import InputError
 from optnet.io.listing import Batch, shortest_paths
-from optnet.problem.arrays import Ints, offsets
+from optnet.problem.arrays import Ints, offsets, row_sums
 from optnet.problem.network import Network
 from optnet.problem.path_counts import PathCounter, forward_paths
 from optnet.problem.paths import PathFinder
-from optnet.problem.problem import Flows
-from optnet.problem.reachability import groups_by
+from optnet.problem.problem import DELAY_SLACK, Flows, Note
+from optnet.problem.reachability import groups_by, within_hops
 
 MAX_PATHS_A_FLOW = 100_000
 MAX_PATHS = 5_000_000
@@ -34,18 +34,28 @@ def choosing(flows: Flows) -> Ints:
     return np.flatnonzero(free)
 
 
-def limit_paths(network: Network, flows: Flows, candidates: int | None, stretch: int | None, error: FlowError) -> Flows:
-    """Each flow must have a path. Flows are taken target by target, so that each tree is made once."""
-    if candidates is None and stretch is None:
-        return flows
-    finder, free, hops = PathFinder(network), choosing(flows), flows.max_hops.copy()
-    if stretch is not None:
-        for group in groups_by(flows.target, free):
-            allowed = finder.hops_to(int(flows.target[group[0]]))[flows.source[group]] + stretch
-            hops[group] = np.where(hops[group] < 0, allowed, np.minimum(allowed, hops[group]))
-    flows = replace(flows, max_hops=hops)
+def with_stretch(network: Network, flows: Flows, stretch: int | None) -> tuple[Flows, list[Note]]:
+    """It counts from the hops of the shortest path by the metric, so that this path is always allowed."""
+    if stretch is None:
+        return flows, []
+    finder, free, base = PathFinder(network), choosing(flows), np.zeros(len(flows.source), np.int64)
+    for group in groups_by(flows.target, free):
+        base[group] = finder.hops_to(int(flows.target[group[0]]))[flows.source[group]]
+    hops, allowed = flows.max_hops.copy(), base[free] + stretch
+    hops[free] = np.where(hops[free] < 0, allowed, np.minimum(allowed, hops[free]))
+    notes = []
+    if len(free) and np.ptp(network.metric) > 0:
+        longer = within_hops(network, flows.source[free], flows.target[free], base[free] - 1).sum()
+        text = "--stretch counts from the hops of a flow's shortest path by the metric; flows that have a path of fewer"
+        notes += [Note("assumed", f"{text} hops: {longer}")] * bool(longer)
+    return replace(flows, max_hops=hops), notes
+
+
+def with_candidates(network: Network, flows: Flows, candidates: int | None, error: FlowError) -> Flows:
+    """Each flow must have a path. Of its shortest, it keeps those within its limits."""
     if candidates is None:
         return flows
+    finder, free, hops = PathFinder(network), choosing(flows), flows.max_hops
 
     def refusal(flow: int, cause: object) -> InputError:
         advice = "give a smaller number, or leave it out to allow every path"
@@ -65,7 +75,11 @@ def limit_paths(network: Network, flows: Flows, candidates: int | None, stretch:
                 if alone[k]:
                     raise refusal(flow, _FOR_ONE)
                 if unserved[k]:
-                    raise error(flow, f"none of its {candidates} shortest paths is within max_hops", "max_hops")
+                    stated = {"max_hops": hops[flow] >= 0, "max_delay": flows.max_delay[flow] < math.inf}
+                    keys = [key for key in stated if stated[key]]
+                    raise error(
+                        flow, f"none of its {candidates} shortest paths is within {' and '.join(keys)}", keys[0]
+                    )
                 if paths_by[k] > MAX_PATHS:
                     raise refusal(flow, _FOR_ALL)
                 raise refusal(flow, f"the flows' paths together pass the limit of {MAX_LINKS_ON_PATHS:,} links")
@@ -82,6 +96,8 @@ def _within_limits(network: Network, flows: Flows, batch: Batch) -> Batch:
     owner = np.repeat(np.arange(len(batch.flows)), batch.counts)
     hops = flows.max_hops[batch.flows][owner]
     allowed = (hops < 0) | (batch.lengths <= hops)
+    if np.isfinite(most := flows.max_delay[batch.flows]).any():
+        allowed &= row_sums(batch.lengths, network.delay[batch.entries]) <= most[owner] * DELAY_SLACK
     entries = batch.entries if allowed.all() else batch.entries[np.repeat(allowed, batch.lengths)]
     counts = np.bincount(owner[allowed], minlength=len(batch.flows))
     return Batch(batch.flows, counts, batch.lengths[allowed], entries.astype(np.min_scalar_type(len(network.capacity))))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, quoted
+from optnet.io.durations import parse_seconds
 from optnet.io.keys import game_keys
 from optnet.io.numbers import Rate, kind_of, parse_amount, parse_positive
 from optnet.problem.arrays import Floats
@@ -16,18 +17,20 @@ from optnet.problem.problem import Problem
 from optnet.problem.provenance import UNRECORDED
 
 _UNSTATED = {"capacity": math.inf, "weight": math.nan, "demand": math.nan, "min_rate": 0.0, "peak_rate": math.inf}
+_UNSTATED |= {"delay": 0.0, "max_delay": math.inf}
+LINK_COLUMNS = ("capacity", "delay")
 _MOST_RECORDED = 1000  # values of one keyword
 
 
 def changed_column(problem: Problem, key: str, given: Any) -> Floats:
     """The links' or the flows' values of `key`, with one value for all, one for each, or `{id: value}` put in."""
-    old: Floats = problem.capacity if key == "capacity" else getattr(problem.flows, key)
+    old: Floats = getattr(problem if key in LINK_COLUMNS else problem.flows, key)
     if isinstance(given, Mapping):
         new = np.array(old)
         # A link's id means both its ways, so a value for the way back alone must come later.
         for name, value in sorted(given.items(), key=lambda item: str(item[0]).count(BACK)):
-            row = problem.link_position(name) if key == "capacity" else problem.flow_position(name)
-            new[problem.network.both_ways(row) if key == "capacity" else row] = _value(problem, key, row, value)
+            row = problem.link_position(name) if key in LINK_COLUMNS else problem.flow_position(name)
+            new[problem.network.both_ways(row) if key in LINK_COLUMNS else row] = _value(problem, key, row, value)
     elif _is_one(given):
         new = np.full(len(old), _value(problem, key, None, given))
     else:
@@ -91,6 +94,8 @@ def _value(problem: Problem, key: str, row: int | None, stated: Any) -> float:
         return _UNSTATED[key]
     try:
         stated = stated.item() if isinstance(stated, np.ndarray | np.generic) and stated.ndim == 0 else stated
+        if key in ("delay", "max_delay"):
+            return parse_seconds(stated, may_be_infinite=key == "max_delay")
         value = parse_amount(stated, may_be_infinite=_UNSTATED[key] == math.inf)
         if isinstance(value, Rate):
             if key == "weight":
@@ -106,7 +111,7 @@ def _value(problem: Problem, key: str, row: int | None, stated: Any) -> float:
 def _array(problem: Problem, key: str, given: Any, old: Floats) -> Floats:
     values = np.asarray(given) if hasattr(given, "dtype") else np.array(given, dtype=object)
     if values.shape != old.shape:
-        ids, found = "link_ids" if key == "capacity" else "flow_ids", " by ".join(map(str, values.shape))
+        ids, found = "link_ids" if key in LINK_COLUMNS else "flow_ids", " by ".join(map(str, values.shape))
         raise InputError(
             f"{problem.name}: {key}: expected one number, {{id: number}}, or {len(old)} numbers in the order of "
             f"`{ids}`, found {found or kind_of(given)}"
@@ -124,4 +129,4 @@ def _array(problem: Problem, key: str, given: Any, old: Floats) -> Floats:
 def _owner(problem: Problem, key: str, row: int | None) -> str:
     if row is None:
         return problem.name
-    return f"{problem.name}: link {quoted(problem.link_ids[row])}" if key == "capacity" else problem.about(row)
+    return f"{problem.name}: link {quoted(problem.link_ids[row])}" if key in LINK_COLUMNS else problem.about(row)

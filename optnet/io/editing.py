@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, quoted, require_choice
-from optnet.io.edit_values import changed_column, checked_factor, listed_ids, recorded
+from optnet.io.delay_limits import IDLE_LIMITS, too_slow, why_too_slow, without_slow_strategies
+from optnet.io.durations import duration
+from optnet.io.edit_values import LINK_COLUMNS, changed_column, checked_factor, listed_ids, recorded
 from optnet.io.keys import game_keys
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.network import BACK, Link, Network
@@ -17,14 +19,14 @@ from optnet.problem.problem import Note, Problem
 from optnet.problem.removal import flows_at, flows_on
 from optnet.problem.series import from_series
 
-_FLOW_COLUMNS = ("weight", "demand", "min_rate", "peak_rate")
+_FLOW_COLUMNS = ("weight", "demand", "min_rate", "peak_rate", "max_delay")
 _NAMED = 5
 
 
 def edited(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     """`changes` are the keywords of `Problem.edit`."""
     changes = {name: value for name, value in changes.items() if value is not None}
-    for name in changes.keys() & {"capacity", *_FLOW_COLUMNS}:
+    for name in changes.keys() & {*LINK_COLUMNS, *_FLOW_COLUMNS}:
         changes[name] = from_series(changes[name], f"{problem.name}: {name}")
     for name in ("without_links", "without_flows"):
         if name in changes:
@@ -55,6 +57,8 @@ def shaped(
         problem = _with_scaled_demands(problem, checked_factor(scale_demands))
     if without_flows:
         problem = _without_flows(problem, without_flows)
+    if values.keys() & {"delay", "max_delay"}:
+        problem = _within_delays(problem, cut_off)
     if without_links:
         problem = _without_links(problem, without_links, cut_off)
     if values.keys() & set(_FLOW_COLUMNS) or scale_demands is not None:
@@ -66,7 +70,7 @@ def shaped(
 
 def cut_off_flows(problem: Problem, links: Any) -> Ints:
     gone = _gone(problem, listed_ids(problem, "links", links))
-    network, _ = _relinked(problem, problem.capacity, gone)
+    network, _ = _relinked(problem, problem.capacity, problem.delay, gone)
     return np.flatnonzero(flows_on(problem.flows, network, gone)[1])
 
 
@@ -77,14 +81,40 @@ def _noted(problem: Problem, kind: str, text: str) -> Problem:
 def _with_values(problem: Problem, values: Mapping[str, Any]) -> Problem:
     columns = {name: changed_column(problem, name, values[name]) for name in _FLOW_COLUMNS if name in values}
     changed = replace(problem, flows=replace(problem.flows, **columns))  # type: ignore[arg-type]
-    if "capacity" in values:
-        capacity = changed_column(problem, "capacity", values["capacity"])
-        network, link_keys = _relinked(problem, capacity, np.zeros(len(capacity), bool))
+    if values.keys() & set(LINK_COLUMNS):
+        capacity, delay = (
+            changed_column(problem, name, values[name]) if name in values else getattr(problem, name)
+            for name in LINK_COLUMNS
+        )
+        network, link_keys = _relinked(problem, capacity, delay, np.zeros(len(capacity), bool))
         unmoved = range(len(capacity))
         matroids = {flow: matroid.on(network, unmoved) for flow, matroid in problem.flows.matroid.items()}
         changed = replace(changed, network=network, link_keys=link_keys, flows=replace(changed.flows, matroid=matroids))
     note = Note("converted", f"values, by an edit: {', '.join(values)}")
     return changed if note in problem.notes else _noted(changed, *note)
+
+
+def _within_delays(problem: Problem, cut_off: str) -> Problem:
+    network, flows, notes = problem.network, problem.flows, list[Note]()
+    if network.delay.any():
+        problem = replace(problem, notes=tuple(note for note in problem.notes if note != IDLE_LIMITS))
+    for flow in (flow for flow in flows.matroid if flows.max_delay[flow] < math.inf):
+        raise InputError(f"{problem.about(flow)}: max_delay applies to paths and listed strategies, not to a matroid")
+    if np.isfinite(flows.max_delay).any() and not network.delay.any() and IDLE_LIMITS not in problem.notes:
+        notes.append(IDLE_LIMITS)
+    if late := too_slow(network, flows):
+        if cut_off == "refuse":
+            cause = why_too_slow(flows, *late[0])
+            raise InputError(f"{problem.about(late[0][0])}: {cause}; give --cut-off drop to leave such flows out")
+        listed = _some((problem.flow_ids[flow] for flow, _ in late), len(late))
+        notes.append(Note("dropped", f"flows with no path in time, {len(late)} of {problem.flow_count}: {listed}"))
+        flows = flows_at(flows, np.delete(np.arange(problem.flow_count), [flow for flow, _ in late]))
+    flows, on_strategies = without_slow_strategies(network, flows)
+    allowed = flows.delay_allowed
+    starts = {flow: route for flow, route in flows.start.items() if network.delay[list(route)].sum() <= allowed[flow]}
+    if slow := len(flows.start) - len(starts):
+        notes.append(Note("dropped", f"flows' `start` routes that take longer than their max_delay: {slow}"))
+    return replace(problem, flows=replace(flows, start=starts), notes=(*problem.notes, *notes, *on_strategies))
 
 
 def _with_scaled_demands(problem: Problem, factor: float) -> Problem:
@@ -116,7 +146,7 @@ def _without_links(problem: Problem, names: Sequence[str], cut_off: str) -> Prob
     gone = _gone(problem, names)
     if gone.all():
         raise InputError(f"{problem.name}: without {_some(names, len(names))}, there are no links")
-    network, link_keys = _relinked(problem, problem.capacity, gone)
+    network, link_keys = _relinked(problem, problem.capacity, problem.delay, gone)
     flows, is_cut_off = flows_on(problem.flows, network, gone)
     notes, lost = [Note("dropped", f"links, as asked: {_some(names, len(names))}")], np.flatnonzero(is_cut_off)
     notes += _ways_back(problem, gone)
@@ -153,20 +183,19 @@ def _gone(problem: Problem, names: Iterable[str]) -> np.ndarray:
     return gone
 
 
-def _relinked(problem: Problem, capacity: Floats, gone: np.ndarray) -> tuple[Network, dict[str, Any]]:
-    """The network with these capacities and without the resources that are gone; and its links' own keys.
+def _relinked(problem: Problem, capacity: Floats, delay: Floats, gone: np.ndarray) -> tuple[Network, dict[str, Any]]:
+    """The network with these values and without the resources that are gone; and its links' own keys.
 
     A full-duplex link whose ways now differ becomes a directed link for each, so ids and order stay as they were.
     """
-    ways = iter(np.where(gone, math.nan, capacity).tolist())
+    ways = zip(np.where(gone, math.nan, capacity).tolist(), delay.tolist(), strict=True)
     links, keys = list[Link](), dict[str, Any]()
     for link in problem.network.links:
         forth = next(ways)
-        if link.duplex != "full" or (back := next(ways)) == forth:
-            own = [link if forth == link.capacity else link._replace(capacity=forth)]
-        else:
-            reverse = Link(link.id + BACK, back, link.target, link.source, "directed", link.metric)
-            own = [link._replace(capacity=forth, duplex="directed"), reverse]
+        own = [link if forth == (link.capacity, link.delay) else link._replace(capacity=forth[0], delay=forth[1])]
+        if link.duplex == "full" and (back := next(ways)) != forth:
+            reverse = Link(link.id + BACK, back[0], link.target, link.source, "directed", link.metric, back[1])
+            own = [own[0]._replace(duplex="directed"), reverse]
         for way in own:
             if not math.isnan(way.capacity):
                 links.append(way)
@@ -184,6 +213,8 @@ def _why_cut_off(problem: Problem, lost: Ints, names: Sequence[str]) -> str:
     else:
         source, target = (quoted(problem.network.nodes[end[flow]].id) for end in (flows.source, flows.target))
         within = f" within {flows.max_hops[flow]} hops" * bool(flows.max_hops[flow] >= 0)
+        if flows.max_delay[flow] < math.inf:
+            within += f" {'and' if within else 'within'} {duration(flows.max_delay[flow])}"
         cause = f"there is no path from {source} to {target}{within}"
     others = f". In all, {len(lost)} flows are cut off" * (len(lost) > 1)
     return (

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optnet.errors import InputError, quoted
+from optnet.io.durations import duration
 from optnet.io.numbers import kind_of
 from optnet.io.routes import RouteReader
 from optnet.io.states import amount_in, entries_of, position_of
-from optnet.problem.arrays import Floats, Ints, Route, flattened, offsets
+from optnet.problem.arrays import Floats, Ints, Route, flattened, offsets, row_sums
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
 from optnet.problem.spaces import ListedSpace, PathSpace
@@ -107,7 +108,9 @@ def _parts(entry: Sequence[Any], who: str) -> list[tuple[Any, float]]:
 
 
 def _fault(problem: Problem, flow: int, names: list[str]) -> str:
-    space = problem.spaces[flow]
+    space, delay = problem.spaces[flow], problem.delay[[problem.link_index[name] for name in names]].sum()
+    if delay > problem.flows.delay_allowed[flow]:
+        return f"it takes {duration(delay)}, and the flow's max_delay is {duration(problem.flows.max_delay[flow])}"
     if isinstance(space, ListedSpace):
         listed = [[problem.link_ids[link] for link in strategy] for strategy in space.strategies[:20]]
         return f"it may take only {quoted(listed)[1:].removesuffix(']')}"
@@ -138,7 +141,7 @@ def _by_position(problem: Problem, paths: Sequence[Any]) -> tuple[Ints, Ints] | 
 
 
 def _are_free_paths(problem: Problem, owner: Ints, start: Ints, entries: Ints) -> np.ndarray:
-    """Which are simple paths within the hop limit of a flow that may take any. All are walked together."""
+    """Which are simple paths within the limits of a flow that may take any. All are walked together."""
     network, flows, lengths = problem.network, problem.flows, np.diff(start)
     ends = np.full((2, len(problem.capacity)), _ASTRAY)
     ends[:, network.resource] = network.tail, network.head
@@ -146,6 +149,8 @@ def _are_free_paths(problem: Problem, owner: Ints, start: Ints, entries: Ints) -
     free = np.diff(flows.first_strategy) == 0
     free[list(flows.matroid)] = False
     sound = free[owner] & (lengths > 0) & (lengths <= problem.hop_limit[owner])
+    if np.isfinite(problem.delay_limit).any():
+        sound &= row_sums(lengths, problem.delay[entries]) <= problem.delay_limit[owner]
     node, walking, hop = np.array(flows.source[owner], np.int64), np.flatnonzero(sound), 0
     visits = [walking * len(network.nodes) + node[walking]]
     while len(walking):

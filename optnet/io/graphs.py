@@ -6,7 +6,8 @@ from typing import Any, Unpack
 
 from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.io.assembly import from_dict
-from optnet.io.formats.graph_attributes import bears_on_the_answer, unused
+from optnet.io.delay_limits import require_readable_delays
+from optnet.io.formats.graph_attributes import bears_on_the_answer, edge_delays, unused
 from optnet.io.keys import link_keys_among
 from optnet.io.sources import SeededOptions
 from optnet.problem.keys import plain
@@ -23,8 +24,8 @@ _EDGE_KEYS = ("id", "capacity", "metric", "duplex")
 def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[SeededOptions]) -> Problem:
     """A problem on a NetworkX graph, directed or not, with parallel edges or not.
 
-    Edges give `capacity`, and may give `id`, `metric`, `duplex` and games' keys; an undirected edge is full duplex.
-    Their other attributes, `weight` among them, are not used, and the problem's notes name them.
+    Edges give `capacity`, and may give `id`, `metric`, `delay`, `duplex` and games' keys. An undirected edge is full
+    duplex. Their other attributes, `weight` among them, are not used, and the problem's notes name them.
     A flow is `(source, target)`, `(source, target, demand)`, `(source, target, {keys})` or a mapping
     with the keys of a problem file. The other keywords are those of `load`.
     """
@@ -40,6 +41,10 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
         {"from": names[tail], "to": names[head]} | {key: attributes[key] for key in read if key in attributes}
         for tail, head, attributes in graph.edges(data=True)
     ]
+    edges = [own for *_, own in graph.edges(data=True)]
+    on_delays, taken = edge_delays(
+        links, edges, [key for key in others if key not in read], lambda k: f"edge number {k + 1}"
+    )
     data = {
         "duplex": "directed" if graph.is_directed() else "full",
         "nodes": nodes,
@@ -47,9 +52,11 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
         "flows": [_flow_entry(flow, position) for position, flow in enumerate(flows)],
     }
     problem = from_dict(data, name=_NAME, **options)
+    require_readable_delays(_NAME, problem.flows, on_delays)
     of_nodes = dict.fromkeys(key for _, own in graph.nodes(data=True) for key in own)
     notes = [
-        *unused("the links'", (key for key in others if key not in read)),
+        *on_delays,
+        *unused("the links'", (key for key in others if key not in (*read, *taken))),
         *unused("the nodes'", filter(bears_on_the_answer, of_nodes)),
         *unused("the graph's", filter(bears_on_the_answer, graph.graph)),
     ]
@@ -79,9 +86,11 @@ def to_networkx(problem: Problem, multigraph: bool) -> Any:
     for node in nodes:
         stated = {"label": node.label, "pos": None if node.x is None or node.y is None else (node.x, node.y)}
         graph.add_node(node.id, **{key: value for key, value in stated.items() if value is not None})
+    has_delays = problem.delay.any()
     for link in (link for link in links if link.source != NO_NODE):
         tail, head = nodes[link.source].id, nodes[link.target].id
         own = {"capacity": link.capacity, "metric": link.metric, **plain(problem.link_keys.get(link.id, {}))}
+        own |= {"delay": link.delay} if has_delays else {}
         own |= {"duplex": "shared"} if link.duplex == "shared" else {}
         back = [(head, tail, link.id + BACK * (link.duplex == "full"))] * (link.duplex != "directed")
         for start, end, name in (tail, head, link.id), *back:

@@ -49,7 +49,7 @@ def load(
     traffic: or make flows up: "gravity", "uniform", or "random" from `seed`.
     top: keep the N largest demands.
     candidates: a flow that chooses its path may use only its K shortest.
-    stretch: or only paths at most this many hops longer than its shortest.
+    stretch: or only paths with at most this many more hops than its shortest by the metric.
     duplex: "directed", "full" or "shared", for every link.
     demand_as: what a `demand` means: "peak" (the default), "weight", "erlangs" or "none".
     columns: what a table's columns are, in order ("source,target,-,capacity") or by header ("capacity=Speed").

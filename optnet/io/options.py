@@ -118,7 +118,7 @@ def idle_options(
         why["demand_as"] = "no flow has a demand"
     if not len(free):
         why["candidates"] = why["stretch"] = "no flow chooses its own path"
-    elif (after.first_strategy[-1] == before.first_strategy[-1]) and _same_hop_limits(network, before, after):
+    elif len(choosing(after)) and _same_hop_limits(network, before, after):
         why["stretch"] = "it rules out no path"
     return [
         Note("dropped", f"--{option.replace('_', '-')}, which has no effect: {why[option]}")

@@ -22,6 +22,7 @@ from pydantic import (
 from optnet.errors import InputError, quoted, suggestion
 from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
+from optnet.io.durations import parse_seconds
 from optnet.io.keys import KeyFault, game_keys, meet_installed_games, parse_mapping, unknown_key
 from optnet.io.numbers import kind_of, parse_amount, parse_number, parse_positive, parse_unit
 from optnet.problem.keys import Section
@@ -81,6 +82,8 @@ Name = Annotated[str, PlainValidator(_name)]
 Amount = Annotated[float, PlainValidator(_amount)]
 Limit = Annotated[float, PlainValidator(lambda value: parse_amount(value, may_be_infinite=True))]
 Positive = Annotated[float, PlainValidator(parse_positive)]
+Seconds = Annotated[float, PlainValidator(lambda value: parse_seconds(value))]
+TimeLimit = Annotated[float, PlainValidator(lambda value: parse_seconds(value, may_be_infinite=True))]
 Coordinate = Annotated[float, PlainValidator(_coordinate)]
 Count = Annotated[int, PlainValidator(_count)]
 PositiveCount = Annotated[int, PlainValidator(lambda value: _count(parse_positive(value)))]
@@ -159,6 +162,7 @@ class LinkEntry(Entry, _WithGameKeys):
     capacity: Amount | None = None
     duplex: Duplex | None = None
     metric: Positive = 1.0
+    delay: Seconds | None = None
 
     @property
     def lacks_capacity(self) -> bool:
@@ -174,6 +178,7 @@ class FlowEntry(Entry, _WithGameKeys):
     route: list[Name] | None = None
     strategies: list[list[Name]] | None = None
     max_hops: PositiveCount | None = None
+    max_delay: TimeLimit | None = None
     weight: Amount | None = None
     min_rate: Amount = 0.0
     peak_rate: Limit | None = None

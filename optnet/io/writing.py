@@ -57,6 +57,8 @@ def problem_to_dict(problem: Problem, *, for_file: bool = True) -> dict[str, Any
             entry["duplex"] = link.duplex
         if link.metric != 1:
             entry["metric"] = link.metric
+        if link.delay:
+            entry["delay"] = link.delay
         if link.id in problem.link_keys:
             entry |= _written(problem.link_keys[link.id], f"{problem.name}: link {quoted(link.id)}", for_file)
         data["links"].append(entry)
@@ -81,7 +83,7 @@ def _flow(problem: Problem, flow: int, for_file: bool) -> dict[str, Any]:
         entry["strategies"] = names
     if flows.max_hops[flow] >= 0:
         entry["max_hops"] = int(flows.max_hops[flow])
-    for key in "weight", "min_rate", "peak_rate", "demand":
+    for key in "weight", "min_rate", "peak_rate", "demand", "max_delay":
         value = float(getattr(flows, key)[flow])
         if math.isfinite(value) and (value or key != "min_rate"):
             entry[key] = value

@@ -32,6 +32,11 @@ def flattened(rows: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
     return start, np.fromiter(chain.from_iterable(rows), np.int32, int(start[-1]))
 
 
+def row_sums(lengths: Ints, values: Floats) -> Floats:
+    """The sum of each row, where rows of these lengths are laid end to end in `values`."""
+    return np.bincount(np.repeat(np.arange(len(lengths)), lengths), values, len(lengths)).astype(np.float64)
+
+
 def take_rows(start: Ints, entries: Ints, rows: Any) -> tuple[Ints, Ints]:
     """Some rows of (offsets, entries), in the order given."""
     index = np.int32 if len(entries) < 2**31 else np.int64

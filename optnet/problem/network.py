@@ -28,6 +28,8 @@ class Link(NamedTuple):
     target: int = NO_NODE
     duplex: str = "directed"
     metric: float = 1.0
+    delay: float = 0.0
+    """In seconds, each way."""
 
 
 class Network:
@@ -43,11 +45,13 @@ class Network:
         self.links = tuple(links)
         ids: list[str] = []
         capacity: list[float] = []
+        delay: list[float] = []
         arcs: list[tuple[int, int, int]] = []
         metric: list[float] = []
         for link in links:
             ids.append(link.id)
             capacity.append(link.capacity)
+            delay.append(link.delay)
             if link.source == NO_NODE:
                 continue
             arcs.append((link.source, link.target, len(ids) - 1))
@@ -55,11 +59,14 @@ class Network:
             if link.duplex == "full":
                 ids.append(link.id + BACK)
                 capacity.append(link.capacity)
+                delay.append(link.delay)
             if link.duplex != "directed":
                 arcs.append((link.target, link.source, len(ids) - 1))
                 metric.append(link.metric)
         self.resource_ids = tuple(ids)
         self.capacity: Floats = frozen(capacity)
+        self.delay: Floats = frozen(delay)
+        """By resource, as the capacity is. The metric is by arc."""
         self.arcs = tuple(arcs)
         table = np.array(arcs, dtype=np.int64).reshape(-1, 3)
         self.tail: Ints = frozen(table[:, 0], np.int64)

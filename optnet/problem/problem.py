@@ -31,6 +31,8 @@ Values = Mapping[Any, float | str | None] | ArrayLike
 """`{id: value}`, one value for all, or one for each."""
 TIE = 1e-9
 """A gain below this share of a player's rate is no gain."""
+DELAY_SLACK = 1 + 1e-9
+"""A path may take this many times its `max_delay`, so that 0.1 + 0.2 is within 0.3."""
 SHARING_KEYS = ("utility", "rate_function", "matroid")
 _HONOURED_BY = {
     "utility": "`equilibrium` and `anarchy` can, and so can `allocate` with any fairness but max-min",
@@ -76,11 +78,19 @@ class Flows:
     matroid: Mapping[int, Matroid] = field(default_factory=dict)
     start: Mapping[int, Route] = field(default_factory=dict)
     game_keys: Mapping[int, Stated] = field(default_factory=dict, kw_only=True)
+    max_delay: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    """In seconds; infinite for a flow without one. The strategies that a flow lists are all within it."""
 
     def __post_init__(self) -> None:
+        if not len(self.max_delay):
+            object.__setattr__(self, "max_delay", np.full(len(self.source), np.inf))
         for column in vars(self).values():
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
+
+    @property
+    def delay_allowed(self) -> Floats:
+        return self.max_delay * DELAY_SLACK
 
     def strategies(self, flow: int) -> tuple[Route, ...]:
         return tuple(
@@ -129,6 +139,11 @@ class Problem:
     @property
     def capacity(self) -> Floats:
         return self.network.capacity
+
+    @property
+    def delay(self) -> Floats:
+        """In seconds, by position in `link_ids`."""
+        return self.network.delay
 
     @cached_property
     def flow_index(self) -> Mapping[str, int]:
@@ -198,11 +213,11 @@ class Problem:
     def spaces(self) -> list[StrategySpace]:
         """Each flow's strategy space."""
         flows, spaces = self.flows, list[StrategySpace]()
-        for flow, hops in enumerate(self.hop_limit.tolist()):
+        for flow, limits in enumerate(zip(self.hop_limit.tolist(), self.delay_limit.tolist(), strict=True)):
             listed = flows.strategies(flow)
             ends = int(flows.source[flow]), int(flows.target[flow])
             spaces.append(
-                ListedSpace(listed) if listed else flows.matroid.get(flow) or PathSpace(self.network, *ends, hops)
+                ListedSpace(listed) if listed else flows.matroid.get(flow) or PathSpace(self.network, *ends, *limits)
             )
         return spaces
 
@@ -238,6 +253,18 @@ class Problem:
         return frozen(np.where(stated < 0, longest, np.minimum(stated, longest)), np.int64)
 
     @cached_property
+    def delay_limit(self) -> Floats:
+        """The most delay on a path that a flow chooses. Infinite if it lists its paths, or none can pass it."""
+        allowed, free = self.flows.delay_allowed, np.diff(self.flows.first_strategy) == 0
+        return frozen(np.where(free & (allowed < self.delay.sum()), allowed, np.inf))
+
+    @cached_property
+    def is_limited(self) -> np.ndarray:
+        """The flows that choose their path within a limit on its hops or its delay."""
+        by_hops = (np.diff(self.flows.first_strategy) == 0) & (self.hop_limit < len(self.network.nodes) - 1)
+        return frozen(by_hops | np.isfinite(self.delay_limit), bool)
+
+    @cached_property
     def hash(self) -> str:
         """Identifies what the problem means: not its name, its layout or its file format."""
         network, flows = self.network, self.flows
@@ -253,6 +280,9 @@ class Problem:
             for column in columns:
                 digest.update(len(column).to_bytes(8, "little"))
                 digest.update(np.ascontiguousarray(column, dtype=layout).data)
+        if (timed := np.isfinite(self.delay_limit)).any():  # only then do the delays change an answer
+            for column in self.delay, np.where(timed, flows.max_delay, np.inf):
+                digest.update(b"delay" + column.astype("<f8").tobytes())
         if (cost := self.top_key(hashes.TOP_KEY)) is not None or self.demand_as == "erlangs":
             digest.update(json.dumps([cost, flows.demand.tolist() * (self.demand_as == "erlangs")]).encode())
         for key in SHARING_KEYS:
@@ -293,6 +323,8 @@ class Problem:
         demand: Values | None = None,
         min_rate: Values | None = None,
         peak_rate: Values | None = None,
+        delay: Values | None = None,
+        max_delay: Values | None = None,
         scale_demands: float | None = None,
         without_links: Iterable[str] | None = None,
         without_flows: Iterable[str] | None = None,
@@ -303,6 +335,7 @@ class Problem:
         capacity, weight, demand, min_rate, peak_rate: `{id: value}`, one value for all, or an array in the order of
             `link_ids` or `flow_ids`. A value is in the problem's unit, or text with its own. None takes it away.
             A full-duplex link's id means both ways, and `<id>:back` only the way back.
+        delay, max_delay: the same for the links' delays and the flows' limits, in seconds or as text such as "5 ms".
         scale_demands: multiply every demand.
         without_links: remove these links, and the strategies that use them. The nodes stay.
             A directed link's reverse is another link, which stays unless it is named too.
@@ -317,6 +350,8 @@ class Problem:
             "demand": demand,
             "min_rate": min_rate,
             "peak_rate": peak_rate,
+            "delay": delay,
+            "max_delay": max_delay,
         }
         removals = {"without_links": without_links, "without_flows": without_flows, "cut_off": cut_off}
         return edited(self, {**values, "scale_demands": scale_demands, **removals})
@@ -336,8 +371,9 @@ class Problem:
     def to_networkx(self, *, multigraph: bool = True) -> Any:
         """A `MultiDiGraph` with an edge for each way of each link, keyed by its id in `link_ids`; or a `DiGraph`.
 
-        Edges have `id`, `capacity`, `metric` and the games' keys. The two edges of a shared link have the same id,
-        and `duplex="shared"`. Links without ends are in `graph.graph["resources"]`, with their capacities.
+        Edges have `id`, `capacity`, `metric`, the games' keys and, if any link has one, `delay`. The two edges of a
+        shared link have the same id, and `duplex="shared"`. Links without ends are in `graph.graph["resources"]`, with
+        their capacities.
         """
         from optnet.io.graphs import to_networkx
 
@@ -363,6 +399,8 @@ class Problem:
         for key, methods in _HONOURED_BY.items():
             for flow in () if key in honours else getattr(self.flows, key):
                 raise NotApplicableError(f"{self.about(flow)} has `{key}`, which this method cannot honour; {methods}")
+        if "max_delay" not in honours:
+            self.require_no_delay_limit()
         self.require_traffic()
         self.require_keys(keys)
         if self.demand_as == "erlangs" and not np.isnan(self.flows.demand).all():
@@ -373,6 +411,13 @@ class Problem:
         owners = np.searchsorted(self.flows.first_strategy, empty, side="right") - 1
         for flow in owners[np.isinf(self.peak_rate[owners])][:1]:
             raise InputError(f"{self.about(flow)} has an empty route and no peak_rate, so nothing limits its rate")
+
+    def require_no_delay_limit(self) -> None:
+        for flow in np.flatnonzero(np.isfinite(self.delay_limit))[:1]:
+            raise NotApplicableError(
+                f"{self.about(flow)} has `max_delay`, which this method can honour only among listed paths; "
+                "add --candidates K, or give the flow's `strategies`"
+            )
 
     def require_keys(self, keys: "Keys | None") -> None:
         """Refuse a problem that states a game's key which is not among `keys`."""

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from optnet.errors import NotApplicableError, quoted
 from optnet.limits import give_up_if_late
 from optnet.problem.arrays import Floats, Ints, Route, flattened, offsets, take_rows
+from optnet.problem.limited import cheapest_within
 from optnet.problem.paths import distances_to, next_arcs
 from optnet.problem.prices import Prices
 from optnet.problem.problem import Note, Problem
@@ -115,23 +116,23 @@ def allowed_routing(problem: Problem, split: bool) -> Routing:
     if not split:
         return shortest_routing(problem)
     listed = listed_routing(problem)
-    limited = np.flatnonzero((listed.counts == 0) & (problem.hop_limit < len(problem.network.nodes) - 1))
+    limited = np.flatnonzero(problem.is_limited)
     if not len(limited):
         return listed
     paths: list[list[Route]] = [[] for _ in range(problem.flow_count)]
-    room = _MAX_LISTED_IN_ALL
+    room, kind = _MAX_LISTED_IN_ALL, "hop" if np.isinf(problem.delay_limit).all() else "hop or delay"
     for flow in limited.tolist():
         if room < _MAX_LISTED_IN_ALL - _MAX_LISTED_PATHS:
-            give_up_if_late(f"{problem.name}: the time ran out while the paths within the hop limits were listed")
+            give_up_if_late(f"{problem.name}: the time ran out while the paths within the {kind} limits were listed")
         paths[flow] = problem.spaces[flow].listed(_MAX_LISTED_PATHS) or []
         if (room := room - len(paths[flow])) < 0:
             raise NotApplicableError(
-                f"{problem.name}: the flows have over {_MAX_LISTED_IN_ALL:,} paths within their hop limits, too many "
-                "to split over; add --candidates K, or drop the limits"
+                f"{problem.name}: the flows have over {_MAX_LISTED_IN_ALL:,} paths within their {kind} limits, too "
+                "many to split over; add --candidates K, or drop the limits"
             )
         if not paths[flow]:
             raise NotApplicableError(
-                f"{problem.about(flow)} has over {_MAX_LISTED_PATHS} paths within its hop limit, too many to "
+                f"{problem.about(flow)} has over {_MAX_LISTED_PATHS} paths within its {kind} limit, too many to "
                 "split over; add --candidates K, or drop the limit"
             )
     return listed.joined(Routing.of(listed.links, paths))[0]
@@ -140,6 +141,7 @@ def allowed_routing(problem: Problem, split: bool) -> Routing:
 def shortest_routing(problem: Problem) -> Routing:
     """One path a flow: its shortest by the links' metrics, or the first such among those that it lists.
 
+    A flow with a `max_delay` takes the shortest within its limits.
     A link of capacity 0 is down. Only a flow that has no way round such links is sent over them.
     """
     network, routing = problem.network, listed_routing(problem)
@@ -177,6 +179,11 @@ def _shortest_by(problem: Problem, metric: Floats) -> Routing:
     kept = np.zeros(len(length), bool)
     kept[tied[np.unique(routing.owner[tied], return_index=True)[1]]] = True
     routing = routing.keeping(kept).joined(_shortest_paths(problem, routing.counts == 0, metric))[0]
+    if np.isfinite(problem.delay_limit).any():
+        late = routing.matrix.T @ problem.delay > problem.delay_limit
+        late |= np.isfinite(problem.delay_limit) & (routing.lengths > problem.hop_limit)
+        _, *in_time = cheapest_allowed(problem, np.flatnonzero(late), metric)
+        routing = routing.keeping(~late).joined(Routing(routing.links, offsets(late), *in_time))[0]
     too_long = (routing.lengths > problem.hop_limit) & (problem.flows.max_hops >= 0)
     if not too_long.any():
         return routing
@@ -232,11 +239,19 @@ def fixed_routes_note(problem: Problem, routing: Routing, game: str) -> tuple[No
     return (Note("assumed", text),)
 
 
+def cheapest_allowed(problem: Problem, chosen: Ints, price: Floats) -> tuple[Floats, Ints, Ints]:
+    """`cheapest_within` for flows that list no paths."""
+    ends = problem.flows.source[chosen], problem.flows.target[chosen]
+    return cheapest_within(problem.network, *ends, problem.hop_limit[chosen], problem.delay_limit[chosen], price)
+
+
 def cheapest_prices(problem: Problem, allowed: Routing, price: Floats) -> Floats:
     """Each flow's least price over the paths that it may take. Links of capacity 0 are closed to it."""
     price = np.where(problem.capacity > 0, price, np.inf)
     least = np.array(allowed.least_per_flow(allowed.matrix.T @ price))
-    free = np.flatnonzero(allowed.counts == 0)
+    if len(limited := np.flatnonzero((allowed.counts == 0) & problem.is_limited)):
+        least[limited] = cheapest_allowed(problem, limited, price)[0]
+    free = np.flatnonzero((allowed.counts == 0) & ~problem.is_limited)
     targets, tree = np.unique(problem.flows.target[free], return_inverse=True)
     for first in range(0, len(targets), _TARGETS_AT_ONCE):
         distance = distances_to(problem.network, targets[first:][:_TARGETS_AT_ONCE], price[problem.network.resource])

@@ -2,12 +2,17 @@
 
 import heapq
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from optnet.problem.arrays import Route
+import numpy as np
+
+from optnet.problem.arrays import Floats, Route
+from optnet.problem.limited import cheapest_within
 from optnet.problem.network import Network
+from optnet.problem.paths import distances_to
 from optnet.problem.prices import Prices
 
 
@@ -25,7 +30,7 @@ class StrategySpace(Protocol):
         """The most, over strategies, of the least width on the strategy. Widths may be fractions."""
 
     def cheapest(self, prices: Prices) -> tuple[float, Route]:
-        """A strategy, and a price that no strategy is below: its own, unless a hop limit binds."""
+        """A strategy, and a price that no strategy is below: its own, unless a limit on hops or delay binds."""
 
     def resources(self) -> list[int]:
         """Every resource that some strategy uses. It may include others."""
@@ -63,27 +68,33 @@ class ListedSpace:
 
 @dataclass(frozen=True)
 class PathSpace:
-    """The simple paths from `source` to `target` with at most `max_hops` links."""
+    """The simple paths from `source` to `target` with at most `max_hops` links and `max_delay` seconds."""
 
     network: Network
     source: int
     target: int
     max_hops: int
+    max_delay: float = math.inf
     is_fixed = False
 
     @property
     def is_hop_limited(self) -> bool:
         return self.max_hops < len(self.network.nodes) - 1
 
+    def is_too_slow(self, route: Route) -> bool:
+        return self.max_delay < math.inf and bool(self.network.delay[list(route)].sum() > self.max_delay)
+
     def __contains__(self, route: Route) -> bool:
         arcs = self.network.walk(self.source, route)
-        if not arcs or len(arcs) > self.max_hops:
+        if not arcs or len(arcs) > self.max_hops or self.is_too_slow(route):
             return False
         nodes = [self.source, *(self.network.arcs[arc][1] for arc in arcs)]
         return nodes[-1] == self.target and len(set(nodes)) == len(nodes)
 
     def find(self, usable: Sequence[bool]) -> Route | None:
         """A usable path with the fewest links."""
+        if self.max_delay < math.inf:
+            return self._cheapest_in_time(np.where(usable, 0.0, np.inf))[1] or None
         arcs, leaving = self.network.arcs, self.network.leaving
         reached_by = {self.source: -1}
         frontier = [self.source]
@@ -106,6 +117,10 @@ class PathSpace:
         return None
 
     def widest(self, width: Sequence[Any]) -> Any:
+        if self.max_delay < math.inf:
+            levels = sorted(set(width))
+            passable = bisect_left(levels, True, key=lambda level: not self.find([own >= level for own in width]))
+            return levels[passable - 1] if passable else 0
         # Labels leave the heap widest first, so a node is worth a second visit only in fewer hops.
         arcs, step = self.network.arcs, int(self.is_hop_limited)
         fewest = [math.inf] * len(self.network.nodes)
@@ -124,6 +139,9 @@ class PathSpace:
         return 0
 
     def cheapest(self, prices: Prices) -> tuple[float, Route]:
+        if self.max_delay < math.inf:
+            price, route = self._cheapest_in_time(np.array(prices.of_link))
+            return price, route or self.find([True] * len(prices.of_link)) or ()
         price, route = prices.cheapest_path(self.source, self.target)
         if len(route) > self.max_hops:
             route = self.find([True] * len(prices.of_link)) or route
@@ -145,8 +163,10 @@ class PathSpace:
     def listed(self, limit: int) -> list[Route] | None:
         arcs, leaving = self.network.arcs, self.network.leaving
         back = self._hops(self.target, self.source, forward=False)
+        delay, remaining = self._delays()
         found: list[Route] = []
         route: list[int] = []
+        elapsed = [0.0]
         trail = {self.source: iter(leaving[self.source])}
         # Dead ends can far outnumber paths, so the effort is capped as well as the count.
         for _ in range(25 * limit + 1000):
@@ -156,16 +176,32 @@ class PathSpace:
                 if not trail:
                     return found
                 route.pop()
+                elapsed.pop()
                 continue
             _, head, resource = arcs[arc]
+            if (later := elapsed[-1] + delay[resource]) + remaining[head] > self.max_delay:
+                continue
             if head == self.target:
                 found.append((*route, resource))
                 if len(found) > limit:
                     return None
             elif head not in trail and len(route) + 1 + back[head] <= self.max_hops:
                 route.append(resource)
+                elapsed.append(later)
                 trail[head] = iter(leaving[head])
         return None
+
+    def _delays(self) -> tuple[list[float], list[float]]:
+        """Each link's delay, and each node's least to the target. All are 0 where they do not matter."""
+        network = self.network
+        if self.max_delay == math.inf:
+            return [0.0] * len(network.delay), [0.0] * len(network.nodes)
+        return network.delay.tolist(), distances_to(network, [self.target], network.delay[network.resource])[0].tolist()
+
+    def _cheapest_in_time(self, price: Floats) -> tuple[float, Route]:
+        source, target, hops = (np.array([own]) for own in (self.source, self.target, self.max_hops))
+        cost, _, entries = cheapest_within(self.network, source, target, hops, np.array([self.max_delay]), price)
+        return float(cost[0]), tuple(entries.tolist())
 
     def _hops(self, start: int, barrier: int, *, forward: bool) -> list[float]:
         adjacent = self.network.leaving if forward else self.network.entering

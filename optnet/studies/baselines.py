@@ -83,8 +83,8 @@ def ecmp(problem: Problem) -> Proposal:
     """Each node splits a flow evenly over its next hops on shortest paths. Rates are then weighted max-min fair."""
     shortest = shortest_routes(problem)
     parts = [
-        (isinstance(s, PathSpace) and not s.is_hop_limited and _equal_cost_paths(s)) or [(r, 1.0)]
-        for s, r in zip(problem.spaces, shortest, strict=True)
+        (isinstance(s, PathSpace) and not limited and _equal_cost_paths(s)) or [(r, 1.0)]
+        for s, r, limited in zip(problem.spaces, shortest, problem.is_limited, strict=True)
     ]
     routing = Routing.of(len(problem.capacity), [[route for route, _ in own] for own in parts])
     share = np.array([portion for own in parts for _, portion in own])

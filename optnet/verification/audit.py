@@ -154,7 +154,9 @@ def allowed_route(problem: Problem, flow: int, names: object, what: str) -> Rout
             raise Refuted(f"{who}: unknown link {quoted(name)}")
     route = tuple(index[str(name)] for name in names)
     if route not in problem.spaces[flow]:
-        raise Refuted(f"{who}: {quoted(names)} is not one of its strategies")
+        delay, most = problem.delay[list(route)].sum(), problem.flows.max_delay[flow]
+        late = f": it takes {delay:.10g} s, and the flow's max_delay is {most:.10g} s" * bool(delay > most * (1 + 1e-9))
+        raise Refuted(f"{who}: {quoted(names)} is not one of its strategies{late}")
     return route
 
 

@@ -56,11 +56,12 @@ def node_link(edge=(), **graph):
 def test_whatever_networkx_writes(write, writer, kind, nodes):
     (a, b, c), graph = nodes, kind()
     for tail, head, capacity in (a, b, 10), (c, b, 2.5), (a, b, 3 * 10**10), (a, c, 4):
-        graph.add_edge(tail, head, capacity=capacity, delay=1)
+        graph.add_edge(tail, head, capacity=capacity, delay=1, length=2)
     links = [(str(t).replace(" ", ""), str(h).replace(" ", ""), x) for t, h, x in graph.edges(data="capacity")]
     problem = optnet.load(write(WRITERS[writer](graph), "graph"))
     assert arcs(problem) == (sorted(links) if graph.is_directed() else both_ways(*links))
-    assert "the links' attributes that optnet does not use: delay" in texts(problem)
+    assert "the links' attributes that optnet does not use: length" in texts(problem)
+    assert set(problem.delay) == {1}
 
 
 @pytest.fixture(params=["gml", "graphml", "links"])
@@ -235,7 +236,7 @@ def test_yed_keeps_names_in_its_drawing_and_groups_in_nested_graphs(write):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        (gml("delay 5 bandwidth 9"), "the links' attributes that optnet does not use: delay, bandwidth"),
+        (gml("length 5 bandwidth 9"), "the links' attributes that optnet does not use: length, bandwidth"),
         (gml("weight 2 cost 3"), "does not use: cost"),
         (gml("weight 0"), "does not use: weight"),
         (gml('cost "high"'), "does not use: cost"),

@@ -25,7 +25,7 @@ class DualGradient:
     """Each link raises its price by a step times its excess load; each flow spends its budget at its route's price."""
 
     def __init__(self, problem: Problem) -> None:
-        problem.require_rates()
+        problem.require_rates(honours={"max_delay"})
         self.sharing = Sharing(problem, Fairness.parse(NASH))
 
     @cached_property

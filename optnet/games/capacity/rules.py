@@ -35,7 +35,7 @@ class CapacityGame:
         rule = Fairness.parse(fairness)
         if not isinstance(rule, AlphaFair):
             raise InputError(f"--fairness: the capacity game needs a finite alpha above 0, not {quoted(fairness)}")
-        problem.require_rates()
+        problem.require_rates(honours={"max_delay"})
         for flow in np.flatnonzero(problem.min_rate > 0)[:1]:
             raise NotApplicableError(
                 f"{problem.about(flow)} has a min_rate, which the capacity game cannot honour; `allocate` can"

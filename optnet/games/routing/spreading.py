@@ -58,7 +58,7 @@ class EqualCost:
         network, flows = problem.network, problem.flows
         self._problem = problem
         self._length = np.where(problem.capacity[network.resource] > 0, network.metric, np.inf)
-        free = (np.diff(flows.first_strategy) == 0) & (problem.hop_limit == len(network.nodes) - 1)
+        free = (np.diff(flows.first_strategy) == 0) & ~problem.is_limited
         free[list(flows.matroid)] = False
         self._targets, self._tree = np.unique(flows.target[free]), np.full(problem.flow_count, -1)
         self._tree[free] = np.searchsorted(self._targets, flows.target[free])

@@ -53,6 +53,7 @@ def with_copies(problem: Problem, copies: int) -> Problem:
     The copies of a flow with a peak share one more link, of that capacity, numbered after the
     problem's own. For a path player it leads from a new node to the source.
     """
+    problem.require_no_delay_limit()
     network, flows = problem.network, problem.flows
     for flow in np.flatnonzero(problem.min_rate > 0)[:1]:
         raise NotApplicableError(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from optnet.errors import InputError, quoted, suggestion
+from optnet.io.durations import time_named
 from optnet.io.formats.cells import HEADER_WITHIN, Sheet, is_comment, is_missing, is_number, trimmed
 from optnet.io.formats.headers import ENDS, Meaning, column_keys, is_header, meaning_of, meanings_of
 from optnet.io.formats.table import Table
@@ -13,7 +14,7 @@ from optnet.problem.problem import Note
 _SKIP = ("", "-", "_", "skip")
 _OFFERED = (
     *("source", "target", "id", "capacity", "capacity_back", "lanes", "metric", "directed", "direction", "duplex"),
-    *("demand", "weight", "min_rate", "peak_rate", "route", "max_hops"),
+    *("demand", "weight", "min_rate", "peak_rate", "route", "max_hops", "delay", "max_delay"),
 )
 _TEXTS = {None, *ENDS, "id", "route", "duplex", "directed", "undirected", "oneway", "direction"}
 
@@ -70,6 +71,8 @@ def _meaning(option: str, name: str) -> Meaning:
         return Meaning(None, None, "given")
     meaning = Meaning("lanes") if name.lower() == "lanes" else meanings_of([name])[0]
     offered = [*_OFFERED, *column_keys("flow"), *column_keys("link")]
+    if meaning.key is None and (timed := time_named(name)):
+        meaning = Meaning(*timed)
     if meaning.key is None and name in offered:
         meaning = Meaning(name)
     if meaning.key is None:

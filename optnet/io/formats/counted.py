@@ -1,12 +1,14 @@
 """REPETITA and BRITE: text in sections, each of which says how many lines it has."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from optnet.errors import quoted
+from optnet.io.durations import add_delays
 from optnet.io.numbers import parse_amount
-from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
+from optnet.io.reading import Reading, Record, Traffic, fault, network_reading, place
 from optnet.problem.problem import Correction, Note
 
 Rows = list[tuple[int, list[str]]]
@@ -41,7 +43,18 @@ def read_repetita(file: str, text: str) -> Reading:
         links = [(line, {key: value for key, value in link.items() if key != "id"}) for line, link in links]
     if traffic is not None and any(len(row) > 4 for _, row in found["demands"]):
         traffic.notes.append(Note("dropped", "the demands' fields after `bw`"))
-    notes = [Note("dropped", "the links' delays")] * any(len(row) > 5 for _, row in found["edges"])
+    names = _header(text, "edges")
+    later = (
+        [name for name in names if name not in _FIELDS["edges"]] if set(_FIELDS["edges"]) <= set(names) else ["delay"]
+    )
+    field = len(_FIELDS["edges"]) + later.index("delay") if "delay" in later else None
+    notes = (
+        []
+        if field is None
+        else _delays(file, found["edges"], links, field, 1e-6, "microseconds, as is REPETITA's custom")
+    )
+    if any(len(row) > 5 + (field is not None) for _, row in found["edges"]):
+        notes.append(Note("dropped", "the links' fields other than label, src, dest, weight, bw and delay"))
     notes += [Note("dropped", "the links' labels, since some repeat")] * any("id" not in link for _, link in links)
     if traffic is not None and not ids:
         traffic.notes.append(Note("dropped", "the demands' labels, since some repeat"))
@@ -50,12 +63,24 @@ def read_repetita(file: str, text: str) -> Reading:
     )
 
 
+def _delays(file: str, rows: Rows, links: Sequence[Record], field: int, unit: float, said: str) -> list[Note]:
+    stated = [(row[field] or None) if len(row) > field else None for _, row in rows]
+    if not any(stated):
+        return []
+    notes = add_delays([link for _, link in links], stated, "delay", unit, lambda k: place(file, rows[k][0]))
+    return [Note("assumed", f"the links' delays are in {said}")] * any("delay" in link for _, link in links) + notes
+
+
+def _header(text: str, section: str) -> list[str]:
+    header = re.search(rf"^{section}[ \t]+\d+\s{{1,100}}(label\b.*)", text, re.IGNORECASE | re.MULTILINE)
+    return header[1].lower().split() if header else []
+
+
 def _reorder(text: str, found: dict[str, Rows]) -> list[Note]:
     """Brings the fields to REPETITA's own order, where a section's header gives another."""
     notes: list[Note] = []
     for section, fields in _FIELDS.items():
-        header = re.search(rf"^{section}[ \t]+\d+\s{{1,100}}(label\b.*)", text, re.IGNORECASE | re.MULTILINE)
-        names = header[1].lower().split() if header else []
+        names = _header(text, section)
         if set(fields) <= set(names) and tuple(names[: len(fields)]) != fields:
             order = [*map(names.index, fields), *(k for k, name in enumerate(names) if name not in fields)]
             found[section] = [(line, [[*row, *[""] * len(names)][k] for k in order]) for line, row in found[section]]
@@ -74,7 +99,8 @@ def read_brite(file: str, text: str) -> Reading:
     for line, row in found["edges"]:
         way = {"U": {"duplex": "full"}, "D": {"duplex": "directed"}}.get(row[-1].upper(), {})
         links.append((line, {"id": row[0], "from": row[1], "to": row[2], "capacity": row[5], **way}))
-    notes = [Note("dropped", "the links' lengths and delays; each link has a routing metric of 1")]
+    notes = [Note("dropped", "the links' lengths; each link has a routing metric of 1")]
+    notes += _delays(file, found["edges"], links, 4, 1e-3, "milliseconds, as BRITE writes them")
     return network_reading("brite", file, nodes, links, link_notes=notes)
 
 

@@ -10,6 +10,7 @@ from optnet.io.formats.cells import is_number
 from optnet.io.formats.game_columns import other_columns
 from optnet.io.formats.headers import column_keys, squeezed, traffic_keys
 from optnet.io.formats.table import Table
+from optnet.io.formats.time_columns import delay_limits
 from optnet.io.reading import Traffic, fault
 from optnet.problem.problem import Note
 
@@ -38,6 +39,8 @@ def read_flows(table: Table) -> Traffic:
     numbers = {
         key: values * (own / unit if own and unit and key in rates else 1) for key, (values, own) in found.items()
     }
+    if (limits := delay_limits(table)) is not None:
+        numbers["max_delay"] = limits
     if len(blank := np.flatnonzero(np.isnan(numbers.get("demand", np.zeros(0))))):
         if numbers.keys() == {"demand"} and not texts:
             raise fault(table.file, table.lines[blank[0]], "the demand is missing; write 0 for none")

@@ -2,16 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from optnet.errors import quoted
+from optnet.io.durations import add_delays, time_named
 from optnet.io.formats.graph_directions import direction
 from optnet.io.keys import link_keys_among
 from optnet.io.numbers import parse_amount, parse_number, parse_unit
-from optnet.io.reading import Reading, Record, Traffic, fault, network_reading
+from optnet.io.reading import Reading, Record, Traffic, fault, network_reading, place
 from optnet.io.schema import Shaping
 from optnet.problem.problem import Correction, Note
 
@@ -69,6 +70,19 @@ def lowered(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in own.items() if value != "NaN" or key in _NAMING}
 
 
+def edge_delays(
+    links: Sequence[dict[str, Any]], edges: Sequence[Mapping[Any, Any]], names: Iterable[Any], at: Callable[[int], str]
+) -> tuple[list[Note], list[Any]]:
+    """Gives the links the delays in one of the attributes `names`. Returns notes, and the spellings that were read."""
+    units = {name: named[1] for name in names if (named := time_named(name)) and named[0] == "delay"}
+    if not units:
+        return [], []
+    first = min(units, key=lambda name: str(name).lower() != "delay")
+    taken = [name for name in units if name.lower() == first.lower()]
+    stated = [lowered({name: edge[name] for name in taken if name in edge}).get(first.lower()) for edge in edges]
+    return add_delays(links, stated, first, units[first], at), taken
+
+
 def bears_on_the_answer(name: object) -> bool:
     return any(word in str(name).lower() for word in _BEARING)
 
@@ -99,6 +113,14 @@ class _Edges:
             del self.unused[key]
             for (_, link), (_, stated), present in zip(self.links, edges, own, strict=True):
                 link |= {key: stated[key]} if key in stated and key.lower() in present else {}
+        self._on_delays, taken = edge_delays(
+            [link for _, link in self.links],
+            [stated for _, stated in edges],
+            self.unused,
+            lambda k: f"{place(file, edges[k][0])}: edge number {k + 1}",
+        )
+        for key in taken:
+            del self.unused[key]
         names = [str(link["id"]) for _, link in self.links if "id" in link]
         if len(set(names)) < len(names):  # a multigraph's keys, which start again for each pair of nodes
             for _, link in self.links:
@@ -151,7 +173,7 @@ class _Edges:
         for name, count in (+self._turned_by).items():
             text = f"links whose own `{name}` gives their direction: {count} (--duplex overrides)"
             notes.append(Correction("assumed", text))
-        return notes + unused("the links'", self.unused)
+        return notes + self._on_delays + unused("the links'", self.unused)
 
 
 def _are_lengths(edges: list[dict[str, Any]], name: str) -> bool:

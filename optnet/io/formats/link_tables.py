@@ -10,6 +10,7 @@ from optnet.io.formats.cells import is_missing
 from optnet.io.formats.game_columns import link_columns
 from optnet.io.formats.headers import squeezed
 from optnet.io.formats.table import Table, first_present
+from optnet.io.formats.time_columns import link_delays
 from optnet.io.reading import Record, fault
 from optnet.problem.network import BACK
 from optnet.problem.problem import Note
@@ -40,6 +41,8 @@ def read_links(table: Table) -> tuple[list[Record], float | None]:
     columns: dict[str, Any] = dict(zip(("from", "to"), table.ends(), strict=True))
     unit = _add_capacities(table, columns)
     _add_metric(table, columns)
+    if (delays := link_delays(table)) is not None:
+        columns["delay"] = delays.tolist()
     columns |= link_columns(table)
     if ids := table.ids():
         columns["id"] = ids

@@ -70,6 +70,18 @@ class Table:
     def candidates(self, key: str) -> list[int]:
         return self._candidates.get(key, [])
 
+    def unclaimed(self) -> list[int]:
+        """The columns that have no meaning so far, and that the user did not skip."""
+        return [k for k, meaning in enumerate(self._meanings) if meaning.key is None and meaning.sure != "given"]
+
+    def unit(self, key: str) -> float | None:
+        return self._meanings[self._position[key]].unit
+
+    def parsed(self, key: str, cells: Sequence[str], *, may_be_infinite: bool) -> Floats:
+        """The numbers in `cells`, which are those of this column without their units."""
+        name = self.name(key)
+        return to_numbers(cells, None, self._sheet, lambda k: (self.lines[k], name), may_be_infinite=may_be_infinite)[0]
+
     def choose(self, key: str, position: int) -> None:
         self._position[key] = position
 

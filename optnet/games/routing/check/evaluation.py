@@ -142,7 +142,7 @@ class _EqualCost:
         network, flows = problem.network, problem.flows
         self._problem, self._deadline = problem, deadline
         self._length = np.where(problem.capacity[network.resource] > 0, network.metric, np.inf)
-        free = (np.diff(flows.first_strategy) == 0) & (problem.hop_limit >= len(network.nodes) - 1)
+        free = (np.diff(flows.first_strategy) == 0) & ~problem.is_limited
         free[list(flows.matroid)] = False
         self._groups: list[tuple[Ints, Floats]] = []
         for target in np.unique(flows.target[free]).tolist():

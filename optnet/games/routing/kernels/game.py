@@ -28,6 +28,7 @@ class FlatGame(NamedTuple):
 
 
 def game_of(problem: Problem) -> FlatGame:
+    problem.require_no_delay_limit()
     network, flows = problem.network, problem.flows
     # A player of weight 0 gets nothing and never moves, as does one whose peak is 0.
     weightless = problem.weight == 0

@@ -49,6 +49,7 @@ class Choices(Program):
 
 def choice_model(problem: Problem, *, simple: bool, optional: bool = False, kind: type[Choices] = Choices) -> Model:
     """`simple` rules out cycles beside a path. With `optional`, a flow whose `plays` is 0 takes nothing."""
+    problem.require_no_delay_limit()
     model: Model = kind(name="routing")
     model.problem, model.separators = problem, []
     model.flows = pyo.Set(initialize=list(problem.flow_ids), dimen=1)
