@@ -173,7 +173,13 @@ def max_min() -> None:
 
 def large() -> None:
     for name in "rf1239", "Kdl":
-        for paths, rule in (4, UTILISATION), (4, "throughput"), (4, "proportional"), (None, UTILISATION), (4, "max-min"):
+        for paths, rule in (
+            (4, UTILISATION),
+            (4, "throughput"),
+            (4, "proportional"),
+            (None, UTILISATION),
+            (4, "max-min"),
+        ):
             gap = 1 if rule == "max-min" else 0.01
             own = apart(ours, name, {"candidates": paths}, rule, {"gap": gap, "time_limit": 300})
             met = own["gap"] <= gap and own["seconds"] <= 300 and own["mib"] <= 4096

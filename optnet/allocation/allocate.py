@@ -99,7 +99,7 @@ def allocate(
     found = best_answer(scaled, request, progress and (lambda now: progress(result_of(now, engine))))
     is_stopped = expired(solving_ends) or (request.gap > 0 and shortfall(found[1]) <= request.gap)
     may_try_again = (options["engine"], engine) == ("auto", "native") and problem.flow_count <= _SECOND_TRY_UP_TO
-    if may_try_again and not found[1].is_optimal and not is_stopped:
+    if may_try_again and not sharing.has_unlisted_limits and not found[1].is_optimal and not is_stopped:
         # Minimum rates that exactly fill links which split flows share leave the barrier no interior.
         second = best_answer(scaled, replace(request, engine="cvxpy"))
         if second[1].is_optimal:

@@ -44,7 +44,7 @@ def choose_engine(sharing: Sharing, engine: str, solver: str | None, *, is_warm:
     if not applies or engine == "cvxpy" or solver is not None:
         return "cvxpy"
     # The simplex method answers a small linear program with round numbers and few paths.
-    is_better = is_warm or fairness.has_direct_engine(sharing) or _is_large(sharing)
+    is_better = is_warm or sharing.has_unlisted_limits or fairness.has_direct_engine(sharing) or _is_large(sharing)
     return "native" if engine == "native" or is_better else "cvxpy"
 
 

@@ -157,7 +157,7 @@ class SumOfUtilities(Fairness):
         return not sharing.problem.flows.utility
 
     def has_direct_engine(self, sharing: "Sharing") -> bool:
-        return sharing.utilities.prices_fix_rates
+        return sharing.utilities.prices_fix_rates and not sharing.has_unlisted_limits
 
     def limited(self, sharing: "Sharing", answer: "Allocation", filled: Floats | None) -> "tuple[Allocation, Floats]":
         most = np.where(self._held_flows(sharing, filled), sharing.problem.min_rate, sharing.problem.peak_rate)

@@ -33,9 +33,18 @@ class Sharing:
     def shortest(self) -> Routing:
         return self.allowed if self.allowed.is_single else shortest_routing(self.problem)
 
+    @cached_property
+    def has_unlisted_limits(self) -> bool:
+        """Whether the paths within the flows' hop or delay limits are too many to list."""
+        return bool((self.problem.is_limited & (self.allowed.counts == 0)).any())
+
     def within_limits(self, routing: Routing) -> np.ndarray:
-        """Which of these paths keep to their flows' hop limits."""
-        return np.asarray(routing.lengths <= self.problem.hop_limit[routing.owner])
+        """Which of these paths keep to their flows' hop and delay limits."""
+        problem, owner = self.problem, routing.owner
+        within = routing.lengths <= problem.hop_limit[owner]
+        if np.isfinite(problem.delay_limit).any():
+            within &= routing.matrix.T @ problem.delay <= problem.delay_limit[owner]
+        return np.asarray(within)
 
     @cached_property
     def utilities(self) -> Utilities:

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 import scipy.sparse as sp
 
-from optnet.errors import NotApplicableError, quoted
+from optnet.errors import quoted
 from optnet.limits import give_up_if_late
 from optnet.problem.arrays import Floats, Ints, Route, flattened, offsets, take_rows
 from optnet.problem.limited import cheapest_within
@@ -25,7 +25,7 @@ _TARGETS_AT_ONCE = 256
 class Routing:
     """Flow i has paths `first_path[i]:first_path[i + 1]`; path p has links `entries[first_entry[p]:...]`.
 
-    Among the paths that flows *may* take, a flow with none listed may take any path.
+    Among the paths that flows *may* take, a flow with none listed may take any path within its limits.
     """
 
     links: int
@@ -112,7 +112,10 @@ def listed_routing(problem: Problem) -> Routing:
 
 
 def allowed_routing(problem: Problem, split: bool) -> Routing:
-    """The paths that `allocate` may use: each flow's shortest or, with `split`, all of its own."""
+    """The paths that `allocate` may use: each flow's shortest or, with `split`, all of its own.
+
+    The paths within hop or delay limits are listed, unless they are too many. Then none of them is.
+    """
     if not split:
         return shortest_routing(problem)
     listed = listed_routing(problem)
@@ -125,16 +128,8 @@ def allowed_routing(problem: Problem, split: bool) -> Routing:
         if room < _MAX_LISTED_IN_ALL - _MAX_LISTED_PATHS:
             give_up_if_late(f"{problem.name}: the time ran out while the paths within the {kind} limits were listed")
         paths[flow] = problem.spaces[flow].listed(_MAX_LISTED_PATHS) or []
-        if (room := room - len(paths[flow])) < 0:
-            raise NotApplicableError(
-                f"{problem.name}: the flows have over {_MAX_LISTED_IN_ALL:,} paths within their {kind} limits, too "
-                "many to split over; add --candidates K, or drop the limits"
-            )
-        if not paths[flow]:
-            raise NotApplicableError(
-                f"{problem.about(flow)} has over {_MAX_LISTED_PATHS} paths within its {kind} limit, too many to "
-                "split over; add --candidates K, or drop the limit"
-            )
+        if not paths[flow] or (room := room - len(paths[flow])) < 0:
+            return listed
     return listed.joined(Routing.of(listed.links, paths))[0]
 
 

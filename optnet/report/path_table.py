@@ -44,6 +44,7 @@ def _columns(problem: Problem, paths: UsedPaths) -> dict[str, Any]:
         "nodes": as_cells(ids, start, nodes),
         "rate": rates,
         "share": np.where(np.isnan(rates), 1.0, rates / routing.per_flow(rates)[owner]),
+        "delay": routing.matrix.T @ problem.delay,
         "route": as_cells(problem.link_ids, routing.first_entry, routing.entries),
     }
     if any(labels):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import optnet
-from optnet.errors import InputError
+from optnet.errors import InputError, NotApplicableError
 
 SCALED = ("min-max-utilisation", "max-concurrent")
 RULES = ("throughput", "proportional", "nash", 0.5, 3, "max-min", *SCALED)
@@ -110,6 +110,24 @@ def test_with_no_time_it_still_routes_the_traffic(rule, engine):
         assert result.objective == pytest.approx(optnet.allocate(problem, rule).objective)
     verdict = optnet.verify(problem, result)
     assert verdict.proven, verdict.reasons
+
+
+@pytest.mark.parametrize("rule", ["throughput", "proportional", "max-min", "min-max-utilisation"])
+@pytest.mark.parametrize("seed", [6, 14, 22])
+def test_paths_within_limits_are_priced_in_where_they_are_too_many_to_list(rule, seed, monkeypatch):
+    problem = network(seed, rule)
+    random = np.random.default_rng(seed)
+    problem = problem.edit(delay={link.id: float(random.integers(1, 4)) for link in problem.network.links})
+    slowest = (optnet.allocate(problem, rule).allocation.routing.matrix.T @ problem.delay).max()
+    problem = problem.edit(max_delay=slowest)
+    listed = optnet.allocate(problem, rule, split=True, engine="cvxpy" if rule != "proportional" else "native")
+    monkeypatch.setattr("optnet.problem.routing._MAX_LISTED_PATHS", 1)
+    priced = optnet.allocate(problem, rule, split=True)
+    assert (priced.status, priced.engine) == ("optimal", "native")
+    assert priced.objective == pytest.approx(listed.objective, rel=1e-6)
+    assert optnet.verify(problem, priced).proven
+    with pytest.raises(NotApplicableError, match="too many to list"):
+        optnet.allocate(problem, rule, split=True, engine="cvxpy")
 
 
 def most_for(problem, flow, floors):

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from optnet.allocation.results import Allocation
 from optnet.allocation.sharing import Sharing
+from optnet.errors import NotApplicableError
 from optnet.formulations.convex_model import Quantities
 from optnet.formulations.size import require_small_polytope
 from optnet.problem.arrays import Floats, Route
@@ -31,6 +32,11 @@ class Polytope:
     def __init__(self, sharing: Sharing, scale: Floats) -> None:
         self.sharing, self.scale = sharing, scale
         problem, allowed = sharing.problem, sharing.allowed
+        if sharing.has_unlisted_limits:
+            raise NotApplicableError(
+                f"{problem.name}: the paths within the hop or delay limits are too many to list, as a CVXPY model "
+                "must, and so do minimum rates; add --candidates K, or drop the limits"
+            )
         capacity = problem.capacity
         share: Any = cp.Variable(problem.flow_count, name="share", nonneg=True)
         self.share, share.stands_for = share, Quantities(RATE, problem.flow_ids, scale)

@@ -15,6 +15,7 @@ from optnet.allocation.multipath.paths import Paths, in_halves
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Ints
 
+STEEP = 2  # alphas above this spread the prices over many orders of magnitude
 _MAX_PIVOTS = 12
 _MAX_TRIALS = 12
 
@@ -67,10 +68,16 @@ class Newton:
             change = np.zeros(len(slope))
             # Prices can span many orders of magnitude. Rounding errors of the dear links must not drown the rest.
             pull = np.where(error > min(tolerance, 1e-13), slope, 0.0)
-            change[moving] = _bounded_minimum(self._curvature(moving), pull[moving], -self.price[moving])
+            change[moving] = _bounded_minimum(self._curvature(moving), pull[moving], -self._greatest_fall()[moving])
             share = self._advance(change, float(pull @ change))
             growth = 1 / 4 if share == 1 else 4 if share < 0.3 else 1
             self.damping = min(max(self.damping * growth, 1e-10), 1e3)
+
+    def _greatest_fall(self) -> Floats:
+        """Under a steep utility the line search sees only the dearest links, so no price that matters may crash."""
+        step = self._step
+        matters = (step.alpha > STEEP) & (self.price > 1e-3 * step.capacity / step.softness)
+        return np.where(matters, 0.7 * self.price, self.price)
 
     def _answer_to(self, cost: Floats, guess: Floats) -> Answer:
         step, out = self._step, Answer(np.empty(len(cost)), guess.copy(), np.zeros(len(guess)))

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from optnet.allocation.kernels import sparse, splitting, trees
+from optnet.allocation.limited_paths import cheapest_limited
 from optnet.problem.arrays import Floats, Ints, offsets
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
@@ -104,7 +105,8 @@ class Market:
         self._problem, self._listed = problem, Paths(allowed)
         self.listing = allowed.counts > 0
         """The flows that have a list of paths."""
-        self._free = np.flatnonzero(~self.listing)
+        self._free = np.flatnonzero(~self.listing & ~problem.is_limited)
+        self._limited = np.flatnonzero(~self.listing & problem.is_limited)
         self._targets, self._tree = np.unique(problem.flows.target[self._free], return_inverse=True)
         network = problem.network
         order = np.argsort(network.head, kind="stable")
@@ -114,17 +116,16 @@ class Market:
     def offers(self, price: Floats, nudge: Floats, below: Floats) -> list[Offer]:
         """The cheapest path of each flow that has one below its own limit. The slight `nudge`s break ties."""
         price = np.where(self._problem.capacity > 0, price, np.inf)
-        return [
-            own
-            for own in (*self._listed_offers(price, below), *self._tree_offers(price, nudge, below))
-            if len(own.flows)
-        ]
+        unlisted = *self._tree_offers(price, nudge, below), *self._limited_offers(price, nudge, below)
+        return [own for own in (*self._listed_offers(price, below), *unlisted) if len(own.flows)]
 
     def least_costs(self, price: Floats) -> Floats:
         price = np.where(self._problem.capacity > 0, price, np.inf)
         least = np.array(self._listed.routing.least_per_flow(self._listed.costs(price)))
         for flows, tree, source, grown in self._trees(price, np.zeros(len(price))):
             least[flows] = grown.cost[tree, source]
+        if len(self._limited):
+            least[self._limited] = cheapest_limited(self._problem, self._limited, price)[0]
         return least
 
     def _listed_offers(self, price: Floats, below: Floats) -> Iterator[Offer]:
@@ -134,6 +135,13 @@ class Market:
         cost = self._listed.costs(price)
         cheaper = np.flatnonzero(cost < below[listed.owner])
         yield Offer(listed.owner[cheaper], cost[cheaper], listed.first_entry, listed.entries, cheaper)
+
+    def _limited_offers(self, price: Floats, nudge: Floats, below: Floats) -> Iterator[Offer]:
+        if len(flows := self._limited[below[self._limited] > -np.inf]):
+            found = cheapest_limited(self._problem, flows, price + nudge)[1]
+            cost = np.where(found.lengths > 0, Paths(found).costs(price), np.inf)
+            cheaper = np.flatnonzero(cost < below[flows])
+            yield Offer(flows[cheaper], cost[cheaper], found.first_entry, found.entries, cheaper)
 
     def _trees(self, price: Floats, nudge: Floats) -> Iterator[tuple[Ints, Ints, Ints, trees.Trees]]:
         """A few trees at a time, with the flows that follow them: each one's position, tree and source."""

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from optnet.allocation.kernels.splitting import Terms
-from optnet.allocation.multipath.newton import Newton, Step
+from optnet.allocation.multipath.newton import STEEP, Newton, Step
 from optnet.allocation.multipath.paths import Market, Paths, merged
 from optnet.allocation.results import Allocation
 from optnet.limits import expired
@@ -61,7 +61,7 @@ class Proximal:
         self._least_error, self._fruitless = math.inf, 0
         self.error = math.inf
         """About the largest relative fault in the conditions of optimality."""
-        self._has_traded = False
+        self._has_traded, self._effort = False, 3 if alpha > STEEP else 1
 
     def allocation(self) -> Allocation:
         used = np.flatnonzero(self._path_rates > 0)
@@ -83,14 +83,14 @@ class Proximal:
                 self._has_traded = True
             newton = Newton(self._next_step(), self._rates, self._damping)
             tolerance = max(min(self.error, 1) / 100, 1e-13, self._boldness * 2e-16)
-            is_solved = newton.run(tolerance, _NEWTON_ITERATIONS, deadline)
+            is_solved = newton.run(tolerance, _NEWTON_ITERATIONS * self._effort, deadline)
             moved, of_links = self._accept(newton)
             saving = self._trade()
         self.error = float(np.max([moved / self._boldness, of_links, saving]))
         if self.error < 0.9 * self._least_error:
             self._least_error, self._fruitless = self.error, 0
         self._fruitless += 1 if self.error > 1e-9 else 10
-        self._adapt(newton.iterations if is_solved else math.inf, moved, saving)
+        self._adapt(newton.iterations / self._effort if is_solved else math.inf, moved, saving)
 
     def _next_step(self) -> Step:
         softness = self._stretch * self._capacity / self._link_scale
