@@ -55,6 +55,8 @@ from optnet.results.games import Interval as Interval
 from optnet.results.games import OptimumResult as OptimumResult
 from optnet.results.games import SimulationResult as SimulationResult
 from optnet.results.status import Status as Status
+from optnet.scenarios.result import WhatIfResult as WhatIfResult
+from optnet.scenarios.what_if import what_if as what_if
 from optnet.studies.baselines import Proposal as Proposal
 from optnet.studies.compare import compare as compare
 from optnet.studies.comparison import Comparison as Comparison

@@ -15,7 +15,7 @@ from optnet.errors import InputError, OptnetError
 
 
 def main() -> None:
-    from optnet.cli import allocation, benchmarking, evaluation, problems, routing, simulation  # noqa: F401  (they register their commands)
+    from optnet.cli import allocation, benchmarking, evaluation, problems, routing, scenarios, simulation  # noqa: F401  (they register their commands)
 
     atexit.register(gc.freeze)  # spares the exit a search for garbage among all the libraries
     if "--json" in sys.argv:

@@ -95,6 +95,11 @@ def read_sources(
     return with_matched_nodes(reading)
 
 
+def read_traffic(source: str, flow_columns: Any = None) -> Reading:
+    """A file as --flows reads it, before it is joined with a network."""
+    return _read(source, Path(), 0, parse_columns("--flow-columns", flow_columns), as_traffic=True)
+
+
 def _one_file(flows: Any) -> str | None:
     files = list(flows) if isinstance(flows, list | tuple) else [flows] * (flows is not None)
     if not all(isinstance(file, str | os.PathLike) for file in files):

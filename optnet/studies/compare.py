@@ -1,16 +1,14 @@
 """`compare`: how good is this heuristic?"""
 
 import hashlib
-import numbers
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from itertools import islice
 from typing import Any, Unpack
 
 from optnet.allocation.sharing import Sharing
-from optnet.errors import InputError, quoted, require_choice, require_count
+from optnet.errors import InputError, require_choice, require_count
 from optnet.generators.families import Instance
 from optnet.io.sources import FileOptions, ProblemSource
 from optnet.limits import abandon, stopped_by_interrupt
@@ -18,7 +16,6 @@ from optnet.problem.problem import Problem
 from optnet.problem.provenance import record_of
 from optnet.results.common import finite
 from optnet.signatures import public
-from optnet.solvers.process import available_cores
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 from optnet.studies.comparison import Comparison, columns_of, measure_for
 from optnet.studies.sampling import Row
@@ -26,17 +23,14 @@ from optnet.studies.scores.criterion import criterion_of
 from optnet.studies.scores.gaps import gaps_of
 from optnet.studies.scores.measures import Measure
 from optnet.studies.summaries import reference_label
-from optnet.studies.sweeps.cluster import DEFAULT_WAIT, run_on_cluster
 from optnet.studies.sweeps.heuristics import DEFAULT, Heuristic, HeuristicSource
 from optnet.studies.sweeps.instances import identity, listed_for_sweep, sampling_of
 from optnet.studies.sweeps.jobs import Reference, Run
-from optnet.studies.sweeps.running import run_locally
-from optnet.studies.sweeps.store import Job, Store
+from optnet.studies.sweeps.store import Store
+from optnet.studies.sweeps.sweep import Sweep, runner
 from optnet.studies.units import units_of
 
 MAX_ROWS = 1_000_000
-_MAX_WORKERS = 64
-Runner = Callable[..., None]
 Heuristics = HeuristicSource | Sequence[HeuristicSource] | Mapping[str, HeuristicSource]
 
 
@@ -87,7 +81,7 @@ def compare(
         raise InputError("give heuristics or heuristic, not both")
     if not keep_answers and fairness is None:
         raise InputError("--no-keep-answers applies only with --fairness; without it, no answers are kept")
-    started, seconds, run_all = time.monotonic(), seconds_allowed(time_limit), _runner(workers, scheduler, wait)
+    started, seconds, run_all = time.monotonic(), seconds_allowed(time_limit), runner(workers, scheduler, wait)
     chosen, drawn = _heuristics(heuristics or heuristic or DEFAULT), _seeds(seeds, seed)
     criterion, measure = criterion_of(fairness, against, split, utility, keep_answers), measure_for(fairness)
     with stopped_by_interrupt(abandon):
@@ -97,7 +91,7 @@ def compare(
                 Sharing(instance.for_seed(drawn[0]).problem(), criterion.fairness)
     cases = [(instance.for_seed(own), own) for instance in listed for own in drawn]
     runs = [Run(instance, one, own, seconds, criterion) for instance, own in cases for one in chosen]
-    sweep = _Sweep(Store(store), run_all, progress)
+    sweep = Sweep(Store(store), run_all, progress)
 
     def reference_of(run: Run) -> Reference | None:
         kind = reference != "none" and sweep.outcomes[run.key].get("reference")
@@ -135,50 +129,6 @@ def compare(
         units={instance.name: units_of(instance, measure) for instance in listed},
         **(_evidence(done, sweep.outcomes) if criterion and criterion.keeps_answers else {}),
     )
-
-
-class _Sweep:
-    """The outcomes so far, from the store or from running."""
-
-    def __init__(self, store: Store, run_all: Runner, progress: Callable[[int, int], None] | None) -> None:
-        self._store, self._run_all, self._progress = store, run_all, progress
-        self.outcomes: dict[str, Row] = {}
-        self.is_cut_short = False
-
-    def finish(self, jobs: Sequence[Job]) -> None:
-        distinct = {job.key: job for job in jobs}
-        self.outcomes |= {key: found for key, job in distinct.items() if (found := self._store.find(job))}
-        missing, before = [job for key, job in distinct.items() if key not in self.outcomes], len(self.outcomes)
-
-        def keep(job: Job, outcome: Row) -> None:
-            self._store.keep(job, outcome)
-            self.outcomes[job.key] = outcome
-            if self._progress is not None:
-                self._progress(len(self.outcomes) - before, len(missing))
-
-        try:
-            if missing and not self.is_cut_short:
-                self._run_all(missing, keep=keep)
-        except KeyboardInterrupt:
-            self.is_cut_short = True
-        self.is_cut_short |= len(self.outcomes) < before + len(missing)
-
-
-def _runner(workers: int | None, scheduler: str | None, wait: float | None) -> Runner:
-    if scheduler is None:
-        if wait is not None:
-            raise InputError("--wait is for a cluster's workers; give --scheduler too")
-        require_count("--workers", workers := available_cores() if workers is None else workers, 1)
-        if workers > (most := max(_MAX_WORKERS, 4 * available_cores())):
-            raise InputError(f"--workers is at most {most} here, since each is a process with its own memory")
-        return partial(run_locally, workers=workers)
-    if workers is not None:
-        raise InputError("--workers counts local processes, and a cluster has its own; give it or --scheduler")
-    if not isinstance(scheduler, str) or not scheduler.strip():
-        raise InputError(f"--scheduler must be an address, such as tcp://HOST:8786, not {quoted(scheduler)}")
-    if wait is not None and not (isinstance(wait, numbers.Real) and wait >= 0):
-        raise InputError(f"--wait must be a number of seconds, 0 or more, not {quoted(wait)}")
-    return partial(run_on_cluster, address=scheduler, wait=DEFAULT_WAIT if wait is None else wait)
 
 
 def _heuristics(given: Any) -> list[Heuristic]:

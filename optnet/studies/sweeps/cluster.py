@@ -10,7 +10,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import cloudpickle
@@ -19,16 +18,17 @@ from optnet.errors import InputError, OptnetError, SolverError
 from optnet.limits import abandon, interrupted, stopped_by_interrupt
 from optnet.studies.sampling import Row
 from optnet.studies.sweeps.heuristics import Heuristic
-from optnet.studies.sweeps.jobs import PASSING, Run, Worker, failed
-from optnet.studies.sweeps.store import Job
+from optnet.studies.sweeps.jobs import Run, Worker
+from optnet.studies.sweeps.worker import PASSING, BaseWorker, Job
 
 DEFAULT_WAIT = 20.0
 _ANSWER_SECONDS = 15.0
 _QUEUED = 2000  # jobs at the scheduler: enough for a cluster that grows with its backlog
+_QUEUED_BYTES = 1 << 28
 _log = logging.getLogger(__name__)
 
 # On a Dask worker. It outlives a sweep, so each sweep gets processes of its own, one for each thread.
-_pools: dict[str, dict[int, Worker]] = {}
+_pools: dict[str, dict[int, BaseWorker]] = {}
 _MAX_POOLS = 8  # a sweep whose client was killed never says that it has ended
 _ended: deque[str] = deque(maxlen=100)
 _lock = threading.Lock()
@@ -38,16 +38,19 @@ def run_on_cluster(
     jobs: Sequence[Job], address: str, keep: Callable[[Job, Row], None], wait: float = DEFAULT_WAIT
 ) -> None:
     """It fails once the cluster has had no worker for `wait` seconds."""
-    sweep, running = uuid.uuid4().hex, dict[Any, Job]()
+    sweep, running, largest = uuid.uuid4().hex, dict[Any, Job](), 1
     with _connected(address) as client:
         watch, waiting = _Watch(client, address, wait), _with_all_modules(jobs)
         try:
             while not interrupted():
                 watch.look()
-                room = max(_QUEUED, 4 * watch.threads) - len(running)
-                for job in islice(waiting, min(max(room, 0), 100)):
+                for _ in range(100):
+                    room = max(min(_QUEUED, _QUEUED_BYTES // largest), 4 * watch.threads, 1)
+                    if len(running) >= room or (job := next(waiting, None)) is None:
+                        break
                     # As bytes, which the scheduler passes on without importing what they name.
-                    running[client.submit(_do, sweep, cloudpickle.dumps(job), pure=False)] = job
+                    largest = max(largest, len(pickled := cloudpickle.dumps(job)))
+                    running[client.submit(_do, sweep, pickled, pure=False)] = job
                 if not running:
                     return
                 if not (done := [future for future in running if future.done()]):
@@ -155,7 +158,7 @@ def _outcome(future: Any, job: Job, watch: _Watch) -> Row | None:
     try:
         outcome: Row = future.result(timeout=2)
     except KilledWorker:
-        return failed(job, "crashed", "each Dask worker that took this job died") | PASSING
+        return job.failed("crashed", "each Dask worker that took this job died") | PASSING
     except OptnetError:
         raise
     except Exception as error:
@@ -170,16 +173,17 @@ def _outcome(future: Any, job: Job, watch: _Watch) -> Row | None:
     return outcome
 
 
-def _do(sweep: str, job: bytes) -> Row:
+def _do(sweep: str, pickled: bytes) -> Row:
+    job: Job = pickle.loads(pickled)
     with _lock:
         if sweep in _ended:
             return {}
-        worker = _pools.setdefault(sweep, {}).setdefault(threading.get_ident(), Worker())
+        worker = _pools.setdefault(sweep, {}).setdefault(threading.get_ident(), job.new_worker())
         _pools[sweep] = _pools.pop(sweep)  # the one in longest disuse comes first
         if len(_pools) > _MAX_POOLS:
             for idle in _pools.pop(next(iter(_pools))).values():
                 idle.retire()
-    return worker.do(pickle.loads(job))
+    return worker.do(job)
 
 
 def _end(sweep: str) -> None:

@@ -1,9 +1,7 @@
-"""The jobs of a sweep, and the worker process that does them. A crash or a hang costs only that process."""
+"""The jobs of a comparison, and how a worker does them."""
 
-import contextlib
 import math
 import threading
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -17,10 +15,9 @@ from optnet.games.routing.approximations import rounded_relaxation
 from optnet.games.routing.optimum import optimum
 from optnet.games.routing.search.warmup import load_first_kernel
 from optnet.generators.families import Instance, generate
-from optnet.limits import OutOfTime, compiling, deadline_after, expired, interrupted, seconds_left
+from optnet.limits import OutOfTime, deadline_after, interrupted, seconds_left
 from optnet.problem.problem import Problem
 from optnet.results.common import finite
-from optnet.solvers.process import Child
 from optnet.solvers.stopwatch import work_clock
 from optnet.studies.sampling import Row
 from optnet.studies.scores.criterion import Criterion
@@ -29,9 +26,8 @@ from optnet.studies.sweeps.heuristics import Heuristic, seeded
 from optnet.studies.sweeps.inputs import Inputs
 from optnet.studies.sweeps.loading import Loaded
 from optnet.studies.sweeps.scoring import score
+from optnet.studies.sweeps.worker import PASSING, BaseWorker
 
-PASSING = {"is_passing": True}
-"""Marks an outcome that tells of this machine or this moment, and not of the job. No store keeps it."""
 _EXTRA_SECONDS = 60.0
 """Loading the user's file and checking an answer are not the heuristic's time, but they may hang too."""
 _held: dict[str, Any] = {}  # in a worker process: its current instance, and the answer that awaits its check
@@ -63,6 +59,16 @@ class Run:
     def _key(self, instance: str, version: str) -> str:
         return f"{instance} {self.heuristic.name} {version} {self.seed} {self.seconds}"
 
+    @property
+    def batch(self) -> str:
+        return self.instance.key
+
+    def new_worker(self) -> "Worker":
+        return Worker()
+
+    def failed(self, status: str, message: str) -> Row:
+        return failed(self, status, message)
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -84,6 +90,16 @@ class Reference:
     def former_key(self) -> str | None:
         return None if self.exact or self.criterion else f"{self.instance.key} optimum {self.kind} bound"
 
+    @property
+    def batch(self) -> str:
+        return self.instance.key
+
+    def new_worker(self) -> "Worker":
+        return Worker()
+
+    def failed(self, status: str, message: str) -> Row:
+        return failed(self, status, message)
+
 
 def failed(job: Run | Reference, status: str, message: str) -> Row:
     if isinstance(job, Run):
@@ -91,31 +107,11 @@ def failed(job: Run | Reference, status: str, message: str) -> Row:
     return {"optimum": None, "optimum_status": f"{status}: {message}"}
 
 
-class Worker:
+class Worker(BaseWorker):
     def __init__(self) -> None:
-        self._child: Child | None = None
+        super().__init__()
         self._instance: tuple[str, str] | None = None
-        self._prepared: set[object] = set()
         self._unloadable: dict[str, Row] = {}
-        self._is_retired, self._busy = False, threading.Lock()
-        self._has_deadline = False
-
-    def do(self, job: Run | Reference, deadline: float = math.inf) -> Row:
-        """Its outcome. One that Ctrl-C, `retire` or `deadline` may have cut short is marked as passing."""
-        with self._busy:
-            self._has_deadline = deadline < math.inf
-            outcome = self._do(job, deadline)
-        if self._is_retired:
-            self.retire()
-        return outcome | PASSING if self._is_retired or expired(deadline) else outcome
-
-    def retire(self) -> None:
-        """End its job and its process, for good. Safe from any thread."""
-        self._is_retired = True
-        self.stop()
-        if self._busy.acquire(blocking=False):
-            self.close()
-            self._busy.release()
 
     def _do(self, job: Run | Reference, deadline: float) -> Row:
         try:
@@ -173,42 +169,9 @@ class Worker:
             found = self._call(job.seconds + max(1, job.seconds / 10), _reference, job.seconds, *question)
         return found or failed(job, "timeout", f"no bound within {job.seconds:g} s") | PASSING
 
-    def _once(self, step: object, seconds: float, function: Any, *arguments: Any) -> Row | None:
-        """A step that each process needs once. Empty if it went well."""
-        if (found := {} if step in self._prepared else self._call(seconds, function, *arguments)) == {}:
-            self._prepared.add(step)
-        return found
-
-    def _call(self, seconds: float, function: Any, *arguments: Any) -> Row | None:
-        """None if the time ran out. After that, or an error, the next call starts a new process."""
-        if interrupted() or self._is_retired:
-            return None
-        child = self._child = self._child or Child()
-        if self._is_retired:  # meanwhile, when there was no process to stop
-            child.stop()
-        found: list[Row] = []
-        try:
-            child.start(function, *arguments)
-            found = list(child.results(time.monotonic() + seconds, reuse=True, patience=self._waiting))
-        finally:
-            if not found or child.is_stopped:
-                self.close()
-        return found[0] if found and self._child else None
-
-    def _waiting(self, compiles: bool) -> contextlib.AbstractContextManager[None]:
-        """What its process compiles counts towards the caller's deadline no more than towards the job's."""
-        return compiling() if compiles and self._has_deadline else contextlib.nullcontext()
-
     def close(self) -> None:
-        if self._child is not None:
-            self._child.close()
-        self._child = self._instance = None
-        self._prepared.clear()
-
-    def stop(self) -> None:
-        """Safe from any thread."""
-        if (child := self._child) is not None:
-            child.stop()
+        super().close()
+        self._instance = None
 
 
 def do_on_this_thread(job: Run | Reference) -> Row:

@@ -6,20 +6,18 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import groupby
 
 from optnet.limits import interrupted
-from optnet.studies.sampling import Row
-from optnet.studies.sweeps.jobs import Worker
-from optnet.studies.sweeps.store import Job
+from optnet.studies.sweeps.worker import BaseWorker, Job, Row
 
 _POLL_SECONDS = 0.1
 
 
 def run_locally(jobs: Sequence[Job], workers: int, keep: Callable[[Job, Row], None]) -> None:
     """Jobs on one instance go to one worker, which then builds it once, unless that would leave workers idle."""
-    batches = [list(batch) for _, batch in groupby(jobs, key=lambda job: job.instance.key)]
+    batches = [list(batch) for _, batch in groupby(jobs, key=lambda job: job.batch)]
     pending = iter(batches if len(batches) >= 4 * workers else [[job] for job in jobs])
-    pool, over = [Worker() for _ in range(min(workers, len(jobs)))], threading.Event()
+    pool, over = [job.new_worker() for job in jobs[:workers]], threading.Event()
 
-    def work(worker: Worker) -> None:
+    def work(worker: BaseWorker) -> None:
         for job in (job for batch in pending for job in batch):
             outcome = worker.do(job)
             if over.is_set() or interrupted():

@@ -8,11 +8,9 @@ from functools import cache
 from pathlib import Path
 
 from optnet.errors import InputError
-from optnet.studies.sampling import Row
 from optnet.studies.sweeps.inputs import digest_of
-from optnet.studies.sweeps.jobs import Reference, Run
+from optnet.studies.sweeps.worker import Job, Row
 
-Job = Run | Reference
 _OPENING = b'{"format": "optnet-sweep/1"}'
 
 

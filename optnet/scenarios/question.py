@@ -1,0 +1,89 @@
+"""The commands that can be asked, their options, and the one figure that a row takes from each result."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+from optnet.allocation.allocate import allocate
+from optnet.allocation.rules import Fairness, LeastUtilisation
+from optnet.api.games import anarchy, equilibrium
+from optnet.api.oracles import evaluate
+from optnet.errors import InputError, require_choice
+from optnet.results.common import Result, finite
+from optnet.signatures import require_known
+
+ASKS = ("allocate", "anarchy", "equilibrium", "evaluate")
+OF_ONE_RESULT = ("explain", "proof", "regrets", "samples")
+"""These add to a full result, and no row would show them."""
+
+
+class Measure(NamedTuple):
+    """What a row's `value` is."""
+
+    name: str
+    more_is_better: bool
+    is_share: bool = False
+    unit: float | None = None
+
+
+def function_of(ask: str) -> Callable[..., Any]:
+    functions: list[Callable[..., Any]] = [allocate, anarchy, equilibrium, evaluate]
+    return functions[ASKS.index(ask)]
+
+
+@cache
+def options_of(ask: str) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(function_of(ask)).parameters
+    return {name: one for name, one in parameters.items() if name not in ("problem", "progress")}
+
+
+def checked_options(ask: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """None leaves an option at its default, except that it lifts the time limit."""
+    require_choice("--ask", ask, ASKS)
+    given = {name: value for name, value in options.items() if value is not None or name == "time_limit"}
+    require_known(given, options_of(ask), f"--ask {ask}")
+    for name in OF_ONE_RESULT:
+        if name in given or name in given.get("game_options", ()):
+            raise InputError(
+                f"--{name} is about one result, and no row would show it; "
+                f"give it to `{ask}` on one scenario, or to `result_of` in Python"
+            )
+    return given
+
+
+def figures_of(ask: str, result: Any) -> dict[str, Any]:
+    """Part of a row."""
+    value, bound, more = None, None, dict[str, Any]()
+    if ask == "allocate":
+        value, bound = result.objective, result.bound
+        if getattr(result, "unit", 1) != 1:
+            more["message"] = f"the objective is for rates in units of {result.unit:g}"
+    elif ask == "anarchy":
+        value, bound = result.poa.lower, result.poa.upper
+    elif ask == "equilibrium":
+        value = getattr(result, "cost", result.total)
+    else:
+        value, more["total"] = result.max_utilisation, finite(result.total)
+    return {"status": str(result.status), "value": finite(value), "bound": finite(bound), **more}
+
+
+def measure_of(ask: str, result: Result) -> Measure:
+    problem = result.problem
+    if ask == "anarchy":
+        return Measure("price of anarchy", False)
+    if ask == "evaluate":
+        return Measure("highest utilisation", False, True)
+    if ask == "equilibrium":
+        if hasattr(result, "cost"):
+            return Measure("total cost", False)
+        if hasattr(result, "latencies"):
+            return Measure("total latency", False)
+        return Measure("total rate", True, unit=problem.unit)
+    rule = Fairness.parse(result.options["fairness"])
+    if isinstance(rule, LeastUtilisation):
+        return Measure("highest utilisation", False, True)
+    if rule.scales_demands:
+        return Measure("share of the demands", True, True)
+    is_rate = rule.objective_is == "rate" and (problem.weight == 1).all() and not problem.flows.utility
+    return Measure("objective", True, unit=problem.unit if is_rate else None)

@@ -1,0 +1,119 @@
+"""A what-if study as people read it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from optnet.problem.network import BACK
+from optnet.results.ends import name_at
+from optnet.results.figures import at_least, at_most, meets, percent, rate
+from optnet.results.showing import TextTable, counted
+from optnet.studies.sweeps.worker import Row
+
+if TYPE_CHECKING:
+    from optnet.scenarios.result import WhatIfResult
+
+_PRINTED_ROWS = 19  # and the base
+
+
+def value_text(result: "WhatIfResult", value: float | None) -> str:
+    return percent(value) if result.measure.is_share else rate(value, result.measure.unit)
+
+
+def lost_text(result: "WhatIfResult", row: Row) -> str:
+    flows = counted(row["lost_flows"], "flow")
+    return (
+        f"{rate(row['lost'], result.problem.unit)} in {flows}" if row["lost"] else flows if row["lost_flows"] else "-"
+    )
+
+
+def in_reading_order(result: "WhatIfResult") -> tuple[list[Row], str]:
+    """Of upgrades, one looks for the best."""
+    if result.kind != "upgrades":
+        return result.rows, "the worst"
+    sign = -1 if result.measure.more_is_better else 1
+    valued = [row for row in result.rows if row["value"] is not None]
+    valued.sort(key=lambda row: (sign * float(f"{row['value']:.7g}"), -float(f"{row.get('total') or 0:.7g}")))
+    return valued + [row for row in result.rows if row["value"] is None], "the best"
+
+
+def leading_rows(result: "WhatIfResult", limit: int) -> list[Row]:
+    """The first rows, except that a network's many bridges do not crowd out its worst overloads."""
+    rows = in_reading_order(result)[0]
+    whole = [row for row in rows if not row["lost_flows"]]
+    losing = [row for row in rows if row["lost_flows"]][: max(limit - len(whole), limit // 2)]
+    return (losing + whole)[:limit]
+
+
+def ends_text(result: "WhatIfResult", row: Row) -> str:
+    """Nothing for links that are named after their ends."""
+    network, ends = result.problem.network, dict[frozenset[int], str]()
+    for name in row["links"]:
+        for arc in network.arcs_of[network.resource_index[name]][:1]:
+            tail, head, _ = network.arcs[arc]
+            names = name_at(network, tail), name_at(network, head)
+            if name.partition("#")[0].removesuffix(BACK) not in ("-".join(names), "-".join(names[::-1])):
+                ends.setdefault(frozenset((tail, head)), " - ".join(names))
+    return "; ".join(ends.values())
+
+
+def table(result: "WhatIfResult", limit: int) -> tuple[list[str], list[list[str]]]:
+    """The base, then the first rows. A column that says nothing about them is left out."""
+    rows = ([result.base] if result.base else []) + leading_rows(result, limit)
+    columns = {
+        "Scenario": [row["scenario"] for row in rows],
+        "Between": [ends_text(result, row) for row in rows],
+        result.measure.name.capitalize(): [value_text(result, row["value"]) for row in rows],
+        "Change" + " (points)" * result.measure.is_share: [_change(result, row) for row in rows],
+        "Bound": [_bound(result, row) for row in rows],
+        "Total": [
+            rate(row.get("total"), result.problem.unit) for row in rows if result.options.get("sharing") != "demand"
+        ],
+        "Lost": [lost_text(result, row) for row in rows],
+        "Status": [row["status"] for row in rows],
+    }
+    shown = {name: cells for name, cells in columns.items() if set(cells) - {"", "-"}}
+    return list(shown), list(map(list, zip(*shown.values(), strict=True)))
+
+
+def summary(result: "WhatIfResult") -> Iterator[str]:
+    rows, name = result.rows, result.measure.name
+    undone = f"; interrupted with {result.missing:,} still to do" * bool(result.missing)
+    derived = sum(row["derived"] for row in rows)
+    yield counted(len(rows), "scenario") + f", {derived} of them derived from the base" * bool(derived) + undone
+    if cut := sum(bool(row["lost_flows"]) for row in rows):
+        yield f"Traffic is cut off in {cut} of them; there the {name} is for the flows that are left"
+    ordered, first = in_reading_order(result)
+    for row in [row for row in ordered if row["value"] is not None and not row["lost_flows"]][:1]:
+        against = f", against {value_text(result, base)} in the base" if (base := result.base_value) is not None else ""
+        which = first.capitalize() + " that loses nothing" * bool(cut)
+        yield f"{which}: {row['scenario']}, with {name} {value_text(result, row['value'])}{against}"
+
+
+def text(result: "WhatIfResult") -> Iterator[str | TextTable]:
+    yield TextTable(*table(result, _PRINTED_ROWS))
+    if (more := len(result.rows) - _PRINTED_ROWS) > 0:
+        listed = sum(bool(row["lost_flows"]) for row in leading_rows(result, _PRINTED_ROWS))
+        losing = sum(bool(row["lost_flows"]) for row in result.rows) - listed
+        order = f"{in_reading_order(result)[1]} first" + f"; {losing} of them cut traffic off" * bool(losing)
+        yield f"... and {more} more ({order}); --json has them all"
+    yield ""
+    # A line break in a user's name must not start a line of ours.
+    yield from (line.replace("\n", "\\n") for line in summary(result))
+
+
+def _change(result: "WhatIfResult", row: Row) -> str:
+    value, base = row["value"], result.base_value
+    if row is result.base or value is None or base is None or meets(value, base):
+        return "-"
+    return "+-"[value < base] + value_text(result, abs(value - base)).removesuffix(" %")
+
+
+def _bound(result: "WhatIfResult", row: Row) -> str:
+    """Only one that is open, rounded so that it still holds."""
+    value, bound = row["value"], row["bound"]
+    if value is None or bound is None or meets(value, bound) or row["status"] == "optimal":
+        return "-"
+    side, words = (at_most, "at most") if bound > value else (at_least, "at least")
+    if result.measure.is_share:
+        return f"{words} {side(100 * bound, None, 100 * value)} %"
+    return f"{words} {side(bound, result.measure.unit, value)}"
