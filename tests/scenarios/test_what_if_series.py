@@ -52,6 +52,8 @@ def test_a_matrix_a_line(write, text):
         ("0 1 1 1 0 1 1 1 0\n0 nan 1 1 0 1 1 1 0", "line 2: number 2: must be a number, not NaN"),
         ("0 1G 1 1 0 1 1 1 0", "line 1: number 2: give a plain number"),
         ("0 1 1 1 0 1 1 1\n0 1 1 1 0 1 1 1 0", "line 1: the network has 3 nodes, so each line needs 9 numbers"),
+        ("0;2,5;1;1;0;1;1;1;0\n0;18.653;1;1;0;1;1;1;0", "line 2: '18.653' is ambiguous"),
+        ("0;" + "18,653;" * 8, "line 1: number 2: '18,653' is ambiguous"),
         ("0 0 0 0 0 0 0 0 0", "every matrix is all zeros"),
         ("source,target,demand\n1,7,1", "line 2: unknown node '7'"),
     ],

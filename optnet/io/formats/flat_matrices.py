@@ -2,18 +2,22 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from optnet.io.numbers import Rate, parse_amount, parse_number
+from optnet.errors import quoted
+from optnet.io.numbers import Rate, parse_amount
 from optnet.io.reading import fault
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note
 
 _LOOKED_AT = 20  # lines
 _SHORTEST_SIGN = 9  # numbers on a line; fewer may be a list of flows
+_NUMBER = re.compile(r"[+-]?[\d.,][\d.,_ ']*([eE][+-]?\d+)?")
+_DECIMAL_COMMA, _POINT_OF_THOUSANDS = re.compile(r",\d+$"), re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
 def read_flat_matrices(file: str, text: str, nodes: int) -> tuple[dict[int, Floats], list[Note]] | None:
@@ -31,6 +35,7 @@ def read_flat_matrices(file: str, text: str, nodes: int) -> tuple[dict[int, Floa
         rows.pop(0)
     if not rows:
         raise fault(file, first, "there is no matrix below this heading")
+    _refuse_two_marks(file, rows)
     matrices = {line: _matrix(file, line, cells, nodes) for line, cells in rows}
     above = sum(line < rows[0][0] for line, _ in opening)
     return matrices, [Note("dropped", f"lines above the first matrix: {above}")] * bool(above)
@@ -57,14 +62,17 @@ def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
 
 def _are_numbers(cells: list[str], least: int) -> bool:
     """Whether there are so many, but for a few faulty ones."""
-    count = 0
-    for cell in cells if len(cells) >= least else ():
-        try:
-            parse_number(cell)
-            count += 1
-        except ValueError:
-            pass
-    return count > 0.7 * len(cells)
+    return len(cells) >= least and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > 0.7 * len(cells)
+
+
+def _refuse_two_marks(file: str, rows: list[tuple[int, list[str]]]) -> None:
+    """Beside 2,5 the point of 18.653 may mark thousands."""
+    if not any(_DECIMAL_COMMA.search(cell) for _, cells in rows for cell in cells if "," in cell):
+        return
+    for line, cells in rows:
+        for cell in filter(_POINT_OF_THOUSANDS.fullmatch, cells):
+            advice = f"write {cell.replace('.', '')} or {cell.replace('.', ',')}0"
+            raise fault(file, line, f"{quoted(cell)} is ambiguous in a file with decimal commas; {advice}")
 
 
 def _matrix(file: str, line: int, cells: list[str], nodes: int) -> Floats:
