@@ -10,13 +10,20 @@ from optnet.allocation.certificate import certify
 from optnet.allocation.results import AllocationResult
 from optnet.allocation.rules import Fairness, LeastUtilisation
 from optnet.allocation.sharing import Sharing
+from optnet.problem.arrays import Ints
 from optnet.problem.problem import Problem
 from optnet.problem.routing import shortest_routing
 from optnet.registry import DEFAULT_GAME
 from optnet.results.common import Result, finite
 from optnet.results.evaluation import EvaluationResult
+from optnet.scenarios.detours import have_detours
 from optnet.scenarios.scenario import Scenario
 from optnet.studies.sweeps.worker import Row
+
+_ALLOWED_FOR = (
+    *("ids", "source", "target", "max_hops", "first_strategy", "first_entry", "entries", "start"),
+    *("weight", "min_rate", "peak_rate", "demand", "utility"),
+)
 
 
 def derived(base: Result, scenario: Scenario, problem: Problem) -> Row | None:
@@ -25,26 +32,44 @@ def derived(base: Result, scenario: Scenario, problem: Problem) -> Row | None:
         return None
     if isinstance(base, EvaluationResult):
         return _of_given_loads(base, scenario, problem)
-    if not isinstance(base, AllocationResult) or base.status != "optimal" or base.unit != 1:
+    if not isinstance(base, AllocationResult) or base.unit != 1 or _has_other_keys(problem):
         return None
+    if base.status != "optimal" and not (base.status == "bounded" and base.gap <= base.options.get("gap", -1)):
+        return None  # a base that ran out of time says less than a scenario's own run may
     if scenario.kind == "upgrades":
         return _of_upgrade(base, problem)
     return _of_scale(base, scenario.factor) if scenario.kind == "scales" else _of_failure(base, problem)
 
 
 def _of_failure(base: AllocationResult, problem: Problem) -> Row | None:
-    """Removing links only removes choices. If the optimum puts nothing on them, it still fits, and its bound holds.
+    """Removing links only removes choices, so the base's bound holds, and its rates are optimal if they still fit.
 
-    Without `split` that needs every flow to keep its route: one of rate 0 might move to where it gets more.
+    They do if the links carried nothing, or if their loads have detours. Without `split` every flow must also keep
+    its route: one of rate 0 might move to where it gets more.
     """
     kept = np.array([base.problem.link_index[name] for name in problem.link_ids])
-    if np.delete(base.loads, kept).any():
+    if np.delete(base.loads, kept).any() and not (base.options["split"] and _fit_on_detours(base, problem, kept)):
         return None
     if not base.options["split"]:
         before, after = base.allocation.routing, shortest_routing(problem)
         if not np.array_equal(before.first_entry, after.first_entry) or (before.entries != kept[after.entries]).any():
             return None
-    return _optimal(base.objective, base.bound)
+    return _row(base.status, base.objective, base.bound)
+
+
+def _fit_on_detours(base: AllocationResult, problem: Problem, kept: Ints) -> bool:
+    """Put a detour in place of each failed link, and every path becomes a walk between the same ends. Cutting out
+    its loops only lowers loads, and leaves a path that the flow may take, provided that it may take any."""
+    old, flows = base.problem, base.problem.flows
+    if flows.first_strategy[-1] or (flows.max_hops >= 0).any():
+        return False
+    capacity = old.capacity
+    if isinstance(Fairness.parse(base.options["fairness"]), LeastUtilisation):  # no link may pass the busiest
+        capacity = capacity * (base.loads[capacity > 0] / capacity[capacity > 0]).max()
+    gone = np.delete(np.arange(len(capacity)), kept).tolist()
+    # The load of a shared link may go either way, so there must be room for all of it both ways.
+    loads = [(*old.network.arcs[arc][:2], base.loads[link]) for link in gone for arc in old.network.arcs_of[link]]
+    return have_detours(problem.network, (capacity - base.loads)[kept], loads)
 
 
 def _of_upgrade(base: AllocationResult, problem: Problem) -> Row | None:
@@ -54,7 +79,7 @@ def _of_upgrade(base: AllocationResult, problem: Problem) -> Row | None:
         problem = problem.with_utility({problem.flow_ids[k]: own for k, own in base.problem.flows.utility.items()})
     sharing = Sharing(problem, Fairness.parse(base.options["fairness"]), base.options["split"])
     certificate = certify(sharing, base.allocation)
-    return _optimal(certificate.objective, certificate.bound) if certificate.is_optimal else None
+    return _row("optimal", certificate.objective, certificate.bound) if certificate.is_optimal else None
 
 
 def _of_scale(base: AllocationResult, factor: float) -> Row | None:
@@ -64,7 +89,7 @@ def _of_scale(base: AllocationResult, factor: float) -> Row | None:
     if not rule.scales_demands or not _all_scale(base.problem):
         return None
     factor = factor if isinstance(rule, LeastUtilisation) else 1 / factor
-    return _optimal(base.objective * factor, base.bound * factor)
+    return _row(base.status, base.objective * factor, base.bound * factor)
 
 
 def _of_given_loads(base: EvaluationResult, scenario: Scenario, problem: Problem) -> Row | None:
@@ -78,10 +103,18 @@ def _of_given_loads(base: EvaluationResult, scenario: Scenario, problem: Problem
     return {"status": "evaluated", "value": value, "bound": None, "total": base.total * factor}
 
 
+def _has_other_keys(problem: Problem) -> bool:
+    """Whether a flow states a key that the arguments here do not allow for, such as another limit on its paths."""
+    others = (column for name, column in vars(problem.flows).items() if name not in _ALLOWED_FOR)
+    return any(
+        np.nan_to_num(column, posinf=0).any() if isinstance(column, np.ndarray) else bool(column) for column in others
+    )
+
+
 def _all_scale(problem: Problem) -> bool:
     """A peak rate can stand for a demand, but is not scaled."""
     return bool(np.isinf(problem.flows.peak_rate).all())
 
 
-def _optimal(value: float, bound: float) -> Row:
-    return {"status": "optimal", "value": finite(value), "bound": finite(bound)}
+def _row(status: str, value: float, bound: float) -> Row:
+    return {"status": str(status), "value": finite(value), "bound": finite(bound)}

@@ -16,7 +16,7 @@ from optnet.problem.problem import Problem
 from optnet.registry import find_game
 from optnet.results.common import Result
 from optnet.scenarios.changes import Case, Changes
-from optnet.scenarios.question import figures_of, function_of, measure_of, options_of
+from optnet.scenarios.question import figures_of, function_of, measure_of
 from optnet.scenarios.scenario import BASE, Scenario
 from optnet.scenarios.shortcuts import derived
 from optnet.studies.sweeps.worker import PASSING, Row
@@ -66,14 +66,15 @@ class Study:
 
     def _starts_warm(self, problem: Problem) -> bool:
         """Always from the first result, so that no row depends on which worker did what before."""
-        if not isinstance(self.first, AllocationResult) or self.changes.unlisted or "start" not in options_of(self.ask):
+        if not isinstance(self.first, AllocationResult) or self.changes.unlisted:
             return False
         if self.changes.carrier is None:
             return True
         old = self.first.problem
         known = np.array([old.flow_index.get(flow, -1) for flow in problem.flow_ids])
-        ends = (old.flows.source[known], problem.flows.source), (old.flows.target[known], problem.flows.target)
-        return bool((known >= 0).all()) and all(np.array_equal(*pair) for pair in ends)
+        # Another traffic file may use the same id for other ends.
+        ends = (old.flows.source, problem.flows.source), (old.flows.target, problem.flows.target)
+        return all((before[known] == now)[known >= 0].all() for before, now in ends)
 
     @cached_property
     def pickled(self) -> bytes:

@@ -96,6 +96,42 @@ def test_evaluations_equal_those_from_scratch(routing, sharing):
             assert row["derived"] == (sharing == "demand" and kind != "failures")
 
 
+@pytest.mark.parametrize("duplex", ["full", "shared"])
+@pytest.mark.parametrize("limit", [{}, {"candidates": 2}, {"stretch": 0}])
+@pytest.mark.parametrize("rule", ["min-max-utilisation", "throughput"])
+def test_a_detour_spares_solving_only_where_a_flow_may_take_it(rule, limit, duplex):
+    sizes = {"sa": 4, "ab": 9, "ac": 9, "cb": 3, "ad": 9, "db": 2, "bt": 9}
+    links = [{"id": name, "from": name[0], "to": name[1], "capacity": size} for name, size in sizes.items()]
+    flows = [{"from": "s", "to": "t", "demand": 4}, {"from": "b", "to": "a", "demand": 2}]
+    problem = optnet.from_dict({"links": links, "flows": flows}, duplex=duplex, **limit)
+    study = optnet.what_if(problem, failures=2, fairness=rule, split=True, engine="native", workers=1)
+    for row in [row for row in study.rows if row["derived"]]:
+        cold = optnet.allocate(problem.edit(without_links=row["links"]), rule, split=True)
+        assert row["value"] == pytest.approx(cold.objective, rel=1e-5), row
+    assert named(study)["without ab"]["derived"] == (not limit and duplex == "full")
+
+
+def test_scenarios_start_from_the_base(monkeypatch):
+    starts = []
+
+    def allocate(problem, start=None, **options):
+        starts.append(start and start.problem)
+        return optnet.allocate(problem, start=start, **options)
+
+    monkeypatch.setattr("optnet.scenarios.study.function_of", lambda _: allocate)
+    optnet.what_if(problem := optnet.from_dict(network(0)), scales=[2, 3], split=True, workers=1)
+    assert starts == [None, problem, problem]
+
+
+def test_rows_at_a_gap_enclose_the_optimum():
+    problem = optnet.from_dict(network(0))
+    study = optnet.what_if(problem, failures=1, gap=0.3, engine="native", workers=1, **UTILISATION)
+    for a, b in EDGES:
+        row, best = named(study)[f"without {a}-{b}/{b}-{a}"], by_paths(network(0, [(a, b)]))[0]
+        assert 0.7 * row["value"] <= row["bound"] <= best * (1 + 1e-9) <= row["value"] * (1 + 2e-9)
+        assert row["status"] == ("optimal" if row["bound"] >= row["value"] * (1 - 1e-6) else "bounded")
+
+
 def test_an_idle_link_is_not_skipped_if_a_flow_of_rate_0_crosses_it():
     links = [{"id": name, "from": name[0], "to": name[1], "capacity": 1} for name in ("ab", "bc", "ad", "de", "ec")]
     flows = [{"from": "a", "to": "c"}, {"from": "b", "to": "c", "min_rate": 1}]
