@@ -22,7 +22,7 @@ from optnet.studies.sweeps.worker import PASSING, BaseWorker, Job, Row
 
 _TRIAL_SECONDS = 0.3
 _START_SECONDS = 3.0
-"""About what it takes to start workers and to load their kernels."""
+"""About what it takes to start a worker and to load its kernels."""
 _held: dict[str, Study] = {}  # in a worker process
 
 
@@ -67,21 +67,21 @@ def jobs_of(study: Study, scenarios: Sequence[Scenario], is_stored: bool) -> lis
 def run_scenarios(
     study: Study, elsewhere: Runner, place: str, jobs: Sequence[ScenarioJob], keep: Callable[[Job, Row], None]
 ) -> None:
-    """`place` is "here", "elsewhere", or "auto": here, until workers would save more time than they take to start."""
-    started, done = work_clock(), 0
-    saved_share = 1 - 1 / available_cores()
+    """`place` is "here", "elsewhere", or "auto": here, joined by workers if the work outlasts their start."""
+    started, done, may_spread = work_clock(), 0, place == "auto" and available_cores() > 1
     each = study.first.seconds if study.first and study.first.seconds > _START_SECONDS else 0.0
     while done < len(jobs) and place != "elsewhere" and not interrupted():
-        if place == "auto" and (len(jobs) - done - 1) * each * saved_share > _START_SECONDS:
+        if may_spread and (len(jobs) - done - 1) * each > _START_SECONDS:
             break
         outcome = study.outcome(jobs[done].scenario)
         if interrupted():
             return
         keep(jobs[done], outcome)
         done, spent = done + 1, work_clock() - started
-        each = spent / done if spent > _TRIAL_SECONDS and done > 1 else each
+        each = spent / done if spent > _TRIAL_SECONDS else each
     if done < len(jobs) and not interrupted():
-        elsewhere([replace(job, study=study.pickled) for job in jobs[done:]], keep=keep)
+        here = {"here": lambda job: study.outcome(job.scenario)} if place == "auto" else {}
+        elsewhere([replace(job, study=study.pickled) for job in jobs[done:]], keep=keep, **here)
 
 
 def _version(study: Study) -> str:

@@ -82,6 +82,9 @@ def summary(result: "WhatIfResult") -> Iterator[str]:
     yield counted(len(rows), "scenario") + f", {derived} of them derived from the base" * bool(derived) + undone
     if cut := sum(bool(row["lost_flows"]) for row in rows):
         yield f"Traffic is cut off in {cut} of them; there the {name} is for the flows that are left"
+    if rows and not cut and all(meets(row["value"], result.base_value) for row in rows):
+        yield f"The {name} is {value_text(result, result.base_value)} in each, as in the base"
+        return
     ordered, first = in_reading_order(result)
     for row in [row for row in ordered if row["value"] is not None and not row["lost_flows"]][:1]:
         against = f", against {value_text(result, base)} in the base" if (base := result.base_value) is not None else ""

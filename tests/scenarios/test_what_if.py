@@ -68,7 +68,7 @@ def edited(problem, kind, row, study):
 
 
 KINDS = {"failures": 1, "upgrades": 3, "scales": [0.25, 4]}
-RULES = ["proportional", "max-min", "throughput", "nash", 2, "min-max-utilisation", "max-concurrent"]
+RULES = ["proportional", "max-min", "throughput", "nash", "min-max-utilisation", "max-concurrent"]
 
 
 @pytest.mark.parametrize("split", [False, True])

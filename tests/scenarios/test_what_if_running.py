@@ -3,6 +3,7 @@
 import csv
 import inspect
 import re
+import threading
 
 import pytest
 
@@ -72,14 +73,23 @@ def test_ctrl_c_in_a_command_prints_the_rows_so_far_and_stores_none_that_it_cut(
     assert len((tmp_path / "store").read_text().splitlines()) == 4  # its opening, the base and two rows
 
 
-def test_workers_take_over_a_long_study_and_give_the_same_rows(write, monkeypatch, solved):
+def test_workers_join_a_long_study_and_give_the_same_rows(write, monkeypatch, solved):
     asked = {"failures": 2, "fairness": "max-min"}
     here = optnet.what_if(write(RING), workers=1, **asked)
     solved.clear()
     monkeypatch.setattr(jobs, "_START_SECONDS", 0)
     monkeypatch.setattr(jobs, "available_cores", lambda: 2)
-    assert optnet.what_if(write(RING), **asked).rows == here.rows
-    assert len(solved) == 1
+    monkeypatch.setattr("optnet.studies.sweeps.sweep.available_cores", lambda: 2)
+    taken, usual, done = threading.Event(), jobs.ScenarioWorker.do, []
+
+    def do(self, job):
+        done.append(job)
+        taken.set()
+        return usual(self, job)
+
+    monkeypatch.setattr(jobs.ScenarioWorker, "do", do)
+    assert optnet.what_if(write(RING), progress=lambda *_: taken.wait(60), **asked).rows == here.rows
+    assert done and len(solved) > 1
 
 
 def test_a_cluster_gives_the_same_rows(write, solved):
@@ -170,6 +180,11 @@ def test_outputs_keep_names_as_text(cli, write, tmp_path, kind, drawn):
         (row["scenario"], result["base"]["value"]) for row in result["rows"]
     ]
     assert not any(cell.startswith("=") for row in rows for cell in row.values())
+
+
+def test_no_upgrade_is_called_the_best_if_none_helps(cli, write):
+    ran = cli("what-if", write(RING), "--upgrades", 2, "--scale-demands", 0.1, "--fairness", "max-min", "--workers", 1)
+    assert "The objective is 0.4 in each, as in the base" in ran.out
 
 
 def test_figures_and_frames_show_the_rows(write, tmp_path):
