@@ -133,7 +133,9 @@ def test_paths_within_limits_are_priced_in_where_they_are_too_many_to_list(rule,
 def most_for(problem, flow, floors):
     """The largest rate of one flow while all have these floors, by the builder."""
     model = optnet.formulations.num(problem, 0, split=True)
-    model = model.with_constraints(*(model.rate_of(name) >= floor for name, floor in zip(problem.flow_ids, floors)))
+    model = model.with_constraints(
+        *(model.rate_of(name) >= floor for name, floor in zip(problem.flow_ids, floors, strict=True))
+    )
     return optnet.solve(model.with_objective(model.rate_of(problem.flow_ids[flow]), "max")).objective
 
 

@@ -117,7 +117,7 @@ class _Filling:
         prices hold. A flow is then held only against flows that are at most `ratio` times as rich."""
         deadline, sharing = self._request.deadline, self._sharing
         if state.rising.any() and not state.level:
-            state = self._at_a_first_level(state)
+            state = next(self.exactly(state, deadline), state)  # the bins need a level to start from
         while state.rising.any() and state.level and not expired(deadline):
             level = state.level * ratio**0.98
             most = np.where(state.rising, np.maximum(self._at(level), state.rates), state.rates)
@@ -151,13 +151,7 @@ class _Filling:
         best = min((self._cleaned(price, share) for share in (0.1, 1e-3, 1e-6, 1e-10)), key=most_gain)
         return best if short.any() else 0 * price
 
-    def _at_a_first_level(self, state: _State) -> _State:
-        """The least level itself if no flow has a minimum; else one that surely fits, if any does."""
-        for state in self.exactly(state, self._request.deadline, rough=True):  # noqa: B020
-            break
-        return state
-
-    def exactly(self, state: _State, deadline: float, *, rough: bool = False) -> Iterator[_State]:
+    def exactly(self, state: _State, deadline: float) -> Iterator[_State]:
         """Fill the known cuts as if they were links. If those rates fit, they are max-min fair up to the level
         reached, as the cuts only relax the network. If not, the routing that loads it least shows a new cut."""
         known: list[tuple[Floats, Floats]] = []
@@ -167,7 +161,7 @@ class _Filling:
         top = 2 * float(np.divide(ceiling, self._weight, out=np.zeros(len(ceiling)), where=state.rising).max())
         horizon = top
         while state.rising.any() and not expired(deadline):
-            aim = self._filled(state, known, horizon, first_only=rough or not state.cuts)
+            aim = self._filled(state, known, horizon, first_only=not state.cuts)
             method = least_stretch(self._sharing, self._market, aim.rates, start)
             cut = self._worst_cut(method, aim.rates, deadline)
             start = method.allocation()

@@ -50,7 +50,7 @@ class Newton:
 
     @property
     def stretch(self) -> float:
-        return self._step.stretch + self._step.stretch_ease * (self.price @ self._step.capacity - 1)
+        return self._step.stretch + self._step.stretch_ease * float(self.price @ self._step.capacity - 1)
 
     def run(self, tolerance: float, most_iterations: int, deadline: float) -> bool:
         """Whether every link's condition holds within this share of its capacity."""

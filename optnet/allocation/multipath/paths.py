@@ -93,7 +93,7 @@ def merged(routing: Routing, kept: Ints, offers: list[Offer]) -> tuple[Routing, 
 
 
 def _read_only(values: Ints, dtype: type) -> Ints:
-    view = np.asarray(values, dtype).view()
+    view: Ints = np.asarray(values, dtype).view()
     view.flags.writeable = False
     return view
 
@@ -155,7 +155,8 @@ class Market:
     def _tree_offers(self, price: Floats, nudge: Floats, below: Floats) -> Iterator[Offer]:
         for flows, tree, source, grown in self._trees(price, nudge):
             cost = grown.cost[tree, source]
-            flows, tree, source, cost = (own[cost < below[flows]] for own in (flows, tree, source, cost))
+            cheaper = cost < below[flows]
+            flows, tree, source, cost = flows[cheaper], tree[cheaper], source[cheaper], cost[cheaper]
             start = offsets(grown.hops[tree, source])
             trees.trace(self._arcs, grown.next_arc, tree, source, start, entries := np.empty(start[-1], np.int32))
             yield Offer(flows, cost, start, entries, np.arange(len(flows)))
@@ -166,8 +167,9 @@ class Market:
         grown = trees.Trees(np.empty(shape), np.zeros(shape, np.int32), np.zeros(shape, np.int32))
 
         def half(first: int, last: int) -> None:
-            heap, part = (np.empty(arcs + 1), np.empty(arcs + 1, np.int64)), (own[first:last] for own in grown)
-            trees.grow(self._arcs, price, nudge, targets[first:last], *heap, np.empty(nodes), trees.Trees(*part))
+            heap = np.empty(arcs + 1), np.empty(arcs + 1, np.int64)
+            part = trees.Trees(grown.cost[first:last], grown.hops[first:last], grown.next_arc[first:last])
+            trees.grow(self._arcs, price, nudge, targets[first:last], *heap, np.empty(nodes), part)
 
         in_halves(len(targets), 10 * arcs * len(targets), half)
         return grown

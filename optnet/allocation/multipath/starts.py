@@ -28,7 +28,7 @@ def carried_over(sharing: Sharing, earlier: AllocationResult) -> Allocation:
 
     owner = new_flow[found.routing.owner]
     rows = np.flatnonzero(
-        (found.path_rates > 0) & (owner >= 0) & (Paths(found.routing).costs(1.0 * (new_link < 0)) == 0)
+        (found.path_rates > 0) & (owner >= 0) & (Paths(found.routing).costs((new_link < 0).astype(float)) == 0)
     )
     rows = rows[np.argsort(owner[rows], kind="stable")]
     start, entries = take_rows(found.routing.first_entry, found.routing.entries, rows)
@@ -92,7 +92,9 @@ def _among(listed: Routing, routing: Routing, rates: Floats) -> tuple[Ints, Floa
     if not len(listed.owner) or not len(routing.owner):
         return np.zeros(0, np.int64), np.zeros(0)
     random = np.random.default_rng(0)
-    of_link, of_flow = (1.0 * random.integers(1 << 42, size=size) for size in (listed.links, len(listed.counts)))
+    of_link, of_flow = (
+        random.integers(1 << 42, size=size).astype(float) for size in (listed.links, len(listed.counts))
+    )
     sums = (Paths(own).costs(of_link) + of_flow[own.owner] for own in (listed, routing))
     _, here, there = np.intersect1d(*sums, return_indices=True)  # type: ignore[call-overload]
     order = np.argsort(here)
