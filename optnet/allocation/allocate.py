@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from optnet.allocation.engines import SOLVING_SHARE, Certified, best_answer, choose_engine, room_when_split, shortfall
-from optnet.allocation.results import Allocation, AllocationResult, InfeasibleResult, MaybeInfeasible
+from optnet.allocation.engines import choose_engine, room_when_split
+from optnet.allocation.priorities.stages import require_classes_apply
+from optnet.allocation.results import AllocationResult, InfeasibleResult, MaybeInfeasible
 from optnet.allocation.rules import Fairness, Tariff
+from optnet.allocation.running import Outcome, outcome_of, times, warm_start
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room, room_on_fixed_routes
 from optnet.allocation.solving.request import Request
 from optnet.errors import InputError, quoted, require_count, suggestion
 from optnet.io.sources import ProblemSource, as_problem
-from optnet.limits import deadline_after, expired, part_of
+from optnet.limits import deadline_after
 from optnet.problem.series import from_series
 from optnet.results.status import Status
 from optnet.signatures import public
 from optnet.solvers.settings import amount, seconds_allowed
 from optnet.solvers.stopwatch import work_clock
-
-_SECOND_TRY_UP_TO = 2000  # flows
 
 
 @public
@@ -43,7 +43,8 @@ def allocate(
 ) -> AllocationResult | MaybeInfeasible:
     """The best rates under a fairness rule, with link prices and a certificate.
 
-    If the minimum rates do not fit, the result is an `InfeasibleResult`.
+    If the minimum rates do not fit, the result is an `InfeasibleResult`. Flows that differ in `priority` are
+    served class by class, and the result has `classes`.
 
     fairness: "proportional", "max-min", "throughput", "nash", a number alpha, "min-max-utilisation"
         or "max-concurrent".
@@ -55,17 +56,18 @@ def allocate(
         `{flow id: number}`, where flows that are left out pay none.
     solver: an installed CVXPY solver.
     seed: accepted like everywhere else; nothing here is random.
-    gap: stop at this proven relative gap; for max-min, at a `factor` of 1 + gap.
+    gap: stop at this proven relative gap; for max-min, at a `factor` of 1 + gap. With priorities, the last class.
     start: an earlier result, of a problem with some of the same ids. Split flows start from its paths.
     progress: called now and then with the best result so far.
     """
     problem, started = as_problem(problem), work_clock()
     require_count("--seed", seed, 0)
     deadline = deadline_after(seconds_allowed(time_limit))
-    solving_ends = part_of(deadline, SOLVING_SHARE)
     if utility is not None:
         problem = problem.with_utility(utility)
-    sharing = Sharing(problem, Fairness.parse(fairness), bool(split))
+    rule = Fairness.parse(fairness)
+    require_classes_apply(problem, rule)
+    sharing = Sharing(problem.without_priorities(), rule, bool(split))
     options: dict[str, Any] = {"fairness": sharing.fairness.option, "split": sharing.split}
     options |= {"engine": engine, "solver": solver}
     options |= sharing.fairness.tariff_options(_checked_tariff(sharing, tariff))
@@ -77,47 +79,33 @@ def allocate(
     scaled = sharing.in_units_of(unit)
     room = room_for_minimums(scaled, deadline)
     if room.overloaded is not None:
-        return infeasible(sharing, room, options, work_clock() - started)
+        return replace(infeasible(sharing, room, options, work_clock() - started), problem=problem)
+    if problem.has_priorities:
+        from optnet.allocation.priorities.serving import Serving
 
-    def result_of(found: Certified, engine: str, is_stopped: bool = True) -> AllocationResult:
-        allocation, certificate = found
-        if unit != 1:
-            allocation = replace(allocation, path_rates=allocation.path_rates * unit)
-        unfinished = Status.BOUNDED if is_stopped else Status.NOT_CONVERGED
+        return Serving(problem, scaled, unit, room, options, started, start, progress).result(deadline)
+
+    def result_of(found: Outcome) -> AllocationResult:
         return AllocationResult(
             problem=problem,
             options=options,
-            status=Status.OPTIMAL if certificate.is_optimal else unfinished,
+            status=found.status,
             seconds=work_clock() - started,
-            allocation=allocation,
-            certificate=certificate,
-            engine=engine,
+            allocation=times(found.allocation, unit),
+            certificate=found.certificate,
+            engine=found.engine,
             unit=unit,
         )
 
-    request = Request(engine, room, solver, deadline, options.get("gap", 0.0), _warm(scaled, start), bool(progress))
-    found = best_answer(scaled, request, progress and (lambda now: progress(result_of(now, engine))))
-    is_stopped = expired(solving_ends) or (request.gap > 0 and shortfall(found[1]) <= request.gap)
-    may_try_again = (options["engine"], engine) == ("auto", "native") and problem.flow_count <= _SECOND_TRY_UP_TO
-    if may_try_again and not sharing.has_unlisted_limits and not found[1].is_optimal and not is_stopped:
-        # Minimum rates that exactly fill links which split flows share leave the barrier no interior.
-        second = best_answer(scaled, replace(request, engine="cvxpy"))
-        if second[1].is_optimal:
-            return result_of(second, "cvxpy")
-    return result_of(found, engine, is_stopped or expired(solving_ends))
+    warm = warm_start(scaled, start)
+    request = Request(engine, room, solver, deadline, options.get("gap", 0.0), warm, bool(progress))
+    is_auto = options["engine"] == "auto"
+    return result_of(outcome_of(scaled, request, is_auto, progress and (lambda now: progress(result_of(now)))))
 
 
 def _require_result(start: object) -> None:
     if start is not None and not isinstance(start, AllocationResult):
         raise InputError(f"start must be an earlier result of `allocate` that has rates, not {type(start).__name__}")
-
-
-def _warm(sharing: Sharing, start: AllocationResult | None) -> Allocation | None:
-    if start is None or sharing.allowed.is_single:
-        return None
-    from optnet.allocation.multipath.starts import carried_over
-
-    return carried_over(sharing, start)
 
 
 def room_for_minimums(sharing: Sharing, deadline: float = math.inf) -> Room:

@@ -73,6 +73,11 @@ def certify_utility(sharing: Sharing, allocation: Allocation) -> Certificate:
     objective, shortfall = float(value[counted].sum()), max(float(regret.sum() + unpaid), 0.0)
     # The objective's own size says nothing, as a logarithm can be 0: the scale is the value of the traffic.
     worth = marginal * rates
+    if sharing.bystanders is not None and not held.all():
+        # Other classes' traffic must not hide this one's gap. Under a linear utility its own may be worth nothing.
+        others, wanted = worth[sharing.bystanders].sum(), (problem.weight * sharing.most)[~held].sum()
+        floor = 0.0 if utilities.prices_fix_rates else 1e-3 * min(others, wanted)
+        worth = np.where(sharing.bystanders, floor / sharing.bystanders.sum(), worth)
     if np.all(residual <= OPTIMAL_GAP):  # at a tiny alpha a best rate can underflow to 0, where the slope is infinite
         worth = worth[rates > 0]
     gap = float(shortfall / worth.sum()) if shortfall else 0.0

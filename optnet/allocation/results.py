@@ -20,7 +20,12 @@ from optnet.results.showing import Section, Shown, TextTable
 from optnet.results.tables import Style, Table, demand_met, link_use, utilisation
 
 if TYPE_CHECKING:
+    from optnet.allocation.priorities.classes import PriorityClass
     from optnet.results.stored import Stored
+
+    Classes = tuple[PriorityClass, ...]
+else:
+    Classes = tuple  # `read_result` resolves the annotations, and that module imports this one
 
 MaybeInfeasible = Any
 """In `AllocationResult | MaybeInfeasible`, a type checker knows the fields of the first, and allows a test for
@@ -127,6 +132,8 @@ class AllocationResult(Result):
     """Objective, bound and prices are for rates in this unit. It is 1 unless they would overflow."""
     has_stored_notes: bool = False
     """A result that was read back has just the notes of its file."""
+    classes: Classes = ()
+    """Where flows differ in priority: each class, in the order in which they are served."""
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], problem: Problem) -> Any:
@@ -137,9 +144,11 @@ class AllocationResult(Result):
 
     @classmethod
     def stored_fields(cls, stored: "Stored") -> dict[str, Any]:
+        from optnet.allocation.priorities.classes import stored_classes
         from optnet.allocation.stored import stored_allocation
 
-        return stored_allocation(stored) | {"has_stored_notes": True}
+        fields: dict[str, Any] = stored_allocation(stored) | {"has_stored_notes": True, "classes": ()}
+        return fields | (stored_classes(stored, fields["certificate"]) if stored.problem.has_priorities else {})
 
     @property
     def rates(self) -> Floats:
@@ -299,6 +308,9 @@ class AllocationResult(Result):
     def styles(self) -> dict[str, Style]:
         return super().styles() | showing.styles(self)
 
+    def sections(self) -> Iterator[Section]:
+        return showing.class_sections(self)
+
     def text(self) -> Iterator[str | TextTable]:
         return showing.text(self)
 
@@ -332,6 +344,8 @@ class AllocationResult(Result):
         if self.charges is not None:
             answer["congestion_charges"] = by_id(flows, self.congestion_charges)
             answer |= {"charges": by_id(flows, self.charges), "revenue": self.revenue}
+        if self.classes:
+            answer["classes"] = [own.to_dict() for own in self.classes]
         return answer
 
     def _sparse(self, weights: Floats) -> dict[str, float]:

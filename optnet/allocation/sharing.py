@@ -21,6 +21,8 @@ class Sharing:
     problem: Problem
     fairness: Fairness
     split: bool = False
+    bystanders: np.ndarray | None = None
+    """While one priority class is served: the flows of the others."""
 
     def __post_init__(self) -> None:
         self.fairness.validate(self)

@@ -11,12 +11,13 @@ from optnet.io.units import unit_name
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note
 from optnet.results.figures import bound_beside, common_unit, figure, meets, percent, rate
-from optnet.results.showing import TextTable, counted
+from optnet.results.showing import Section, TextTable, counted, sections_text
 from optnet.results.tables import (
     Column,
     Style,
     Table,
     binding_links,
+    demand_met,
     demand_text,
     flow_table,
     flow_terms,
@@ -44,7 +45,27 @@ def scaling_note(result: "AllocationResult") -> Iterator[Note]:
         yield Note("caution", f"{rates}; the links' utilisation is at the full demand")
 
 
-def flow_details(result: "AllocationResult") -> dict[str, Floats]:
+def class_sections(result: "AllocationResult") -> Iterator[Section]:
+    if not result.classes:
+        return
+    demands, rows = _flow_terms(result).get("demand"), []
+    for own in result.classes:
+        style, rates = own.result.styles(), result.rates[own.members]
+        met = [] if demands is None else [percent(demand_met(rates, demands[own.members]))]
+        figures = [style[name].show(getattr(own, name)) for name in ("objective", "bound", "gap")]
+        total = rate(rates.sum(), result.problem.unit)
+        rows.append([str(own.priority), f"{len(rates):,}", total, *met, str(own.status), *figures])
+    header = ["Priority", "Flows", "Total rate", *["Demand met"] * (demands is not None)]
+    table = TextTable([*header, "Status", "Objective", "Bound", "Gap"], rows)
+    meaning = "A class's figures hold given the rates of those before it. The links' prices are the last class's."
+    yield Section("Priority classes", [table, meaning])
+
+
+def flow_details(result: "AllocationResult") -> dict[str, Any]:
+    return _flow_terms(result) | ({"priority": result.problem.flows.priority} if result.classes else {})
+
+
+def _flow_terms(result: "AllocationResult") -> dict[str, Floats]:
     problem, rule, demands = result.problem, _rule(result), None
     if rule.scales_demands:
         demands = np.where(np.isnan(problem.flows.demand), problem.flows.peak_rate, problem.flows.demand)
@@ -83,7 +104,13 @@ def styles(result: "AllocationResult") -> dict[str, Style]:
     name = "objective" + _objective_counts_in(result)
     objective = Style(percent) if rule.objective_is == "share" else rate_style(unit, name)
     links = _price_styles(result) if result.full_demand is None else _full_demand_styles(result)
-    return {"objective": objective, "bound": Style(bound), "gap": Style("{:.1e}".format), **links}
+    return {
+        "objective": objective,
+        "bound": Style(bound),
+        "gap": Style("{:.1e}".format),
+        "priority": Style(str),
+        **links,
+    }
 
 
 def text(result: "AllocationResult") -> Iterator[str | TextTable]:
@@ -110,6 +137,7 @@ def text(result: "AllocationResult") -> Iterator[str | TextTable]:
         yield f"{counted(held, 'flow')} cannot gain, and {stay}"
     if result.unit != 1:
         yield f"Prices and the objective are for rates in units of {rate(result.unit, problem.unit)}"
+    yield from sections_text(class_sections(result))
 
 
 def overload_table(result: "InfeasibleResult") -> Table:

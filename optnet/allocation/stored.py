@@ -27,8 +27,8 @@ def stored_allocation(stored: Stored) -> dict[str, Any]:
     sets = None
     if stored.has("bottleneck_sets"):
         listed = stored.get("bottleneck_sets", list[dict[str, float]])
-        sets = [_weights(stored, "bottleneck_sets", own) for own in listed]
-    filled = _weights(stored, "filled", stored.get("filled", dict[str, float])) if stored.has("filled") else None
+        sets = [link_weights(stored, "bottleneck_sets", own) for own in listed]
+    filled = link_weights(stored, "filled", stored.get("filled", dict[str, float])) if stored.has("filled") else None
     bottlenecks = _bottlenecks(stored, split, len(sets or ())) if stored.has("bottlenecks") else None
     worst = -math.inf * Fairness.parse(options.get("fairness")).check.sense
     objective = stored.number("objective", null=worst)
@@ -39,8 +39,8 @@ def stored_allocation(stored: Stored) -> dict[str, Any]:
         stored.per_flow("residuals"),
         np.full(len(index), stored.number("residual", null=math.inf)),  # only the largest is stored
         cheapest_prices(problem, allowed_routing(problem, split) if split else routing, prices),
-        _among(stored, "cannot_gain"),
-        _among(stored, "final") if stored.has("final") else None,
+        flows_named(stored, "cannot_gain"),
+        flows_named(stored, "final") if stored.has("final") else None,
         stored.number("factor", null=math.inf) if stored.has("final") else None,
     )
     return {
@@ -49,7 +49,7 @@ def stored_allocation(stored: Stored) -> dict[str, Any]:
     }
 
 
-def _weights(stored: Stored, key: str, named: dict[str, float]) -> Floats:
+def link_weights(stored: Stored, key: str, named: dict[str, float]) -> Floats:
     stored.require_links(key, named)
     return frozen([named.get(link, 0.0) for link in stored.problem.link_ids])
 
@@ -63,7 +63,7 @@ def _bottlenecks(stored: Stored, split: bool, sets: int) -> Ints:
     return np.array([positions[name] for name in named], np.int64)
 
 
-def _among(stored: Stored, key: str) -> np.ndarray:
+def flows_named(stored: Stored, key: str) -> np.ndarray:
     held = np.zeros(stored.problem.flow_count, bool)
     for name in stored.get(key, list[str]):
         if name not in stored.problem.flow_index:

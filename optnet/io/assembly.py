@@ -292,6 +292,7 @@ def _columns(flows: list[_Flow], reader: RouteReader) -> Flows:
         first_entry=first_entry,
         entries=entries,
         max_delay=column("max_delay", math.inf),
+        priority=column("priority", 0).astype(np.int64),
         rate_function={k: f.entry.rate_function for k, f in enumerate(flows) if f.entry.rate_function is not None},
         game_keys={k: own for k, flow in enumerate(flows) if (own := flow.entry.game_keys)},
         matroid={k: flow.matroid for k, flow in enumerate(flows) if flow.matroid},

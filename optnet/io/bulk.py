@@ -14,7 +14,7 @@ from optnet.problem.network import Network
 from optnet.problem.problem import Flows
 from optnet.problem.reachability import connected
 
-_KEYS = {"demand": np.nan, "weight": np.nan, "min_rate": 0.0, "peak_rate": np.inf, "max_delay": np.inf}
+_KEYS = {"demand": np.nan, "weight": np.nan, "min_rate": 0.0, "peak_rate": np.inf, "max_delay": np.inf, "priority": 0}
 
 
 def is_plain(traffic: Traffic) -> bool:
@@ -58,6 +58,7 @@ def bulk_flows(traffic: Traffic, network: Network, index: Mapping[str, int], top
         first_entry=np.zeros(1, np.int64),
         entries=np.zeros(0, np.int32),
         max_delay=columns["max_delay"][rows],
+        priority=columns["priority"][rows].astype(np.int64),
     )
     return flows, rows
 

@@ -11,13 +11,14 @@ from optnet.errors import InputError, quoted
 from optnet.io.durations import parse_seconds
 from optnet.io.keys import game_keys
 from optnet.io.numbers import Rate, kind_of, parse_amount, parse_positive
+from optnet.io.schema import parse_count
 from optnet.problem.arrays import Floats
 from optnet.problem.network import BACK
 from optnet.problem.problem import Problem
 from optnet.problem.provenance import UNRECORDED
 
 _UNSTATED = {"capacity": math.inf, "weight": math.nan, "demand": math.nan, "min_rate": 0.0, "peak_rate": math.inf}
-_UNSTATED |= {"delay": 0.0, "max_delay": math.inf}
+_UNSTATED |= {"delay": 0.0, "max_delay": math.inf, "priority": 0}
 LINK_COLUMNS = ("capacity", "delay")
 _MOST_RECORDED = 1000  # values of one keyword
 
@@ -96,6 +97,8 @@ def _value(problem: Problem, key: str, row: int | None, stated: Any) -> float:
         stated = stated.item() if isinstance(stated, np.ndarray | np.generic) and stated.ndim == 0 else stated
         if key in ("delay", "max_delay"):
             return parse_seconds(stated, may_be_infinite=key == "max_delay")
+        if key == "priority":
+            return parse_count(stated)
         value = parse_amount(stated, may_be_infinite=_UNSTATED[key] == math.inf)
         if isinstance(value, Rate):
             if key == "weight":
@@ -121,6 +124,8 @@ def _array(problem: Problem, key: str, given: Any, old: Floats) -> Floats:
         return np.array([_value(problem, key, row, value) for row, value in enumerate(stated)])
     new = values.astype(np.float64) + 0.0  # which makes -0.0 plain 0
     is_plain = (new == 0) | ((new >= 1e-100) & (new <= 1e100)) | (np.isnan(new) & np.isnan(old))
+    if key == "priority":
+        is_plain &= (new == np.round(new)) & (new <= 1e15)
     for row in np.flatnonzero(~is_plain & ((new != math.inf) | (_UNSTATED[key] != math.inf))).tolist():
         _value(problem, key, row, new[row])
     return new

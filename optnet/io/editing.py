@@ -19,7 +19,7 @@ from optnet.problem.problem import Note, Problem
 from optnet.problem.removal import flows_at, flows_on
 from optnet.problem.series import from_series
 
-_FLOW_COLUMNS = ("weight", "demand", "min_rate", "peak_rate", "max_delay")
+_FLOW_COLUMNS = ("weight", "demand", "min_rate", "peak_rate", "max_delay", "priority")
 _NAMED = 5
 
 

@@ -24,7 +24,7 @@ from optnet.io.curves import parse_curve
 from optnet.io.document import Keys
 from optnet.io.durations import parse_seconds
 from optnet.io.keys import KeyFault, game_keys, meet_installed_games, parse_mapping, unknown_key
-from optnet.io.numbers import kind_of, parse_amount, parse_number, parse_positive, parse_unit
+from optnet.io.numbers import Rate, kind_of, parse_amount, parse_number, parse_positive, parse_unit
 from optnet.problem.keys import Section
 from optnet.problem.problem import Note
 
@@ -68,8 +68,10 @@ def _coordinate(value: object) -> float:
     return number
 
 
-def _count(value: object) -> int:
-    if not (number := parse_amount(value)).is_integer() or number > 1e15:
+def parse_count(value: object) -> int:
+    if isinstance(number := parse_amount(value), Rate):
+        raise ValueError(f"must be a plain number, not {quoted(value)}")
+    if not number.is_integer() or number > 1e15:
         raise ValueError(f"must be a whole number below 1e15, but is {number:g}")
     return int(number)
 
@@ -85,8 +87,8 @@ Positive = Annotated[float, PlainValidator(parse_positive)]
 Seconds = Annotated[float, PlainValidator(lambda value: parse_seconds(value))]
 TimeLimit = Annotated[float, PlainValidator(lambda value: parse_seconds(value, may_be_infinite=True))]
 Coordinate = Annotated[float, PlainValidator(_coordinate)]
-Count = Annotated[int, PlainValidator(_count)]
-PositiveCount = Annotated[int, PlainValidator(lambda value: _count(parse_positive(value)))]
+Count = Annotated[int, PlainValidator(parse_count)]
+PositiveCount = Annotated[int, PlainValidator(lambda value: parse_count(parse_positive(value)))]
 Function = Annotated[Any, PlainValidator(parse_curve)]
 Duplex = Annotated[Literal["directed", "full", "shared"], BeforeValidator(_keyword)]
 DemandMeaning = Annotated[Literal["peak", "weight", "erlangs", "none"], BeforeValidator(_keyword)]
@@ -179,6 +181,7 @@ class FlowEntry(Entry, _WithGameKeys):
     strategies: list[list[Name]] | None = None
     max_hops: PositiveCount | None = None
     max_delay: TimeLimit | None = None
+    priority: Count | None = None
     weight: Amount | None = None
     min_rate: Amount = 0.0
     peak_rate: Limit | None = None

@@ -83,6 +83,8 @@ def _flow(problem: Problem, flow: int, for_file: bool) -> dict[str, Any]:
         entry["strategies"] = names
     if flows.max_hops[flow] >= 0:
         entry["max_hops"] = int(flows.max_hops[flow])
+    if flows.priority[flow]:
+        entry["priority"] = int(flows.priority[flow])
     for key in "weight", "min_rate", "peak_rate", "demand", "max_delay":
         value = float(getattr(flows, key)[flow])
         if math.isfinite(value) and (value or key != "min_rate"):

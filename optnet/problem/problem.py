@@ -80,10 +80,14 @@ class Flows:
     game_keys: Mapping[int, Stated] = field(default_factory=dict, kw_only=True)
     max_delay: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
     """In seconds; infinite for a flow without one. The strategies that a flow lists are all within it."""
+    priority: Ints = field(default_factory=lambda: np.zeros(0, np.int64), kw_only=True)
+    """Priority 0 is served first, then 1."""
 
     def __post_init__(self) -> None:
         if not len(self.max_delay):
             object.__setattr__(self, "max_delay", np.full(len(self.source), np.inf))
+        priority = self.priority if len(self.priority) else np.zeros(len(self.source))
+        object.__setattr__(self, "priority", priority.astype(np.int64, copy=False))
         for column in vars(self).values():
             if isinstance(column, np.ndarray):
                 column.flags.writeable = False
@@ -265,6 +269,16 @@ class Problem:
         return frozen(by_hops | np.isfinite(self.delay_limit), bool)
 
     @cached_property
+    def priorities(self) -> tuple[int, ...]:
+        """Those that its flows have, in the order in which they are served."""
+        return tuple(np.unique(self.flows.priority).tolist()) if self.flows.priority.any() else (0,)
+
+    @property
+    def has_priorities(self) -> bool:
+        """Whether any flow is served before another."""
+        return len(self.priorities) > 1
+
+    @cached_property
     def hash(self) -> str:
         """Identifies what the problem means: not its name, its layout or its file format."""
         network, flows = self.network, self.flows
@@ -283,6 +297,8 @@ class Problem:
         if (timed := np.isfinite(self.delay_limit)).any():  # only then do the delays change an answer
             for column in self.delay, np.where(timed, flows.max_delay, np.inf):
                 digest.update(b"delay" + column.astype("<f8").tobytes())
+        if self.has_priorities:
+            digest.update(b"priority" + flows.priority.astype("<i8").tobytes())
         if (cost := self.top_key(hashes.TOP_KEY)) is not None or self.demand_as == "erlangs":
             digest.update(json.dumps([cost, flows.demand.tolist() * (self.demand_as == "erlangs")]).encode())
         for key in SHARING_KEYS:
@@ -325,6 +341,7 @@ class Problem:
         peak_rate: Values | None = None,
         delay: Values | None = None,
         max_delay: Values | None = None,
+        priority: Values | None = None,
         scale_demands: float | None = None,
         without_links: Iterable[str] | None = None,
         without_flows: Iterable[str] | None = None,
@@ -336,6 +353,7 @@ class Problem:
             `link_ids` or `flow_ids`. A value is in the problem's unit, or text with its own. None takes it away.
             A full-duplex link's id means both ways, and `<id>:back` only the way back.
         delay, max_delay: the same for the links' delays and the flows' limits, in seconds or as text such as "5 ms".
+        priority: the same for the flows' priorities, which are whole numbers.
         scale_demands: multiply every demand.
         without_links: remove these links, and the strategies that use them. The nodes stay.
             A directed link's reverse is another link, which stays unless it is named too.
@@ -352,6 +370,7 @@ class Problem:
             "peak_rate": peak_rate,
             "delay": delay,
             "max_delay": max_delay,
+            "priority": priority,
         }
         removals = {"without_links": without_links, "without_flows": without_flows, "cut_off": cut_off}
         return edited(self, {**values, "scale_demands": scale_demands, **removals})
@@ -389,6 +408,11 @@ class Problem:
         flows = replace(self.flows, weight=np.ones(self.flow_count), utility={}, rate_function={})
         return replace(self, flows=flows)
 
+    def without_priorities(self) -> "Problem":
+        if not self.has_priorities:
+            return self
+        return replace(self, flows=replace(self.flows, priority=0 * self.flows.priority))
+
     def without(self, absent: np.ndarray) -> "Problem":
         """The same flows in the same order, with the `absent` ones held at rate 0."""
         least, peak = (np.where(absent, 0.0, rates) for rates in (self.flows.min_rate, self.flows.peak_rate))
@@ -401,6 +425,8 @@ class Problem:
                 raise NotApplicableError(f"{self.about(flow)} has `{key}`, which this method cannot honour; {methods}")
         if "max_delay" not in honours:
             self.require_no_delay_limit()
+        if "priority" not in honours:
+            self.require_one_priority()
         self.require_traffic()
         self.require_keys(keys)
         if self.demand_as == "erlangs" and not np.isnan(self.flows.demand).all():
@@ -417,6 +443,14 @@ class Problem:
             raise NotApplicableError(
                 f"{self.about(flow)} has `max_delay`, which this method can honour only among listed paths; "
                 "add --candidates K, or give the flow's `strategies`"
+            )
+
+    def require_one_priority(self) -> None:
+        if self.has_priorities:
+            flow = int(self.flows.priority.argmax())
+            raise NotApplicableError(
+                f"{self.about(flow)} has `priority` {self.priorities[-1]} and others have {self.priorities[0]}, "
+                "which this method cannot honour; `allocate` can"
             )
 
     def require_keys(self, keys: "Keys | None") -> None:

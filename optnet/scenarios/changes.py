@@ -9,7 +9,8 @@ import numpy as np
 
 from optnet.api.oracles import evaluate
 from optnet.errors import InputError, quoted
-from optnet.io.candidates import limit_paths
+from optnet.io.candidates import with_candidates, with_stretch
+from optnet.io.delay_limits import within_delays
 from optnet.io.loading import load
 from optnet.io.numbers import parse_number
 from optnet.io.series import Carrier, is_idle
@@ -107,7 +108,8 @@ class Changes:
             return InputError(f"{problem.about(flow)}: {cause}")
 
         candidates, stretch = map(self.problem.options.get, _PATH_LIMITS)
-        flows = limit_paths(problem.network, problem.flows, candidates, stretch, error)
+        flows, _ = with_stretch(problem.network, problem.flows, stretch)
+        flows = with_candidates(problem.network, within_delays(problem.network, flows, error)[0], candidates, error)
         # No command's options give this problem, so it must not claim any.
         return replace(problem, flows=flows, options={}, provenance=Provenance(made_by="what_if"))
 

@@ -105,6 +105,8 @@ def _of_given_loads(base: EvaluationResult, scenario: Scenario, problem: Problem
 
 def _has_other_keys(problem: Problem) -> bool:
     """Whether a flow states a key that the arguments here do not allow for, such as another limit on its paths."""
+    if np.isfinite(problem.flows.max_delay).any():  # even a limit of 0
+        return True
     others = (column for name, column in vars(problem.flows).items() if name not in _ALLOWED_FOR)
     return any(
         np.nan_to_num(column, posinf=0).any() if isinstance(column, np.ndarray) else bool(column) for column in others

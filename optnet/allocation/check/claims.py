@@ -8,6 +8,7 @@ import numpy as np
 from optnet.allocation.certificate import certify
 from optnet.allocation.check.duality import Enclosure, RuleCheck
 from optnet.allocation.check.infeasibility import check_infeasible
+from optnet.allocation.priorities.stages import require_classes_apply
 from optnet.allocation.results import Allocation, Certificate
 from optnet.allocation.rules import NASH, Fairness
 from optnet.allocation.sharing import Sharing
@@ -42,17 +43,35 @@ def check_allocation(problem: Problem, result: Claim, audit: Audit) -> None:
     options = mapping(result.get("options"), "options")
     if not isinstance(split := options.get("split", False), bool):
         raise Refuted(f"options: split is {quoted(split)}, not true or false")
-    sharing = Sharing(problem, Fairness.parse(options.get("fairness", "proportional")), split)
+    rule = Fairness.parse(options.get("fairness", "proportional"))
+    require_classes_apply(problem, rule)
+    sharing = Sharing(problem.without_priorities(), rule, split)
     require_status(result, {"optimal", "bounded", "not-converged", "infeasible"})
-    prices = amounts(result.get("prices"), problem.link_ids, "prices")
     check: RuleCheck = sharing.fairness.check(sharing, result, audit)
     if result["status"] == "infeasible":
-        check_infeasible(check, prices, result, audit)
-        return
-    allocation = check.with_evidence(_read(sharing, result, prices, audit.deadline))
+        check_infeasible(check, amounts(result.get("prices"), problem.link_ids, "prices"), result, audit)
+    elif problem.has_priorities:
+        from optnet.allocation.check.priorities import check_classes
+
+        check_classes(problem, sharing, result, audit)
+    else:
+        check.check_charges(check_rates(check, result, audit))
+
+
+def read_allocation(check: RuleCheck, result: Claim, audit: Audit) -> Allocation:
+    """On allowed paths, with the rates and loads that the result states, which fit."""
+    problem = check.sharing.problem
+    prices = amounts(result.get("prices"), problem.link_ids, "prices")
+    allocation = check.with_evidence(_read(check.sharing, result, prices, audit.deadline))
     require_same(amounts(result.get("rates"), problem.flow_ids, "rates"), allocation.rates, problem.flow_ids, "rate")
     require_feasible(check.limits(), allocation.rates, allocation.loads, "rates")
     require_same(amounts(result.get("loads"), problem.link_ids, "loads"), allocation.loads, problem.link_ids, "load")
+    return allocation
+
+
+def check_rates(check: RuleCheck, result: Claim, audit: Audit) -> Allocation:
+    """Everything but the charges."""
+    sharing, problem, allocation = check.sharing, check.sharing.problem, read_allocation(check, result, audit)
     audit.recomputed.append("the paths are allowed and the rates fit")
     unit = number(result.get("unit"), "unit")
     if unit != sharing.safe_unit():
@@ -69,14 +88,15 @@ def check_allocation(problem: Problem, result: Claim, audit: Audit) -> None:
     _check_errors(problem, result, certificate, audit)
     in_unit.check_rates(scaled, own)
     in_unit.check_standing(scaled)
-    if result["status"] == "optimal" or prices.any():
+    if result["status"] == "optimal" or allocation.prices.any():
         fault = in_unit.price_fault(scaled, held)
         audit.require(fault is None, f"the prices are wrong: {fault}")
-    check.check_charges(allocation)
+    return allocation
 
 
 def check_simulation(problem: Problem, result: Claim, audit: Audit) -> None:
     """The end of a simulation is an allocation among the flows that have not left."""
+    problem.require_one_priority()
     left = departed(problem, result, "leave")
     check_allocation(problem.without(np.array([flow in left for flow in problem.flow_ids])), result, audit)
     sharing = Sharing(problem, Fairness.parse(NASH))

@@ -76,8 +76,8 @@ class RuleCheck:
     def check_standing(self, allocation: Allocation) -> None:
         """Whatever else an unfinished result claims."""
 
-    def check_charges(self, allocation: Allocation) -> None:
-        """If the rule charges the flows."""
+    def check_charges(self, allocation: Allocation, route_prices: Floats | None = None) -> None:
+        """If the rule charges the flows. By default their routes cost what the allocation's prices say."""
 
     def needs(self) -> Floats:
         """The rates of which a result that says "infeasible" claims that they do not fit."""

@@ -117,10 +117,11 @@ class BargainingCheck(UtilityCheck):
         given = dict(tariff) if isinstance(tariff, Mapping) else dict.fromkeys(flows, tariff)
         self._tariffs = amounts(dict.fromkeys(flows, 0.0) | given, flows, "options: tariff")
 
-    def check_charges(self, allocation: Allocation) -> None:
+    def check_charges(self, allocation: Allocation, route_prices: Floats | None = None) -> None:
+        price = self.path_prices(allocation.prices) if route_prices is None else route_prices
         problem, result, audit = self._problem, self._result, self._audit
         gain = np.maximum(allocation.rates - problem.min_rate, 0)
-        congestion = np.minimum(gain * np.where(gain > 0, self.path_prices(allocation.prices), 0), problem.weight)
+        congestion = np.minimum(gain * np.where(gain > 0, price, 0), problem.weight)
         charges = congestion + self._tariffs
         for key, actual in ("congestion_charges", congestion), ("charges", charges):
             require_same(amounts(result.get(key), problem.flow_ids, key), actual, problem.flow_ids, "charge")

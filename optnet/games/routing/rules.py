@@ -35,7 +35,7 @@ def require_weights_only(problem: Problem, method: str, instead: str) -> None:
 
 def demands_of(problem: Problem) -> Floats:
     """What each flow sends when nothing holds it back: its demand, or else its peak."""
-    problem.require_rates((*SHARING_KEYS, "max_delay"))
+    problem.require_rates((*SHARING_KEYS, "max_delay", "priority"))
     demands = np.where(np.isnan(problem.flows.demand), problem.flows.peak_rate, problem.flows.demand)
     for flow in np.flatnonzero(np.isinf(demands))[:1]:
         raise InputError(f"{problem.about(flow)} has no `demand` or `peak_rate`, which --sharing demand needs")

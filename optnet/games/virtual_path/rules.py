@@ -38,6 +38,7 @@ def require_callers(problem: Problem) -> None:
     """Refuse a problem with keys that this game cannot honour."""
     problem.require_traffic()
     problem.require_keys(KEYS)
+    problem.require_one_priority()
     stated = {"min_rate": problem.min_rate > 0, "weight": problem.weight != 1, "peak": np.isfinite(problem.peak_rate)}
     flows = {key: np.flatnonzero(has).tolist() for key, has in stated.items()}
     for key, having in (flows | {key: getattr(problem.flows, key) for key in SHARING_KEYS}).items():

@@ -14,7 +14,7 @@ from optnet.problem.problem import Note
 _SKIP = ("", "-", "_", "skip")
 _OFFERED = (
     *("source", "target", "id", "capacity", "capacity_back", "lanes", "metric", "directed", "direction", "duplex"),
-    *("demand", "weight", "min_rate", "peak_rate", "route", "max_hops", "delay", "max_delay"),
+    *("demand", "weight", "min_rate", "peak_rate", "route", "max_hops", "delay", "max_delay", "priority"),
 )
 _TEXTS = {None, *ENDS, "id", "route", "duplex", "directed", "undirected", "oneway", "direction"}
 

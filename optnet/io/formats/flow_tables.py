@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from optnet.errors import quoted
 from optnet.io.formats.cells import is_number
 from optnet.io.formats.game_columns import other_columns
 from optnet.io.formats.headers import column_keys, squeezed, traffic_keys
 from optnet.io.formats.table import Table
 from optnet.io.formats.time_columns import delay_limits
 from optnet.io.reading import Traffic, fault
+from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note
 
 _RATES = ("demand", "min_rate", "peak_rate")
@@ -41,6 +43,8 @@ def read_flows(table: Table) -> Traffic:
     }
     if (limits := delay_limits(table)) is not None:
         numbers["max_delay"] = limits
+    if "priority" in table:
+        numbers["priority"] = _priorities(table)
     if len(blank := np.flatnonzero(np.isnan(numbers.get("demand", np.zeros(0))))):
         if numbers.keys() == {"demand"} and not texts:
             raise fault(table.file, table.lines[blank[0]], "the demand is missing; write 0 for none")
@@ -57,6 +61,15 @@ def read_flows(table: Table) -> Traffic:
         table.notes.append(Note("assumed", f"rows that repeat a source and a target are flows of their own: {again}"))
     table.note_unread(None if any(key in table for key in (*rates, *traffic_keys())) else "demand")
     return Traffic(table.file, table.lines, source, target, numbers, texts, unit, table.notes)
+
+
+def _priorities(table: Table) -> Floats:
+    values, unit = table.numbers("priority")
+    for row in np.flatnonzero((values % 1 > 0) | (values > 1e15) | (unit is not None))[:1]:
+        name, cell = table.name("priority"), table.peek("priority")[row]
+        cause = f"{name}: must be a whole number below 1e15, with no unit, not {quoted(cell)}"
+        raise fault(table.file, table.lines[row], f"{cause}; {table.how_to_skip(name)}")
+    return values
 
 
 def _look_at_flow_column(table: Table) -> None:

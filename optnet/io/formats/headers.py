@@ -39,6 +39,7 @@ _LIKELY_NAMES = {
     "bandwidthab bwab",
     "capacity_back": "capacityba bacapacity capba bacap capacityza capacityback capacitybackward backwardcapacity "
     "capacityreverse reversecapacity capacityrev capacitybwd bandwidthba bwba",
+    "priority": "priority prio priorityclass",
     "directed": "directed isdirected unidirectional",
     "undirected": "undirected bidirectional isbidirectional bidir twoway",
     "oneway": "oneway isoneway",
