@@ -187,11 +187,9 @@ class _Filling:
         while method.busiest > _FITS and method.goes_on(1e-12, deadline):
             method.advance(deadline)
             if method.price.any() and (excess := method.busiest - 1) > method.error:
-                ratios = method.price / method.price.max()
-                parts = min(range(1, 7), key=lambda parts: np.abs(ratios * parts - np.round(ratios * parts)).max())
-                cut = np.round(ratios * parts)
-                if (self._costs(cut) * rates).sum() > cut @ self._capacity * max(1 + excess / 2, _FITS):
-                    return cut
+                for cut in _roundings(method.price):
+                    if (self._costs(cut) * rates).sum() > cut @ self._capacity * max(1 + excess / 2, _FITS):
+                        return cut
         return self._cleaned(method.price, 1e-9)
 
     def _filled(self, state: _State, cuts: list[tuple[Floats, Floats]], horizon: float, first_only: bool) -> _State:
@@ -247,3 +245,10 @@ class _Filling:
 
     def _cleaned(self, price: Floats, share: float) -> Floats:
         return np.where(price > share * price.max(), price, 0.0)
+
+
+def _roundings(price: Floats) -> list[Floats]:
+    """A few multiples of the prices in small whole numbers, the likeliest first."""
+    multiples = [price / price.max() * parts for parts in range(1, 25)]
+    multiples.sort(key=lambda own: np.abs(own - np.round(own)).sum() * own.max() ** 0.5)
+    return [np.round(own) for own in multiples[:3]]

@@ -223,8 +223,8 @@ def _not_understood(section: Section, option: str) -> InputError:
     )
     numeric = all(map(is_number, cells))
     if numeric and (size := series_size([cells])):
-        series = f"If each line is a whole {size} by {size} matrix, this is a series, which optnet does not read"
-        cause = f"{series}: save one matrix as a square. {cause}"
+        series = f"If each line is a whole {size} by {size} matrix, this is a series, for `what-if --series`"
+        cause = f"{series}; or save one matrix as a square. {cause}"
     elif numeric and len(cells) > 2:
         cause += f". If it is a square traffic matrix, give {option} matrix"
     elif len(cells) > 2 and option != "--columns":
