@@ -16,6 +16,7 @@ from optnet.allocation.solving.request import Request
 from optnet.errors import InputError, quoted, require_count, suggestion
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after, expired, part_of
+from optnet.problem.problem import Note
 from optnet.problem.series import from_series
 from optnet.results.status import Status
 from optnet.signatures import public
@@ -73,6 +74,10 @@ def allocate(
     options |= {} if gap is None else {"gap": amount("--gap", gap)}
     _require_result(start)
     engine = choose_engine(sharing, engine, solver, is_warm=start is not None)
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function, not {quoted(progress)}")
+    is_cold = start is not None and (engine != "native" or sharing.allowed.is_single)
+    remarks = (Note("dropped", "start, which only the native engine uses, for split flows"),) * is_cold
     unit = sharing.safe_unit()
     scaled = sharing.in_units_of(unit)
     room = room_for_minimums(scaled, deadline)
@@ -93,6 +98,7 @@ def allocate(
             certificate=certificate,
             engine=engine,
             unit=unit,
+            remarks=remarks,
         )
 
     request = Request(engine, room, solver, deadline, options.get("gap", 0.0), _warm(scaled, start), bool(progress))

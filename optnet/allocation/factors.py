@@ -37,9 +37,10 @@ def fairness_factor(sharing: Sharing, allocation: Allocation) -> float:
         factor = np.where(sharing.is_cut_off | np.isinf(level) | (sharing.most <= rates), 1.0, sharing.most / rates)
         for position, weights in enumerate(allocation.bottleneck_sets or ()):
             cost = np.where(sharing.is_cut_off, 0.0, sharing.cheapest(weights))
-            flows = np.flatnonzero((allocation.bottlenecks == position) & (cost > 0))
-            richest = level[(cost > 0) & (rates > problem.min_rate * (1 + 1e-12))].max(initial=0)
             worth = (weights * problem.capacity).sum()
+            # A flow whose part is lost in the rounding of that sum gets no proof from it.
+            flows = np.flatnonzero((allocation.bottlenecks == position) & (cost * rates > 2e-11 * worth))
+            richest = level[(cost > 0) & (rates > problem.min_rate * (1 + 1e-12))].max(initial=0)
             unspent = max(worth - (cost * rates).sum(), 0.0) + 1e-12 * worth  # with room for rounding
             proven = np.maximum(richest / level[flows], 1 + unspent / (cost * rates)[flows])
             factor[flows] = np.fmin(factor[flows], proven)

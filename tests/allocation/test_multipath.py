@@ -1,5 +1,7 @@
 """The native engine for split flows, against the builders and against `verify`."""
 
+import multiprocessing
+
 import numpy as np
 import pytest
 
@@ -175,3 +177,46 @@ def test_verify_refutes_a_false_final_flow_or_factor(tmp_path):
     (tmp_path / "result.json").write_text(result.to_json())
     again = optnet.read_result(tmp_path / "result.json", problem)
     assert (again.final, again.factor) == (result.final, result.factor)
+
+
+@pytest.mark.parametrize("seed", range(30, 42))
+def test_max_min_within_a_gap_verifies(seed):
+    problem = network(seed)
+    verdict = optnet.verify(problem, optnet.allocate(problem, "max-min", split=True, engine="native", gap=0.06))
+    assert verdict.proven, verdict.reasons
+
+
+def between(links, flows):
+    links = [{"id": f"l{k}", "from": a, "to": b, "capacity": size} for k, (a, b, size) in enumerate(links)]
+    flows = [{"id": f"f{k}", "from": "a", "to": "z"} | own for k, own in enumerate(flows)]
+    return optnet.from_dict({"format": "optnet/1", "links": links, "flows": flows})
+
+
+def test_max_min_prices_where_a_minimum_rate_fills_a_cut():
+    result = assert_agrees(between([("a", "z", 10), ("a", "z", 6)], [{"min_rate": 16}, {}]), "max-min")
+    assert result.rates == pytest.approx([16, 0])
+    assert result.prices == pytest.approx([1, 1])
+
+
+def test_weights_that_overflow_prove_nothing():
+    problem = between([("a", "b", 9), ("b", "z", 9)], [{}, {}])
+    stored = optnet.allocate(problem, "max-min", split=True).to_dict()
+    stored["rates"], stored["objective"], stored["bound"] = {"f0": 2.0, "f1": 7.0}, 2.0, 2.0
+    stored["splits"] = {flow: [{"route": ["l0", "l1"], "rate": rate}] for flow, rate in stored["rates"].items()}
+    stored["bottleneck_sets"], stored["status"] = [{"l0": 1e308, "l1": 1e308}], "optimal"
+    assert any("not optimal" in reason for reason in optnet.verify(problem, stored).reasons)
+    assert "too large" in optnet.verify(problem, stored | {"prices": {"l0": 1e308, "l1": 1e308}}).reasons[0]
+
+
+def test_a_start_that_is_not_used_is_noted():
+    result = optnet.allocate("parking-lot", start=optnet.allocate("parking-lot"))
+    assert any(note.kind == "dropped" and "start" in note.text for note in result.notes)
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_forked_child_has_a_second_thread_of_its_own():
+    from optnet.allocation.multipath.paths import in_halves
+
+    assert in_halves(10, 10**9, max) == [5, 10]
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(in_halves, (10, 10**9, max)).get(20) == [5, 10]

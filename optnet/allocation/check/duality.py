@@ -14,7 +14,7 @@ from optnet.allocation.results import Allocation
 from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
-from optnet.verification.audit import Audit, Claim, amounts, mapping
+from optnet.verification.audit import Audit, Claim, Refuted, amounts, mapping
 from optnet.verification.strategies import least_prices, over_rows
 
 OVERLOAD = 1 + 5e-12
@@ -99,6 +99,8 @@ class RuleCheck:
 
     def path_prices(self, price: Floats, *, avoid_dead_links: bool = True) -> Floats:
         """Each flow's q. It is infinite if every path that the flow may take has a link of capacity 0."""
+        if not math.isfinite(sum(price.tolist())):  # an overflow would pass for a closed path
+            raise Refuted("the prices or weights of the links are too large to add up")
         if avoid_dead_links:
             price = np.where(self._problem.capacity > 0, price, np.inf)
         if self.sharing.split:
@@ -110,7 +112,10 @@ class RuleCheck:
         return math.fsum(price * self._problem.capacity)
 
     def cost_of(self, price: Floats, rates: Floats) -> float:
-        return math.fsum((self.path_prices(price) * rates)[rates > 0])
+        cost, sent = self.path_prices(price)[rates > 0], rates[rates > 0]
+        if np.isfinite(cost).all() and not np.isfinite((cost * sent).sum()):
+            raise Refuted("the prices or weights of the links are too large to add up")
+        return math.fsum(cost * sent)
 
     def _weights(self, value: object, what: str) -> Floats:
         links = self._problem.link_ids

@@ -35,6 +35,7 @@ class MaxMinCheck(RuleCheck):
         if not isinstance(listed, list):
             raise Refuted("bottleneck_sets must be a list")
         sets = [self._weights(weights, "bottleneck_sets") for weights in listed]
+        sets = [weights / (weights.max() or 1.0) for weights in sets]  # only their ratios matter
         return replace(allocation, bottlenecks=self._bottlenecks(len(sets)), bottleneck_sets=sets)
 
     def enclose(self, allocation: Allocation, held: np.ndarray) -> Enclosure:
@@ -43,6 +44,7 @@ class MaxMinCheck(RuleCheck):
         problem, rates = self._problem, allocation.rates
         level = np.where(problem.weight > 0, rates / problem.weight, np.inf)
         gain = (self._gains_by_sets if self.sharing.split else self._gains_by_links)(allocation, level)
+        gain = np.where(np.isnan(gain), np.inf, gain)
         gain = np.where(self.cut_off, 0.0, np.minimum(gain, problem.peak_rate - rates).clip(0))
         gain = np.where(problem.weight > 0, gain, (rates - problem.min_rate).clip(0))
         size = np.where(rates > 0, rates, 1e-3 * np.minimum(self._widths(), problem.peak_rate))
@@ -101,7 +103,7 @@ class MaxMinCheck(RuleCheck):
         """
         problem, rates, prices = self._problem, allocation.rates, allocation.prices
         level = np.where(problem.weight > 0, rates / problem.weight, np.inf)
-        at_peak, at_least = rates >= problem.peak_rate * (1 - 1e-9), rates <= problem.min_rate * (1 + 1e-9)
+        at_peak, at_least = rates >= problem.peak_rate * (1 - OPTIMAL_GAP), rates <= problem.min_rate * (1 + 1e-9)
         if not prices.any():
             content = ~problem.weight.any() or ((at_peak | self.cut_off) & (level <= level.min() * (1 + NEAR))).any()
             return None if content else "they are all 0, though links hold the least level down"

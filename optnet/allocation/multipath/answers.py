@@ -66,7 +66,9 @@ def scaled_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
         yield Allocation(found.routing, found.path_rates * factor, found.prices / cost if cost else 0 * found.prices)
 
 
-def least_stretch(sharing: Sharing, market: Market, rates: Floats, start: Allocation | None) -> Proximal:
+def least_stretch(
+    sharing: Sharing, market: Market, rates: Floats, start: Allocation | None, *, is_near: bool = False
+) -> Proximal:
     """The method for the least multiple of the capacities that carries these rates."""
     capacity = sharing.problem.capacity
     start = carrying(completed(sharing, start, rates, (rates > 0) & ~sharing.is_cut_off), rates)
@@ -74,7 +76,7 @@ def least_stretch(sharing: Sharing, market: Market, rates: Floats, start: Alloca
     if not prices @ capacity > 0:
         prices[np.divide(start.loads, capacity, out=np.zeros(len(capacity)), where=capacity > 0).argmax()] = 1
     start = replace(start, prices=prices / (prices @ capacity))
-    return Proximal(market, capacity, 0.0, fixed_terms(rates), start, rates, stretches=True)
+    return Proximal(market, capacity, 0.0, fixed_terms(rates), start, rates, stretches=True, is_near=is_near)
 
 
 def _on_shortest_paths(sharing: Sharing, gaining: np.ndarray, deadline: float) -> tuple[Floats, Floats]:

@@ -95,7 +95,10 @@ class _Filling:
         if state.cuts:  # scaled so that raising the least level by 1 costs 1
             held = (state.cut_of == 0) & (state.rates < self._most)
             stake = self._sharing.needed(state.cuts[0], self._weight * (held & (state.rates > self._least)))
-            prices = state.cuts[0] / (stake or self._sharing.needed(state.cuts[0], self._weight * held) or 1.0)
+            if not stake and held.any():  # minimum rates fill the cut
+                level = np.divide(state.rates, self._weight, out=np.full(len(held), np.inf), where=held)
+                stake = self._sharing.needed(state.cuts[0], self._weight * (level <= level.min() * (1 + 1e-9)))
+            prices = state.cuts[0] / (stake or 1.0)
         sets = [cut / cut.max() for cut in state.cuts]
         return replace(allocation, prices=prices, bottlenecks=state.cut_of, bottleneck_sets=sets)
 
@@ -162,7 +165,7 @@ class _Filling:
         horizon = top
         while state.rising.any() and not expired(deadline):
             aim = self._filled(state, known, horizon, first_only=not state.cuts)
-            method = least_stretch(self._sharing, self._market, aim.rates, start)
+            method = least_stretch(self._sharing, self._market, aim.rates, start, is_near=bool(state.cuts))
             cut = self._worst_cut(method, aim.rates, deadline)
             start = method.allocation()
             cost = self._costs(cut)

@@ -1,5 +1,6 @@
 """The paths that the method works on, and the search for cheaper ones."""
 
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -29,6 +30,10 @@ def in_halves(count: int, steps: int, work: Callable[[int, int], Value]) -> list
 @cache
 def _helper() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1)
+
+
+if hasattr(os, "register_at_fork"):  # a forked child has the executor, but not its thread
+    os.register_at_fork(after_in_child=_helper.cache_clear)
 
 
 def unsigned(routing: Routing) -> tuple[Ints, Ints, Ints]:

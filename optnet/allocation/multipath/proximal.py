@@ -49,6 +49,7 @@ class Proximal:
         size: Floats,
         *,
         stretches: bool = False,
+        is_near: bool = False,
     ) -> None:
         self._market, self._alpha, self._terms, self._size, self._stretches = market, alpha, terms, size, stretches
         self._capacity = np.where(capacity > 0, capacity, capacity.max())  # no path has a closed link
@@ -57,7 +58,7 @@ class Proximal:
         self._load, self._cost = self._paths.loads(self._path_rates), self._paths.costs(self.price)
         self._idle = np.zeros(len(self._path_rates), np.int64)
         self._stretch = self.busiest if stretches else 1.0
-        self._boldness = self._damping = 1.0
+        self._boldness, self._damping = (16.0, 0.01) if is_near else (1.0, 1.0)  # near: the start is almost right
         self._least_error, self._fruitless = math.inf, 0
         self.error = math.inf
         """About the largest relative fault in the conditions of optimality."""
