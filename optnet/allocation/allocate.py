@@ -18,6 +18,7 @@ from optnet.allocation.solving.request import Request
 from optnet.errors import InputError, quoted, require_count, suggestion
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import deadline_after
+from optnet.problem.problem import Note
 from optnet.problem.series import from_series
 from optnet.results.status import Status
 from optnet.signatures import public
@@ -75,6 +76,10 @@ def allocate(
     options |= {} if gap is None else {"gap": amount("--gap", gap)}
     _require_result(start)
     engine = choose_engine(sharing, engine, solver, is_warm=start is not None)
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function, not {quoted(progress)}")
+    is_cold = start is not None and (engine != "native" or sharing.allowed.is_single)
+    remarks = (Note("dropped", "start, which only the native engine uses, for split flows"),) * is_cold
     unit = sharing.safe_unit()
     scaled = sharing.in_units_of(unit)
     room = room_for_minimums(scaled, deadline)
@@ -83,7 +88,7 @@ def allocate(
     if problem.has_priorities:
         from optnet.allocation.priorities.serving import Serving
 
-        return Serving(problem, scaled, unit, room, options, started, start, progress).result(deadline)
+        return Serving(problem, scaled, unit, room, options, started, start, progress, remarks).result(deadline)
 
     def result_of(found: Outcome) -> AllocationResult:
         return AllocationResult(
@@ -95,6 +100,7 @@ def allocate(
             certificate=found.certificate,
             engine=found.engine,
             unit=unit,
+            remarks=remarks,
         )
 
     warm = warm_start(scaled, start)

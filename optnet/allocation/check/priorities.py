@@ -94,6 +94,7 @@ def _checked_shut_out(check: RuleCheck, own: np.ndarray, kept: Floats, claim: Cl
         gain = over_rows(routing.first_entry, free[routing.entries], np.minimum, np.inf)
     for cut in cuts:
         weights = check._weights(cut, "cuts")
+        weights = weights / (weights.max() or 1.0)  # only their ratios matter, and tiny ones would underflow
         cost, worth = check.path_prices(weights), check.worth_of_capacity(weights)
         spare = max(worth - math.fsum((cost * kept)[kept > 0]), 0) + 1e-14 * worth
         gain = np.fmin(gain, np.where(cost > 0, spare / cost, np.inf))

@@ -95,7 +95,10 @@ class _Filling:
         if state.cuts:  # scaled so that raising the least level by 1 costs 1
             held = (state.cut_of == 0) & (state.rates < self._most)
             stake = self._sharing.needed(state.cuts[0], self._weight * (held & (state.rates > self._least)))
-            prices = state.cuts[0] / (stake or self._sharing.needed(state.cuts[0], self._weight * held) or 1.0)
+            if not stake and held.any():  # minimum rates fill the cut
+                level = np.divide(state.rates, self._weight, out=np.full(len(held), np.inf), where=held)
+                stake = self._sharing.needed(state.cuts[0], self._weight * (level <= level.min() * (1 + 1e-9)))
+            prices = state.cuts[0] / (stake or 1.0)
         sets = [cut / cut.max() for cut in state.cuts]
         return replace(allocation, prices=prices, bottlenecks=state.cut_of, bottleneck_sets=sets)
 
@@ -162,7 +165,7 @@ class _Filling:
         horizon = top
         while state.rising.any() and not expired(deadline):
             aim = self._filled(state, known, horizon, first_only=not state.cuts)
-            method = least_stretch(self._sharing, self._market, aim.rates, start)
+            method = least_stretch(self._sharing, self._market, aim.rates, start, is_near=bool(state.cuts))
             cut = self._worst_cut(method, aim.rates, deadline)
             start = method.allocation()
             cost = self._costs(cut)
@@ -187,11 +190,9 @@ class _Filling:
         while method.busiest > _FITS and method.goes_on(1e-12, deadline):
             method.advance(deadline)
             if method.price.any() and (excess := method.busiest - 1) > method.error:
-                ratios = method.price / method.price.max()
-                parts = min(range(1, 7), key=lambda parts: np.abs(ratios * parts - np.round(ratios * parts)).max())
-                cut = np.round(ratios * parts)
-                if (self._costs(cut) * rates).sum() > cut @ self._capacity * max(1 + excess / 2, _FITS):
-                    return cut
+                for cut in _roundings(method.price):
+                    if (self._costs(cut) * rates).sum() > cut @ self._capacity * max(1 + excess / 2, _FITS):
+                        return cut
         return self._cleaned(method.price, 1e-9)
 
     def _filled(self, state: _State, cuts: list[tuple[Floats, Floats]], horizon: float, first_only: bool) -> _State:
@@ -247,3 +248,10 @@ class _Filling:
 
     def _cleaned(self, price: Floats, share: float) -> Floats:
         return np.where(price > share * price.max(), price, 0.0)
+
+
+def _roundings(price: Floats) -> list[Floats]:
+    """A few multiples of the prices in small whole numbers, the likeliest first."""
+    multiples = [price / price.max() * parts for parts in range(1, 25)]
+    multiples.sort(key=lambda own: np.abs(own - np.round(own)).sum() * own.max() ** 0.5)
+    return [np.round(own) for own in multiples[:3]]

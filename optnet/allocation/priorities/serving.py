@@ -21,7 +21,7 @@ from optnet.allocation.solving.feasibility import Room, carrying
 from optnet.allocation.solving.request import Request
 from optnet.limits import part_of
 from optnet.problem.arrays import Floats
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 from optnet.solvers.stopwatch import work_clock
 
 
@@ -37,6 +37,7 @@ class Serving:
     started: float
     start: AllocationResult | None
     progress: Callable[[AllocationResult], None] | None
+    remarks: tuple[Note, ...]
 
     def result(self, deadline: float) -> AllocationResult:
         served = list[PriorityClass]()
@@ -100,6 +101,7 @@ class Serving:
             certificate=found.certificate,
             engine=found.engine,
             unit=self.unit,
+            remarks=self.remarks,
         )
         return PriorityClass(priority, result, shut_out, tuple(cuts))
 
