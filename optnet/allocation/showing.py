@@ -52,7 +52,8 @@ def class_sections(result: "AllocationResult") -> Iterator[Section]:
     for own in result.classes:
         style, rates = own.result.styles(), result.rates[own.members]
         met = [] if demands is None else [percent(demand_met(rates, demands[own.members]))]
-        figures = [style[name].show(getattr(own, name)) for name in ("objective", "bound", "gap")]
+        bound = own.objective if own.status == "optimal" else own.bound  # beside 0, rounding would show
+        figures = [style["objective"].show(own.objective), style["bound"].show(bound), style["gap"].show(own.gap)]
         total = rate(rates.sum(), result.problem.unit)
         rows.append([str(own.priority), f"{len(rates):,}", total, *met, str(own.status), *figures])
     header = ["Priority", "Flows", "Total rate", *["Demand met"] * (demands is not None)]

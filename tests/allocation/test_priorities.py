@@ -203,6 +203,9 @@ def test_a_stored_result_reads_back_and_shows_its_classes(rule, split, tmp_path)
         lambda problem: optnet.evaluate(problem, "ecmp"),
         lambda problem: optnet.best_response(problem, "shortest", "voice"),
         formulations.max_min,
+        lambda problem: formulations.user_problem(problem, "voice", 1.0),
+        lambda problem: formulations.strategy_packing(problem, 1),
+        lambda problem: optnet.solve(formulations.num(problem)),
     ],
 )
 def test_other_methods_refuse(method):

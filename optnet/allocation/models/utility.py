@@ -203,6 +203,7 @@ def user_problem(problem: ProblemSource, flow: str, price: float) -> UserModel:
     At the price of its route, the variable `rate` is its bargained rate.
     """
     problem = as_problem(problem)
+    problem.require_one_priority()
     origin = Origin("user_problem", problem, {"flow": str(flow), "price": price})
     position = origin.flow(flow)
     least, peak, budget = (float(a[position]) for a in (problem.min_rate, problem.peak_rate, problem.weight))

@@ -32,6 +32,7 @@ def strategy_packing(problem: ProblemSource, bounds: ArrayLike) -> Model:
     Any solution will do. The objective, the number of links used, only guides the solver.
     """
     problem = as_problem(problem)
+    problem.require_one_priority()
     require_small_program(problem)
     model = choice_model(problem, simple=False, optional=True, kind=_Packing)
     ids, links = problem.flow_ids, problem.link_ids
