@@ -123,7 +123,7 @@ def test_extreme_alphas():
 
 def test_a_run_in_another_process_gives_the_same_answer(monkeypatch):
     def answers():
-        split = optnet.allocate("bargaining", "throughput", split=True, time_limit=200)
+        split = optnet.allocate("bargaining", "throughput", split=True, engine="cvxpy", time_limit=200)
         return [*split.rates, *optnet.equilibrium("lazar-four-users", game="virtual-path").rates]
 
     here = answers()

@@ -96,7 +96,7 @@ def _among(listed: Routing, routing: Routing, rates: Floats) -> tuple[Ints, Floa
         random.integers(1 << 42, size=size).astype(float) for size in (listed.links, len(listed.counts))
     )
     sums = (Paths(own).costs(of_link) + of_flow[own.owner] for own in (listed, routing))
-    _, here, there = np.intersect1d(*sums, return_indices=True)  # type: ignore[call-overload]
+    _, here, there = np.intersect1d(*sums, return_indices=True)
     order = np.argsort(here)
     return here[order], rates[there[order]]
 
