@@ -24,6 +24,7 @@ SOLVING_SHARE = 0.95
 _REFINEMENTS = 12
 _PRECISE = 1e-9
 _NEARLY_LINEAR = 0.002
+_CROWDED = 20  # flows to a link
 _MOST_DENSE_LINKS = 6000
 _LARGE_MODEL = 10_000  # coefficients
 
@@ -101,9 +102,13 @@ def _answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     elif sharing.allowed.is_single or not _has_few_links(sharing):
         yield from others
     else:
-        # The interior-point method copes better with extreme alphas and units; the proximal one with size.
+        # The interior-point method copes better with extreme alphas and units, and with few flows to a link.
         proximal = fairness.proximal_answers(sharing, request)
-        first, second = (proximal, others) if request.start or _is_large(sharing) else (others, proximal)
+        is_crowded = sharing.problem.flow_count >= _CROWDED * len(sharing.problem.capacity)
+        is_proximal = request.start or (_is_large(sharing) and (is_crowded or not sharing.allowed.counts.all()))
+        first, second = (proximal, others) if is_proximal else (others, proximal)
+        if not is_proximal and _is_large(sharing) and can_be_stopped(request.deadline):
+            yield next(proximal)  # on shortest paths, in case there is nothing better in time
         last = None
         for last in first:
             yield last

@@ -205,7 +205,8 @@ def test_weights_that_overflow_prove_nothing():
     stored["splits"] = {flow: [{"route": ["l0", "l1"], "rate": rate}] for flow, rate in stored["rates"].items()}
     stored["bottleneck_sets"], stored["status"] = [{"l0": 1e308, "l1": 1e308}], "optimal"
     assert any("not optimal" in reason for reason in optnet.verify(problem, stored).reasons)
-    assert "too large" in optnet.verify(problem, stored | {"prices": {"l0": 1e308, "l1": 1e308}}).reasons[0]
+    reasons = optnet.verify(problem, stored | {"prices": {"l0": 1e308, "l1": 1e308}}).reasons
+    assert any("too large" in reason for reason in reasons), reasons
 
 
 def test_a_start_that_is_not_used_is_noted():

@@ -76,8 +76,19 @@ def _claim_of(entry: Claim, result: Claim, audit: Audit) -> Tracked:
 def _check_class(sharing: Sharing, own: np.ndarray, kept: Floats, claim: Claim, audit: Audit) -> Allocation:
     require_status(claim, {"optimal", "bounded", "not-converged"})
     shut_out = _checked_shut_out(RuleCheck(sharing, claim, audit), own, kept, claim)
-    if sharing.fairness.scales_demands:
-        return _check_share(RuleCheck(sharing, claim, audit), own, kept, claim, audit)
+    checked: Allocation = sharing.fairness.class_check(sharing, own, kept, shut_out, claim, audit)
+    return checked
+
+
+def check_share(
+    sharing: Sharing, own: np.ndarray, kept: Floats, _: np.ndarray, claim: Claim, audit: Audit
+) -> Allocation:
+    return _check_share(RuleCheck(sharing, claim, audit), own, kept, claim, audit)
+
+
+def check_stage(
+    sharing: Sharing, own: np.ndarray, kept: Floats, shut_out: np.ndarray, claim: Claim, audit: Audit
+) -> Allocation:
     stage = stage_of(sharing, own, kept, shut_out)
     return check_rates(stage.fairness.check(stage, claim, audit), claim, audit)
 

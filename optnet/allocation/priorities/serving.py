@@ -7,15 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from optnet.allocation.certificate import certify
 from optnet.allocation.engines import choose_engine
 from optnet.allocation.priorities.classes import PriorityClass, whole_result
-from optnet.allocation.priorities.concurrent import certify_share, concurrent_share
-from optnet.allocation.priorities.penalty import outbid
-from optnet.allocation.priorities.shut_out import shut_out_flows
-from optnet.allocation.priorities.stages import kept_rates, stage_of
+from optnet.allocation.priorities.stages import kept_rates
 from optnet.allocation.results import Allocation, AllocationResult
-from optnet.allocation.running import Outcome, Watch, outcome_of, times, warm_start
+from optnet.allocation.running import Outcome, Watch, times, warm_start
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import Room, carrying
 from optnet.allocation.solving.request import Request
@@ -49,13 +45,10 @@ class Serving:
     def _served(self, priority: int, served: list[PriorityClass], deadline: float) -> PriorityClass:
         sharing, options, own = self.scaled, self.options, self.problem.flows.priority == priority
         kept, base = self._kept(served)
-        shut_out, cuts, stage, room = np.zeros(len(own), bool), list[Floats](), sharing, self.room
+        way, room = sharing.fairness.class_serving(sharing, own, kept, base), self.room
         if served and not sharing.allowed.is_single and kept.any():
             room = Room(fitting=base, headroom=1e-3)
-        if not sharing.fairness.scales_demands:
-            hints = self._hints(served)
-            shut_out, cuts = shut_out_flows(sharing, own, kept, room.fitting, hints, part_of(deadline, 0.5))
-            stage = stage_of(sharing, own, kept, shut_out)
+        stage, shut_out, cuts = way.stage(room.fitting, self._hints(served), part_of(deadline, 0.5))
         engine = choose_engine(stage, options["engine"], options["solver"], is_warm=self.start is not None)
         start = room.fitting if served else warm_start(stage, self._first_of_start())
         # A rough class would leave slivers of the links that it should fill, and later ones would share those.
@@ -65,10 +58,7 @@ class Serving:
         watch: Watch = None
         if (progress := self.progress) is not None:
             request, watch = replace(request, is_watched=True), lambda now: progress(self._whole([*served, named(now)]))
-        if sharing.fairness.scales_demands:
-            return named(concurrent_share(sharing, own, base, request, options["engine"] == "auto", watch))
-        may_bid = room is not self.room and engine == "native" and stage.utilities.prices_fix_rates
-        return named((outbid if may_bid else outcome_of)(stage, request, options["engine"] == "auto", watch))
+        return named(way.outcome(stage, request, options["engine"] == "auto", watch, reroutes=room is not self.room))
 
     def _kept(self, served: list[PriorityClass]) -> tuple[Floats, Allocation]:
         """The rates that the next class must leave, and paths on which they fit."""
@@ -110,9 +100,6 @@ class Serving:
         served, sharing, nobody = list(served), self.scaled, np.zeros(self.problem.flow_count, bool)
         for priority in self.problem.priorities[len(served) :]:
             own, (kept, base) = self.problem.flows.priority == priority, self._kept(served)
-            if sharing.fairness.scales_demands:
-                certificate = certify_share(sharing, own, base)
-            else:
-                certificate = certify(stage_of(sharing, own, kept, nobody), base)
+            certificate = sharing.fairness.class_serving(sharing, own, kept, base).unserved()
             served.append(self._named(priority, nobody, [], Outcome(base, certificate, served[-1].result.engine)))
         return whole_result(served)
