@@ -50,9 +50,9 @@ class Fairness:
     """Its subclass of `ModelCheck`, which rechecks its model once a user has extended and solved that."""
     fitted: ClassVar[Any]
     """Of a sharing and its model's solution: that solution, made to fit."""
-    class_serving: ClassVar[Any] = lazy(".priorities.ways:ByStage")
-    """How one priority class is served."""
-    class_check: ClassVar[Any] = lazy(".check.priorities:check_stage")
+    class_serving = lazy(".priorities.ways:ByStage")
+    """How one priority class is served. With an annotation, `dataclass` would load it at once."""
+    class_check = lazy(".check.priorities:check_stage")
     scales_demands: ClassVar[bool] = False
     objective_is: ClassVar[str] = "utility"
     """How people read the objective: a plain "utility", a "share", or a "rate" where flows have no weights."""
