@@ -205,7 +205,8 @@ def test_weights_that_overflow_prove_nothing():
     stored["splits"] = {flow: [{"route": ["l0", "l1"], "rate": rate}] for flow, rate in stored["rates"].items()}
     stored["bottleneck_sets"], stored["status"] = [{"l0": 1e308, "l1": 1e308}], "optimal"
     assert any("not optimal" in reason for reason in optnet.verify(problem, stored).reasons)
-    reasons = optnet.verify(problem, stored | {"prices": {"l0": 1e308, "l1": 1e308}}).reasons
+    honest = optnet.allocate(problem, "max-min", split=True).to_dict()
+    reasons = optnet.verify(problem, honest | {"prices": {"l0": 1e308, "l1": 1e308}}).reasons
     assert any("too large" in reason for reason in reasons), reasons
 
 
