@@ -43,12 +43,12 @@ def changed_column(problem: Problem, key: str, given: Any) -> Floats:
     return new
 
 
-def checked_factor(value: object) -> float:
+def checked_factor(option: str, value: object) -> float:
     try:
         if isinstance(factor := parse_positive(value), Rate):
             raise ValueError(f"must be a plain number, not {quoted(value)}")
     except ValueError as error:
-        raise InputError(f"--scale-demands: {error}") from None
+        raise InputError(f"{option}: {error}") from None
     return factor
 
 
@@ -66,7 +66,7 @@ def recorded(problem: Problem, changes: Mapping[str, Any]) -> dict[str, Any]:
     record: dict[str, Any] = {}
     for key, given in changes.items():
         if key == "scale_demands":
-            record[key] = checked_factor(given)
+            record[key] = checked_factor("--scale-demands", given)
         elif key == "cut_off":
             record |= {key: given} if given != "refuse" else {}
         elif _is_one(given):

@@ -54,7 +54,7 @@ def shaped(
     if values:
         problem = _with_values(problem, values)
     if scale_demands is not None:
-        problem = _with_scaled_demands(problem, checked_factor(scale_demands))
+        problem = _with_scaled_demands(problem, checked_factor("--scale-demands", scale_demands))
     if without_flows:
         problem = _without_flows(problem, without_flows)
     if values.keys() & {"delay", "max_delay"}:

@@ -41,7 +41,7 @@ def with_editing_options(problem: Problem, options: Mapping[str, Any]) -> Proble
     links = listed_ids(problem, "--without-link", given.pop("without_link", ()))
     problem = shaped(problem, without_links=links, **given)
     if "scale_demands" in given:
-        given["scale_demands"] = checked_factor(given["scale_demands"])
+        given["scale_demands"] = checked_factor("--scale-demands", given["scale_demands"])
     idle = [Note("dropped", "--cut-off, which has no effect: no link is removed")] * ("cut_off" in given and not links)
     recorded = {**problem.options, **given, **({"without_link": links} if links else {})}
     return replace(problem, options=recorded, notes=(*problem.notes, *idle))

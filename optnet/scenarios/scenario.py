@@ -9,7 +9,7 @@ from itertools import combinations
 from typing import Any
 
 from optnet.errors import InputError, quoted, require_count
-from optnet.io.numbers import Rate, parse_positive
+from optnet.io.edit_values import checked_factor
 from optnet.io.reading import place
 from optnet.io.series import Matrix
 from optnet.problem.problem import Problem
@@ -48,14 +48,14 @@ def failures_of(circuits: list[Circuit], most: int) -> list[Scenario]:
 
 
 def upgrades_of(circuits: list[Circuit], given: object) -> list[Scenario]:
-    if (factor := _factor("--upgrades", given)) <= 1:
+    if (factor := checked_factor("--upgrades", given)) <= 1:
         raise InputError(f"--upgrades multiplies a capacity, so it must be above 1, not {quoted(given)}")
     return [Scenario(f"{_name(one)} x{factor:.10g}", "upgrades", _ids([one]), factor) for one in circuits]
 
 
 def scales_of(problem: Problem, given: Any) -> list[Scenario]:
     listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
-    factors = [_factor("--scales", one) for one in listed]
+    factors = [checked_factor("--scales", one) for one in listed]
     scaled = problem.edit(scale_demands=factors[0]) if factors else problem
     if any(note.kind == "dropped" for note in scaled.notes[len(problem.notes) :]):
         raise InputError(f"{problem.name}: --scales has nothing to multiply, as no flow has a `demand`")
@@ -78,15 +78,6 @@ def _each_once(option: str, scenarios: list[Scenario]) -> list[Scenario]:
         if uses > 1:
             raise InputError(f"{option} gives {quoted(name)} more than once")
     return scenarios
-
-
-def _factor(option: str, given: object) -> float:
-    try:
-        if isinstance(factor := parse_positive(given), Rate):
-            raise ValueError(f"must be a plain number, not {quoted(given)}")
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
-    return factor
 
 
 def _name(circuit: Circuit) -> str:
