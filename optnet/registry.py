@@ -14,6 +14,7 @@ _BUILT_IN = {
     "routing": "optnet.games.routing.game",
     "capacity": "optnet.games.capacity.game",
     "virtual-path": "optnet.games.virtual_path.game",
+    "latency": "optnet.games.latency.game",
 }
 DEFAULT_GAME = next(iter(_BUILT_IN))
 ENTRY_POINTS = "optnet.games"

@@ -1,0 +1,1 @@
+"""The latency game: selfish routing with delay."""
