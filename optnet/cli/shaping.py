@@ -10,6 +10,8 @@ SHAPING: dict[str, tuple[Any, str, str]] = {
     "flows": (list[str], "FILE", "Take the traffic from this file."),
     "columns": (list[str], "NAMES", "A table's columns, as source,target,-,capacity or as capacity=HEADER."),
     "flow_columns": (list[str], "NAMES", "The same for --flows."),
+    "toll_factor": (float, "X", "For a TNTP network: the time that a unit of toll adds to a link."),
+    "distance_factor": (float, "X", "The same for a unit of length."),
     "traffic": (str, "gravity|uniform|random", "Make traffic up, for every pair of nodes."),
     "top": (int, "N", "Keep the N largest demands."),
     "candidates": (int, "K", "A flow may use only its K shortest paths."),

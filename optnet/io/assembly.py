@@ -8,10 +8,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from optnet.errors import InputError, quoted, suggestion
-from optnet.io.bulk import bulk_flows, is_plain
+from optnet.io.bulk import bulk_flows, is_plain, zone_clause
 from optnet.io.candidates import FlowError, with_candidates, with_stretch
 from optnet.io.collector import collector_paused
 from optnet.io.delay_limits import require_readable_delays, within_delays
+from optnet.io.durations import require_plain_time
 from optnet.io.matroids import read_matroid
 from optnet.io.node_names import node_positions, with_nodes_named
 from optnet.io.numbers import Rate
@@ -23,6 +24,7 @@ from optnet.io.sources import SeededOptions
 from optnet.io.synthetic import MODELS, synthetic_traffic
 from optnet.io.units import in_one_unit
 from optnet.problem.arrays import Floats, Route, flattened, offsets
+from optnet.problem.keys import TIME_UNIT, ZONES
 from optnet.problem.matroids import Matroid
 from optnet.problem.network import BACK, NO_NODE, Link, Network, Node
 from optnet.problem.problem import Flows, Note, Problem
@@ -46,17 +48,16 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
     file, traffic = in_one_unit(file, None if file.traffic else reading.traffic, notes)
     file, labels_first = with_nodes_named(file, traffic, notes)
     nodes = _nodes(file)
-    network = Network(
-        nodes, _links(file, {node.id: k for k, node in enumerate(nodes)}, forced_duplex=given.get("duplex"))
-    )
+    index = {node.id: k for k, node in enumerate(nodes)}
+    links = _links(file, index, forced_duplex=given.get("duplex"))
+    network = Network(nodes, links, zones=_zones(file, index, name), time_unit=_time_unit(file, traffic))
     notes += _notes_on(file.links, "links") + _notes_on(file.flows if traffic is None else None, "flows")
     if file.traffic:
         if np.isinf(network.capacity).any():
             raise InputError(f"{name}: --traffic needs every link's capacity; give --capacity, or --flows")
         traffic = synthetic_traffic(network, file.traffic, file.traffic_seed or 0, name)
-        notes.append(
-            Note("assumed", f"{file.traffic} traffic: demands {MODELS[file.traffic]}, summing to all capacity")
-        )
+        kind = f"{file.traffic} traffic" + " between the zones" * (len(network.zones) > 1)
+        notes.append(Note("assumed", f"{kind}: demands {MODELS[file.traffic]}, summing to all capacity"))
     if isinstance(given.get("capacity"), Rate):
         given["capacity"] = f"{given['capacity']!r} bit/s"
     unlimited, error = _flows(file, traffic, network, node_positions(nodes, labels_first))
@@ -127,7 +128,7 @@ def _require_paths(choosing: list["_Flow"], network: Network) -> None:
         entry = choosing[k].entry
         if source[k] == target[k]:
             raise entry.error(f"it starts and ends at node {quoted(entry.source)}", "to")
-        no_path = f"there is no path from {quoted(entry.source)} to {quoted(entry.target)}"
+        no_path = f"there is no path from {quoted(entry.source)} to {quoted(entry.target)}{zone_clause(network)}"
         raise entry.error(f"{no_path} within max_hops = {hops[k]}", "max_hops") if joined[k] else entry.error(no_path)
 
 
@@ -155,6 +156,32 @@ def _nodes(file: ProblemFile) -> list[Node]:
             raise entry.error("this id is repeated", "id")
         nodes[entry.id] = Node(entry.id, entry.label, entry.x, entry.y)
     return list(nodes.values())
+
+
+def _zones(file: ProblemFile, index: Mapping[str, int], name: str) -> list[int]:
+    zones = file.game_keys.get(ZONES, ())
+    for zone in (zone for zone in zones if zone not in index):
+        raise InputError(f"{name}: {ZONES}: unknown node {quoted(zone)}{suggestion(zone, index)}")
+    return [index[zone] for zone in zones]
+
+
+def _time_unit(file: ProblemFile, traffic: Traffic | None) -> str | None:
+    """Where there is one, no time may be in seconds."""
+    unit: str | None = file.game_keys.get(TIME_UNIT)
+    if unit is None:
+        return None
+    if traffic is not None and "max_delay" in traffic.numbers:
+        raise InputError(
+            f"{traffic.file}: a table's max_delay is in seconds, but the problem's times are in {quoted(unit)}; "
+            "give these flows in a problem file"
+        )
+    for key, entries in ("delay", file.links), ("max_delay", file.flows):
+        for entry in entries or ():
+            try:
+                require_plain_time(getattr(entry, key), unit)
+            except ValueError as error:
+                raise entry.error(f"{key}: {error}", key) from None
+    return unit
 
 
 def _ids(entries: Sequence[LinkEntry | FlowEntry], joiner: str) -> list[str]:
@@ -208,7 +235,8 @@ def _links(file: ProblemFile, index: Mapping[str, int], forced_duplex: str | Non
         if duplex == "full" and link_id + BACK in known:
             raise entry.error(f"its way back is named {quoted(link_id + BACK)}, which is another link's id")
         capacity = math.inf if capacity is None else capacity
-        links.append(Link(link_id, float(capacity), source, target, duplex, float(entry.metric), entry.delay or 0.0))
+        delay = float(entry.delay or 0.0)
+        links.append(Link(link_id, float(capacity), source, target, duplex, float(entry.metric), delay))
     return links
 
 

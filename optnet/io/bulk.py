@@ -43,7 +43,7 @@ def bulk_flows(traffic: Traffic, network: Network, index: Mapping[str, int], top
     for row in rows[~reachable(network, source[rows], target[rows]) | (source == target)[rows]][:1]:
         raise InputError(
             f"{traffic.place(row)}: there is no path "
-            f"from {quoted(traffic.source[row])} to {quoted(traffic.target[row])}"
+            f"from {quoted(traffic.source[row])} to {quoted(traffic.target[row])}{zone_clause(network)}"
         )
     flows = Flows(
         ids=_Ids(traffic, rows),
@@ -65,6 +65,11 @@ def bulk_flows(traffic: Traffic, network: Network, index: Mapping[str, int], top
 
 def reachable(network: Network, source: Ints, target: Ints) -> np.ndarray:
     return connected(network, source, target)
+
+
+def zone_clause(network: Network) -> str:
+    """The end of a message that there is no path."""
+    return " that crosses no zone" * bool(network.zones)
 
 
 def _positions(traffic: Traffic, names: Sequence[str], index: Mapping[str, int]) -> Ints:

@@ -134,6 +134,7 @@ def _refuse_early(
     """Counting some of the paths is far quicker than listing them, and often shows that they pass a limit."""
     if count <= MAX_PATHS_A_FLOW and count * len(free) <= MAX_PATHS:
         return
+    network, flows = network.for_paths, replace(flows, target=network.arrival[flows.target])
     hops = np.where(flows.max_hops < 0, len(network.nodes), flows.max_hops)
     alone = free[:_FLOWS_COUNTED_ALONE]
     counter, enough = PathCounter(network, _COUNTING_STEPS), min(count, MAX_PATHS_A_FLOW + 1)

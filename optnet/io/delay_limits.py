@@ -27,7 +27,7 @@ def within_delays(network: Network, flows: Flows, error: FlowError) -> tuple[Flo
     if not network.delay.any():
         return flows, [IDLE_LIMITS]
     for flow, least in too_slow(network, flows)[:1]:
-        raise error(flow, why_too_slow(flows, flow, least), "max_delay")
+        raise error(flow, why_too_slow(network, flows, flow, least), "max_delay")
     return without_slow_strategies(network, flows)
 
 
@@ -39,11 +39,12 @@ def too_slow(network: Network, flows: Flows) -> list[tuple[int, float]]:
     return list(zip(limited[late].tolist(), least[late].tolist(), strict=True))
 
 
-def why_too_slow(flows: Flows, flow: int, least: float) -> str:
+def why_too_slow(network: Network, flows: Flows, flow: int, least: float) -> str:
     listed = flows.first_strategy[flow + 1] - flows.first_strategy[flow]
     within = f" within {flows.max_hops[flow]} hops" * bool(flows.max_hops[flow] >= 0)
     what = "route" if listed == 1 else "quickest strategy" if listed else f"quickest path{within}"
-    return f"its {what} takes {duration(least)}, which is above its max_delay of {duration(flows.max_delay[flow])}"
+    taken, most = (duration(own, network.time_unit) for own in (least, flows.max_delay[flow]))
+    return f"its {what} takes {taken}, which is above its max_delay of {most}"
 
 
 def without_slow_strategies(network: Network, flows: Flows) -> tuple[Flows, list[Note]]:

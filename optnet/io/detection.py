@@ -6,7 +6,7 @@ from pathlib import Path
 from optnet.errors import quoted
 from optnet.io.collector import collector_paused
 from optnet.io.document import Document, parse_document
-from optnet.io.formats import counted, gml, graphml, node_link, sndlib, tables
+from optnet.io.formats import counted, gml, graphml, node_link, sndlib, tables, tntp
 from optnet.io.formats.columns import Columns
 from optnet.io.formats.headers import is_header
 from optnet.io.formats.xml_tree import parse_xml
@@ -21,26 +21,31 @@ _BY_OPENING = (
     (r"^(NODES|DEMANDS)[ \t]+\d+\s{1,100}label\b", counted.read_repetita),
     (r"^Topology:[ \t]*\(", counted.read_brite),
 )
-_TNTP = r"^<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>"
 _COMMENTED_JSON = r"\A\s*(//|/\*)(?s:.*?)(^|\*/)[ \t]*\{|"
 _DOCUMENT = _COMMENTED_JSON + r"""\A\s*[\[{]|^[ ]*["']?(format|links|flows|network|nodes|edges)["']?[ ]*:"""
 
 
 def read_file(
-    path: Path, *, as_traffic: bool = False, columns: Columns | None = None
+    path: Path, *, as_traffic: bool = False, columns: Columns | None = None, factors: tntp.Factors | None = None
 ) -> tuple[Reading, Document | None]:
     """The second value is set for a problem file. `as_traffic` settles what a table of ends and bandwidths is."""
     with collector_paused():
-        reading, document = _read(str(path), read_bytes(path, MAX_PROBLEM_BYTES), as_traffic, columns)
-    # A problem file hands the columns on to the network that it names.
+        reading, document = _read(str(path), read_bytes(path, MAX_PROBLEM_BYTES), as_traffic, columns, factors or {})
+    # A problem file hands the columns and the factors on to the network that it names.
     if columns is not None and reading.format not in ("table", "excel", "edge-list") and reading.file.network is None:
         raise fault(
             str(path), None, f"{columns.option} names a table's columns, but this file's format is {reading.format}"
         )
+    for name in factors or () if reading.file.network is None else ():
+        if reading.format != "tntp" or not reading.file.links:
+            found = "this is a trip table" if reading.format == "tntp" else f"this file's format is {reading.format}"
+            raise fault(str(path), None, f"{tntp.flag(name)} applies to a TNTP network, but {found}")
     return reading, document
 
 
-def _read(file: str, data: bytes, as_traffic: bool, columns: Columns | None) -> tuple[Reading, Document | None]:
+def _read(
+    file: str, data: bytes, as_traffic: bool, columns: Columns | None, factors: tntp.Factors
+) -> tuple[Reading, Document | None]:
     if data.startswith(b"PK\x03\x04"):
         return tables.read_workbook(file, data, as_traffic, columns), None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -56,8 +61,9 @@ def _read(file: str, data: bytes, as_traffic: bool, columns: Columns | None) -> 
         if re.search(opening, head, re.MULTILINE | re.IGNORECASE):
             return reader(file, text), None
     # The link volumes of a TNTP solution would pass for demands.
-    if re.search(_TNTP, head, re.MULTILINE) or (columns is None and re.search(r"\.tntp(\.gz)?$", file, re.IGNORECASE)):
-        raise fault(file, None, "this is a TNTP file, which optnet does not read; save its links or its trips as CSV")
+    is_named_so = columns is None and re.search(r"\.tntp(\.gz)?$", file, re.IGNORECASE)
+    if is_named_so or re.search(tntp.OPENING, head, re.MULTILINE | re.IGNORECASE):
+        return tntp.read_tntp(file, text, as_traffic, factors), None
     # A broken problem file may show no sign of being one, and still deserves that reader's message.
     is_named_so = re.search(r"\.(ya?ml|json)(\.gz)?$", file, re.IGNORECASE) and re.search(r"\A\s*#|:(\s|$)", head)
     if not is_named_so and not re.search(_DOCUMENT, head, re.MULTILINE):

@@ -27,6 +27,16 @@ class UnreadDelays(Note):
     """The links' delays could not be read. That is no reason to refuse a problem, unless a flow has a `max_delay`."""
 
 
+class InSeconds(float):
+    """A time that was written with a unit."""
+
+
+def require_plain_time(time: float | None, time_unit: str | None) -> None:
+    """Raises ValueError with the cause."""
+    if time_unit is not None and isinstance(time, InSeconds):
+        raise ValueError(f"it has a unit, but the problem's times are plain numbers of {quoted(time_unit)}")
+
+
 def _seconds_in(unit: str) -> float:
     return 1e-6 if unit.lower().startswith("micro") else _SECONDS[unit.lower()[0]]
 
@@ -48,10 +58,14 @@ def parse_seconds(value: object, unit: float = 1.0, *, may_be_infinite: bool = F
     has_other_unit = isinstance(bare, str) and re.search(r"\d\s*[^\W\d_][^\d]*$", bare[-200:])
     if has_other_unit or isinstance(bare, Rate):
         raise ValueError(f"{quoted(value)} is no time; give seconds, or a number with s, ms, us or ns")
-    return in_seconds(parse_amount(bare, may_be_infinite=may_be_infinite), own or unit)
+    seconds = in_seconds(parse_amount(bare, may_be_infinite=may_be_infinite), own or unit)
+    return seconds if own is None else InSeconds(seconds)
 
 
-def duration(seconds: float) -> str:
+def duration(seconds: float, time_unit: str | None = None) -> str:
+    """With a `time_unit`, the number counts that."""
+    if time_unit is not None:
+        return f"{seconds:.10g} {time_unit}"
     name, unit = ("s", 1.0) if seconds >= 1 or not seconds else ("ms", 1e-3) if seconds >= 1e-4 else ("us", 1e-6)
     return f"{seconds / unit:.10g} {name}"
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, quoted
-from optnet.io.durations import parse_seconds
+from optnet.io.durations import parse_seconds, require_plain_time
 from optnet.io.keys import game_keys
 from optnet.io.numbers import Rate, kind_of, parse_amount, parse_positive
 from optnet.io.schema import parse_count
@@ -96,7 +96,9 @@ def _value(problem: Problem, key: str, row: int | None, stated: Any) -> float:
     try:
         stated = stated.item() if isinstance(stated, np.ndarray | np.generic) and stated.ndim == 0 else stated
         if key in ("delay", "max_delay"):
-            return parse_seconds(stated, may_be_infinite=key == "max_delay")
+            time = parse_seconds(stated, may_be_infinite=key == "max_delay")
+            require_plain_time(time, problem.network.time_unit)
+            return float(time)
         if key == "priority":
             return parse_count(stated)
         value = parse_amount(stated, may_be_infinite=_UNSTATED[key] == math.inf)

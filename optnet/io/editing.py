@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, quoted, require_choice
+from optnet.io.bulk import zone_clause
 from optnet.io.delay_limits import IDLE_LIMITS, too_slow, why_too_slow, without_slow_strategies
 from optnet.io.durations import duration
 from optnet.io.edit_values import LINK_COLUMNS, changed_column, checked_factor, listed_ids, recorded
@@ -104,7 +105,7 @@ def _within_delays(problem: Problem, cut_off: str) -> Problem:
         notes.append(IDLE_LIMITS)
     if late := too_slow(network, flows):
         if cut_off == "refuse":
-            cause = why_too_slow(flows, *late[0])
+            cause = why_too_slow(network, flows, *late[0])
             raise InputError(f"{problem.about(late[0][0])}: {cause}; give --cut-off drop to leave such flows out")
         listed = _some((problem.flow_ids[flow] for flow, _ in late), len(late))
         notes.append(Note("dropped", f"flows with no path in time, {len(late)} of {problem.flow_count}: {listed}"))
@@ -201,21 +202,21 @@ def _relinked(problem: Problem, capacity: Floats, delay: Floats, gone: np.ndarra
                 links.append(way)
                 if link.id in problem.link_keys:
                     keys[way.id] = problem.link_keys[link.id]
-    return Network(problem.network.nodes, links), keys
+    return problem.network.with_links(links), keys
 
 
 def _why_cut_off(problem: Problem, lost: Ints, names: Sequence[str]) -> str:
-    flows, flow = problem.flows, int(lost[0])
+    network, flows, flow = problem.network, problem.flows, int(lost[0])
     if listed := len(flows.strategies(flow)):
         cause = "its route is broken" if listed == 1 else f"none of its {listed} strategies is left"
     elif flow in flows.matroid:
         cause = "no basis of its matroid is left"
     else:
-        source, target = (quoted(problem.network.nodes[end[flow]].id) for end in (flows.source, flows.target))
+        source, target = (quoted(network.nodes[end[flow]].id) for end in (flows.source, flows.target))
         within = f" within {flows.max_hops[flow]} hops" * bool(flows.max_hops[flow] >= 0)
         if flows.max_delay[flow] < math.inf:
-            within += f" {'and' if within else 'within'} {duration(flows.max_delay[flow])}"
-        cause = f"there is no path from {source} to {target}{within}"
+            within += f" {'and' if within else 'within'} {duration(flows.max_delay[flow], network.time_unit)}"
+        cause = f"there is no path from {source} to {target}{within}{zone_clause(network)}"
     others = f". In all, {len(lost)} flows are cut off" * (len(lost) > 1)
     return (
         f"{problem.about(flow)}: without link {_some(names, len(names))}, {cause}{others}; "

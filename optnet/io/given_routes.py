@@ -110,14 +110,15 @@ def _parts(entry: Sequence[Any], who: str) -> list[tuple[Any, float]]:
 def _fault(problem: Problem, flow: int, names: list[str]) -> str:
     space, delay = problem.spaces[flow], problem.delay[[problem.link_index[name] for name in names]].sum()
     if delay > problem.flows.delay_allowed[flow]:
-        return f"it takes {duration(delay)}, and the flow's max_delay is {duration(problem.flows.max_delay[flow])}"
+        taken, most = (duration(own, problem.network.time_unit) for own in (delay, problem.flows.max_delay[flow]))
+        return f"it takes {taken}, and the flow's max_delay is {most}"
     if isinstance(space, ListedSpace):
         listed = [[problem.link_ids[link] for link in strategy] for strategy in space.strategies[:20]]
         return f"it may take only {quoted(listed)[1:].removesuffix(']')}"
     if not isinstance(space, PathSpace):
         return "these links are no basis of its matroid"
     try:
-        route = RouteReader(problem.network).read(names, space.source, space.target, must_join=True)
+        route = RouteReader(problem.network).read(names, space.source, int(problem.flows.target[flow]), must_join=True)
     except ValueError as error:
         return str(error)
     if (turned := [problem.link_ids[link] for link in route]) != names:

@@ -1,5 +1,6 @@
 """Problems from NetworkX graphs, and graphs from problems."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
@@ -10,7 +11,8 @@ from optnet.io.delay_limits import require_readable_delays
 from optnet.io.formats.graph_attributes import bears_on_the_answer, edge_delays, unused
 from optnet.io.keys import link_keys_among
 from optnet.io.sources import SeededOptions
-from optnet.problem.keys import plain
+from optnet.io.writing import written_keys
+from optnet.problem.keys import TIME_UNIT
 from optnet.problem.network import BACK, NO_NODE
 from optnet.problem.problem import Problem
 from optnet.problem.provenance import Provenance
@@ -18,6 +20,8 @@ from optnet.signatures import public
 
 _NAME = "from_networkx"
 _EDGE_KEYS = ("id", "capacity", "metric", "duplex")
+_GAME_KEYS = "game_keys"
+"""The graph's attribute that lists those of its own and its edges' attributes which are games' keys."""
 
 
 @public
@@ -26,6 +30,7 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
 
     Edges give `capacity`, and may give `id`, `metric`, `delay`, `duplex` and games' keys. An undirected edge is full
     duplex. Their other attributes, `weight` among them, are not used, and the problem's notes name them.
+    The graph's `game_keys`, which `to_networkx` sets, lists further attributes of its edges or its own to read.
     A flow is `(source, target)`, `(source, target, demand)`, `(source, target, {keys})` or a mapping
     with the keys of a problem file. The other keywords are those of `load`.
     """
@@ -36,16 +41,24 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
         x, y = position if hasattr(position, "__len__") and len(position) == 2 else (None, None)
         nodes.append({"id": str(node), "x": x, "y": y})
     others = dict.fromkeys(key for *_, own in graph.edges(data=True) for key in own if key not in _EDGE_KEYS)
-    read = [*_EDGE_KEYS, *link_keys_among(others)]
+    listed = graph.graph.get(_GAME_KEYS, ())
+    top_keys = {key: graph.graph[key] for key in listed if key in graph.graph}
+    read = [*_EDGE_KEYS, *link_keys_among(others), *(key for key in others if key in listed)]
     links = [
         {"from": names[tail], "to": names[head]} | {key: attributes[key] for key in read if key in attributes}
         for tail, head, attributes in graph.edges(data=True)
     ]
+    for link in links:  # `to_networkx` gives an unlimited link an infinite capacity
+        if link.get("capacity") == math.inf and not link.keys().isdisjoint(listed):
+            del link["capacity"]
     edges = [own for *_, own in graph.edges(data=True)]
     on_delays, taken = edge_delays(
         links, edges, [key for key in others if key not in read], lambda k: f"edge number {k + 1}"
     )
+    if TIME_UNIT in top_keys:
+        on_delays = [note for note in on_delays if "is in seconds" not in note.text]
     data = {
+        **top_keys,
         "duplex": "directed" if graph.is_directed() else "full",
         "nodes": nodes,
         "links": _shared_once(links),
@@ -58,7 +71,7 @@ def from_networkx(graph: Any, flows: Iterable[Any] = (), **options: Unpack[Seede
         *on_delays,
         *unused("the links'", (key for key in others if key not in (*read, *taken))),
         *unused("the nodes'", filter(bears_on_the_answer, of_nodes)),
-        *unused("the graph's", filter(bears_on_the_answer, graph.graph)),
+        *unused("the graph's", filter(bears_on_the_answer, (key for key in graph.graph if key not in top_keys))),
     ]
     return replace(problem, notes=(*problem.notes, *notes), provenance=Provenance(made_by=_NAME))
 
@@ -83,13 +96,17 @@ def to_networkx(problem: Problem, multigraph: bool) -> Any:
     graph = (nx.MultiDiGraph if multigraph else nx.DiGraph)(name=problem.name)
     if resources := {link.id: link.capacity for link in links if link.source == NO_NODE}:
         graph.graph["resources"] = resources
+    graph.graph |= written_keys(problem.top_keys, problem.name, for_file=False)
+    if stated_keys := dict.fromkeys(key for own in (problem.top_keys, *problem.link_keys.values()) for key in own):
+        graph.graph[_GAME_KEYS] = list(stated_keys)
     for node in nodes:
         stated = {"label": node.label, "pos": None if node.x is None or node.y is None else (node.x, node.y)}
         graph.add_node(node.id, **{key: value for key, value in stated.items() if value is not None})
     has_delays = problem.delay.any()
     for link in (link for link in links if link.source != NO_NODE):
         tail, head = nodes[link.source].id, nodes[link.target].id
-        own = {"capacity": link.capacity, "metric": link.metric, **plain(problem.link_keys.get(link.id, {}))}
+        own = {"capacity": link.capacity, "metric": link.metric}
+        own |= written_keys(problem.link_keys.get(link.id, {}), problem.name, for_file=False)
         own |= {"delay": link.delay} if has_delays else {}
         own |= {"duplex": "shared"} if link.duplex == "shared" else {}
         back = [(head, tail, link.id + BACK * (link.duplex == "full"))] * (link.duplex != "directed")

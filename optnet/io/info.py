@@ -8,11 +8,13 @@ from typing import Any, Unpack
 
 from optnet.errors import InputError
 from optnet.io.assembly import assemble
+from optnet.io.formats.tntp import given_factors
 from optnet.io.loading import read_sources
 from optnet.io.options import EDITING, given_options
 from optnet.io.reading import Reading
 from optnet.io.sources import LoadOptions
 from optnet.io.units import unit_name
+from optnet.problem.keys import TIME_UNIT, ZONES
 from optnet.problem.problem import Note, Problem
 from optnet.signatures import public
 
@@ -26,9 +28,9 @@ def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions
     else:
         if options.get("flows") is not None and options.get("traffic") is not None:
             raise InputError("give --flows or --traffic, not both")
-        reading = read_sources(
-            source, options.pop("flows", None), options.pop("columns", None), options.pop("flow_columns", None)
-        )
+        files = options.pop("flows", None), options.pop("columns", None), options.pop("flow_columns", None)
+        factors = {name: options.pop(name, None) for name in ("toll_factor", "distance_factor")}
+        reading = read_sources(source, *files, given_factors(factors))
         if reading.doubt and not reading.file.links and reading.traffic is None:
             raise InputError(reading.doubt)
         if not reading.file.links and reading.traffic is not None:
@@ -74,6 +76,7 @@ def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions
         "duplex": dict(Counter(link.duplex for link in links)),
         "parallel_links": sum(ends.values()) - len(ends),
         "links_without_capacity": unknown,
+        **_game_keys(problem),
         "capacity_sum": math.fsum(link.capacity for link in links if link.capacity < math.inf),
         "flows": problem.flow_count,
         "demand_sum": math.fsum(problem.flows.demand[problem.flows.demand >= 0]),
@@ -81,6 +84,13 @@ def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions
         **_notes(problem.notes),
         "missing": missing,
     }
+
+
+def _game_keys(problem: Problem) -> dict[str, Any]:
+    """Only those that the problem states."""
+    stating = Counter(name for own in problem.link_keys.values() for name in own)
+    network = {ZONES: len(problem.network.zones), TIME_UNIT: problem.network.time_unit}
+    return {f"links_with_{name}": count for name, count in stating.items()} | {k: v for k, v in network.items() if v}
 
 
 def _with_zero_capacities(reading: Reading) -> Reading:

@@ -23,6 +23,9 @@ def with_flows_of(reading: Reading, other: Reading, name: str) -> Reading:
     if replaced := len(reading.traffic.source if reading.traffic else reading.file.flows or ()):
         notes.append(Note("dropped", f"the network file's own flows, which --flows replaces: {replaced}"))
     notes += [Note("dropped", f"`{key}` of {name}, which gives only the flows") for key in other.file.game_keys]
+    if None not in (counts := (reading.zone_count, other.zone_count)) and counts[0] != counts[1]:
+        text = f"{name} belongs to this network, though it is for {counts[1]} zones and the network has {counts[0]}"
+        notes.append(Note("assumed", text))
     added = [note for note in other.notes if not any(note is own for own in other.link_notes)]
     if other.file.links:
         # Its reader may not have said which notes are about its links, so each says where it comes from.

@@ -79,7 +79,7 @@ def _compiled(finder: PathFinder, flows: Flows, order: Ints, count: int, longest
     fixed = first_arc, np.argsort(network.tail, kind="stable"), network.head, network.resource, network.metric
 
     def graph(target: int) -> Graph:
-        return Graph(*fixed, *finder.tree(target), target, sys.version_info >= (3, 12))
+        return Graph(*fixed, *finder.tree(target), int(finder.arrival[target]), sys.version_info >= (3, 12))
 
     # With no flows, this only loads the kernel before threads share it.
     _list(graph(int(flows.target[order[0]])), flows, order[:0], count, longest, stop)

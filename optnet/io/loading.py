@@ -10,6 +10,7 @@ from optnet.errors import InputError, suggestion
 from optnet.io.assembly import assemble
 from optnet.io.detection import read_file
 from optnet.io.formats.columns import Columns, parse_columns
+from optnet.io.formats.tntp import Factors, flag, given_factors
 from optnet.io.joining import notes_without_flows, with_flows_of, with_matched_nodes
 from optnet.io.numbers import kind_of
 from optnet.io.packaged import models
@@ -41,6 +42,8 @@ def load(
     without_link: str | Iterable[str] | None = None,
     without_links: str | Iterable[str] | None = None,
     cut_off: str | None = None,
+    toll_factor: float | None = None,
+    distance_factor: float | None = None,
 ) -> Problem:
     """Read a problem file, a network file in any supported format, `topohub:<group>/<name>` or a packaged model.
 
@@ -55,6 +58,7 @@ def load(
     columns: what a table's columns are, in order ("source,target,-,capacity") or by header ("capacity=Speed").
     flow_columns: the same for the table of `flows`.
     scale_demands, without_link (or without_links), cut_off: as for `Problem.edit`, after all other options.
+    toll_factor, distance_factor: for a TNTP network, the time that a unit of toll or of length adds to a link's delay.
     """
     if flows is not None and traffic is not None:
         raise InputError("give --flows or --traffic, not both")
@@ -69,7 +73,8 @@ def load(
     shaping |= {"traffic": traffic, "traffic_seed": seed if traffic == "random" else None}
     shaping |= {"scale_demands": scale_demands, "cut_off": cut_off}
     shaping |= {"without_link": without_link, "without_links": without_links}
-    reading = read_sources(source, flows, columns, flow_columns)
+    factors = given_factors({"toll_factor": toll_factor, "distance_factor": distance_factor})
+    reading = read_sources(source, flows, columns, flow_columns, factors)
     links, has_default = reading.file.links, capacity is not None or reading.file.capacity is not None
     if reading.doubt and (not links or (not has_default and any(link.lacks_capacity for link in links))):
         raise InputError(reading.doubt)
@@ -80,16 +85,22 @@ def load(
     }
     recorded = {"flows": _one_file(flows)} | {name: own and own.recorded for name, own in named.items()}
     recorded = {name: value for name, value in recorded.items() if value is not None}
-    return replace(problem, options={**problem.options, **recorded}, provenance=Provenance(os.fspath(source)))
+    return replace(
+        problem, options={**problem.options, **recorded, **factors}, provenance=Provenance(os.fspath(source))
+    )
 
 
 def read_sources(
-    source: str | os.PathLike[str], flows: Any = None, columns: Any = None, flow_columns: Any = None
+    source: str | os.PathLike[str],
+    flows: Any = None,
+    columns: Any = None,
+    flow_columns: Any = None,
+    factors: Factors | None = None,
 ) -> Reading:
     flows, of_flows = _one_file(flows), parse_columns("--flow-columns", flow_columns)
     if flows is None and of_flows is not None:
         raise InputError("--flow-columns names the columns of --flows; for a table on its own, give --columns")
-    reading = _read(os.fspath(source), Path(), 0, parse_columns("--columns", columns))
+    reading = _read(os.fspath(source), Path(), 0, parse_columns("--columns", columns), factors=factors)
     if flows is not None:
         reading = with_flows_of(reading, _read(flows, Path(), 0, of_flows, as_traffic=True), flows)
     return with_matched_nodes(reading)
@@ -110,20 +121,29 @@ def _one_file(flows: Any) -> str | None:
     return os.fspath(files[0]) if files else None
 
 
-def _read(source: str, folder: Path, depth: int, columns: Columns | None, as_traffic: bool = False) -> Reading:
+def _read(
+    source: str,
+    folder: Path,
+    depth: int,
+    columns: Columns | None,
+    as_traffic: bool = False,
+    factors: Factors | None = None,
+) -> Reading:
     if source.startswith(PREFIX):
         if columns is not None:
             raise InputError(f"{source}: {columns.option} names a table's columns, but this is no table")
+        for name in factors or ():
+            raise InputError(f"{source}: {flag(name)} applies to a TNTP network, but this is none")
         return Reading("topohub", read_topohub(source))
     path = _find(source, folder)
-    reading, document = read_file(path, as_traffic=as_traffic, columns=columns)
+    reading, document = read_file(path, as_traffic=as_traffic, columns=columns, factors=factors)
     file = reading.file
     if document is None or file.network is None:
         return reading
     try:
         if depth == _MAX_NESTED_FILES:
             raise _Circular(f"{document.place(('network',))}: network: the files name each other in a circle")
-        base = _read(file.network, path.parent, depth + 1, columns)
+        base = _read(file.network, path.parent, depth + 1, columns, factors=factors)
     except _Circular:
         raise
     except InputError as error:

@@ -1,7 +1,7 @@
 """What a reader found in a file, before options are applied."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -80,6 +80,8 @@ class Reading:
     """Those of the notes that go when only the file's flows are wanted."""
     doubt: str | None = None
     """The message to give if links or capacities turn out to be missing, where a table may hold them unread."""
+    zone_count: int | None = None
+    """How many nodes may send traffic, where the file says so. A network and its traffic should agree."""
 
 
 def place(file: str, line: int | None) -> str:
@@ -101,6 +103,7 @@ def network_reading(
     traffic: Traffic | None = None,
     notes: Sequence[Note] = (),
     link_notes: Sequence[Note] = (),
+    top_keys: Mapping[str, Any] | None = None,
 ) -> Reading:
     """Drops self-loops. With `directed` None, links are directed if each is listed both ways, else full duplex.
 
@@ -128,6 +131,7 @@ def network_reading(
         return place(file, records[int(keys[1])][0] if records else None)
 
     data = {name: [keys for _, keys in records] for name, records in sections.items() if records}
-    problem = parse_problem({**data, "unit": unit, "duplex": "directed" if directed else "full"}, locate)
+    top = {"unit": unit, "duplex": "directed" if directed else "full", **(top_keys or {})}
+    problem = parse_problem({**data, **top}, locate)
     traffic = traffic and traffic.without_idle(traffic.notes)
     return Reading(format, problem, traffic, [*notes, *link_notes, *(traffic.notes if traffic else ())], link_notes)

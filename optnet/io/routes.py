@@ -32,10 +32,21 @@ class RouteReader:
             if must_join:
                 raise ValueError(f"the route is broken: {route}")
             route = tuple(index[name] for name in names)
+        elif self.network.zones:
+            self._require_no_zone(route, source)
         if len(set(route)) < len(route):
             twice = next(e for e in route if route.count(e) > 1)
             raise ValueError(f"link {quoted(self.network.resource_ids[twice])} is listed twice")
         return route
+
+    def _require_no_zone(self, route: Route, source: int) -> None:
+        network = self.network
+        links = [resource for resource in route if network.arcs_of[resource]]
+        starts = [source] if source != NO_NODE else [network.arcs[a][0] for e in links[:1] for a in network.arcs_of[e]]
+        arcs = next(filter(None, (network.walk(start, links) for start in starts)), [])
+        for node in network.head[arcs[:-1]].tolist():
+            if network.is_zone[node]:
+                raise ValueError(f"it passes through the zone {self._name(node)}, which no path may cross")
 
     def _joined(self, names: Sequence[str], source: int, target: int, *, turn: bool) -> Route | str:
         """The resources of a walk along `names`, or the reason why there is none."""

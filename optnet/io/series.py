@@ -12,6 +12,7 @@ import numpy as np
 from optnet.errors import InputError
 from optnet.io.assembly import assemble
 from optnet.io.formats.flat_matrices import read_flat_matrices
+from optnet.io.formats.tntp import FACTORS, given_factors
 from optnet.io.joining import with_flows_of, with_matched_nodes
 from optnet.io.loading import read_sources, read_traffic
 from optnet.io.numbers import kind_of
@@ -66,17 +67,20 @@ class Carrier:
         options = {name: own for name, own in problem.options.items() if name not in _OF_ANOTHER_TRAFFIC}
         source, _, edits = problem.provenance
         if source is not None and not edits:
-            return cls(read_sources(source, columns=options.get("columns")), options, problem.name, source)
+            network = read_sources(source, columns=options.get("columns"), factors=given_factors(options))
+            return cls(network, options, problem.name, source)
         keys = {key: own for key, own in problem.only([]).to_dict().items() if key != "flows"}
         network = Reading("problem file", parse_problem(keys, lambda _: problem.name))
         return cls(network, {name: options[name] for name in _OF_FLOWS if name in options}, problem.name, None)
 
     def problem_with(self, matrix: Matrix) -> Problem:
         reading = with_matched_nodes(with_flows_of(self.network, matrix.reading(), matrix.name))
-        problem = assemble(reading, self.name, {name: own for name, own in self.options.items() if name != "columns"})
+        shaping = {name: own for name, own in self.options.items() if name not in ("columns", *FACTORS)}
+        problem = assemble(reading, self.name, shaping)
         if self.source is None or matrix.line is not None:
             return replace(problem, provenance=Provenance(made_by="what_if"))
         files = {"flows": matrix.file, "columns": self.options.get("columns"), "flow_columns": matrix.columns}
+        files |= given_factors(self.options)
         options = {**problem.options, **{name: own for name, own in files.items() if own is not None}}
         return replace(problem, options=options, provenance=Provenance(self.source))
 

@@ -49,6 +49,8 @@ class FileOptions(ShapingOptions, total=False):
     flows: str | os.PathLike[str] | None
     columns: str | Sequence[str | None] | None
     flow_columns: str | Sequence[str | None] | None
+    toll_factor: float | None
+    distance_factor: float | None
 
 
 class LoadOptions(FileOptions, SeededOptions, total=False):

@@ -16,16 +16,20 @@ _MAX_NODES = 3000
 
 
 def synthetic_traffic(network: Network, model: str, seed: int, name: str) -> Traffic:
-    """A demand for each ordered pair of nodes with a path. Together they equal the sum of all capacities."""
+    """A demand for each ordered pair with a path: of zones if there are several, else of nodes.
+
+    Together they equal the sum of all capacities.
+    """
     require_choice("--traffic", model, MODELS)
     require_count("--seed", seed, 0)
     nodes, capacity = len(network.nodes), network.capacity[network.resource]
-    if nodes > _MAX_NODES:
+    ends, noun = (np.sort(network.zones), "zones") if len(network.zones) > 1 else (np.arange(nodes), "nodes")
+    if len(ends) > _MAX_NODES:
         raise InputError(
-            f"{name}: --traffic makes a flow for every pair of nodes, and the limit is {_MAX_NODES} nodes, "
-            f"but there are {nodes}; give --flows FILE"
+            f"{name}: --traffic makes a flow for every pair of {noun}, and the limit is {_MAX_NODES} {noun}, "
+            f"but there are {len(ends)}; give --flows FILE"
         )
-    source, target = np.nonzero(~np.eye(nodes, dtype=bool))
+    source, target = (ends[own] for own in np.nonzero(~np.eye(len(ends), dtype=bool)))
     demand: np.ndarray = np.ones(len(source))
     if model == "gravity":
         demand = np.bincount(network.tail, capacity, nodes)[source] * np.bincount(network.head, capacity, nodes)[target]

@@ -46,7 +46,7 @@ def problem_to_dict(problem: Problem, *, for_file: bool = True) -> dict[str, Any
         data["unit"] = unit_name(problem.unit)
     if problem.demand_as != "peak":
         data["demand_as"] = problem.demand_as
-    data |= _written(problem.top_keys, problem.name, for_file)
+    data |= written_keys(problem.top_keys, problem.name, for_file)
     data["nodes"] = [{k: v for k, v in node._asdict().items() if v is not None} for node in network.nodes]
     data["links"] = []
     for link in network.links:
@@ -60,7 +60,7 @@ def problem_to_dict(problem: Problem, *, for_file: bool = True) -> dict[str, Any
         if link.delay:
             entry["delay"] = link.delay
         if link.id in problem.link_keys:
-            entry |= _written(problem.link_keys[link.id], f"{problem.name}: link {quoted(link.id)}", for_file)
+            entry |= written_keys(problem.link_keys[link.id], f"{problem.name}: link {quoted(link.id)}", for_file)
         data["links"].append(entry)
     data["flows"] = [_flow(problem, flow, for_file) for flow in range(problem.flow_count)]
     return data
@@ -91,13 +91,13 @@ def _flow(problem: Problem, flow: int, for_file: bool) -> dict[str, Any]:
             entry[key] = value
     stated = {key: getattr(flows, key)[flow] for key in SHARING_KEYS if flow in getattr(flows, key)}
     if stated or flow in flows.game_keys:
-        entry |= _written({**stated, **flows.game_keys.get(flow, {})}, problem.about(flow), for_file)
+        entry |= written_keys({**stated, **flows.game_keys.get(flow, {})}, problem.about(flow), for_file)
     if flow in flows.start:
         entry["start"] = [problem.link_ids[link] for link in flows.start[flow]]
     return entry
 
 
-def _written(stated: Stated, owner: str, for_file: bool) -> dict[str, Any]:
+def written_keys(stated: Stated, owner: str, for_file: bool) -> dict[str, Any]:
     written = {}
     for name, value in stated.items():
         try:

@@ -10,6 +10,8 @@ Section = Literal["flow", "link", "top"]
 SECTIONS: tuple[Section, ...] = ("flow", "link", "top")
 Stated = Mapping[str, Any]
 """The keys that one flow, one link or the whole file states."""
+ZONES, TIME_UNIT = "zones", "time_unit"
+"""Two top keys that change what a path and a delay are. The network holds them too, whichever game declares them."""
 
 
 def plain(value: Any, *, for_file: bool = False) -> Any:

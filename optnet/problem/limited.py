@@ -20,6 +20,8 @@ def cheapest_within(
     empty row. Hops below 0 and an infinite delay are no limits. Of equally cheap paths, one with the fewest links wins.
     Pairs with one target and the same kinds of limit share a search.
     """
+    hops = np.where(hops < len(network.nodes) - 1, hops, -1)
+    network, target = network.for_paths, network.arrival[target]
     nodes, order = len(network.nodes), np.argsort(network.head, kind="stable")
     link = network.resource[order]
     first = offsets(np.bincount(network.head, minlength=nodes))

@@ -40,9 +40,15 @@ class Network:
     keep the order of the links, which is what breaks ties between paths.
     """
 
-    def __init__(self, nodes: Sequence[Node], links: Sequence[Link]) -> None:
+    def __init__(
+        self, nodes: Sequence[Node], links: Sequence[Link], *, zones: Sequence[int] = (), time_unit: str | None = None
+    ) -> None:
         self.nodes = tuple(nodes)
         self.links = tuple(links)
+        self.zones = tuple(zones)
+        """The nodes that a path may start or end at, but not cross."""
+        self.time_unit = time_unit
+        """What the delays count, where that is not seconds."""
         ids: list[str] = []
         capacity: list[float] = []
         delay: list[float] = []
@@ -73,6 +79,35 @@ class Network:
         self.head: Ints = frozen(table[:, 1], np.int64)
         self.resource: Ints = frozen(table[:, 2], np.int64)
         self.metric: Floats = frozen(metric)
+
+    def with_links(self, links: Sequence[Link]) -> "Network":
+        return Network(self.nodes, links, zones=self.zones, time_unit=self.time_unit)
+
+    @cached_property
+    def arrival(self) -> Ints:
+        """For each node, the node of `for_paths` at which the paths to it end."""
+        arrival = np.arange(len(self.nodes))
+        arrival[list(self.zones)] = len(self.nodes) + np.arange(len(self.zones))
+        return frozen(arrival, np.int64)
+
+    @property
+    def for_paths(self) -> "Network":
+        """The network to search. The arcs into a zone end at a copy of it that none leaves, so no path crosses one.
+
+        The copies come after the nodes. Arcs and resources keep their positions.
+        """
+        return self._with_zones_split if self.zones else self
+
+    @cached_property
+    def _with_zones_split(self) -> "Network":
+        split = Network((*self.nodes, *(self.nodes[zone] for zone in self.zones)), self.links)
+        split.head = frozen(self.arrival[self.head], np.int64)
+        split.arcs = tuple(zip(self.tail.tolist(), split.head.tolist(), self.resource.tolist(), strict=True))
+        return split
+
+    @cached_property
+    def is_zone(self) -> np.ndarray:
+        return frozen(self.arrival >= len(self.nodes), bool)
 
     @cached_property
     def resource_index(self) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""Shortest paths. Of two equally short paths, the one whose first differing link is earlier wins."""
+"""Shortest paths, which cross no zone. Of two equally short paths, the one whose first differing link is earlier wins."""
 
 import heapq
 import math
@@ -29,7 +29,11 @@ def holds_too_much() -> TooManyPaths:
 
 def distances_to(network: Network, targets: Ints | list[int], length: Floats) -> Floats:
     """Row k holds each node's distance to `targets[k]`. `length` is per arc; infinity closes an arc."""
-    return dijkstra(reversed_graph(network, length)[0], indices=targets)
+    distances: Floats = dijkstra(reversed_graph(network.for_paths, length)[0], indices=network.arrival[targets])
+    if network.zones:
+        distances = distances[:, : len(network.nodes)]
+        distances[np.arange(len(targets)), targets] = 0
+    return distances
 
 
 def reversed_graph(network: Network, length: Floats) -> tuple[sp.csr_array, Ints]:
@@ -47,6 +51,8 @@ def reversed_graph(network: Network, length: Floats) -> tuple[sp.csr_array, Ints
 def next_arcs(network: Network, distance: Floats, length: Floats) -> Ints:
     """For each node the earliest arc that starts a shortest path, or -1. Lengths must be positive."""
     here, there = distance[network.tail], distance[network.head]
+    if network.zones:
+        there = np.where(network.is_zone[network.head] & (there > 0), np.inf, there)
     tight = np.flatnonzero((there < here) & (there + length <= here * (1 + _SAME_LENGTH)))
     following = np.full(len(network.nodes), len(length))
     np.minimum.at(following, network.tail[tight], tight)
@@ -55,10 +61,13 @@ def next_arcs(network: Network, distance: Floats, length: Floats) -> Ints:
 
 
 class PathFinder:
-    """Paths by the links' metrics. It keeps the shortest-path trees of the latest targets, up to 100 MB of them."""
+    """Paths by the links' metrics. It keeps the shortest-path trees of the latest targets, up to 100 MB of them.
+
+    Its `network` and its trees are those of `Network.for_paths`, in which the paths to a node end at its `arrival`.
+    """
 
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.network, self.arrival = network.for_paths, network.arrival
         self._metric: list[float] = network.metric.tolist()
         self._trees: dict[int, tuple[Any, Any]] = {}
 
@@ -103,7 +112,7 @@ class PathFinder:
                 rest = self._follow(following, nodes[-1])
                 if not set(nodes).isdisjoint(arcs[arc][1] for arc in rest):
                     rest = self._detour(nodes[-1], target, nodes[:-1])
-                if rest or nodes[-1] == target:
+                if rest or nodes[-1] == self.arrival[target]:
                     whole = path + rest
                     heapq.heappush(heap, (_rounded(sum(metric[arc] for arc in whole)), whole, len(path)))
                     waiting += len(whole)
@@ -130,7 +139,7 @@ class PathFinder:
         if target not in self._trees:
             if len(self._trees) * len(self.network.nodes) > _KEPT_NODES:
                 del self._trees[next(iter(self._trees))]
-            distance = dijkstra(self._reversed, indices=target)
+            distance = dijkstra(self._reversed, indices=self.arrival[target])
             following = next_arcs(self.network, distance, self.network.metric)
             self._trees[target] = distance.data, following.astype(np.int32).data
         return self._trees[target]
@@ -138,11 +147,11 @@ class PathFinder:
     def _detour(self, start: int, target: int, avoided: Collection[int]) -> tuple[int, ...]:
         """The shortest path that keeps off `avoided`, or (): A* guided by the unrestricted distances."""
         arcs, distance = self.network.arcs, self._tree(target)[0]
-        settled = set(avoided)
+        settled, end = set(avoided), int(self.arrival[target])
         heap: list[tuple[float, tuple[int, ...], int, float]] = [(0.0, (), start, 0.0)]
         while heap:
             _, path, node, travelled = heapq.heappop(heap)
-            if node == target:
+            if node == end:
                 return path
             if node in settled:
                 continue

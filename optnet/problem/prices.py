@@ -18,7 +18,7 @@ class Prices:
     """One set of prices. It keeps a tree of cheapest paths for each target that it is asked about."""
 
     def __init__(self, network: Network, price: Floats) -> None:
-        self._network, self._price = network, price
+        self._network, self._arrival, self._price = network.for_paths, network.arrival, price
         self.of_link: list[float] = price.tolist()
         self._nudge = _NUDGE * float(min(price[(price > 0) & (price < math.inf)], default=1.0))
         self._trees: dict[int, tuple[list[float], list[int]]] = {}
@@ -32,6 +32,7 @@ class Prices:
     def cheapest_path(self, source: int, target: int) -> tuple[float, Route]:
         """A price that no path is below, and a path that has it up to rounding."""
         matrix, resource_between = self._graph
+        target = int(self._arrival[target]) if target < len(self._arrival) else target  # else it is an arrival already
         if target not in self._trees:
             distance, following = dijkstra(matrix, indices=target, return_predecessors=True)
             self._trees[target] = distance.tolist(), following.tolist()

@@ -146,7 +146,7 @@ class Problem:
 
     @property
     def delay(self) -> Floats:
-        """In seconds, by position in `link_ids`."""
+        """In seconds or the problem's `time_unit`, by position in `link_ids`."""
         return self.network.delay
 
     @cached_property
@@ -215,13 +215,15 @@ class Problem:
 
     @cached_property
     def spaces(self) -> list[StrategySpace]:
-        """Each flow's strategy space."""
-        flows, spaces = self.flows, list[StrategySpace]()
-        for flow, limits in enumerate(zip(self.hop_limit.tolist(), self.delay_limit.tolist(), strict=True)):
+        """Each flow's strategy space. Paths are those of `Network.for_paths`."""
+        flows, spaces, network = self.flows, list[StrategySpace](), self.network.for_paths
+        hops = np.where(self.hop_limit < len(self.network.nodes) - 1, self.hop_limit, len(network.nodes) - 1)
+        targets = self.network.arrival[flows.target] if self.network.zones else flows.target
+        for flow, limits in enumerate(zip(hops.tolist(), self.delay_limit.tolist(), strict=True)):
             listed = flows.strategies(flow)
-            ends = int(flows.source[flow]), int(flows.target[flow])
+            ends = int(flows.source[flow]), int(targets[flow])
             spaces.append(
-                ListedSpace(listed) if listed else flows.matroid.get(flow) or PathSpace(self.network, *ends, *limits)
+                ListedSpace(listed) if listed else flows.matroid.get(flow) or PathSpace(network, *ends, *limits)
             )
         return spaces
 
@@ -308,6 +310,8 @@ class Problem:
             digest.update(json.dumps(released).encode())
         if others := [key for key in self._game_keys() if key[2] not in hashes.RELEASED[key[0]]]:
             digest.update(json.dumps(plain(sorted(others)), sort_keys=True).encode())
+            if self.delay.any():  # a game with keys of its own may count them
+                digest.update(b"delay" + self.delay.astype("<f8").tobytes())
         return "sha256:" + digest.hexdigest()
 
     def named_routes(self, routes: Sequence[Route]) -> dict[str, list[str]]:
@@ -392,7 +396,7 @@ class Problem:
 
         Edges have `id`, `capacity`, `metric`, the games' keys and, if any link has one, `delay`. The two edges of a
         shared link have the same id, and `duplex="shared"`. Links without ends are in `graph.graph["resources"]`, with
-        their capacities.
+        their capacities. The games' top keys, such as `zones`, are in `graph.graph` too.
         """
         from optnet.io.graphs import to_networkx
 

@@ -1,4 +1,4 @@
-"""Whether there is a path between each of many pairs of nodes, without a search for each."""
+"""Whether there is a path between each of many pairs of nodes, without a search for each. None crosses a zone."""
 
 from graphlib import TopologicalSorter
 
@@ -20,6 +20,8 @@ def connected(network: Network, source: Ints, target: Ints) -> np.ndarray:
     """
     if not len(source):
         return np.zeros(0, bool)
+    if network.zones:
+        return np.asarray(connected(network.for_paths, source, network.arrival[target]) | (source == target))
     count, component = connected_components(_adjacency(network), connection="strong")
     if count == 1:
         return np.ones(len(source), bool)
@@ -47,6 +49,7 @@ def within_hops(network: Network, source: Ints, target: Ints, hops: Ints) -> np.
     """For each pair, whether it has a path of at most its `hops` links."""
     if not len(source):
         return np.zeros(0, bool)
+    network, target = network.for_paths, network.arrival[target]
     forward = _adjacency(network)
     backward = forward.T.tocsr()
     # The way through the best connected node settles every generous limit at the cost of two searches.

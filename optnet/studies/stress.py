@@ -20,7 +20,6 @@ from optnet.io.sources import ProblemSource, as_problem
 from optnet.io.writing import convert, problem_to_dict
 from optnet.limits import OutOfTime, deadline_after, expired, interrupted, seconds_left
 from optnet.problem.arrays import Floats
-from optnet.problem.network import Network
 from optnet.problem.problem import SHARING_KEYS, Note, Problem
 from optnet.problem.provenance import Provenance
 from optnet.results.common import Result, finite
@@ -306,7 +305,7 @@ def _instance(problem: Problem, values: Floats, varied: np.ndarray) -> Problem:
     demand[varied] = np.maximum(values[len(links) :], problem.min_rate[varied])
     return replace(
         problem,
-        network=Network(problem.network.nodes, links),
+        network=problem.network.with_links(links),
         flows=replace(problem.flows, demand=demand),
         unit=None,
         notes=(),

@@ -1,0 +1,7 @@
+format: optnet/1
+description: Pigou's two roads, for --game latency. Everyone takes the one that slows down with load (PoA 4/3).
+links:
+  - {id: wide, from: s, to: t, latency: {polynomial: [1]}}
+  - {id: narrow, from: s, to: t, latency: {polynomial: [0, 1]}}
+flows:
+  - {id: traffic, from: s, to: t, demand: 1}
