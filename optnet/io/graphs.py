@@ -105,7 +105,7 @@ def to_networkx(problem: Problem, multigraph: bool) -> Any:
     has_delays = problem.delay.any()
     for link in (link for link in links if link.source != NO_NODE):
         tail, head = nodes[link.source].id, nodes[link.target].id
-        own = {"capacity": link.capacity, "metric": link.metric}
+        own: dict[str, Any] = {"capacity": link.capacity, "metric": link.metric}
         own |= written_keys(problem.link_keys.get(link.id, {}), problem.name, for_file=False)
         own |= {"delay": link.delay} if has_delays else {}
         own |= {"duplex": "shared"} if link.duplex == "shared" else {}

@@ -29,8 +29,9 @@ def info(source: Problem | str | os.PathLike[str], **options: Unpack[LoadOptions
         if options.get("flows") is not None and options.get("traffic") is not None:
             raise InputError("give --flows or --traffic, not both")
         files = options.pop("flows", None), options.pop("columns", None), options.pop("flow_columns", None)
-        factors = {name: options.pop(name, None) for name in ("toll_factor", "distance_factor")}
-        reading = read_sources(source, *files, given_factors(factors))
+        reading = read_sources(source, *files, given_factors(options))
+        options.pop("toll_factor", None)
+        options.pop("distance_factor", None)
         if reading.doubt and not reading.file.links and reading.traffic is None:
             raise InputError(reading.doubt)
         if not reading.file.links and reading.traffic is not None:

@@ -1,4 +1,4 @@
-"""Shortest paths, which cross no zone. Of two equally short paths, the one whose first differing link is earlier wins."""
+"""Shortest paths, which cross no zone. Of two that are as short, the one whose first differing link is earlier wins."""
 
 import heapq
 import math

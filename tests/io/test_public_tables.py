@@ -50,7 +50,8 @@ def test_sioux_falls_joins_its_demands(flows):
 @pytest.mark.parametrize(
     ("pattern", "message"),
     [
-        ("tntp/*", "TNTP"),
+        ("tntp/*_flow.tntp", "TNTP flow file"),
+        ("tntp/*_node.tntp", "TNTP node file"),
         ("flat-matrix/*", "this is a series"),
         ("edge-list/*", "`columns="),
         ("rocketfuel/*", "`columns="),

@@ -12,6 +12,8 @@ from optnet.problem.problem import Note
 
 _Value = TypeVar("_Value")
 _METADATUM = re.compile(r"<([^<>]*)>(.*)")
+# Numbers further on count too, so that a row with a mistyped start does not pass for a title.
+_ROW = re.compile(r"^[-+]?\d|^origin\s*\d|\s[\d.]+\s+[\d.]+\s", re.IGNORECASE)
 _END = "END OF METADATA"
 ORIGINAL_HEADER = "ORIGINAL HEADER"
 ZONE_COUNT = "NUMBER OF ZONES"
@@ -53,11 +55,7 @@ def split_tntp(file: str, text: str) -> TntpText:
             found.headings += [(line, comment)] * bool(comment and not found.rows)
         elif content.startswith("#"):
             continue
-        elif (
-            found.rows
-            or re.match(r"[-+]?\d|origin\s*\d", content, re.IGNORECASE)
-            or re.search(r"\s[\d.]+\s+[\d.]+\s", content)
-        ):
+        elif found.rows or _ROW.search(content):
             found.rows.append((line, content))
         else:
             found.headings.append((line, content))
