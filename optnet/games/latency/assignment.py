@@ -1,6 +1,7 @@
 """What the engine answers: traffic on the links, or the reason why it cannot fit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,6 +9,17 @@ import scipy.sparse as sp
 from optnet.errors import OptnetError
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.routing import Routing
+
+
+class WarmStart(NamedTuple):
+    """What the engine needs to go on from an assignment, in its own layout."""
+
+    layout: bytes
+    """Identifies the arcs, origins and paths that it is for."""
+    orders: Ints
+    sizes: Ints
+    slots: Ints
+    flows: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +40,7 @@ class Assignment:
     """1 - (the demands times their least costs) / (the loads times their costs), where cost is latency plus toll."""
     iterations: int
     scale: float = 1.0
-    bushes: sp.csr_array | None = None
-    """For a warm start: the loads of the flows that take any path, by their origins, with stored zeros on the
-    other arcs of each origin's acyclic subgraph."""
+    warm: WarmStart | None = None
 
 
 class Overload(OptnetError):
