@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from optnet.errors import InputError, NotApplicableError, quoted, suggestion
+from optnet.errors import InputError, NotApplicableError, quoted
 from optnet.games.latency.keys import KEYS
 from optnet.games.latency.latencies import Latencies
 from optnet.games.latency.link_latencies import latencies_of, packet_bytes
-from optnet.games.latency.zones import crossed_zones, has_path
-from optnet.problem.arrays import Floats
+from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Note, Problem
-from optnet.problem.routing import Routing, allowed_routing, listed_routing
+from optnet.problem.reachability import connected
+from optnet.problem.routing import Routing, allowed_routing
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +52,8 @@ def traffic_of(problem: Problem, latency: str | None = None, packet_size: float 
     latencies, notes = latencies_of(problem, latency, size, float(demands.sum()))
     tolls, stated = np.zeros(len(problem.capacity)), problem.link_key("toll")
     tolls[list(stated)] = list(stated.values())
-    is_zone = _zones(problem)
-    listed = _open_paths(problem, is_zone)
-    _require_paths(problem, np.flatnonzero(listed.counts == 0), is_zone)
+    listed, is_zone = _open_paths(problem), problem.network.is_zone
+    _require_paths(problem, np.flatnonzero(listed.counts == 0))
     options = {name: value for name, value in (("latency", latency), ("packet_size", size)) if value is not None}
     return Traffic(problem, latencies, tolls, demands, is_zone, listed, (*notes, *_flow_notes(problem)), options)
 
@@ -88,49 +87,27 @@ def _flow_notes(problem: Problem) -> list[Note]:
     return [Note("assumed", text) for text, holds in applies.items() if holds]
 
 
-def _zones(problem: Problem) -> np.ndarray:
-    position = {node.id: k for k, node in enumerate(problem.network.nodes)}
-    is_zone = np.zeros(len(position), bool)
-    for name in problem.top_key("zones") or ():
-        if name not in position:
-            raise InputError(f"{problem.name}: zones: unknown node {quoted(name)}{suggestion(name, position)}")
-        is_zone[position[name]] = True
-    return is_zone
-
-
-def _open_paths(problem: Problem, is_zone: np.ndarray) -> Routing:
+def _open_paths(problem: Problem) -> Routing:
+    """Loading has kept listed paths and candidates out of zones."""
     allowed = allowed_routing(problem, split=True)
     for flow in np.flatnonzero(problem.is_limited & (allowed.counts == 0))[:1]:
         raise NotApplicableError(
             f"{problem.about(flow)} has a limit on its hops or its delay, which the latency game honours by listing "
             "the paths within it, and the flows have too many; add --candidates K, or tighten the limits"
         )
-    zone = crossed_zones(problem, allowed, is_zone)
-    for path in np.flatnonzero((zone >= 0) & (listed_routing(problem).counts > 0)[allowed.owner])[:1]:
-        raise NotApplicableError(
-            f"{problem.about(allowed.owner[path])} has a path through the zone "
-            f"{quoted(problem.network.nodes[zone[path]].id)}, which no path may cross; list only paths that keep "
-            "out of zones, or leave out `strategies` and --candidates to allow all of those"
-        )
-    is_open = allowed.least_along(problem.capacity) > 0
-    kept = allowed.keeping(is_open & (zone < 0))
+    kept = allowed.keeping(allowed.least_along(problem.capacity) > 0)
     for flow in np.flatnonzero((allowed.counts > 0) & (kept.counts == 0))[:1]:
-        own = allowed.owner == flow
-        obstacles = ["uses a link of capacity 0"] * (not is_open[own].all()) + ["crosses a zone"] * bool(
-            (zone[own] >= 0).any()
-        )
-        raise InputError(f"{problem.about(flow)} has no path: each that it may take {' or '.join(obstacles)}")
+        raise InputError(f"{problem.about(flow)} has no path: each that it may take uses a link of capacity 0")
     return kept
 
 
-def _require_paths(problem: Problem, free: np.ndarray, is_zone: np.ndarray) -> None:
-    network, source, target = problem.network, problem.flows.source[free], problem.flows.target[free]
-    is_open = problem.capacity > 0
-    for k in np.flatnonzero(~has_path(network, is_open, is_zone, source, target))[:1]:
-        ends = source[k : k + 1], target[k : k + 1]
-        if has_path(network, is_open, np.zeros_like(is_zone), *ends)[0]:
-            cause = "crosses a zone" if is_open.all() else "crosses a zone or uses a link of capacity 0"
-        else:
-            cause = "uses a link of capacity 0"
-        first, last = (quoted(network.nodes[end[0]].id) for end in ends)
-        raise InputError(f"{problem.about(free[k])} has no path from {first} to {last}: each one {cause}")
+def _require_paths(problem: Problem, free: Ints) -> None:
+    """Loading has found each pair a path, but perhaps over closed links."""
+    network, source, target = problem.network, problem.flows.source, problem.flows.target
+    if problem.capacity.all():
+        return
+    working = network.with_links([link for link in network.links if link.capacity > 0])
+    for flow in free[~connected(working, source[free], target[free])][:1]:
+        first, last = (quoted(network.nodes[end[flow]].id) for end in (source, target))
+        cause = "uses a link of capacity 0" + " or crosses a zone" * bool(network.zones)
+        raise InputError(f"{problem.about(flow)} has no path from {first} to {last}: each one {cause}")

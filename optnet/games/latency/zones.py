@@ -5,22 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from optnet.problem.arrays import Ints
-from optnet.problem.network import NO_NODE, Link, Network, Node
+from optnet.problem.network import NO_NODE
 from optnet.problem.problem import Problem
-from optnet.problem.reachability import connected
 from optnet.problem.routing import Routing
-
-
-def has_path(network: Network, is_open: np.ndarray, is_zone: np.ndarray, source: Ints, target: Ints) -> np.ndarray:
-    """For each pair, whether a path over open links joins it and crosses no zone."""
-    if is_open.all() and not is_zone.any():
-        return connected(network, source, target)
-    # Arcs into a zone end at a copy of it, which no arc leaves.
-    count, usable = len(network.nodes), is_open[network.resource]
-    arrival = np.arange(count) + count * is_zone
-    ends = zip(network.tail[usable].tolist(), arrival[network.head[usable]].tolist(), strict=True)
-    split = Network([Node("")] * (2 * count), [Link("", 1.0, tail, head) for tail, head in ends])
-    return connected(split, source, np.where(source == target, target, arrival[target]))
 
 
 def walks(problem: Problem, routing: Routing, paths: Ints) -> Iterator[list[int]]:

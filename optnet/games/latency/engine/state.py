@@ -111,7 +111,7 @@ class State:
     def find_pairs(self, curves: Curves, deadline: float) -> None:
         """Renew the bushes and the pairs, and shift once on each pair."""
         set_loads(curves, self.links, self.loads)
-        self.pairs.count[0] = 0
+        self.pairs.kept[0] = 0
         for rows in self._batches():
             if not expired(deadline):
                 improve(self.graph, self.bushes, curves, self.links, self.pairs, self.flows, self.work, rows)
@@ -123,7 +123,7 @@ class State:
 
     def shift(self, curves: Curves, rounds: int, enough: float, deadline: float) -> bool:
         """Go round the pairs. Returns whether what they add to the gap fell to `enough`."""
-        at_once = max(_STEPS_AT_ONCE // (int(self.pairs.first[self.pairs.count[0]]) + 1), 1)
+        at_once = max(_STEPS_AT_ONCE // (int(self.pairs.first[self.pairs.kept[0]]) + 1), 1)
         for done in range(0, rounds, at_once):
             if expired(deadline):
                 break

@@ -75,7 +75,7 @@ def _find_trees(graph: Graph, order: Ints, size: int, flow: Floats, cost: Floats
     work.rank[order[0]] = 0
     for place in range(1, size):
         node, least, most, used = order[place], np.inf, 0.0, 0
-        cheapest = fullest = np.uint64(graph.first_into[node])
+        cheapest = fullest = graph.first_into[node]
         for arc in range(graph.first_into[node], graph.first_into[node + 1]):
             through = label[graph.tail[arc]] + cost[graph.link[arc]]
             cheapest, least = arc if through < least else cheapest, min(least, through)
@@ -91,7 +91,7 @@ def _find_trees(graph: Graph, order: Ints, size: int, flow: Floats, cost: Floats
 @inner
 def _write_pair(graph: Graph, work: Scratch, pairs: Pairs, first_slot: int, dear: int, cheap: int) -> int:
     """Follow two arcs into one node back, by fullest and by cheapest arcs, until they meet. Returns the pair's end."""
-    end = pairs.first[pairs.count[0]]
+    end = pairs.first[pairs.kept[0]]
     for arc, sign in (dear, -1.0), (cheap, 1.0):
         pairs.slot[end], pairs.sign[end] = first_slot + arc, sign
         pairs.link[end], pairs.weight[end], end = graph.link[arc], sign, end + 1
@@ -119,7 +119,7 @@ def improve(
         _reorder(graph, order, size, flow, links.cost, work)
         for k in range(_find_trees(graph, order, size, flow, links.cost, work) - 1, -1, -1):
             node = work.spare[k]
-            cheapest = np.uint64(work.cheapest[node])
+            cheapest = work.cheapest[node]
             for arc in range(graph.first_into[node], graph.first_into[node + 1]):
                 if arc != cheapest and flow[arc] > 0:
                     end = _write_pair(graph, work, pairs, first_slot, arc, cheapest)

@@ -34,7 +34,7 @@ def _cheapest(paths: Paths, cost: Floats, flow: int) -> int:
 @inner
 def _write_pair(paths: Paths, pairs: Pairs, change: Floats, giver: int, taker: int) -> int:
     """Links that both paths use are left out. Returns where the pair ends."""
-    end = pairs.first[pairs.count[0]]
+    end = pairs.first[pairs.kept[0]]
     for path, sign in (giver, -1.0), (taker, 1.0):
         pairs.slot[end], pairs.sign[end], pairs.link[end], pairs.weight[end] = paths.first_slot + path, sign, 0, 0.0
         end += 1

@@ -22,8 +22,8 @@ class Pairs(NamedTuple):
     """Pair p has entries `first[p]:first[p + 1]`. A step t adds t x `sign` to an entry's slot, and t x `weight` to its
     link. Where a pair has more links than slots, or fewer, the spare entries have a sign or weight of 0."""
 
-    count: Ints
-    """One number. The pair after the last is the one being written."""
+    kept: Ints
+    """One number: how many there are. The pair after the last is the one being written."""
     first: Ints
     slot: Ints
     sign: Floats
@@ -110,17 +110,17 @@ def shift(curves: Curves, links: Links, pairs: Pairs, flows: Floats, pair: int, 
 @inner
 def finish_pair(curves: Curves, links: Links, pairs: Pairs, flows: Floats, end: int) -> None:
     """Shift on the pair that was written up to `end`, and keep it if that leaves room to write another."""
-    pair = pairs.count[0]
+    pair = pairs.kept[0]
     pairs.first[pair + 1] = end
     shift(curves, links, pairs, flows, pair, 0.0)
     if pair + 2 < len(pairs.first) and end + len(pairs.before) <= len(pairs.slot):
-        pairs.count[0] += 1
+        pairs.kept[0] += 1
 
 
 @kernel
 def shift_all(curves: Curves, links: Links, pairs: Pairs, flows: Floats, rounds: int, enough: float) -> float:
     """Go round the pairs until they add no more than `enough` to the gap. Returns what they added in the last round."""
-    total, count = 0.0, pairs.count[0]
+    total, count = 0.0, pairs.kept[0]
     for _ in range(rounds):
         least_gain, total = 0.1 * total / max(count, 1), 0.0
         for pair in range(count):
