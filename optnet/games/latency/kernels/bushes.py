@@ -92,7 +92,7 @@ def _find_trees(graph: Graph, order: Ints, size: int, flow: Floats, cost: Floats
 def _write_pair(graph: Graph, work: Scratch, pairs: Pairs, first_slot: int, dear: int, cheap: int) -> int:
     """Follow two arcs into one node back, by fullest and by cheapest arcs, until they meet. Returns the pair's end."""
     end = pairs.first[pairs.kept[0]]
-    for arc, sign in (dear, -1.0), (cheap, 1.0):
+    for arc, sign in (np.uint32(dear), -1.0), (np.uint32(cheap), 1.0):
         pairs.slot[end], pairs.sign[end] = first_slot + arc, sign
         pairs.link[end], pairs.weight[end], end = graph.link[arc], sign, end + 1
     giving, taking = graph.tail[dear], graph.tail[cheap]
