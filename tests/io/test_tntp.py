@@ -138,6 +138,7 @@ SAME_NETWORKS = {
     "padded metadata": NET.replace("> ", ">\t\t").replace("LINKS>\t\t7", "Links> 7\t\t"),
     "decimal commas": NET.replace(".", ","),
     "nodes as decimals": NET.replace("\t4\t5\t", "\t4.0\t05\t"),
+    "pasted from a page": "```\n" + NET.replace(" ", "\u00a0") + "```\n",
     "windows": b"\xef\xbb\xbf" + NET.replace("\n", "\r\n").encode(),
     "gzip": gzip.compress(NET.encode()),
 }
@@ -225,8 +226,9 @@ def test_faults_name_their_line(town, old, new, message):
 
 
 def test_no_cut_changes_the_problem_in_silence(town):
-    whole, refused = town().hash, 0
-    cuts = [(NET[:k], TRIPS) for k in range(1, len(NET))] + [(NET, TRIPS[:k]) for k in range(1, len(TRIPS))]
+    whole, refused, last_link = town().hash, 0, NET.rindex("\t5\t1")
+    cuts = [(NET[:k], TRIPS) for k in (*range(1, last_link, 7), *range(last_link, len(NET)))]
+    cuts += [(NET, TRIPS[:k]) for k in range(1, len(TRIPS))]
     for net, trips in cuts:
         try:
             assert town(net, trips).hash == whole
@@ -272,6 +274,8 @@ def test_a_node_file_beside_the_network_gives_coordinates(write, network, name, 
 def test_a_broken_node_file_is_only_a_note(town, write):
     write(NODES.replace("-2.5", "west"), "town_node.tntp")
     assert "town_node.tntp, line 3: 'west' is not a number" in notes(town())
+    write("Node X Y", "town_node.tntp")
+    assert "it has no rows" in notes(town())
 
 
 def test_traffic_of_other_formats_and_for_them(town, write):

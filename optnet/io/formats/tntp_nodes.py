@@ -44,6 +44,8 @@ def _node_file(network: Path) -> Path | None:
 
 def _read(path: Path) -> Positions:
     text = split_tntp(str(path), as_text(read_bytes(path, MAX_PROBLEM_BYTES), str(path)))
+    if not text.rows:
+        raise fault(text.file, None, "it has no rows of a node, its x and its y")
     named = (node_columns(cells_of(heading)) for _, heading in reversed(text.headings))
     column = next(filter(None, named), {"id": 0, "x": 1, "y": 2})
     found: Positions = {}

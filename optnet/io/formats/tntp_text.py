@@ -46,14 +46,14 @@ class TntpText:
 
 def split_tntp(file: str, text: str) -> TntpText:
     found = TntpText(file)
-    for line, whole in enumerate(text.split("\n"), 1):
+    for line, whole in enumerate(text.replace("\u00a0", " ").split("\n"), 1):
         content, _, comment = whole.partition("~")
-        content = content.strip()
+        content = content.strip().lstrip(";\t ")
         if content.startswith("<"):
             _add_metadatum(found, line, content, comment)
-        elif not content.strip(";\t "):
+        elif not content:
             found.headings += [(line, comment)] * bool(comment and not found.rows)
-        elif content.startswith("#"):
+        elif content.startswith(("#", "```")):
             continue
         elif found.rows or _ROW.search(content):
             found.rows.append((line, content))
