@@ -1,9 +1,7 @@
 """Reads a table of paths, as `--table paths` writes it or a user types it, into routes or splits."""
 
-import csv
-import io
-import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -12,24 +10,28 @@ import numpy as np
 
 from optnet.errors import InputError, quoted, suggestion
 from optnet.io.collector import collector_paused
-from optnet.io.states import amount_in, position_of, positions_of
+from optnet.io.formats.cells import Sheet, split_text, to_numbers, trimmed
+from optnet.io.reading import fault
+from optnet.io.states import position_of, positions_of
 from optnet.io.text import as_plain_text
-from optnet.problem.arrays import Route, flattened
+from optnet.problem.arrays import Floats, Route, flattened
 from optnet.problem.problem import Problem
 from optnet.results.paths import as_cells, ids_in, nodes_along
 
 _READ = "flow", "route", "nodes", "share", "rate", "state"
 _IMPLIED = "from", "to", "from label", "to label", "delay", "unit"
 """They follow from the flow and its route."""
+_FORM = "a table of paths has `flow`, `route` or `nodes`, and `share` or `rate`, as `--table paths` writes it"
 
 
 @collector_paused()
 def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
     """Routes if every flow has one row. Otherwise splits, in which a flow without a row has no path."""
-    reader, ids = _Reader(problem), problem.link_ids
-    owners, routes, amounts, states = list[int](), list[Route](), list[float](), set[str]()
+    reader, ids, sheet = _Reader(problem), problem.link_ids, _sheet(text, place)
+    owners, routes, states = list[int](), list[Route](), set[str]()
+    stated: list[tuple[int, str, str]] = []
     with_nodes: list[tuple[int, int, str]] = []
-    for line, row in _rows(text, place):
+    for line, row in _rows(sheet):
         here = f"{place}, line {line}"
         owners.append(reader.flow(row["flow"], here))
         if row.get("route", "").strip() or "nodes" not in row:
@@ -39,12 +41,13 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
         else:
             routes.append(reader.links_between(row["nodes"], here))
         key = "share" if "share" in row else "rate"
-        amounts.append(amount_in(row[key], f"{here}: {key}") if key in row else 1.0)
+        stated.append((line, key, row.get(key, "1").strip()))
         states.add(row.get("state", ""))
         if len(states) > 1:
             raise InputError(f"{here}: the table holds more than one state; keep the rows of one of them")
     if not routes:
         raise InputError(f"{place}: the table has no paths")
+    amounts = _amounts(sheet, stated).tolist()
     _require_same_nodes(problem, owners, routes, with_nodes, place)
     if len(owners) == len(set(owners)) == problem.flow_count:
         return {problem.flow_ids[flow]: [ids[e] for e in route] for flow, route in zip(owners, routes, strict=True)}
@@ -54,54 +57,87 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
     return splits
 
 
-def _rows(text: str, place: str) -> Iterator[tuple[int, dict[str, str]]]:
+def _names(row: list[str]) -> list[str]:
+    return [name.lower() for name in trimmed(row)]
+
+
+def _sheet(text: str, place: str) -> Sheet:
+    """From its header on, which may have a title above it."""
+
+    def header_in(rows: list[list[str]]) -> int | None:
+        return next((k for k, row in enumerate(rows) if len(row) > 1 and "flow" in _names(row)), None)
+
+    sheet = split_text(place, text, lambda rows: header_in(rows) is not None)
+    if sheet is None or (first := header_in(sheet.rows)) is None:
+        raise fault(place, None, f"there is no header with a column `flow`; {_FORM}")
+    return Sheet(place, sheet.rows[first:], sheet.lines[first:], sheet.delimiter)
+
+
+def _rows(sheet: Sheet) -> Iterator[tuple[int, dict[str, str]]]:
     """Each with its line."""
-    separator = re.search(r"[,;\t]|$", text.lstrip().partition("\n")[0])
-    table = csv.reader(io.StringIO(text), delimiter=(separator and separator[0]) or ",", skipinitialspace=True)
-    rows = (cells for cells in table if any(map(str.strip, cells)))
-    try:
-        header = [name.strip().lower() for name in next(rows, [])]
-        _require_columns(header, f"{place}, line {table.line_num}")
-        for cells in rows:
-            if len(cells) != len(header):
-                raise InputError(f"{place}, line {table.line_num}: expected {len(header)} cells, found {len(cells)}")
-            yield table.line_num, dict(zip(header, cells, strict=True))
-    except csv.Error as error:
-        raise InputError(f"{place}, line {table.line_num}: {error}") from None
+    header = _names(sheet.rows[0])
+    _require_columns(header, f"{sheet.file}, line {sheet.lines[0]}")
+    for line, cells in zip(sheet.lines[1:], sheet.rows[1:], strict=True):
+        if not any(map(str.strip, cells)):
+            continue
+        if len(cells) < len(header) or any(map(str.strip, cells[len(header) :])):
+            raise fault(sheet.file, line, f"expected {len(header)} cells, found {len(cells)}")
+        yield line, dict(zip(header, cells, strict=False))
 
 
 def _require_columns(header: list[str], place: str) -> None:
-    form = "a table of paths has `flow`, `route` or `nodes`, and `share` or `rate`, as `--table paths` writes it"
     for name in header:
         if name not in _READ + _IMPLIED:
-            raise InputError(f"{place}: unknown column {quoted(name)}{suggestion(name, _READ)}; {form}")
+            raise InputError(f"{place}: unknown column {quoted(name)}{suggestion(name, _READ)}; {_FORM}")
         if header.count(name) > 1:
             raise InputError(f"{place}: the column {quoted(name)} is there twice")
-    if "flow" not in header or not {"route", "nodes"} & set(header):
-        raise InputError(f"{place}: a column is missing; {form}")
+    if not {"route", "nodes"} & set(header):
+        raise InputError(f"{place}: a column is missing; {_FORM}")
+
+
+def _amounts(sheet: Sheet, stated: list[tuple[int, str, str]]) -> Floats:
+    """Of cells with their lines and their column. A spreadsheet may show a share as 25 %."""
+    cells = [cell.removesuffix("%").rstrip() for _, _, cell in stated]
+    amounts, unit = to_numbers(cells, None, sheet, lambda row: stated[row][:2])
+    for row in np.flatnonzero(np.isnan(amounts))[:1]:
+        raise fault(sheet.file, stated[row][0], f"{stated[row][1]}: the cell has no number")
+    if unit is not None:
+        line, key, cell = next(own for own in stated if own[2][-1].isalpha())
+        raise fault(sheet.file, line, f"{key}: give a plain number, not {quoted(cell)}")
+    return np.where([cell.endswith("%") for _, _, cell in stated], amounts / 100, amounts)
+
+
+def _in_any_spelling(ids: Iterable[str]) -> dict[str, int]:
+    """Some systems save an accent apart from its letter."""
+    positions = positions_of(ids)
+    accented = [name for name in positions if not name.isascii()]
+    return {
+        unicodedata.normalize(form, name): positions[name] for name in accented for form in ("NFC", "NFD")
+    } | positions
 
 
 class _Reader:
     """Reads the cells. An apostrophe in front is what keeps text from being a formula in a spreadsheet."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._network = problem, problem.network
-        self._flows = positions_of(problem.flow_ids) | positions_of(map(as_plain_text, problem.flow_ids))
-        self._nodes = positions_of(node.id for node in problem.network.nodes)
+        self._network = problem.network
+        self._flows = _in_any_spelling(problem.flow_ids) | _in_any_spelling(map(as_plain_text, problem.flow_ids))
+        self._links = _in_any_spelling(problem.link_ids)
+        self._nodes = _in_any_spelling(node.id for node in problem.network.nodes)
 
     def flow(self, cell: str, place: str) -> int:
         return self._flows[cell] if cell in self._flows else position_of(cell.strip(), self._flows, "flow", place)
 
     def links(self, cell: str, place: str) -> Route:
-        return _positions(cell, self._network.resource_index, "link", place)
+        return _positions(cell, self._links, "link", place)
 
     def links_between(self, cell: str, place: str) -> Route:
         route = []
         for hop in pairwise(_positions(cell, self._nodes, "node", place)):
             if len(links := self._joining.get(hop, [])) != 1:
                 ends = "from node {} to {}".format(*(quoted(self._network.nodes[node].id) for node in hop))
-                fault = f"{len(links)} links lead {ends}; name them in `route`" if links else f"no link leads {ends}"
-                raise InputError(f"{place}: {fault}")
+                cause = f"{len(links)} links lead {ends}; name them in `route`" if links else f"no link leads {ends}"
+                raise InputError(f"{place}: {cause}")
             route += links
         return tuple(route)
 
@@ -121,6 +157,10 @@ def _positions(cell: str, positions: dict[str, int], noun: str, place: str) -> R
         return tuple(position_of(name, positions, noun, place) for name in names)
 
 
+def _composed(cell: str) -> list[str]:
+    return ids_in(unicodedata.normalize("NFC", cell))
+
+
 def _require_same_nodes(
     problem: Problem, owners: list[int], routes: list[Route], rows: list[tuple[int, int, str]], place: str
 ) -> None:
@@ -129,7 +169,7 @@ def _require_same_nodes(
     walked = nodes_along(problem.network, *flattened([routes[row] for row, _, _ in rows]), source)
     passed = as_cells([node.id for node in problem.network.nodes], *walked)
     for (_, line, stated), actual in zip(rows, passed, strict=True):
-        if actual and stated != actual and ids_in(stated.removeprefix("'")) != ids_in(actual):
+        if actual and stated != actual and _composed(stated.removeprefix("'")) != _composed(actual):
             raise InputError(
                 f"{place}, line {line}: `nodes` is {quoted(stated)}, but the links of `route` pass {quoted(actual)}; "
                 "change both, or empty one"

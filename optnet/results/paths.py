@@ -72,9 +72,18 @@ def nodes_along(network: Network, start: Ints, entries: Ints, source: Ints) -> t
     return offsets((lengths + 1) * joins), nodes[np.repeat(joins, lengths + 1)]
 
 
+def _word(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if _NEEDS_QUOTES.search(name) else name
+
+
+def as_cell(ids: Sequence[str]) -> str:
+    """With spaces between. An id that would not read back so is in double quotes."""
+    return " ".join(map(_word, ids))
+
+
 def as_cells(ids: Sequence[str], start: Ints, entries: Ints) -> list[str]:
-    """Each row's ids with spaces between. One that would not read back so is in double quotes."""
-    words = np.array(['"' + own.replace('"', '""') + '"' if _NEEDS_QUOTES.search(own) else own for own in ids], object)
+    """`as_cell` for each row."""
+    words = np.array(list(map(_word, ids)), object)
     cells: list[str] = []
     for first in range(0, len(start) - 1, _ROWS_AT_ONCE):
         edges = start[first : first + _ROWS_AT_ONCE + 1]
@@ -84,7 +93,7 @@ def as_cells(ids: Sequence[str], start: Ints, entries: Ints) -> list[str]:
 
 
 def ids_in(cell: str) -> list[str]:
-    """The reverse of `as_cells`, for one row."""
+    """The reverse of `as_cell`."""
     if '"' not in cell:
         return cell.split()
     return next(csv.reader([cell.strip()], delimiter=" ", skipinitialspace=True))

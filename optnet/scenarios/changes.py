@@ -9,25 +9,21 @@ import numpy as np
 
 from optnet.api.oracles import evaluate
 from optnet.errors import InputError, quoted
-from optnet.io.candidates import with_candidates, with_stretch
-from optnet.io.delay_limits import within_delays
-from optnet.io.loading import load
+from optnet.games.routing.starts import starting_routes
 from optnet.io.numbers import parse_number
 from optnet.io.series import Carrier, is_idle
-from optnet.io.sources import load_keywords
 from optnet.io.states import given_state, recorded_game
 from optnet.problem.network import NO_NODE
 from optnet.problem.problem import Problem
-from optnet.problem.provenance import Provenance
 from optnet.problem.reachability import connected
 from optnet.problem.series import from_series
 from optnet.registry import DEFAULT_GAME
-from optnet.scenarios.scenario import Scenario
+from optnet.scenarios.relisting import Relisting
+from optnet.scenarios.scenario import BASE, Scenario
 
 Parts = list[Mapping[str, Any]]
-_PATH_LIMITS = ("candidates", "stretch")
-_BY_FLOW = ("tariff", "utility")
-"""Options that may name flows, of which a scenario may have lost some."""
+Routes = Mapping[str, list[str]]
+_NAMED_STARTS = ("auto", "widest", "shortest", "random")
 
 
 class Case(NamedTuple):
@@ -48,40 +44,58 @@ class Changes:
     options: Mapping[str, Any]
     carrier: Carrier | None = None
     reroute: bool = False
-    unlisted: Problem | None = None
-    """To reroute: the problem before --candidates and --stretch."""
+    relisting: Relisting | None = None
     tunnels: Mapping[str, Parts] | None = None
     """The paths of `evaluate --routing FILE`."""
+    starts: Routes | None = None
+    """The routes of `equilibrium --start FILE`."""
 
     @classmethod
-    def of(cls, problem: Problem, options: Mapping[str, Any], carrier: Carrier | None, reroute: bool) -> "Changes":
-        tunnels, has_limits = _tunnels(problem, options), any(name in problem.options for name in _PATH_LIMITS)
-        if reroute and not has_limits and tunnels is None:
+    def of(
+        cls, ask: str, problem: Problem, options: Mapping[str, Any], carrier: Carrier | None, reroute: bool
+    ) -> "Changes":
+        """It reads the files that the options name, so that a cluster's worker needs none."""
+        tunnels, relisting = _tunnels(problem, options), Relisting.of(problem) if reroute else None
+        if reroute and relisting is None and tunnels is None:
             raise InputError(
                 "--reroute needs paths that --candidates K, --stretch H or --routing FILE have fixed; "
                 "other flows that choose their paths are always rerouted"
             )
-        return cls(problem, options, carrier, reroute, _unlisted(problem) if reroute and has_limits else None, tunnels)
+        starts = _starts(problem, options) if ask == "equilibrium" else None
+        return cls(problem, options, carrier, reroute, relisting, tunnels, starts)
 
     def case(self, scenario: Scenario) -> Case:
-        problem = self._problem(scenario)
-        options = dict(self.options)
-        if problem is not None and self.tunnels is not None and scenario.kind in ("failures", "series"):
+        if scenario.kind == BASE.kind:
+            return Case(self.problem, dict(self.options))
+        problem, options = self._problem(scenario), dict(self.options)
+        if problem is not None and self.tunnels is not None:
             problem, options["routing"] = self._on_tunnels(problem, scenario)
         if problem is not None and not problem.flow_count:
             problem = None
+        if problem is not None:
+            options |= self._options_for(problem)
         if scenario.kind != "failures" or (problem is not None and problem.flow_count == self.problem.flow_count):
             return Case(problem, options)
         kept, flows = set(problem.flow_ids if problem else ()), self.problem.flows
-        for name in _BY_FLOW:
-            if isinstance(given := from_series(options.get(name), name), Mapping):
-                options[name] = {flow: own for flow, own in given.items() if str(flow) in kept}
         lost = np.array([name not in kept for name in flows.ids])
         demands = np.where(np.isnan(flows.demand), flows.peak_rate, flows.demand)[lost]
         with_ends, joined = lost & (flows.source != NO_NODE), 0
         if (left := problem or self._without(self.problem, scenario)) is not None and with_ends.any():
             joined = int(connected(left.network, flows.source[with_ends], flows.target[with_ends]).sum())
         return Case(problem, options, math.fsum(demands[np.isfinite(demands)]), int(lost.sum()), joined)
+
+    def _options_for(self, problem: Problem) -> dict[str, Any]:
+        """Those that name flows or links, less the ones that a scenario's problem lacks."""
+        options, base = dict[str, Any](), self.problem
+        for name in "tariff", "utility":
+            if isinstance(given := from_series(self.options.get(name), name), Mapping):
+                gone = base.flow_index.keys() - problem.flow_index.keys()
+                options[name] = {flow: own for flow, own in given.items() if str(flow) not in gone}
+        if isinstance(order := self.options.get("order"), list):
+            players = "link_index" if self.options.get("game") == "capacity" else "flow_index"
+            gone = getattr(base, players).keys() - getattr(problem, players).keys()
+            options["order"] = [player for player in order if str(player) not in gone]
+        return options | ({} if self.starts is None else {"start": _starts_on(problem, self.starts)})
 
     def _problem(self, scenario: Scenario) -> Problem | None:
         problem = self.problem
@@ -92,10 +106,10 @@ class Changes:
         if scenario.kind == "upgrades":
             capacity = {name: problem.capacity[problem.link_index[name]] * scenario.factor for name in scenario.links}
             return problem.edit(capacity=capacity)
-        if scenario.kind != "failures":
-            return problem
-        left = self._without(self.unlisted or problem, scenario)
-        return left if self.unlisted is None or left is None else self._listed_anew(left)
+        if self.relisting is None:
+            return self._without(problem, scenario)
+        left = self._without(self.relisting.unlisted, scenario)
+        return left and self.relisting.listed(left)
 
     @staticmethod
     def _without(problem: Problem, scenario: Scenario) -> Problem | None:
@@ -103,20 +117,10 @@ class Changes:
             return None
         return problem.edit(without_links=scenario.links, cut_off="drop")
 
-    def _listed_anew(self, problem: Problem) -> Problem:
-        def error(flow: int, cause: str, _: str) -> InputError:
-            return InputError(f"{problem.about(flow)}: {cause}")
-
-        candidates, stretch = map(self.problem.options.get, _PATH_LIMITS)
-        flows, _ = with_stretch(problem.network, problem.flows, stretch)
-        flows = with_candidates(problem.network, within_delays(problem.network, flows, error)[0], candidates, error)
-        # No command's options give this problem, so it must not claim any.
-        return replace(problem, flows=flows, options={}, provenance=Provenance(made_by="what_if"))
-
     def _on_tunnels(self, problem: Problem, scenario: Scenario) -> tuple[Problem, dict[str, Parts] | str]:
         """A flow's traffic moves to its other paths in proportion. With none left it is lost, or rerouted."""
         assert self.tunnels is not None
-        own = self.tunnels if scenario.kind == "failures" else self._tunnels_by_ends(problem)
+        own = self._tunnels_by_ends(problem) if scenario.kind == "series" else self.tunnels
         routing, broken, alive = dict[str, Parts](), list[str](), problem.link_index
         for flow in problem.flow_ids:
             parts = [part for part in own[flow] if all(str(link) in alive for link in part["route"])]
@@ -147,16 +151,24 @@ def _named_ends(problem: Problem) -> list[tuple[str, ...]]:
     return [tuple(nodes[end].id for end in pair if end != NO_NODE) for pair in pairs]
 
 
-def _unlisted(problem: Problem) -> Problem:
-    source, _, edits = problem.provenance
-    if source is None or edits or "without_link" in problem.options:
-        raise InputError(
-            f"{problem.name}: --reroute lists paths anew from the problem's file, so the problem must be loaded "
-            "from one, and not edited; save the edited network with `convert` first"
-        )
-    options = {name: own for name, own in problem.options.items() if name not in _PATH_LIMITS}
-    unlisted = load(source, **load_keywords(options, {k: v for k, v in options.items() if k == "traffic_seed"}))
-    return replace(unlisted, flows=replace(unlisted.flows, utility=problem.flows.utility))
+def _starts(problem: Problem, options: Mapping[str, Any]) -> Routes | None:
+    start = options.get("start", "auto")
+    is_named = isinstance(start, str) and start in _NAMED_STARTS
+    if is_named or options.get("game", DEFAULT_GAME) != DEFAULT_GAME or not problem.flow_count:
+        return None
+    return problem.named_routes(starting_routes(problem, start, 0)[0] or [])
+
+
+def _starts_on(problem: Problem, starts: Routes) -> Routes | str:
+    """A flow whose route is gone starts as if it had none, as it does with a `start` in the problem's file."""
+    routes = {
+        flow: tuple(problem.link_index[link] for link in starts[name])
+        for flow, name in enumerate(problem.flow_ids)
+        if name in starts and all(link in problem.link_index for link in starts[name])
+    }
+    allowed = {flow: route for flow, route in routes.items() if route in problem.spaces[flow]}
+    found = starting_routes(replace(problem, flows=replace(problem.flows, start=allowed)), "auto", 0)[0]
+    return "widest" if found is None else problem.named_routes(found)
 
 
 def _tunnels(problem: Problem, options: Mapping[str, Any]) -> dict[str, Parts] | None:

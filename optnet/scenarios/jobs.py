@@ -96,7 +96,10 @@ def _version(study: Study) -> str:
     own_game = None if type(game).__module__.startswith("optnet.") else game
     file = changes.carrier and changes.carrier.network.file
     shaping = sorted(changes.problem.options.items()), file and (file.top, file.candidates, file.stretch)
-    rest = version_of([study.ask, options, own_game, changes.reroute, ascii(shaping)])
+    # The listed paths do not show the limits within which new ones are listed.
+    again = changes.relisting
+    unlisted = again and (identified(Instance.of(again.unlisted)).details, again.candidates, again.stretch)
+    rest = version_of([study.ask, options, own_game, changes.reroute, ascii(shaping), unlisted])
     return hashlib.sha256(f"{instance.key}{instance.details} {rest}".encode()).hexdigest()[:32]
 
 

@@ -1,12 +1,16 @@
 """The commands that can be asked, their options, and the one figure that a row takes from each result."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from optnet.allocation.allocate import allocate
+from optnet.allocation.results import AllocationResult
 from optnet.allocation.rules import Fairness, LeastUtilisation
+from optnet.allocation.utilities import Utilities
 from optnet.api.games import anarchy, equilibrium
 from optnet.api.oracles import evaluate
 from optnet.errors import InputError, require_choice
@@ -49,6 +53,8 @@ def checked_options(ask: str, options: Mapping[str, Any]) -> dict[str, Any]:
                 f"--{name} is about one result, and no row would show it; "
                 f"give it to `{ask}` on one scenario, or to `result_of` in Python"
             )
+    if isinstance(order := given.get("order"), Iterable) and not isinstance(order, str):
+        given["order"] = list(order)  # each scenario reads it
     return given
 
 
@@ -56,7 +62,7 @@ def figures_of(ask: str, result: Any) -> dict[str, Any]:
     """Part of a row."""
     value, bound, more = None, None, dict[str, Any]()
     if ask == "allocate":
-        value, bound = result.objective, result.bound
+        value, bound, more["starved"] = result.objective, result.bound, starved_in(result)
         if getattr(result, "unit", 1) != 1:
             more["message"] = f"the objective is for rates in units of {result.unit:g}"
     elif ask == "anarchy":
@@ -66,6 +72,15 @@ def figures_of(ask: str, result: Any) -> dict[str, Any]:
     else:
         value, more["total"] = result.max_utilisation, finite(result.total)
     return {"status": str(result.status), "value": finite(value), "bound": finite(bound), **more}
+
+
+def starved_in(result: Result | None) -> int:
+    """How many flows the objective leaves out: they could use more than nothing, and their terms are minus infinity."""
+    if not isinstance(result, AllocationResult) or not (rule := Fairness.parse(result.options["fairness"])).is_smooth:
+        return 0
+    problem, held = result.problem, result.certificate.held
+    is_infinite = np.isneginf(Utilities(problem, rule).value(problem.min_rate))
+    return 0 if held is None else int((held & is_infinite & (problem.peak_rate > problem.min_rate)).sum())
 
 
 def measure_of(ask: str, result: Result) -> Measure:

@@ -10,15 +10,19 @@ from typing import Any
 from optnet.errors import InputError, NotApplicableError, quoted, require_choice, suggestion
 from optnet.problem.problem import Note, Problem
 from optnet.results.common import Result, finite
+from optnet.results.paths import as_cell
 from optnet.results.showing import TextTable, counted
 from optnet.results.status import Status
 from optnet.scenarios import showing
 from optnet.scenarios.question import Measure
+from optnet.scenarios.relisting import PATH_LIMITS
 from optnet.scenarios.scenario import BASE, Scenario
+from optnet.scenarios.showing import rounded
 from optnet.scenarios.study import Study
 from optnet.studies.sweeps.worker import Row
 
 _UNANSWERED = ("not-applicable", "timeout", "crashed")
+_OWN_KEYS: dict[str, Row] = {"allocate": {"starved": 0}, "evaluate": {"total": None}}
 _NOTEBOOK_ROWS = 30
 
 
@@ -26,7 +30,7 @@ _NOTEBOOK_ROWS = 30
 class WhatIfResult(Result):
     command = "what-if"
     rows: list[Row]
-    """The worst first: the most traffic lost, then no value, then the worst value."""
+    """The worst first: the most traffic lost, then no value, then the most flows starved, then the worst value."""
     base: Row | None
     """The unchanged problem's row. None for a network with no traffic of its own."""
     measure: Measure
@@ -69,7 +73,7 @@ class WhatIfResult(Result):
         from optnet.report.frames import write_csv
 
         columns = self._columns(table)
-        write_csv(path, columns | {"links": [" ".join(links) for links in columns["links"]]})
+        write_csv(path, columns | {"links": list(map(as_cell, columns["links"]))})
 
     def _columns(self, table: str) -> dict[str, Any]:
         require_choice("the table", table, ("rows", "base"))
@@ -139,23 +143,20 @@ def assembled(
 
 def _row(ask: str, scenario: Scenario, outcome: Row) -> Row:
     blank = {"status": None, "value": None, "bound": None, "lost": 0.0, "lost_flows": 0}
-    blank |= ({"total": None} if ask == "evaluate" else {}) | {"derived": False, "message": None}
+    blank |= _OWN_KEYS.get(ask, {}) | {"derived": False, "message": None}
     return {"scenario": scenario.name, "links": list(scenario.links)} | {
         name: outcome.get(name, default) for name, default in blank.items()
     }
 
 
 def _rank(row: Row, measure: Measure) -> tuple[float, ...]:
-    """Losing flows can improve the value of the rest, so it counts first. Ties keep the scenarios' order."""
-
-    def rounded(value: float) -> float:
-        return float(f"{value:.7g}")
-
+    """Losing or starving flows can improve the value of the rest, so it counts first. Ties keep their order."""
     if row["value"] is None:
         value = math.inf if row["status"] == "no-traffic" else -math.inf
     else:
         value = rounded(row["value"]) * (1 if measure.more_is_better else -1)
-    return -rounded(row["lost"]), -row["lost_flows"], value, rounded(row.get("total") or 0)
+    starved = math.inf if value == -math.inf else row.get("starved", 0)
+    return -rounded(row["lost"]), -row["lost_flows"], -starved, value, rounded(row.get("total") or 0)
 
 
 def _status(rows: Sequence[Row]) -> Status:
@@ -174,7 +175,7 @@ def _status(rows: Sequence[Row]) -> Status:
 def _cautions(study: Study, outcomes: Sequence[Row]) -> Iterator[Note]:
     if joined := sum(bool(outcome.get("still_joined")) for outcome in outcomes):
         changes = study.changes
-        can_reroute = changes.tunnels is not None or changes.problem.options.keys() & {"candidates", "stretch"}
+        can_reroute = changes.tunnels is not None or changes.problem.options.keys() & set(PATH_LIMITS)
         text = f"in {counted(joined, 'scenario')}, flows are lost although their ends are still joined, "
         text += "as no path that they may take is left"
         yield Note("caution", text + "; --reroute finds them new ones" * bool(can_reroute and not changes.reroute))

@@ -56,8 +56,7 @@ def upgrades_of(circuits: list[Circuit], given: object) -> list[Scenario]:
 def scales_of(problem: Problem, given: Any) -> list[Scenario]:
     listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
     factors = [checked_factor("--scales", one) for one in listed]
-    scaled = problem.edit(scale_demands=factors[0]) if factors else problem
-    if any(note.kind == "dropped" for note in scaled.notes[len(problem.notes) :]):
+    if any(note.kind == "dropped" for note in problem.edit(scale_demands=1).notes[len(problem.notes) :]):
         raise InputError(f"{problem.name}: --scales has nothing to multiply, as no flow has a `demand`")
     return _each_once("--scales", [Scenario(f"demands x{one:.10g}", "scales", factor=one) for one in factors])
 

@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 _PRINTED_ROWS = 19  # and the base
 
 
+def rounded(value: float) -> float:
+    """For ranking, so that a solver's last digits break no tie."""
+    return float(f"{value:.7g}")
+
+
 def value_text(result: "WhatIfResult", value: float | None) -> str:
     return percent(value) if result.measure.is_share else rate(value, result.measure.unit)
 
@@ -32,7 +37,7 @@ def in_reading_order(result: "WhatIfResult") -> tuple[list[Row], str]:
         return result.rows, "the worst"
     sign = -1 if result.measure.more_is_better else 1
     valued = [row for row in result.rows if row["value"] is not None]
-    valued.sort(key=lambda row: (sign * float(f"{row['value']:.7g}"), -float(f"{row.get('total') or 0:.7g}")))
+    valued.sort(key=lambda row: (row.get("starved", 0), sign * rounded(row["value"]), -rounded(row.get("total") or 0)))
     return valued + [row for row in result.rows if row["value"] is None], "the best"
 
 
@@ -69,6 +74,7 @@ def table(result: "WhatIfResult", limit: int) -> tuple[list[str], list[list[str]
             rate(row.get("total"), result.problem.unit) for row in rows if result.options.get("sharing") != "demand"
         ],
         "Lost": [lost_text(result, row) for row in rows],
+        "Starved": [counted(row["starved"], "flow") if row.get("starved") else "-" for row in rows],
         "Status": [row["status"] for row in rows],
     }
     shown = {name: cells for name, cells in columns.items() if set(cells) - {"", "-"}}
@@ -82,7 +88,10 @@ def summary(result: "WhatIfResult") -> Iterator[str]:
     yield counted(len(rows), "scenario") + f", {derived} of them derived from the base" * bool(derived) + undone
     if cut := sum(bool(row["lost_flows"]) for row in rows):
         yield f"Traffic is cut off in {cut} of them; there the {name} is for the flows that are left"
-    if rows and not cut and all(meets(row["value"], result.base_value) for row in rows):
+    if starved := sum(bool(row.get("starved")) for row in rows):
+        yield f"Flows are starved in {starved} of them: they get nothing, and the {name} leaves them out"
+    alike = all(row.get("starved") == (result.base or {}).get("starved") for row in rows)
+    if rows and not cut and alike and all(meets(row["value"], result.base_value) for row in rows):
         yield f"The {name} is {value_text(result, result.base_value)} in each, as in the base"
         return
     ordered, first = in_reading_order(result)

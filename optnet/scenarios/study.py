@@ -16,7 +16,7 @@ from optnet.problem.problem import Problem
 from optnet.registry import find_game
 from optnet.results.common import Result
 from optnet.scenarios.changes import Case, Changes
-from optnet.scenarios.question import figures_of, function_of, measure_of
+from optnet.scenarios.question import figures_of, function_of, measure_of, starved_in
 from optnet.scenarios.scenario import BASE, Scenario
 from optnet.scenarios.shortcuts import derived
 from optnet.studies.sweeps.worker import PASSING, Row
@@ -41,11 +41,11 @@ class Study:
         try:
             case = self.changes.case(scenario)
             losses = {"lost": case.lost, "lost_flows": case.lost_flows, "still_joined": case.still_joined}
-            if case.problem is None:
+            if case.problem is None or (case.lost_flows and not case.problem.peak_rate.any()):
                 return {"status": "no-traffic"} | losses
             # New candidates add choices, which no shortcut allows for.
-            if self.first and not self.changes.unlisted and (row := derived(self.first, scenario, case.problem)):
-                return row | losses | {"derived": True}
+            if self.first and not self.changes.relisting and (row := derived(self.first, scenario, case.problem)):
+                return row | losses | {"derived": True, "starved": self._starved_in_first}
             return figures_of(self.ask, self.solved(case)) | losses
         except InputError as error:
             return {"status": "not-applicable", "message": str(error)} | losses
@@ -66,8 +66,10 @@ class Study:
 
     def _starts_warm(self, problem: Problem) -> bool:
         """Always from the first result, so that no row depends on which worker did what before."""
-        if not isinstance(self.first, AllocationResult) or self.changes.unlisted:
+        if not isinstance(self.first, AllocationResult) or self.changes.relisting:
             return False
+        if not self.first.options["split"] or self.first.options["engine"] == "cvxpy":
+            return False  # the result would only note that it was ignored
         if self.changes.carrier is None:
             return True
         old = self.first.problem
@@ -75,6 +77,10 @@ class Study:
         # Another traffic file may use the same id for other ends.
         ends = (old.flows.source, problem.flows.source), (old.flows.target, problem.flows.target)
         return all((before[known] == now)[known >= 0].all() for before, now in ends)
+
+    @cached_property
+    def _starved_in_first(self) -> int:
+        return starved_in(self.first)
 
     @cached_property
     def pickled(self) -> bytes:

@@ -128,8 +128,28 @@ def test_a_typed_table_may_give_nodes(write):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "Tunnels, March\n\nflow,nodes,share\nZoë,a Köln,0.75\nZoë,a b Köln,0.25",
+        "sep=;\nflow;nodes;share\nZoë;a Köln;0,750\nZoë;a b Köln;0,25",
+        "flow,nodes,share,\nZoë,a Köln,75%,\nZoë,a b Köln,0.25,\n,,,",
+        "flow;nodes;rate\nZoë;a Köln;1.500\nZoë;a b Köln;500,0",
+        "flow,nodes,route,rate\nZoe\u0308,a Ko\u0308ln,a-Ko\u0308ln,3\nZoë,a b Köln,,1",
+    ],
+)
+def test_a_table_as_people_save_it(write, text):
+    links = [{"from": tail, "to": head, "capacity": 9} for tail, head in (("a", "Köln"), ("a", "b"), ("b", "Köln"))]
+    problem = optnet.from_dict({"links": links, "flows": [{"id": "Zoë", "from": "a", "to": "Köln", "demand": 8}]})
+    assert optnet.evaluate(problem, write(text, "mine.csv"), sharing="demand").loads.tolist() == [6, 2, 2]
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("name,route\nhome,up:back", ": there is no header with a column `flow`"),
+        ("flow,route,share\nhome,up:back,", ", line 2: share: the cell has no number"),
+        ("flow,route,rate\nhome,up:back,5M", ", line 2: rate: give a plain number, not '5M'"),
+        ("flow;route;rate\nhome;up:back;1.500", ", line 2: rate: '1.500' is ambiguous"),
         ("flow,route\n", ": the table has no paths"),
         ("flow,share\nhome,1", ", line 1: a column is missing"),
         ("flow,route,shares\nhome,up:back,1", ", line 1: unknown column 'shares' .did you mean 'share'"),
@@ -138,7 +158,7 @@ def test_a_typed_table_may_give_nodes(write):
         ("flow,route\nhom,up", ", line 2: unknown flow 'hom'"),
         ("flow,route\nhome,upp", ", line 2: unknown link 'upp'"),
         ("flow,route\nhome,out", ": flow 'home': .* is not one of its strategies"),
-        ("flow,route,share\nhome,up:back,-1", ", line 2: share: must be a finite number of 0 or more"),
+        ("flow,route,share\nhome,up:back,-1", ", line 2: share: must not be negative"),
         ("flow,nodes\n=1+1,a d", ", line 2: no link leads from node 'a' to 'd'"),
         ("flow,nodes\n=1+1,a -c d", ", line 2: 2 links lead from node '-c' to 'd'"),
         ("flow,nodes,route\n=1+1,a d,=low out", ", line 2: `nodes` is 'a d', but the links of `route` pass 'a -c d'"),

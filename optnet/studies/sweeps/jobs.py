@@ -36,8 +36,19 @@ _local = threading.local()
 
 
 @dataclass(frozen=True)
-class Run:
+class _OnInstance:
     instance: Instance
+
+    @property
+    def batch(self) -> str:
+        return self.instance.key
+
+    def new_worker(self) -> "Worker":
+        return Worker()
+
+
+@dataclass(frozen=True)
+class Run(_OnInstance):
     heuristic: Heuristic
     seed: int
     seconds: float
@@ -59,20 +70,12 @@ class Run:
     def _key(self, instance: str, version: str) -> str:
         return f"{instance} {self.heuristic.name} {version} {self.seed} {self.seconds}"
 
-    @property
-    def batch(self) -> str:
-        return self.instance.key
-
-    def new_worker(self) -> "Worker":
-        return Worker()
-
     def failed(self, status: str, message: str) -> Row:
-        return failed(self, status, message)
+        return {"status": status, "message": message}
 
 
 @dataclass(frozen=True)
-class Reference:
-    instance: Instance
+class Reference(_OnInstance):
     kind: str
     seconds: float
     exact: bool
@@ -90,21 +93,8 @@ class Reference:
     def former_key(self) -> str | None:
         return None if self.exact or self.criterion else f"{self.instance.key} optimum {self.kind} bound"
 
-    @property
-    def batch(self) -> str:
-        return self.instance.key
-
-    def new_worker(self) -> "Worker":
-        return Worker()
-
     def failed(self, status: str, message: str) -> Row:
-        return failed(self, status, message)
-
-
-def failed(job: Run | Reference, status: str, message: str) -> Row:
-    if isinstance(job, Run):
-        return {"status": status, "message": message}
-    return {"optimum": None, "optimum_status": f"{status}: {message}"}
+        return {"optimum": None, "optimum_status": f"{status}: {message}"}
 
 
 class Worker(BaseWorker):
@@ -117,11 +107,11 @@ class Worker(BaseWorker):
         try:
             if self._instance != (instance := (job.instance.key, job.instance.details)):
                 if self._call(seconds_left(deadline), _hold, job.instance) is None:
-                    return failed(job, "timeout", "it was stopped") | PASSING
+                    return job.failed("timeout", "it was stopped") | PASSING
                 self._instance = instance
             return self._refer(job) if isinstance(job, Reference) else self._run(job, deadline)
         except SolverError as error:
-            return failed(job, "crashed", str(error)) | PASSING
+            return job.failed("crashed", str(error)) | PASSING
 
     def warm_up(self, problem: Problem) -> None:
         """Start its process, for instances like this one."""
@@ -146,7 +136,7 @@ class Worker(BaseWorker):
         if token in self._unloadable:
             return self._unloadable[token]
         if (fault := self._once(token, within(loading), _prepare, job.heuristic)) is None:
-            self._unloadable[token] = failed(job, "timeout", f"it did not load within {loading:g} s") | PASSING
+            self._unloadable[token] = job.failed("timeout", f"it did not load within {loading:g} s") | PASSING
         if fault != {}:
             return (fault or self._unloadable[token]) | PASSING
         try:
@@ -154,10 +144,10 @@ class Worker(BaseWorker):
             if ran is not None and "status" not in ran:
                 # A user's answer may be an object whose methods hang. A built-in one needs no timer, which costs time.
                 checked = self._call(within(loading if job.heuristic.snapshot else math.inf), _check, job.criterion)
-                ran |= checked or failed(job, "timeout", f"its answer was not checked within {loading:g} s")
+                ran |= checked or job.failed("timeout", f"its answer was not checked within {loading:g} s")
         except SolverError as error:
-            return failed(job, "crashed", str(error)) | self._inputs_unknown(job)
-        return ran or failed(job, "timeout", f"no answer within {job.seconds:g} s") | self._inputs_unknown(job)
+            return job.failed("crashed", str(error)) | self._inputs_unknown(job)
+        return ran or job.failed("timeout", f"no answer within {job.seconds:g} s") | self._inputs_unknown(job)
 
     def _inputs_unknown(self, job: Run) -> Row:
         """A process that ended has not said which files it read, so an edit to one of them would go unseen."""
@@ -167,7 +157,7 @@ class Worker(BaseWorker):
         found, question = None, (job.kind, job.exact, job.criterion)
         if self._once(question, math.inf, _rehearse, *question) is not None:
             found = self._call(job.seconds + max(1, job.seconds / 10), _reference, job.seconds, *question)
-        return found or failed(job, "timeout", f"no bound within {job.seconds:g} s") | PASSING
+        return found or job.failed("timeout", f"no bound within {job.seconds:g} s") | PASSING
 
     def close(self) -> None:
         super().close()
