@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from optnet.errors import InputError
-from optnet.io.series import Carrier, read_series
+from optnet.io.series import Carrier, Matrix, read_series
 from optnet.io.sources import ProblemSource, as_problem
 from optnet.limits import abandon, interrupted, stopped_by_interrupt
 from optnet.problem.problem import Note, Problem
@@ -98,12 +100,28 @@ def _scenarios(
 ) -> tuple[list[Scenario], Carrier | None, list[Note]]:
     if kind == "series":
         carrier, matrices, notes = read_series(problem, given, columns)
-        return series_of(matrices), carrier, notes
+        return series_of(matrices), carrier, notes + _left_with_the_base(problem, matrices)
     problem.require_traffic()
     if kind == "scales":
         return scales_of(problem, given), None, []
     circuits = circuits_of(problem.network)
     return (failures_of if kind == "failures" else upgrades_of)(circuits, given), None, pairing_notes(circuits)
+
+
+def _left_with_the_base(problem: Problem, matrices: list[Matrix]) -> list[Note]:
+    """A line of numbers holds only demands, so its row may answer an easier question than the base does."""
+    flows = problem.flows
+    stated = {
+        "weight": (~np.isnan(flows.weight) & (flows.weight != 1)).any(),
+        "min_rate": flows.min_rate.any(),
+        "peak_rate": np.isfinite(flows.peak_rate).any(),
+        "priority": problem.has_priorities,
+        "max_delay": np.isfinite(flows.max_delay).any(),
+        "utility": bool(flows.utility),
+    }
+    keys = ", ".join(f"`{key}`" for key in stated if stated[key])
+    text = f"the problem's flows have {keys}, which only the base keeps: a matrix on one line holds just demands"
+    return [Note("caution", text)] if keys and any(matrix.line for matrix in matrices) else []
 
 
 def _recorded(kind: str, given: Any, scenarios: list[Scenario]) -> Any:

@@ -153,6 +153,38 @@ def test_forged_values_are_refuted(rule, split):
         assert not optnet.verify(problem, forged).holds, (path, last)
 
 
+@pytest.mark.parametrize("split", [False, True])
+def test_a_class_that_gets_all_its_demands_has_no_prices(split):
+    problem = triangle().edit(demand={"voice": 1})
+    forged = proven(problem, optnet.allocate(problem, "max-concurrent", split=split)).to_dict()
+    forged["classes"][0]["evidence"]["prices"]["mt"] = 0.2
+    assert "they do not limit the share" in optnet.verify(problem, forged).reasons[0]
+
+
+def test_a_class_with_nothing_to_gain_has_prices_of_0():
+    ways = {"sa": 9, "sb": 9, "ba": 9, "at": 1}
+    links = [{"from": name[0], "to": name[1], "capacity": capacity} for name, capacity in ways.items()]
+    flows = [{"from": "s", "to": "t", "min_rate": 0.5, "priority": priority} for priority in (0, 1)]
+    problem = optnet.from_dict({"links": links, "flows": flows})
+    result = proven(problem, optnet.allocate(problem, 2, split=True, engine="native"))
+    assert result.objective == pytest.approx(-4) and not any(own.prices.any() for own in result.classes)
+
+
+def test_a_bound_of_next_to_nothing_is_proven():
+    ways = [(0, 1, 1, 3), (1, 2, 7, 1), (1, 3, 1, 1), (3, 4, 8, 2), (0, 2, 5, 1), (3, 0, 1, 1)]
+    links = [dict(zip(("from", "to", "capacity", "metric"), way, strict=True)) for way in ways]
+    flows = [
+        {"from": 0, "to": 4, "demand": 6},
+        {"from": 0, "to": 3, "demand": 4, "priority": 2},
+        {"from": 4, "to": 1, "demand": 0, "weight": 3, "priority": 1},
+        {"from": 2, "to": 0, "demand": 6},
+        {"from": 1, "to": 3, "weight": 3},
+    ]
+    problem = optnet.from_dict({"links": links, "flows": flows, "duplex": "full"})
+    result = proven(problem, optnet.allocate(problem, "throughput", split=True, engine="native"))
+    assert result.classes[2].bound == pytest.approx(0, abs=1e-6)
+
+
 def test_an_allocation_that_ignores_the_priorities_is_refuted():
     problem = triangle()
     flat = optnet.allocate(problem.edit(priority=0)).to_dict() | {"problem_hash": problem.hash}
@@ -214,6 +246,7 @@ def test_other_methods_refuse(method):
 
 
 def test_sending_every_demand_needs_no_priorities():
+    assert any("the priorities" in note.text for note in optnet.evaluate(triangle(), sharing="demand").notes)
     result = proven(problem := triangle(), optnet.evaluate(problem, "shortest", sharing="demand"))
     assert result.max_utilisation == pytest.approx(1.6)
 

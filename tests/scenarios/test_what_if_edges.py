@@ -132,3 +132,9 @@ def test_the_links_of_a_csv_row_can_be_told_apart(tmp_path):
     study.to_csv(path := tmp_path / "rows.csv")
     with path.open(encoding="utf-8-sig") as file:
         assert [ids_in(row["links"]) for row in csv.DictReader(file)] == [row["links"] for row in study.rows]
+
+
+def test_a_series_says_which_keys_its_matrices_lack(write):
+    data = {"links": [{"from": 0, "to": 1, "capacity": 4, "delay": 1}], "flows": [{"from": 0, "to": 1, "max_delay": 2}]}
+    study = optnet.what_if(write(data), series=write("0 3 0 0\n", "day.txt"), workers=1)
+    assert any("have `max_delay`, which only the base keeps" in note.text for note in study.notes)

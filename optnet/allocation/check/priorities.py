@@ -135,6 +135,8 @@ def _check_share(check: RuleCheck, own: np.ndarray, kept: Floats, claim: Claim, 
         if abs((value := number(stated(claim, name), name)) - actual) > min(slack * rounding, OPTIMAL_GAP):
             audit.require_equal(value, actual, name)
     audit.require(cost in (0, math.inf) or abs(cost - 1) <= NEAR, f"the demands cost {cost:.6g} at the prices, not 1")
+    is_binding = cost > 0 and left <= cost * (1 + NEAR)
+    audit.require(is_binding or not worth, "the prices are wrong: they do not limit the share, so they must be 0")
     if claim["status"] == "optimal":
         audit.require(gap <= 2 * OPTIMAL_GAP, f"not optimal: the gap is {gap:.3g}")
     else:

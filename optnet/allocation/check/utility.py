@@ -57,6 +57,9 @@ class UtilityCheck(RuleCheck):
         traffic = float(np.nansum(np.where(held, price, np.fmax(price, slope)) * rates))
         traffic = min(traffic, 100 * float(np.nansum(slope * most)))
         rounding = 1e-12 * float(np.abs(now[counted]).sum() + problem.weight.sum() * (alpha == 1))
+        if self.sharing.bystanders is not None and alpha == 0:
+            # The bound is what other classes' traffic leaves of the capacity's worth, which may be next to nothing.
+            rounding += 1e-15 * float(problem.weight[~held].max(initial=0) * rates[self.sharing.bystanders].sum())
         shortfall = max(bound - objective, 0.0) + 1e-15 * worth - rounding
         error = 0.0 if held.all() or shortfall <= 0 else shortfall / traffic if 0 < traffic < math.inf else math.inf
         return Enclosure(objective, bound, rounding, max(error, float(wanted.max())))

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optnet.allocation.certificate import certify
+from optnet.allocation.certificate import certify, held_flows
+from optnet.allocation.engines import certified
 from optnet.allocation.priorities.concurrent import certify_share, concurrent_share
 from optnet.allocation.priorities.penalty import outbid
 from optnet.allocation.priorities.shut_out import shut_out_flows
@@ -33,6 +34,9 @@ class ByStage:
         return stage_of(self.sharing, self.own, self.kept, shut_out), shut_out, cuts
 
     def outcome(self, stage: Sharing, request: Request, is_auto: bool, watch: Watch, *, reroutes: bool) -> Outcome:
+        if stage.fairness.is_smooth and held_flows(stage, None).all():
+            # Nothing is left to choose. Any prices would prove that, so an engine's would grow without limit.
+            return Outcome(*certified(stage, self.base, request.room), request.engine)
         may_bid = reroutes and request.engine == "native" and stage.utilities.prices_fix_rates
         return (outbid if may_bid else outcome_of)(stage, request, is_auto, watch)
 
