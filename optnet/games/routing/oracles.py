@@ -148,7 +148,7 @@ def _paths(
     if isinstance(value, str) and value == "ecmp":
         spread = EqualCost(problem, _shortest)
         pinned = spread.is_pinned & (np.diff(problem.flows.first_strategy) != 1)
-        why = "strategies of its own, a limit on hops or delay, or no working path, so under ECMP it keeps to its shortest route"
+        why = "strategies of its own, a hop or delay limit or no working path, so under ECMP it keeps to its shortest"
         return value, spread, _note_on(problem, pinned, why)
     routing, shares = route_book(problem).splits(value, place)
     if (idle := routing.counts == 0).any():
