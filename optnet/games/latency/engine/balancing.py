@@ -14,7 +14,7 @@ from optnet.games.latency.assignment import Assignment
 from optnet.games.latency.engine.curves import CostModel
 from optnet.games.latency.engine.fitting import fit
 from optnet.games.latency.engine.state import State
-from optnet.games.latency.engine.steps import Patience, iterate
+from optnet.games.latency.engine.steps import Patience, Stepper
 from optnet.games.latency.latencies import Latencies
 from optnet.games.latency.rules import Traffic
 from optnet.limits import expired
@@ -44,7 +44,7 @@ def assign(
     when_empty = model.at(state.loads)
     if start is None or not state.start_from(start, when_empty):
         state.start_cold(when_empty)
-    iterations, patience = fit(state, latencies.limit, deadline), Patience()
+    iterations, stepper, patience = fit(state, latencies.limit, deadline), Stepper(state, deadline), Patience()
     while True:
         costs = model.at(state.loads)
         excess, reached = _gap(state, costs)
@@ -53,7 +53,7 @@ def assign(
         if reached <= gap or expired(deadline) or patience.is_spent(reached):
             return state.assignment(reached, iterations)
         model.refine(state.loads, costs, max(gap / 100, 1e-15))
-        iterate(state, model.curves, excess, deadline)
+        stepper.iterate(model.curves, excess)
         iterations += 1
 
 

@@ -14,7 +14,7 @@ from optnet.games.latency.assignment import Overload
 from optnet.games.latency.engine.curves import penalties
 from optnet.games.latency.engine.cuts import FULL, find_cut
 from optnet.games.latency.engine.state import State
-from optnet.games.latency.engine.steps import Patience, iterate
+from optnet.games.latency.engine.steps import Patience, Stepper
 from optnet.limits import OutOfTime, deadline_after, expired, seconds_left
 from optnet.problem.arrays import Floats
 
@@ -28,6 +28,7 @@ def fit(state: State, limit: Floats, deadline: float) -> int:
     if seconds_left(deadline) < _GRACE_SECONDS:
         deadline = deadline_after(_GRACE_SECONDS)
     threshold, iterations, patience, name = 0.5, 0, Patience(), state.traffic.problem.name
+    stepper = Stepper(state, deadline)
     while (highest := (state.loads / limit).max(initial=0)) >= FULL or (iterations and highest > (1 + threshold) / 2):
         weights = _slopes(state, limit, threshold)
         available = float((weights * np.where(weights > 0, limit, 0.0)).sum())
@@ -48,7 +49,7 @@ def fit(state: State, limit: Floats, deadline: float) -> int:
             )
         if bound > threshold and mean - bound <= (1 - bound) / 4:
             threshold, patience = (1 + bound) / 2, Patience()
-        iterate(state, penalties(limit, threshold), max(mean - bound, 0.0) * available, deadline)
+        stepper.iterate(penalties(limit, threshold), max(mean - bound, 0.0) * available)
         iterations += 1
     return iterations
 
@@ -67,6 +68,6 @@ def _cut_nearby(state: State, limit: Floats, threshold: float, deadline: float) 
             break
         threshold = (1 + threshold) / 2
         for _ in range(3):
-            iterate(state, penalties(limit, threshold), 0.0, deadline)
+            Stepper(state, deadline).iterate(penalties(limit, threshold), 0.0)
         weights = _slopes(state, limit, threshold)
     return None

@@ -2,18 +2,36 @@
 
 import math
 
+from optnet.games.latency.engine.newton import JointSteps
 from optnet.games.latency.engine.state import State
 from optnet.games.latency.kernels.costs import Curves
+from optnet.limits import expired
 
 _ROUNDS = 100
 _SHARE = 0.01
+"""An iteration goes round the pairs until they add only this share of the gap that it began with."""
+_JOINT_STEPS = 5
 
 
-def iterate(state: State, curves: Curves, excess: float, deadline: float) -> None:
-    """`excess` is the gap before it, as a cost and not as a share."""
-    state.find_pairs(curves, deadline)
-    state.shift(curves, _ROUNDS, _SHARE * excess, deadline)
-    state.carry(state.links.cost)
+class Stepper:
+    def __init__(self, state: State, deadline: float) -> None:
+        self._state, self._deadline = state, deadline
+        self._excess, self._crawls = math.inf, 0
+
+    def iterate(self, curves: Curves, excess: float) -> None:
+        """`excess` is the gap before it, as a cost and not as a share."""
+        state, deadline, enough = self._state, self._deadline, _SHARE * excess
+        state.find_pairs(curves, deadline)
+        is_settled = state.shift(curves, _ROUNDS, enough, deadline)
+        self._crawls += not is_settled and excess > self._excess / 2
+        self._excess = excess
+        if not is_settled and self._crawls >= 2 and not expired(deadline):
+            joint = JointSteps(state)
+            for _ in range(_JOINT_STEPS):
+                joint.take(curves)
+                if state.shift(curves, 3, enough, deadline) or expired(deadline):
+                    break
+        state.carry(state.links.cost)
 
 
 class Patience:
@@ -24,4 +42,6 @@ class Patience:
 
     def is_spent(self, gap: float) -> bool:
         self._best, self._waited = (gap, 0) if gap < 0.9 * self._best else (self._best, self._waited + 1)
-        return self._waited > (5 if gap < 1e-14 else 30 if gap < 1e-9 else 300)
+        enough = 4 if self._best < 1e-14 else 20 if self._best < 1e-9 else 200
+        # At the floor the gap goes up and down, so wait a little longer for a low one.
+        return self._waited > (enough if gap < 3 * self._best else 3 * enough)

@@ -10,6 +10,8 @@ from optnet.solvers.compiling import inner, kernel
 CONSTANT, POWER, QUEUE, SQUARED_QUEUE, POLYNOMIAL, TABLE = range(6)
 _HUGE = 1e200
 """Costs stop growing here, so that sums of them stay finite."""
+_NEARLY_FULL = 1 - 1e-14
+"""A queue counts as full from here on, so that summing its load anew cannot fill it."""
 
 
 class Curves(NamedTuple):
@@ -46,7 +48,7 @@ def _polynomial(curves: Curves, link: int, load: float) -> tuple[float, float]:
     for k in range(curves.first[link + 1] - 1, curves.first[link] - 1, -1):
         value += curves.values[k]
         slope, value = slope * load + value, value * load
-    return min(max(value, -curves.constant[link]), _HUGE), max(slope, 0.0)
+    return max(value, -curves.constant[link]), max(slope, 0.0)
 
 
 @inner
@@ -69,23 +71,19 @@ def set_load(curves: Curves, links: Links, link: int, load: float) -> None:
     if kind == POWER:
         power = curves.power[link]
         if load > 0:
-            value = min(curves.factor[link] * _raised(load / curves.capacity[link], power), _HUGE)
+            value = curves.factor[link] * _raised(load / curves.capacity[link], power)
             slope = power * value / load
         elif power <= 1:
             slope = curves.factor[link] / curves.capacity[link] if power == 1 else np.inf
-    elif kind == QUEUE:
-        room = max(curves.capacity[link] - load, 0.0)
-        value = curves.factor[link] / room
-        slope = value / room
-    elif kind == SQUARED_QUEUE:
-        room = max(curves.capacity[link] - load, 0.0)
-        value = curves.factor[link] / room / room
-        slope = 2 * value / room
+    elif kind in (QUEUE, SQUARED_QUEUE):
+        room = curves.capacity[link] - load if load < _NEARLY_FULL * curves.capacity[link] else 0.0
+        value = curves.factor[link] / (room if kind == QUEUE else room * room)
+        slope = (1 if kind == QUEUE else 2) * value / room
     elif kind == POLYNOMIAL:
         value, slope = _polynomial(curves, link, load)
     elif kind == TABLE:
         value, slope = _table(curves, link, load)
-    links.load[link], links.cost[link], links.slope[link] = load, curves.constant[link] + value, slope
+    links.load[link], links.cost[link], links.slope[link] = load, min(curves.constant[link] + value, _HUGE), slope
 
 
 @kernel

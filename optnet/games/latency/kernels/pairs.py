@@ -87,18 +87,20 @@ def shift(curves: Curves, links: Links, pairs: Pairs, flows: Floats, pair: int, 
         link, weight = pairs.link[k], pairs.weight[k]
         if weight != 0:
             excess += weight * links.cost[link]
-            size += links.cost[link]
+            size += abs(weight) * links.cost[link]
             slope += weight * weight * links.slope[link]
     saving, way, most = abs(excess), -np.sign(excess), np.inf
     if not saving > _ROUNDING * size:
         return 0.0
     for k in range(begin, end):
         if pairs.sign[k] * way < 0:
-            most = min(most, flows[pairs.slot[k]])
+            most = min(most, flows[pairs.slot[k]] / abs(pairs.sign[k]))
     if saving * most <= least_gain:
         return saving * most
     for k in range(begin, end):
         pairs.before[k - begin] = links.load[pairs.link[k]]
+    if saving == size:
+        slope = 0.0  # the other route costs nothing, so first try to move all
     step = way * _search(curves, links, pairs, pair, way, saving, slope, most)
     for k in range(begin, end):
         old = flows[pairs.slot[k]]
