@@ -8,6 +8,8 @@ from optnet.api.checking import verify as verify
 from optnet.api.export import export as export
 from optnet.api.games import anarchy as anarchy
 from optnet.api.games import equilibrium as equilibrium
+from optnet.api.optima import design as design
+from optnet.api.optima import optimum as optimum
 from optnet.api.oracles import available_bandwidth as available_bandwidth
 from optnet.api.oracles import best_response as best_response
 from optnet.api.oracles import evaluate as evaluate
@@ -24,9 +26,7 @@ from optnet.games.game import Game as Game
 from optnet.games.route_game import Evaluation as Evaluation
 from optnet.games.route_game import RouteGame as RouteGame
 from optnet.games.routing.anarchy_result import RoutingAnarchy as RoutingAnarchy
-from optnet.games.routing.design import design as design
 from optnet.games.routing.deviation import deviating_coalition as deviating_coalition
-from optnet.games.routing.optimum import optimum as optimum
 from optnet.games.routing.uniform import pack as pack
 from optnet.games.virtual_path.responses import erlang_b as erlang_b
 from optnet.generators.families import generate as generate

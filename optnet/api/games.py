@@ -16,6 +16,7 @@ from optnet.signatures import public
 
 if TYPE_CHECKING:
     from optnet.games.capacity.results import CapacityEquilibrium
+    from optnet.games.latency.results import LatencyEquilibrium
     from optnet.games.routing.results import RoutingEquilibrium
     from optnet.games.virtual_path.results import VirtualPathEquilibrium
 
@@ -35,8 +36,12 @@ class _Options(TypedDict, total=False):
     payoff: str
     compare: bool | None
     tolerance: float
+    latency: str | None
+    packet_size: float | str | None
+    gap: float | None
     time_limit: float | None
     seed: int
+    progress: Callable[[Any], None] | None
     game_options: Mapping[str, Any] | None
 
 
@@ -52,6 +57,10 @@ def equilibrium(
 def equilibrium(
     problem: ProblemSource, *, game: Literal["virtual-path"], **options: Unpack[_Options]
 ) -> VirtualPathEquilibrium: ...
+@overload
+def equilibrium(
+    problem: ProblemSource, *, game: Literal["latency"], **options: Unpack[_Options]
+) -> LatencyEquilibrium: ...
 @overload
 def equilibrium(problem: ProblemSource, *, game: str, **options: Unpack[_Options]) -> EquilibriumResult: ...
 @public
@@ -71,18 +80,23 @@ def equilibrium(
     payoff: str = "uniform",
     compare: bool | None = None,
     tolerance: float = 1e-10,
+    latency: str | None = None,
+    packet_size: float | str | None = None,
+    gap: float | None = None,
     time_limit: float | None = 60.0,
     seed: int = 0,
+    progress: Callable[[Any], None] | None = None,
     game_options: Mapping[str, Any] | None = None,
 ) -> EquilibriumResult:
     """Where does selfish play end? One equilibrium, checked against every deviation.
 
-    game: "routing", "capacity", "virtual-path", or one that you registered. An option of another game is refused.
+    game: "routing", "capacity", "virtual-path", "latency", or one of yours. An option of another game is refused.
     max_rounds: stop after this many rounds.
     order: who takes a best response when. "round-robin", "random" (a new order each round), a list of the players'
         ids, or a function that gets the state as `evaluate` gives it and returns the next id or ids, or None to stop.
         A player who gets no turn stays, but is still checked before the status says `equilibrium`.
     engine: "native" (which "auto" is), or "model" to take each best response from the game's builder.
+    progress: called with the result so far, by a game that can.
     game_options: the options of a game of your own that are not listed here.
 
     The routing game:
@@ -106,6 +120,12 @@ def equilibrium(
     method: "direct" (the default: Newton's method on the links), "gauss-seidel" or "jacobi".
         With an `order` or an `engine`, the default is "gauss-seidel".
     tolerance: the last two stop when no user's capacity changes by more than this share in a round.
+
+    The latency game:
+    latency: "bpr" or "mm1", for the links that state none.
+    packet_size: of M/M/1 links. By default 1,500 bytes, or 1 where rates have no unit.
+    gap: stop at this relative gap; by default 1e-12. The status is `equilibrium` only within 1e-6.
+    engine: "model" solves the CVXPY builder instead.
     """
     result: EquilibriumResult = ask(find_game(game).equilibrium, f"--game {game}", equilibrium, locals())
     return result
@@ -124,6 +144,9 @@ def anarchy(
     proof: str | os.PathLike[str] | None = None,
     fairness: str | float = "proportional",
     payoff: str = "uniform",
+    latency: str | None = None,
+    packet_size: float | str | None = None,
+    gap: float | None = None,
     time_limit: float | None = 60.0,
     seed: int = 0,
     engine: str = "auto",
@@ -136,7 +159,7 @@ def anarchy(
 
     At the time limit, or on Ctrl-C, the status is `bounded` and every interval still holds.
 
-    game: "routing", "capacity", "virtual-path", or one that you registered. An option of another game is refused.
+    game: "routing", "capacity", "virtual-path", "latency", or one of yours. An option of another game is refused.
     solver: a Pyomo solver for the integer programs.
     progress: called with the result so far, up to a few times a second.
     game_options: the options of a game of your own that are not listed here.
@@ -155,6 +178,10 @@ def anarchy(
     The capacity game:
     fairness: the utilities' alpha. Below 1 welfare is compared, and else equivalent rates.
     payoff: how a link weighs its flows, "uniform" or "path-length".
+
+    The latency game:
+    latency, packet_size, engine: as in `equilibrium`.
+    gap: the relative gap at which each state is left; by default 1e-14. The intervals are about its root wide.
     """
     require_own_files({"--proof": proof}, problem)
     result: AnarchyResult = ask(find_game(game).anarchy, f"--game {game}", anarchy, locals())

@@ -34,6 +34,8 @@ def evaluate(
     game: str = _UNSTATED_GAME,
     fairness: str | float | None = None,
     payoff: str | None = None,
+    latency: str | None = None,
+    packet_size: float | str | None = None,
     regrets: bool | None = None,
     time_limit: float | None = None,
     game_options: Mapping[str, Any] | None = None,
@@ -46,6 +48,7 @@ def evaluate(
     sharing: "fair" gives max-min rates. With "demand" every flow sends all of its demand, and links may overflow.
     game: by default that of the result given, else "routing". A result of another game is refused.
     fairness, payoff: the capacity game's. By default those of the result given, else "proportional" and "uniform".
+    latency, packet_size: the latency game's, as in `equilibrium`. By default those of the result given.
     regrets: whether the text, the tables and the JSON have them; by default, for up to 1,000 flows.
         The attribute `regrets` always has them, and costs nothing until it is read.
     time_limit: with one, the regrets to be shown are worked out at once, and left out if the time runs out.
@@ -54,7 +57,9 @@ def evaluate(
     if regrets is not None and not isinstance(regrets, bool):
         raise InputError(f"--regrets must be True, False or None, not {quoted(regrets)}")
     problem, started, deadline = as_problem(problem), work_clock(), deadline_after(seconds_allowed(time_limit))
-    game, options = _game_of(routing, game), {"sharing": sharing, "fairness": fairness, "payoff": payoff}
+    game = _game_of(routing, game)
+    options: dict[str, Any] = {"sharing": sharing, "fairness": fairness, "payoff": payoff}
+    options |= {"latency": latency, "packet_size": packet_size}
     result: EvaluationResult = _ask(game, "evaluation", problem, (routing,), options, game_options)
     changes: dict[str, Any] = {"options": {"game": game, **result.options}, "shows_regrets": regrets}
     result = replace(result, **changes, seconds=work_clock() - started)
@@ -78,6 +83,8 @@ def best_response(
     engine: str = "auto",
     fairness: str | float | None = None,
     payoff: str | None = None,
+    latency: str | None = None,
+    packet_size: float | str | None = None,
     time_limit: float | None = None,
     game_options: Mapping[str, Any] | None = None,
 ) -> Response:
@@ -85,14 +92,15 @@ def best_response(
 
     A flow that gains no more than a tie keeps its route.
 
-    routes: the state, in any form that `evaluate` takes but splits. It is not changed.
+    routes: the state, in any form that `evaluate` takes; in the routing game, not splits. It is not changed.
     player: a flow's id; in the capacity game, a link's.
     engine: "native" (which "auto" is), or "model" to solve the game's builder instead.
-    game, fairness, payoff: as in `evaluate`.
+    game, fairness, payoff, latency, packet_size: as in `evaluate`.
     time_limit: for the model's solver. Raises OutOfTime if that has not finished by then.
     game_options: the options of a game of your own.
     """
-    options = {"engine": engine, "fairness": fairness, "payoff": payoff, "time_limit": time_limit}
+    options: dict[str, Any] = {"engine": engine, "fairness": fairness, "payoff": payoff, "time_limit": time_limit}
+    options |= {"latency": latency, "packet_size": packet_size}
     response: Response = _ask(_game_of(routes, game), "best_response", problem, (routes, player), options, game_options)
     return response
 

@@ -18,7 +18,6 @@ from optnet.verification.keys import Tracked, account_for_keys
 from optnet.verification.provenance import hashes_of, is_for, python_utilities, why_another_problem
 from optnet.verification.shaping import check_shaping
 
-_OF_THE_DEFAULT_GAME = ("design", "optimum")
 _COMMANDS = ("allocate", "anarchy", "design", "equilibrium", "evaluate", "optimum", "simulate", "solve")
 
 
@@ -98,7 +97,7 @@ def _open_proof(path: Path, problem: Problem, audit: Audit) -> None:
 def _game_of(claim: Claim) -> object:
     """What the result gives as its game's name; None for an allocation."""
     options = claim.get("options")
-    if claim["command"] in _OF_THE_DEFAULT_GAME or not isinstance(options, Mapping):
+    if not isinstance(options, Mapping):
         return DEFAULT_GAME
     if claim["command"] == "allocate" or (claim["command"] in ("simulate", "solve") and "game" not in options):
         return None

@@ -43,6 +43,11 @@ Welfare = Annotated[
     ),
 ]
 Payoff = Annotated[str | None, choice("uniform|path-length", "Capacity game: how a link weighs its flows.")]
+Latency = Annotated[str | None, choice("bpr|mm1", "Latency game: for the links that state none.")]
+PacketSize = Annotated[
+    str | None, choice("SIZE", "Latency game: of M/M/1 links. Default: 1,500 bytes, or 1 if rates have no unit.")
+]
+Gap = Annotated[float | None, typer.Option(metavar="G", help="Latency game: stop at this relative gap.")]
 Start = Annotated[str | None, choice("auto|widest|shortest|random|FILE", "The first routes.")]
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Alpha, Payoff, Seed, TimeLimit, choice, given, result_command
+from optnet.cli.app import Alpha, Latency, PacketSize, Payoff, Seed, TimeLimit, choice, given, result_command
 from optnet.cli.reporting import Answer
 from optnet.registry import game_names
 
@@ -25,6 +25,8 @@ def evaluate(
     ] = None,
     fairness: Alpha = None,
     payoff: Payoff = None,
+    latency: Latency = None,
+    packet_size: PacketSize = None,
     regrets: Annotated[
         bool | None, typer.Option(help="Show what each player could gain. Default: for up to 1,000 flows.")
     ] = None,
@@ -33,4 +35,5 @@ def evaluate(
 ) -> Answer:
     """What does a given routing do? Rates, loads, utilisation, and who could gain by moving."""
     options: dict[str, Any] = {"fairness": fairness, "payoff": payoff, "regrets": regrets, "time_limit": time_limit}
+    options |= {"latency": latency, "packet_size": packet_size}
     return Answer(optnet.evaluate(load(), routing, sharing=sharing, **given(game=game), **options))

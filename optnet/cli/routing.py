@@ -10,6 +10,9 @@ import optnet
 from optnet.cli.app import (
     Alpha,
     Equilibria,
+    Gap,
+    Latency,
+    PacketSize,
     Payoff,
     Seed,
     Solver,
@@ -24,7 +27,7 @@ from optnet.cli.app import (
 from optnet.cli.printing import printable
 from optnet.cli.reporting import Answer, progress_line, show
 from optnet.registry import DEFAULT_GAME, game_names
-from optnet.results.figures import bound_beside, rate, span
+from optnet.results.figures import span
 
 _METHODS = (
     "Routing: best-response or dual-greedy. Capacity: iterated, one-step or best-response. "
@@ -32,7 +35,8 @@ _METHODS = (
 )
 Game = Annotated[str, choice("|".join(game_names()), "The game.")]
 Engine = Annotated[
-    str | None, choice("auto|native|mip", "Every method, only the native ones, or only integer programs.")
+    str | None,
+    choice("auto|native|mip|model", "Every method, the native ones, integer programs, or (latency game) CVXPY."),
 ]
 Proof = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write certificates of the bounds, for `verify --proof`.")
@@ -57,6 +61,9 @@ def anarchy(
     proof: Proof = None,
     fairness: Alpha = None,
     payoff: Payoff = None,
+    latency: Latency = None,
+    packet_size: PacketSize = None,
+    gap: Gap = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
     engine: Engine = None,
@@ -74,6 +81,9 @@ def anarchy(
         proof=proof,
         fairness=fairness,
         payoff=payoff,
+        latency=latency,
+        packet_size=packet_size,
+        gap=gap,
         engine=engine,
         solver=solver,
         threads=threads,
@@ -94,7 +104,7 @@ def equilibrium(
     order: Annotated[
         str | None, choice("auto|round-robin|random|lowest-first|A,B", "Who moves next: a rule, or ids with commas.")
     ] = None,
-    engine: Annotated[str | None, choice("auto|native|model", "Where each best response comes from.")] = None,
+    engine: Annotated[str | None, choice("auto|native|model", "The native method, or the game's builder.")] = None,
     start: Start = None,
     max_rounds: Annotated[int | None, typer.Option(help="Stop after this many rounds.")] = None,
     oracle: Annotated[str | None, choice("auto|max-flow|matroid|program", "Dual Greedy's packing oracle.")] = None,
@@ -105,6 +115,9 @@ def equilibrium(
     payoff: Payoff = None,
     compare: Annotated[bool | None, typer.Option(help="Capacity game: add the Pareto check and the optimum.")] = None,
     tolerance: Annotated[float | None, typer.Option(help="Virtual paths: stop at this relative change.")] = None,
+    latency: Latency = None,
+    packet_size: PacketSize = None,
+    gap: Gap = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
 ) -> Answer:
@@ -119,31 +132,54 @@ def equilibrium(
         oracle=oracle,
         fairness=fairness,
         payoff=payoff,
+        latency=latency,
+        packet_size=packet_size,
+        gap=gap,
         compare=compare,
         tolerance=tolerance,
         allow_non_monotone=allow_non_monotone or None,
     )
-    return Answer(optnet.equilibrium(load(), game=game, time_limit=time_limit, seed=seed, game_options=options))
+    problem = load()
+    with progress_line(lambda now: now.so_far()) as progress:
+        result = optnet.equilibrium(
+            problem, game=game, time_limit=time_limit, seed=seed, progress=progress, game_options=options
+        )
+    return Answer(result)
 
 
 @result_command
 def design(
     load: Callable[..., Any],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The .json or .yaml problem file to write.")],
+    game: Game = DEFAULT_GAME,
     method: Annotated[str, choice("optimum|three-player", "Where the solution comes from.")] = "optimum",
     solution: Annotated[Path | None, typer.Option(metavar="FILE", help="Use these routes and rates instead.")] = None,
     equilibria: Equilibria = "strong",
+    latency: Latency = None,
+    packet_size: PacketSize = None,
+    gap: Gap = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
 ) -> Answer:
-    """Which weights make a good allocation stable? Writes the designed problem."""
+    """Which weights, or tolls, make a good allocation stable? Writes the designed problem."""
     result = optnet.design(
-        load(), out, method=method, solution=solution, equilibria=str(equilibria), time_limit=time_limit, seed=seed
+        load(),
+        out,
+        game=game,
+        method=method,
+        solution=solution,
+        equilibria=str(equilibria),
+        latency=latency,
+        packet_size=packet_size,
+        gap=gap,
+        time_limit=time_limit,
+        seed=seed,
     )
 
     def show_design(result: Any) -> None:
         show(result)
-        print(f"Wrote {printable(str(out))}, with these weights and routes")
+        if result.status != "infeasible":
+            print(f"Wrote {printable(str(out))}, with these {result.what_is_designed}")
 
     return Answer(result, show_design)
 
@@ -151,6 +187,7 @@ def design(
 @result_command
 def optimum(
     load: Callable[..., Any],
+    game: Game = DEFAULT_GAME,
     sharing: Annotated[
         str, choice("free|uniform|fair", "Any rates that fit, one rate for all, or fair shares.")
     ] = "free",
@@ -158,22 +195,24 @@ def optimum(
     paths: Annotated[int | None, typer.Option(metavar="K", help="A flow may use any K paths at once.")] = None,
     method: Annotated[str, choice("exact|uniform|augmenting|rounding", "Exact, or an approximation.")] = "exact",
     proof: Proof = None,
+    latency: Latency = None,
+    packet_size: PacketSize = None,
+    gap: Gap = None,
     time_limit: TimeLimit = 60,
     seed: Seed = 0,
     engine: Engine = "auto",
     solver: Solver = "highs",
     threads: Threads = None,
 ) -> Answer:
-    """What are the best routes? The largest total rate or other welfare, with a bound."""
+    """What are the best routes? The largest welfare or the least total latency, with a bound."""
     problem = load()
-
-    def so_far(now: Any) -> str:
-        found, bound = rate(now.objective, problem.unit), bound_beside(now.objective, now.bound, problem.unit)
-        return f"{now.measure} {found}, bound {bound}"
-
-    with progress_line(so_far) as progress:
+    with progress_line(lambda now: now.so_far()) as progress:
         result = optnet.optimum(
             problem,
+            game=game,
+            latency=latency,
+            packet_size=packet_size,
+            gap=gap,
             sharing=sharing,
             welfare=str(welfare),
             paths=paths,

@@ -11,6 +11,8 @@ from optnet.allocation.solving.levels import solve_max_min as solve_max_min
 from optnet.games.capacity.models import best_capacity_equilibrium as best_capacity_equilibrium
 from optnet.games.capacity.models import link_best_response as link_best_response
 from optnet.games.capacity.models import worst_capacity_equilibrium as worst_capacity_equilibrium
+from optnet.games.latency.models import latency_equilibrium as latency_equilibrium
+from optnet.games.latency.models import latency_optimum as latency_optimum
 from optnet.games.routing.models.choices import forbid_cycles as forbid_cycles
 from optnet.games.routing.models.coalitions import coalition_deviation as coalition_deviation
 from optnet.games.routing.models.equilibria import best_equilibrium as best_equilibrium

@@ -27,6 +27,8 @@ class ConvexModel(cp.Problem, Extensible):
     added: tuple[tuple[str, Any], ...] = ()
     """The user's constraints, with their names."""
     has_own_objective = True
+    has_prices = True
+    """False if no capacity is a constraint of it, so that its result claims no prices."""
     carried: tuple[str, ...] = ("built_from", "added", "has_own_objective", "objective_unit")
     """The attributes that a derived model keeps. A subclass adds its own."""
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from optnet.errors import NotApplicableError
 from optnet.io.keys import Keys
@@ -15,8 +15,9 @@ from optnet.solvers.stopwatch import work_clock
 if TYPE_CHECKING:  # reading a problem loads every game's class, which must not load much else
     from optnet.problem.arrays import Floats
     from optnet.problem.problem import Note, Problem
+    from optnet.results.common import Result
     from optnet.results.evaluation import EvaluationResult, Response
-    from optnet.results.games import AnarchyResult, EquilibriumResult, Extreme
+    from optnet.results.games import AnarchyResult, EquilibriumResult, Extreme, OptimumResult
     from optnet.verification.audit import Audit, Claim
 
 
@@ -66,9 +67,19 @@ class Game:
     def equilibrium(self, problem: "Problem") -> "EquilibriumResult":
         raise self._lacks("equilibrium")
 
-    def extremes(self, problem: "Problem") -> Extremes:
-        """If it takes `progress`, it may call that with ever tighter `Extremes` as it works."""
+    def extremes(self, problem: "Problem") -> "Extremes | Result":
+        """If it takes `progress`, it may call that with ever tighter `Extremes` as it works.
+
+        Where the game has no state at all, it gives its `infeasible` result in their place.
+        """
         raise self._lacks("extremes")
+
+    def optimum(self, problem: "Problem") -> "OptimumResult":
+        raise self._lacks("optimum")
+
+    def design(self, problem: "Problem") -> "EquilibriumResult":
+        """Changes the problem so that a good state is stable. It takes `out` if it can write the new problem."""
+        raise self._lacks("design")
 
     def simulate(self, problem: "Problem", *, protocol: str) -> "EquilibriumResult":
         raise self._lacks("simulate")
@@ -117,7 +128,8 @@ class Game:
         started = work_clock()
         if (progress := options.get("progress")) is not None:
             options["progress"] = lambda now: progress(self._assemble(problem, now, started))
-        return self._assemble(problem, self.extremes(problem, **options), started)
+        found = self.extremes(problem, **options)
+        return self._assemble(problem, found, started) if isinstance(found, Extremes) else cast("AnarchyResult", found)
 
     def _assemble(self, problem: "Problem", found: Extremes, started: float) -> "AnarchyResult":
         ends = {"optimum": found.optimum, "best": found.best, "worst": found.worst}

@@ -61,12 +61,17 @@ def given_state(problem: Problem, state: object, keys: Sequence[str], argument: 
     raise InputError(f"{place}: this result has no {' or '.join(keys)}")
 
 
-def recorded_game(state: object) -> str | None:
-    """The game that a result, its dictionary or its file is of. None for a bare state, or a result of no game."""
+def opened(state: object) -> object:
+    """What the file of this name holds, for one who needs several of its parts. A table stays a name."""
     if isinstance(state, str | os.PathLike) and state not in ("shortest", "ecmp") and os.path.isfile(state):
         place, text = os.fspath(state), read_text(Path(state))
-        state = None if _is_table(place, text) else parse_document(place, text).data
-    if isinstance(state, Mapping):
+        return state if _is_table(place, text) else parse_document(place, text).data
+    return state
+
+
+def recorded_game(state: object) -> str | None:
+    """The game that a result, its dictionary or its file is of. None for a bare state, or a result of no game."""
+    if isinstance(state := opened(state), Mapping):
         options = state.get("options") if _states_its_format(state) else None
     else:
         options = getattr(state, "options", None)

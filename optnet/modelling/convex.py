@@ -192,7 +192,7 @@ class ConvexSolving:
         reading, multipliers = self._model.read(), statement.multipliers(unit)
         links = len(self._model.built_from.problem.capacity)
         prices = np.zeros(links) if reading.prices is None else reading.prices * unit
-        has_duals = multipliers is not None and np.isfinite(prices).all()
+        has_duals = self._model.has_prices and multipliers is not None and np.isfinite(prices).all()
         attempt = replace(
             statement.attempt(reading, multipliers), evidence=[Multipliers(prices, multipliers or {})] * bool(has_duals)
         )

@@ -119,7 +119,7 @@ class View:
     def flow_columns(self) -> dict[str, Any]:
         """Plain values in the order of the flows. Programs count on the columns' places, so add new ones last."""
         ids, links, columns = self.problem.flow_ids, self.problem.link_ids, dict[str, Any]()
-        for state in self.states:
+        for state in self.states if self.result.has_rates else ():
             columns[state.key] = state.rates
         if {"optimum", "worst"} <= columns.keys():
             columns["change"] = columns["worst"] - columns["optimum"]

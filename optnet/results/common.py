@@ -74,6 +74,8 @@ def by_id(ids: Sequence[str], values: Floats | None) -> dict[str, float] | None:
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     command: ClassVar[str]
+    has_rates: ClassVar[bool] = True
+    """False where every state sends the same demands, so that a frame has no column of rates for each."""
     problem: Problem
     options: Mapping[str, Any]
     status: Status
@@ -264,6 +266,10 @@ class Result:
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
         """What was measured as the method ran, and its points. A point's first key is the clock."""
         return "", ()
+
+    def so_far(self) -> str:
+        """What a command's line of progress says of it."""
+        return str(self.status)
 
     def text(self) -> Iterator[str | TextTable]:
         """What the command prints."""

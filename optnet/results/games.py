@@ -85,12 +85,13 @@ class Theorem:
 
     ratio: str
     bound: float
-    number: int
+    number: int | None
     applies_to: str
     paper: str = ""
 
     def __str__(self) -> str:
-        return f"at most {at_most(self.bound)} by Theorem {self.number} ({self.applies_to})"
+        name = "a theorem" if self.number is None else f"Theorem {self.number}"
+        return f"at most {at_most(self.bound)} by {name} ({self.applies_to})"
 
 
 def _worth(result: "AnarchyResult | OptimumResult", value: float | None) -> str:
@@ -218,16 +219,18 @@ class AnarchyResult(Result):
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
         return self.measure, self.history
 
-    def text(self) -> Iterator[str | TextTable]:
+    def _ends_text(self) -> TextTable:
         titles = _TITLES | (
             {"optimum": f"Optimum ({self.options['against']} sharing)"} if "against" in self.options else {}
         )
         ends = [(titles[key], getattr(self, key)) for key in ("optimum", "best", "worst")]
         unit = measure_unit(self.problem, self.measure)
-        yield TextTable(
+        return TextTable(
             ("", self.measure.capitalize(), "Bound by"), [(title, span(end, unit), end.proof) for title, end in ends]
         )
-        yield ""
+
+    def text(self) -> Iterator[str | TextTable]:
+        yield from (self._ends_text(), "")
         known = {theorem.ratio: str(theorem) for theorem in self.theorems}
         ratios = ("Price of anarchy (PoA)", self.poa, "poa"), ("Price of stability (PoS)", self.pos, "pos")
         yield TextTable((), [(name, span(ratio), known.get(key, "")) for name, ratio, key in ratios])
@@ -390,6 +393,10 @@ class OptimumResult(Result):
 
     def progress(self) -> tuple[str, Sequence[Mapping[str, Any]]]:
         return self.measure, self.history
+
+    def so_far(self) -> str:
+        unit = self.problem.unit
+        return f"{self.measure} {rate(self.objective, unit)}, bound {bound_beside(self.objective, self.bound, unit)}"
 
     def text(self) -> Iterator[str | TextTable]:
         if self.status == "infeasible":

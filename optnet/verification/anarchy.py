@@ -61,6 +61,13 @@ def check_intervals(
         if name != "optimum":
             audit.require(no_better(value, getattr(ends["best"], good)), f"{outside} best: {good}")
             audit.require(no_better(getattr(ends["worst"], bad), value), f"{outside} worst: {bad}")
+    check_ratios(result, ends, audit, costs=costs, caps=caps)
+    check_status(result, ends.values(), audit, witnessed=len(values) == len(ends))
+
+
+def check_ratios(
+    result: Claim, ends: dict[str, Interval], audit: Audit, *, costs: bool, caps: Mapping[str, float] | None = None
+) -> None:
     for name, other in ("poa", ends["worst"]), ("pos", ends["best"]):
         claimed = _interval(result, name)
         above, below = (other, ends["optimum"]) if costs else (ends["optimum"], other)
@@ -70,7 +77,6 @@ def check_intervals(
             most, source = caps[name], "the intervals and the theorem"
         if audit.require_equal(claimed.upper, most, f"{name}: upper") and lower_holds:
             audit.recomputed.append(f"{name}: follows from {source}")
-    check_status(result, ends.values(), audit, witnessed=len(values) == len(ends))
 
 
 def check_status(result: Claim, intervals: Iterable[Interval], audit: Audit, *, witnessed: bool = True) -> None:

@@ -13,6 +13,8 @@ class _Routing(Game):
     protocols = ("token", "simultaneous")
     equilibrium = lazy(".equilibrium:routing_equilibrium")
     extremes = lazy(".extremes:routing_extremes")
+    optimum = lazy(".optimum:optimum")
+    design = lazy(".design:design")
     anarchy_result = lazy(".anarchy_result:RoutingAnarchy")
     equilibrium_result = lazy(".results:RoutingEquilibrium")
     evaluate_result = lazy(".oracles:RoutingEvaluation")

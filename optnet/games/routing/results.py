@@ -44,6 +44,7 @@ class DesignResult(RoutingEquilibrium):
     """An equilibrium of the `designed` problem."""
 
     command = "design"
+    what_is_designed = "weights and routes"
     designed: Problem
     bound: float | None
     """No routes and rates at all have a larger total."""

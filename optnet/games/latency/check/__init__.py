@@ -1,0 +1,1 @@
+"""Rechecks a result of the latency game, with none of its engine, kernels or models."""
