@@ -121,6 +121,14 @@ class PathForm:
         carried, last = np.c_[self.owns, 0 * self.demands], np.eye(shares.shape[1])[-1]
         return linprog(last, shares, 0 * self.tolls, carried, self.demands).fun
 
+    def has_full_cut(self):
+        """Whether the demands fill any set of M/M/1 links."""
+        queues = np.flatnonzero(np.isfinite(self.limit))
+        cuts = np.arange(1, 2 ** len(queues))[:, None] >> np.arange(len(queues)) & 1
+        crossings = cuts @ self.uses[queues]
+        needed = self.demands @ [crossings[:, own > 0].min(axis=1) for own in self.owns]
+        return bool((needed >= (1 - 1e-12) * (cuts @ self.limit[queues])).any())
+
     def least_total_latency(self):
         """By a general solver, for latencies that are finite everywhere."""
 

@@ -55,6 +55,8 @@ def assign(
         model.refine(state.loads, costs, max(gap / 100, 1e-15))
         stepper.iterate(model.curves, excess)
         iterations += 1
+        if (state.loads >= latencies.limit).any():  # the balance lies within rounding error of a queue's capacity
+            iterations += fit(state, latencies.limit, deadline)
 
 
 def _gap(state: State, costs: Floats) -> tuple[float, float]:
