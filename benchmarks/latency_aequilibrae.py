@@ -1,4 +1,4 @@
-"""Run by `benchmarks/latency.py` in a Python that has AequilibraE 2: reads one network's arrays, and writes its loads."""
+"""Run by `benchmarks/latency.py` in a Python that has AequilibraE 2: reads a network, and writes its loads."""
 
 import sys
 import time

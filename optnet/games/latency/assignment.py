@@ -56,6 +56,11 @@ class Overload(OptnetError):
         self.weights, self.needed, self.available = weights, needed, available
 
     @property
+    def fullness(self) -> float:
+        """However the demands are routed, some link gets at least this share of its capacity."""
+        return self.needed / self.available
+
+    @property
     def is_cut(self) -> bool:
         """Whether each weight is 0 or 1."""
         return bool(np.isin(self.weights, (0, 1)).all())

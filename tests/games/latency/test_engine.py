@@ -268,3 +268,10 @@ def test_published_equilibria(name, potential):
     assert_carries(traffic, found)
     assert traffic.latencies.integrals(found.loads).sum() == pytest.approx(potential, rel=1e-12)
     assert found.loads == pytest.approx(np.loadtxt(TNTP / f"{name}_flow.tntp", skiprows=1)[:, 2], abs=1e-4)
+
+
+def test_the_cut_is_the_one_that_limits_most():
+    data = grid(4, "mm1", capacity=1)
+    found = overload_of(data)
+    assert found.is_cut
+    assert found.fullness == pytest.approx(PathForm(data).least_utilisation())

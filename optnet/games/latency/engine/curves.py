@@ -61,7 +61,7 @@ class CostModel:
 def penalties(limit: Floats, threshold: float) -> Curves:
     """Costs whose potential is half the sum of the squares by which load / limit passes the threshold."""
     is_limited, count = np.isfinite(limit), len(limit)
-    knots = np.outer(limit[is_limited], [0, threshold, threshold + 1]).ravel()
-    values = np.outer(1 / limit[is_limited], [0, 0, 1]).ravel()
+    knots = np.outer(limit[is_limited], [0, threshold, 2 * threshold]).ravel()
+    values = np.outer(1 / limit[is_limited], [0, 0, threshold]).ravel()
     kind, unused = np.where(is_limited, costs.TABLE, costs.CONSTANT), np.zeros(count)
     return Curves(kind, np.zeros(count), unused, unused, unused, offsets(3 * is_limited), knots, values)

@@ -20,29 +20,24 @@ _MAX_NODES_FOR_ALL_SETS = 12
 
 
 def find_cut(state: State, limit: Floats, weights: Floats) -> Overload | None:
-    """`weights` are high on the links that are likely to be in it."""
-    for kind in _heaviest, _borders:
-        for cut in kind(state, limit, weights):
-            if (found := _overload(state, limit, cut)) is not None:
-                return _without_spare_links(state, limit, found)
-    return None
+    """The fullest that it finds, if that is overloaded. `weights` are high on the links that are likely to be in it."""
+    cuts = {cut.tobytes(): cut for kind in (_borders, _heaviest) for cut in kind(state, limit, weights) if cut.any()}
+    tried = [weighed(state, limit, 1.0 * cut) for cut in sorted(cuts.values(), key=np.count_nonzero)]
+    enough = FULL * max([1.0, *(found.fullness for found in tried)])
+    best = next((found for found in tried if found.fullness >= enough), None)
+    if best is None or best.weights.sum() > _MAX_TRIED:
+        return best
+    for link in np.flatnonzero(best.weights):
+        fewer = best.weights.copy()
+        fewer[link] = 0
+        if fewer.any() and (found := weighed(state, limit, fewer)).fullness >= FULL * max(best.fullness, 1):
+            best = found
+    return best
 
 
-def _overload(state: State, limit: Floats, cut: np.ndarray) -> Overload | None:
-    weights = cut.astype(np.float64)
-    needed, available = state.least_total(weights), float(limit[cut].sum())
-    return Overload(weights, needed, available) if needed >= FULL * available > 0 else None
-
-
-def _without_spare_links(state: State, limit: Floats, found: Overload) -> Overload:
-    members = np.flatnonzero(found.weights)
-    for link in members if len(members) <= _MAX_TRIED else ():
-        cut = found.weights > 0
-        cut[link] = False
-        fewer = _overload(state, limit, cut)
-        if fewer is not None and fewer.needed / fewer.available >= FULL * found.needed / found.available:
-            found = fewer
-    return found
+def weighed(state: State, limit: Floats, weights: Floats) -> Overload:
+    """It proves an overload only if its `fullness` reaches FULL."""
+    return Overload(weights, state.least_total(weights), float((weights[weights > 0] * limit[weights > 0]).sum()))
 
 
 def _heaviest(state: State, limit: Floats, weights: Floats) -> Iterator[np.ndarray]:

@@ -12,7 +12,7 @@ import numpy as np
 from optnet.errors import SolverError
 from optnet.games.latency.assignment import Overload
 from optnet.games.latency.engine.curves import penalties
-from optnet.games.latency.engine.cuts import FULL, find_cut
+from optnet.games.latency.engine.cuts import FULL, find_cut, weighed
 from optnet.games.latency.engine.state import State
 from optnet.games.latency.engine.steps import Patience, Stepper
 from optnet.limits import OutOfTime, deadline_after, expired, seconds_left
@@ -20,7 +20,8 @@ from optnet.problem.arrays import Floats
 
 _GRACE_SECONDS = 0.5
 """There is no answer before the loads fit, so this step gets some time under any limit."""
-_TRIES_FOR_A_CUT = 12
+_SHARPENING_STEPS = 25
+_NEAR = 0.01
 
 
 def fit(state: State, limit: Floats, deadline: float) -> int:
@@ -34,9 +35,7 @@ def fit(state: State, limit: Floats, deadline: float) -> int:
         available = float((weights * np.where(weights > 0, limit, 0.0)).sum())
         bound, mean = state.least_total(weights) / available, float((weights * state.loads).sum()) / available
         if bound >= FULL:
-            largest = float(weights.max())
-            proof = Overload(weights / largest, bound * available / largest, available / largest)
-            raise _cut_nearby(state, limit, threshold, deadline) or proof
+            raise _tightest_proof(state, limit, weighed(state, limit, weights / weights.max()), deadline)
         is_stuck = patience.is_spent(1 - bound / mean)
         if highest < FULL and (is_stuck or expired(deadline)):
             break
@@ -58,16 +57,17 @@ def _slopes(state: State, limit: Floats, threshold: float) -> Floats:
     return np.maximum(state.loads / limit - threshold, 0.0) / limit
 
 
-def _cut_nearby(state: State, limit: Floats, threshold: float, deadline: float) -> Overload | None:
-    """The present slopes prove an overload. Better balanced ones are likelier to show a cut."""
-    weights = _slopes(state, limit, threshold)
-    for _ in range(_TRIES_FOR_A_CUT):
-        if (cut := find_cut(state, limit, weights)) is not None:
-            return cut
-        if expired(deadline):
+def _tightest_proof(state: State, limit: Floats, proof: Overload, deadline: float) -> Overload:
+    """The first proof has weight on every crowded link. Following the bound further singles out the bottleneck."""
+    first, stepper, margin = proof, Stepper(state, deadline), 0.2
+    for _ in range(_SHARPENING_STEPS):
+        is_sharp = margin < _NEAR and (state.loads / limit).max() <= proof.fullness * (1 + _NEAR)
+        if is_sharp or expired(deadline):
             break
-        threshold = (1 + threshold) / 2
-        for _ in range(3):
-            Stepper(state, deadline).iterate(penalties(limit, threshold), 0.0)
+        threshold, margin = proof.fullness * (1 - margin), max(margin * 0.7, _NEAR / 2)
+        stepper.iterate(penalties(limit, threshold), 0.0)
         weights = _slopes(state, limit, threshold)
-    return None
+        found = weighed(state, limit, weights / weights.max())
+        if found.fullness >= FULL * max(proof.fullness, 1):
+            proof = found
+    return find_cut(state, limit, proof.weights) or find_cut(state, limit, first.weights) or proof
