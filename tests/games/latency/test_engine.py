@@ -129,6 +129,11 @@ def test_no_listed_path_is_cheaper(kinds, spread):
         assert PathForm(data, scale).gap(found.loads) == pytest.approx(found.gap, abs=1e-14)
 
 
+def test_shifts_that_undo_each_other():
+    """Each iteration settles its pairs, and yet gains almost nothing."""
+    assert balanced(random_network(2033, ("polynomial", "bpr", "zero"), 3, 7), optimum=True).gap <= 1e-13
+
+
 def test_the_optimum_is_that_of_a_general_solver():
     for seed in range(20):
         data = random_network(seed, ("polynomial", "bpr", "function"), most_nodes=4)

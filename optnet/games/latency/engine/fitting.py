@@ -47,7 +47,7 @@ def fit(state: State, limit: Floats, deadline: float) -> int:
                 "capacity, and the engine cannot tell whether they fit"
             )
         if bound > threshold and mean - bound <= (1 - bound) / 4:
-            threshold, patience = (1 + bound) / 2, Patience()
+            threshold, patience, stepper = (1 + bound) / 2, Patience(), Stepper(state, deadline)
         stepper.iterate(penalties(limit, threshold), max(mean - bound, 0.0) * available)
         iterations += 1
     return iterations

@@ -14,9 +14,11 @@ from optnet.games.latency.kernels.graph import Bushes, Graph, Scratch, least_cos
 from optnet.games.latency.kernels.listed import Paths, improve_listed
 from optnet.games.latency.kernels.pairs import Pairs, shift_all
 from optnet.games.latency.rules import Traffic
-from optnet.games.latency.zones import walks
 from optnet.limits import expired, give_up_if_late
 from optnet.problem.arrays import Floats, Ints, offsets
+from optnet.problem.network import NO_NODE
+from optnet.problem.problem import Problem
+from optnet.problem.routing import Routing
 
 MAX_SLOTS = 300_000_000
 """The most origins x (arcs + nodes). Each takes 8 bytes or fewer."""
@@ -138,7 +140,7 @@ class State:
         free = slots[slots < self.paths.first_slot]
         row, arc = np.divmod(free, max(len(self.arcs), 1))
         used = np.flatnonzero(self.path_loads)
-        routes = list(walks(problem, listed, used))
+        routes = list(_walks(problem, listed, used))
         lengths = [len(route) for route in routes]
         starts = np.array([problem.network.tail[route[0]] if route else 0 for route in routes], np.int64)
         origins, row = np.unique(np.concatenate([self.origins[row], np.repeat(starts, lengths)]), return_inverse=True)
@@ -177,3 +179,15 @@ def _pairs(slots: int, longest: int) -> Pairs:
 def _scratch(nodes: int, arcs: int) -> Scratch:
     heap = np.zeros(nodes + arcs + 1), np.zeros(nodes + arcs + 1, np.uint32)
     return Scratch._make([*np.zeros((2, nodes)), *np.zeros((4, nodes), np.uint32), *heap])
+
+
+def _walks(problem: Problem, routing: Routing, paths: Ints) -> Iterator[list[int]]:
+    """The arcs of each of these paths. Links without ends have none."""
+    network = problem.network
+    for path in paths.tolist():
+        links = [link for link in routing.path(path) if network.arcs_of[link]]
+        source = int(problem.flows.source[routing.owner[path]])
+        starts = (
+            [network.arcs[arc][0] for arc in network.arcs_of[links[0]]] if links and source == NO_NODE else [source]
+        )
+        yield next(filter(None, (network.walk(start, links) for start in starts)), [])

@@ -16,16 +16,17 @@ _JOINT_STEPS = 5
 class Stepper:
     def __init__(self, state: State, deadline: float) -> None:
         self._state, self._deadline = state, deadline
-        self._excess, self._crawls = math.inf, 0
+        self._least_excess, self._crawls = math.inf, 0
 
     def iterate(self, curves: Curves, excess: float) -> None:
         """`excess` is the gap before it, as a cost and not as a share."""
         state, deadline, enough = self._state, self._deadline, _SHARE * excess
         state.find_pairs(curves, deadline)
         is_settled = state.shift(curves, _ROUNDS, enough, deadline)
-        self._crawls += not is_settled and excess > self._excess / 2
-        self._excess = excess
-        if not is_settled and self._crawls >= 2 and not expired(deadline):
+        is_crawling = excess > self._least_excess / 2
+        self._crawls, self._least_excess = self._crawls + is_crawling, min(self._least_excess, excess)
+        # Joint steps are dear, so they wait until single shifts have twice failed to halve the gap.
+        if self._crawls >= 2 and (is_crawling or not is_settled) and not expired(deadline):
             joint = JointSteps(state)
             for _ in range(_JOINT_STEPS):
                 joint.take(curves)
