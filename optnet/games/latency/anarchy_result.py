@@ -14,12 +14,13 @@ from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP, Routes
 from optnet.results.figures import percent, shown, span
-from optnet.results.games import AnarchyResult, Extreme
+from optnet.results.games import AnarchyResult, Extreme, Interval
 from optnet.results.showing import LinkChange, Section, Shown, TextTable
 from optnet.results.stored import Stored
 from optnet.results.tables import Style, Table, flow_table, ordered, utilisation
 
 _ROWS = 10
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,6 +53,12 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
     def stored_fields(cls, stored: Stored) -> dict[str, Any]:
         ends = {key: LatencyExtreme.of_stored(stored.part(key)) for key in ("optimum", "best", "worst")}
         return ends | {"minimise": True}
+
+    def _ratio_to(self, stable: Extreme) -> Interval:
+        """Under a time limit, the bound for the latencies' degree may be the lower one."""
+        found = super()._ratio_to(stable)
+        most = min([found.upper, *(theorem.bound * (1 + _ROUNDING) for theorem in self.theorems)])
+        return Interval(found.lower, max(most, found.lower))
 
     @property
     def extra_latencies(self) -> Floats:

@@ -201,6 +201,12 @@ def test_with_no_time_or_a_wide_gap_every_interval_still_holds():
     assert "the time ran out" in late.notes[-1].text
 
 
+def test_the_bound_for_the_degree_caps_an_open_ratio():
+    result = proven("anarchy", parallel([[0, 1], [1]], 10), time_limit=0)
+    assert result.worst.upper > 2 * result.optimum.lower
+    assert (result.status, result.poa.upper, result.pos.upper) == ("bounded", *[pytest.approx(4 / 3)] * 2)
+
+
 @pytest.mark.parametrize("question", ["equilibrium", "optimum", "anarchy", "design"])
 @pytest.mark.parametrize("demand", [13, 14])
 def test_demand_that_does_not_fit_is_infeasible_with_its_cut(question, demand):

@@ -60,11 +60,7 @@ def test_commands_write_verify_and_read_back(question, cli, write, tmp_path):
     problem, page, table = write(town(1, tolls=True).to_dict()), tmp_path / "page.html", tmp_path / "table.csv"
     arguments = question, problem, *[tmp_path / "tolled.yaml"] * (question == "design"), *GAME
     printed, ended = cli(*arguments), cli(*arguments, "--json", "--report", page, "--csv", table)
-    assert (printed.code, ended.code, "Total delay (load x s)" in printed.out or "(load x s)," in printed.out) == (
-        0,
-        0,
-        True,
-    )
+    assert (printed.code, ended.code, "(load x s)" in printed.out) == (0, 0, True)
     stored = write(ended.out, "result.json")
     assert cli("verify", problem, stored, "--strict").code == 0
     result = optnet.read_result(stored, problem)

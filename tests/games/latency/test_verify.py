@@ -119,7 +119,7 @@ def test_zones_closed_links_and_cycles_are_refuted():
     assert "crosses a zone" in with_state(problem, {"s": {"sz": 1, "zt": 1}})
     assert "capacity is 0" in with_state(problem, {"s": {"closed": 1}})
     assert "cycle" in with_state(problem, {"s": {"st": 1, "sa": 1, "as": 1}})
-    assert "not conserved" in with_state(problem, {"s": {"st": 1 - 1e-8}})
+    assert "not conserved" in with_state(problem, {"s": {"st": 1 - 1e-11}})
 
 
 def test_a_listed_flow_must_keep_to_its_paths():

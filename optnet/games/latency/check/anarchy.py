@@ -43,9 +43,9 @@ def check_anarchy(problem: Problem, claim: Claim, audit: Audit) -> None:
         claim["best"].read |= claim["worst"].read
     else:
         _check_equilibria(traffic, claim, ends["best"], ends["optimum"].lower, "best", audit)
-    check_ratios(claim, ends, audit, costs=True)
+    most = _check_theorems(traffic, claim.get("theorems"), audit)
+    check_ratios(claim, ends, audit, costs=True, caps={"poa": most, "pos": most})
     check_status(claim, ends.values(), audit)
-    _check_theorems(traffic, claim.get("theorems"), audit)
 
 
 def _check_equilibria(traffic: Traffic, claim: Claim, ends: Interval, floor: float, name: str, audit: Audit) -> None:
@@ -93,11 +93,12 @@ def _revenues(figures: Figures, claim: Claim, audit: Audit) -> Interval:
     return Interval(lower, upper)
 
 
-def _check_theorems(traffic: Traffic, theorems: object, audit: Audit) -> None:
+def _check_theorems(traffic: Traffic, theorems: object, audit: Audit) -> float:
+    """Returns the most that the price of anarchy can be."""
     degree = traffic.latencies.degree
     if degree is None or traffic.tolls.any():
         audit.require(theorems == [], "theorems must be an empty list, as none applies to these latencies and tolls")
-        return
+        return math.inf
     if not (isinstance(theorems, list) and len(theorems) == 1 and isinstance(theorems[0], Mapping)):
         raise Refuted(f"theorems must hold just the bound for latencies of degree {degree:g}")
     cited, most = dict(theorems[0]), bounds.most_anarchy(degree)
@@ -105,3 +106,4 @@ def _check_theorems(traffic: Traffic, theorems: object, audit: Audit) -> None:
     rest = {"ratio": "poa", "number": None, "applies_to": f"latencies of degree {degree:g}", "paper": _PAPER}
     if audit.require(agree(bound, most) and cited == rest, f"theorems: for degree {degree:g} the bound is {most:.10g}"):
         audit.recomputed.append(f"the latencies have degree {degree:g}, for which PoA is at most {most:.10g}")
+    return most

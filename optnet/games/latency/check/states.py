@@ -17,8 +17,8 @@ from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing
 from optnet.verification.audit import Refuted, amounts, mapping, number
 
-_CONSERVED = 1e-10
-"""Of the traffic at a node, or of a flow's demand."""
+_CONSERVED = 1e-12
+"""Of the traffic at a node, or of a flow's demand. It is this strict since a nearly full queue magnifies any loss."""
 _PART = {"route", "rate"}
 _CRUMB = 1e-14
 """Of an origin's whole traffic: what rounding may leave on an arc that it has given up."""
