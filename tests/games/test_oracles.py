@@ -67,13 +67,14 @@ def test_a_link_s_best_response_is_the_most_that_a_minimiser_finds(seed):
                 *(shares[e][flow["id"]] for e in flow["route"] if e != link),
             ]
             assert usable[flow["id"]] == min(limits) * (link in flow["route"])
+        # In logarithms, as SLSQP stops short where one share's slope is thousands of times another's.
         best = -minimize(
             lambda x, link=link: (
-                -link_payoff(flows, shares | {link: dict(zip(shares[link], x, strict=True))}, link, options)
+                -link_payoff(flows, shares | {link: dict(zip(shares[link], np.exp(x), strict=True))}, link, options)
             ),
-            [min(share, usable[flow]) for flow, share in shares[link].items()],
-            bounds=[(1e-6, usable[flow]) for flow in shares[link]],
-            constraints={"type": "ineq", "fun": lambda x, capacity=capacity: capacity - x.sum()},
+            np.log([min(share, usable[flow]) for flow, share in shares[link].items()]),
+            bounds=np.log([(1e-6, usable[flow]) for flow in shares[link]]),
+            constraints={"type": "ineq", "fun": lambda x, capacity=capacity: capacity - np.exp(x).sum()},
             tol=1e-13,
         ).fun
         response = optnet.best_response(problem, shares, link, **options)
