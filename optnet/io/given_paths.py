@@ -12,15 +12,16 @@ from optnet.errors import InputError, quoted, suggestion
 from optnet.io.collector import collector_paused
 from optnet.io.formats.cells import Sheet, split_text, to_numbers, trimmed
 from optnet.io.reading import fault
-from optnet.io.states import position_of, positions_of
+from optnet.io.states import NotedState, position_of, positions_of
 from optnet.io.text import as_plain_text
 from optnet.problem.arrays import Floats, Route, flattened
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 from optnet.results.paths import as_cells, ids_in, nodes_along
 
 _READ = "flow", "route", "nodes", "share", "rate", "state"
 _IMPLIED = "from", "to", "from label", "to label", "delay", "unit"
 """They follow from the flow and its route."""
+_ALIKE = 1e-6
 _FORM = "a table of paths has `flow`, `route` or `nodes`, and `share` or `rate`, as `--table paths` writes it"
 
 
@@ -31,6 +32,7 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
     owners, routes, states = list[int](), list[Route](), set[str]()
     stated: list[tuple[int, str, str]] = []
     with_nodes: list[tuple[int, int, str]] = []
+    rates: list[tuple[int, str, str]] = []
     for line, row in _rows(sheet):
         here = f"{place}, line {line}"
         owners.append(reader.flow(row["flow"], here))
@@ -42,6 +44,8 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
             routes.append(reader.links_between(row["nodes"], here))
         key = "share" if "share" in row else "rate"
         stated.append((line, key, row.get(key, "1").strip()))
+        if key == "share" and "rate" in row:
+            rates.append((line, "rate", row["rate"].strip()))
         states.add(row.get("state", ""))
         if len(states) > 1:
             raise InputError(f"{here}: the table holds more than one state; keep the rows of one of them")
@@ -54,7 +58,26 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
     splits: dict[str, Any] = {flow: [] for flow in problem.flow_ids}
     for flow, route, amount in zip(owners, routes, amounts, strict=True):
         splits[problem.flow_ids[flow]].append({"route": [ids[e] for e in route], "share": amount})
-    return splits
+    return NotedState(splits, _unused_rates(sheet, rates, owners, amounts))
+
+
+def _unused_rates(
+    sheet: Sheet, cells: list[tuple[int, str, str]], owners: list[int], shares: list[float]
+) -> list[Note]:
+    """`share` outranks `rate`. Nothing is lost where both split each flow alike, as in a table that optnet wrote."""
+    if not any(cell for _, _, cell in cells):
+        return []
+    text = f"the column `rate` of {sheet.file}, as `share` counts"
+    try:
+        rates = _amounts(sheet, cells)
+    except InputError:
+        return [Note("dropped", text)]
+    stated = np.array(shares)
+    all_shares, all_rates = (np.bincount(owners, own)[owners] for own in (stated, rates))
+    differs = np.abs(stated * all_rates - rates * all_shares) > _ALIKE * all_rates * all_shares
+    differs |= (all_shares == 0) & (rates != all_rates / np.bincount(owners)[owners])
+    lines = [cells[row][0] for row in np.flatnonzero(differs)[:1]]
+    return [Note("dropped", f"{text}; on line {line} they split a flow differently") for line in lines]
 
 
 def _names(row: list[str]) -> list[str]:

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
-from optnet.errors import InputError
-from optnet.io.names import whole_number
+from optnet.errors import InputError, quoted
+from optnet.io.names import composed, whole_number
 from optnet.io.reading import Reading, Traffic
 from optnet.io.schema import ProblemFile
 from optnet.io.units import with_flows_in_bits
 from optnet.problem.problem import Note
+
+_ENDS = "source", "target"
 
 
 def with_flows_of(reading: Reading, other: Reading, name: str) -> Reading:
@@ -41,14 +43,45 @@ def notes_without_flows(reading: Reading) -> list[Note]:
 
 def with_matched_nodes(reading: Reading) -> Reading:
     """Lets the traffic call the nodes what the network calls them."""
-    traffic = reading.traffic
-    if traffic is None or not reading.file.links:
+    traffic, file = reading.traffic, reading.file
+    if not file.links:
         return reading
-    spelling, note = _by_position(traffic, reading) if traffic.unnamed_nodes else _by_number(traffic, reading.file)
+    if traffic is not None and traffic.unnamed_nodes:
+        return _respelt(reading, *_by_position(traffic, reading))
+    if traffic is not None:
+        reading = _respelt(reading, *_by_number(traffic, file))
+    return _respelt(reading, *_by_accents(reading))
+
+
+def _respelt(reading: Reading, spelling: dict[str, str], note: Note) -> Reading:
     if not spelling:
         return reading
-    source, target = ([spelling.get(name, name) for name in end] for end in (traffic.source, traffic.target))
-    return replace(reading, traffic=replace(traffic, source=source, target=target), notes=[*reading.notes, note])
+    reading = replace(reading, notes=[*reading.notes, note])
+    if (traffic := reading.traffic) is not None:
+        source, target = ([spelling.get(name, name) for name in end] for end in (traffic.source, traffic.target))
+        return replace(reading, traffic=replace(traffic, source=source, target=target))
+    flows = [
+        flow.model_copy(update={end: spelling[name] for end in _ENDS if (name := getattr(flow, end)) in spelling})
+        for flow in reading.file.flows or ()
+    ]
+    return replace(reading, file=reading.file.model_copy(update={"flows": flows}))
+
+
+def _by_accents(reading: Reading) -> tuple[dict[str, str], Note]:
+    """Some systems save an accent apart from its letter. Names that the network itself tells apart so stay apart."""
+    file, traffic, spelling = reading.file, reading.traffic, dict[str, str]()
+    known = {*_node_ids(file), *(node.label for node in file.nodes or () if node.label)}
+    alike: dict[str, list[str]] = {}
+    for name in known:
+        if not name.isascii():
+            alike.setdefault(composed(name), []).append(name)
+    if alike:
+        stated = (getattr(flow, end) or "" for flow in file.flows or () for end in _ENDS)
+        unknown = ({*traffic.source, *traffic.target} if traffic else set(stated)) - known
+        spelling = {name: own[0] for name in unknown if len(own := alike.get(composed(name), [])) == 1}
+    example = quoted(min(spelling.values(), default=""))
+    text = f"nodes whose accents the traffic encodes otherwise than the network, such as {example}: {len(spelling)}"
+    return spelling, Note("converted", text)
 
 
 def _node_ids(file: ProblemFile) -> list[str]:
@@ -73,13 +106,16 @@ def _by_number(traffic: Traffic, file: ProblemFile) -> tuple[dict[str, str], Not
 def _by_position(traffic: Traffic, reading: Reading) -> tuple[dict[str, str], Note]:
     ids, size = _node_ids(reading.file), traffic.unnamed_nodes
     advice = "put the nodes' names along its top and its left"
+    if traffic.is_one_line:  # a line has no place for names
+        advice = "number the network's nodes from 0 or 1, in the order of the matrix's rows"
     if len(ids) != size:
         raise InputError(f"{traffic.file}: the matrix has {size} rows, but the network {len(ids)} nodes; {advice}")
     numbers = [number for name in ids if (number := whole_number(name)) is not None]
-    labelled = {node.label: node.id for node in reading.file.nodes or () if node.label}
-    own = labelled if labelled.keys() == set(traffic.heading) else dict(zip(ids, ids, strict=True))
-    if len(traffic.heading) == size == len(own) and own.keys() == set(traffic.heading):
-        ids, order = [own[name] for name in traffic.heading], "as the comment above it lists them"
+    labelled = {composed(node.label): node.id for node in reading.file.nodes or () if node.label}
+    heading = list(map(composed, traffic.heading))
+    own = labelled if labelled.keys() == set(heading) else dict(zip(map(composed, ids), ids, strict=True))
+    if len(heading) == size == len(own) and own.keys() == set(heading):
+        ids, order = [own[name] for name in heading], "as the comment above it lists them"
     elif sorted(numbers) in (list(range(size)), list(range(1, size + 1))):
         ids, order = [name for _, name in sorted(zip(numbers, ids, strict=True))], "by their numbers"
     elif reading.file.nodes is not None and reading.format not in ("table", "excel"):

@@ -18,10 +18,15 @@ def whole_number(name: str) -> int | None:
     return int(value) if _DECIMAL.fullmatch(name) and (value := Decimal(name.replace(",", "."))) == int(value) else None
 
 
+def composed(name: str) -> str:
+    """With each accent and its letter as one character."""
+    return unicodedata.normalize("NFC", name)
+
+
 def one_spelling(names: Collection[str], *, always: bool) -> dict[str, str]:
     """The names to replace, so that each node has one. A Mac writes an accent as a letter of its own."""
-    composed = {name: unicodedata.normalize("NFC", name) for name in names if not name.isascii()}
-    return {name: own for name, own in composed.items() if own != name and own in names} | _as_integers(names, always)
+    joined = {name: composed(name) for name in names if not name.isascii()}
+    return {name: own for name, own in joined.items() if own != name and own in names} | _as_integers(names, always)
 
 
 def doubts_about(names: Collection[str]) -> list[str]:

@@ -35,6 +35,8 @@ class Traffic:
     """The size of a matrix that has no names. Its flows' ends are then positions, from "0"."""
     heading: Sequence[str] = ()
     """The words of the comment above such a matrix, which is where NumPy writes a header."""
+    is_one_line: bool = False
+    """Whether that matrix is a line of a series."""
 
     def place(self, flow: int) -> str:
         return place(self.file, self.lines[flow])

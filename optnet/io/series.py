@@ -48,7 +48,7 @@ class Matrix:
         source, target = (list(map(str, end.tolist())) for end in np.divmod(np.arange(nodes * nodes), nodes))
         whole = Traffic(self.file, [self.line] * len(source), source, target, {"demand": self.traffic})
         notes: list[Note] = []
-        traffic = replace(whole.without_idle(notes), unnamed_nodes=nodes)
+        traffic = replace(whole.without_idle(notes), unnamed_nodes=nodes, is_one_line=True)
         return Reading("series", ProblemFile(), traffic, notes)
 
 
@@ -70,6 +70,9 @@ class Carrier:
             network = read_sources(source, columns=options.get("columns"), factors=given_factors(options))
             return cls(network, options, problem.name, source)
         keys = {key: own for key, own in problem.only([]).to_dict().items() if key != "flows"}
+        if source is not None:  # the file's own keys also shape each matrix
+            file = read_sources(source, columns=options.get("columns")).file
+            keys |= {name: own for name in ("top", "candidates", "stretch") if (own := getattr(file, name)) is not None}
         network = Reading("problem file", parse_problem(keys, lambda _: problem.name))
         return cls(network, {name: options[name] for name in _OF_FLOWS if name in options}, problem.name, None)
 

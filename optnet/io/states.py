@@ -14,7 +14,7 @@ from optnet.io.document import parse_document
 from optnet.io.numbers import Rate, kind_of, parse_number
 from optnet.io.text import read_text
 from optnet.problem.arrays import Floats
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 from optnet.problem.series import from_series
 
 _TABLE_NAME = re.compile(r"\.[ct]sv(\.gz)?$", re.IGNORECASE)
@@ -27,6 +27,18 @@ class Given(NamedTuple):
     """The file or argument, as a message starts with it."""
     options: Mapping[str, Any]
     """Those of the result that it came from."""
+
+
+class NotedState(dict[str, Any]):
+    """A state from a file, with what its reader has to say."""
+
+    def __init__(self, state: Mapping[str, Any], notes: Iterable[Note]) -> None:
+        super().__init__(state)
+        self.notes = tuple(notes)
+
+
+def notes_on(state: object) -> tuple[Note, ...]:
+    return state.notes if isinstance(state, NotedState) else ()
 
 
 def given_state(problem: Problem, state: object, keys: Sequence[str], argument: str) -> Given:

@@ -13,7 +13,7 @@ from optnet.games.latency.ecmp import ecmp
 from optnet.games.latency.loading import Loading
 from optnet.games.latency.rules import Traffic, traffic_of
 from optnet.io.given_routes import route_book
-from optnet.io.states import given_state, opened, require_name_or_file
+from optnet.io.states import given_state, notes_on, opened, require_name_or_file
 from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import shortest_routing
 from optnet.verification.audit import Refuted
@@ -74,7 +74,7 @@ def _part(state: object, key: str) -> object:
 
 
 def _on_given_paths(traffic: Traffic, value: object, place: str) -> GivenLoading:
-    problem, notes = traffic.problem, tuple[Note, ...]()
+    problem, notes = traffic.problem, notes_on(value)
     routing, shares = route_book(problem).splits(value, place)
     if (idle := routing.counts == 0).any():
         routing, source = routing.joined(shortest_routing(traffic.problem).keeping(idle))
@@ -83,7 +83,7 @@ def _on_given_paths(traffic: Traffic, value: object, place: str) -> GivenLoading
         text = f"flow {first} has no path among the splits, so it takes its shortest" + f"; so do {more:,} more" * bool(
             more
         )
-        notes = (Note("assumed", text),)
+        notes += (Note("assumed", text),)
     loading = Loading.on_paths(problem, routing, shares * traffic.demands[routing.owner])
     require_carried(traffic, loading)
     return GivenLoading(traffic, loading, "given", notes)

@@ -36,7 +36,7 @@ def read_trips(text: TntpText) -> Reading:
 
 def _entries(text: TntpText) -> Traffic:
     lines, source, target, demand = list[int](), list[str](), list[str](), list[float]()
-    origin, named = None, cache(node_name)
+    origin, named, amount = None, cache(node_name), cache(plain_amount)
     for line, row in text.rows:
         try:
             if match := ORIGIN.match(row):
@@ -49,7 +49,7 @@ def _entries(text: TntpText) -> Traffic:
             if origin is None:
                 raise ValueError("these trips have no line such as `Origin 1` above them")
             target += map(named, words[::3])
-            demand += map(plain_amount, words[2::3])
+            demand += map(amount, words[2::3])
         except ValueError as error:
             raise fault(text.file, line, str(error)) from None
         lines += [line] * count
