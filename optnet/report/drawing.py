@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import networkx as nx
 import numpy as np
@@ -23,6 +24,8 @@ OVERLOAD_COLOURS = ("#b26bff", "#3b0ca3")
 OVERLOAD_WIDTH = 1.35  # strokes
 CHANGE_COLOURS = ("#053061", "#4393c3", "#d5dae1", "#f1953f", "#8c2d04")
 """From less, through no change, to more. Blue and orange stay apart for colour-blind eyes."""
+BAR_COLOURS = "#4393c3", "#d55e00"
+"""Below and above 0, as on the map of changes."""
 LINE_COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7", "#000000", "#999999")
 _BY_HUE = 0, 2, 4, 5, 6, 3, 1, 7
 MARKS = (("#0072b2", (7, 3)), ("#d55e00", (1, 0)), ("#009e73", (2, 3)))
@@ -43,14 +46,16 @@ class Drawing:
     stroke: float
     pulled_in: tuple[int, ...] = ()
     """The far nodes that are drawn nearer than they lie."""
+    node_size: float = 1.3  # strokes
 
     @property
     def radius(self) -> float:
         """Of a node."""
-        return 1.3 * self.stroke
+        return self.node_size * self.stroke
 
 
-def draw(network: Network) -> Drawing:
+def draw(network: Network, *, by_width: bool = False) -> Drawing:
+    """If links show an amount `by_width`, those of a huge network are wider, and its nodes mere dots."""
     position, pulled_in = _positions(network) * (1, -1), tuple[int, ...]()
     if _has_coordinates(network):
         position, pulled_in = _pulled_in(position)
@@ -62,6 +67,8 @@ def draw(network: Network) -> Drawing:
     position *= scale
     position += ((WIDTH - position[:, 0].max()) / 2, MARGIN * 0.7)
     stroke = float(np.clip(45 / np.sqrt(len(network.arcs) + 1), 0.9, 4))
+    is_city = by_width and len(position) > _PARTED_UP_TO
+    stroke = 2 * stroke if is_city else stroke
     position = _parted(position, 3.4 * stroke + 2)
     copies, bends = Counter[tuple[int, int]](), []
     for tail, head, _ in network.arcs:
@@ -73,7 +80,8 @@ def draw(network: Network) -> Drawing:
     right = along[:, ::-1] * (-1, 1) / length
     control = (start + end) / 2 + right * np.array(bends)[:, None] * (1.5 * stroke + 0.02 * length)
     curves = np.stack([start, control, end], axis=1)
-    return Drawing(float(position[:, 1].max() + MARGIN * 0.7), position, curves, stroke, pulled_in)
+    drawing = Drawing(float(position[:, 1].max() + MARGIN * 0.7), position, curves, stroke, pulled_in)
+    return replace(drawing, node_size=0.3) if is_city else drawing
 
 
 def caveat(network: Network, drawing: Drawing) -> str:
@@ -102,9 +110,20 @@ def load_width(utilisation: Floats) -> Floats:
     return np.where(utilisation > OVERLOADED_ABOVE, OVERLOAD_WIDTH, 1.0)
 
 
+def shade_colours(values: Floats, darkest: float) -> list[str]:
+    """Infinity is an overload, and NaN is drawn as 0 is."""
+    steps = np.where(np.isnan(values), 0.0, values / darkest).round(2).tolist()
+    return [OVERLOAD_COLOURS[1] if step == np.inf else _blend(LOAD_COLOURS, step) for step in steps]
+
+
+def amount_width(values: Floats, widest: float, stroke: float) -> Floats:
+    """In strokes. The thin strokes of a large network need a wider range."""
+    return 0.3 + (max(1.6, 4 / stroke) - 0.3) * np.asarray(values / widest).clip(0, 1)
+
+
 def change_colour(change: float) -> str:
     """For a change from -1 to 1."""
-    return _blend(CHANGE_COLOURS, (1 + change) / 2)
+    return _blend(CHANGE_COLOURS, round(float(1 + change) / 2, 3))
 
 
 def change_width(change: Floats) -> Floats:
@@ -124,6 +143,7 @@ def line_styles(names: Sequence[str]) -> list[tuple[str, float]]:
     return [(LINE_COLOURS[_BY_HUE[k % 8]], 1.1) for k in range(len(names))]
 
 
+@lru_cache(maxsize=4096)
 def _blend(colours: tuple[str, ...], place: float) -> str:
     stops = np.array([[int(colour[k : k + 2], 16) for k in (1, 3, 5)] for colour in colours])
     return "#" + "".join(

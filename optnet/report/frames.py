@@ -10,6 +10,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from optnet.errors import require_choice
 from optnet.io.text import as_plain_text, write_text
 from optnet.io.units import unit_name
@@ -56,10 +58,14 @@ def write_csv(path: str | os.PathLike[str], columns: dict[str, Any]) -> None:
             return as_plain_text(value)
         return "" if value is None or (isinstance(value, float) and math.isnan(value)) else value
 
+    def cells(column: Any) -> Iterable[Any]:
+        if isinstance(column, np.ndarray) and column.dtype == np.float64 and not np.isnan(column).any():
+            return list(column.tolist())
+        return map(cell, column)
+
     text = io.StringIO()
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
-        map(cell, row) for row in chain([list(columns)], zip(*columns.values(), strict=True))
-    )
+    rows = chain([map(cell, columns)], zip(*map(cells, columns.values()), strict=True))
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(rows)
     write_text(Path(path), text.getvalue())
 
 

@@ -13,6 +13,7 @@ from optnet.results.ends import node_name
 
 _LETTERS = 26
 _IN_A_LARGE_NETWORK = 24
+_LINKS_NAMED_UP_TO = 8  # arcs
 _TRIES = 4
 _TOO_COSTLY = 16.0  # for a large network, which can do without the name
 _STANDING_OUT = 12.0  # the cost of covering a link that is busier than the others
@@ -51,6 +52,23 @@ def place_labels(network: Network, drawing: Drawing, size: float, by_link: Float
             break
         names = {node: name for node, name in names.items() if node not in placed} | names  # now these choose first
     return list(best.values())
+
+
+def place_link_labels(network: Network, drawing: Drawing, size: float, others: list[Label]) -> list[Label]:
+    """In a tiny network each link is named on its line, where that covers no name and no node."""
+    if len(network.arcs) > _LINKS_NAMED_UP_TO:
+        return []
+    taken = [*np.hstack([drawing.nodes - drawing.radius, drawing.nodes + drawing.radius]), *(own.box for own in others)]
+    placed = dict[int, Label]()
+    for link, points in zip(network.resource.tolist(), points_along(drawing, 9), strict=True):
+        text = shortened(network.resource_ids[link], _LETTERS)
+        half = np.array([0.52 * text_width(text, size) + 1, 0.62 * size])
+        for middle in points[[4, 3, 5, 2, 6]]:
+            box = np.concatenate([middle - half, middle + half])
+            if link not in placed and not any(((own[:2] < box[2:]) & (own[2:] > box[:2])).all() for own in taken):
+                placed[link] = Label(text, middle[0], middle[1], 0, box, None)
+                taken.append(box)
+    return list(placed.values())
 
 
 def _in_turn(names: dict[int, str], drawing: Drawing, size: float, ink: Floats) -> dict[int, Label]:

@@ -1,5 +1,6 @@
 """The network as a Matplotlib figure. Its scale is fixed, so that the names fit where they were placed."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize, TwoSlopeNorm, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import FixedFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import FixedFormatter, FuncFormatter, MaxNLocator, PercentFormatter
 
 from optnet.problem.arrays import Floats
 from optnet.report.drawing import (
@@ -16,17 +17,20 @@ from optnet.report.drawing import (
     LOAD_COLOURS,
     OVERLOAD_COLOURS,
     Drawing,
+    amount_width,
     caveat,
     change_width,
     draw,
     load_colour,
     load_width,
     points_along,
+    shade_colours,
 )
 from optnet.report.fonts import families_for, text_width
-from optnet.report.labels import Label, extent, place_labels
-from optnet.report.view import View
+from optnet.report.labels import Label, extent, place_labels, place_link_labels
+from optnet.report.view import View, darkest, has_overloads
 from optnet.results.figures import percent
+from optnet.results.showing import LinkMaps, Shading
 
 _SMALL = 30  # nodes
 _TITLE_POINTS, _NAME_POINTS = 9, 6.5
@@ -59,6 +63,29 @@ def load_figure(view: View) -> Figure:
     return figure
 
 
+def shaded_figure(view: View, maps: LinkMaps, shading: Shading) -> Figure:
+    widest, most, links = darkest(maps.widths), darkest(shading), view.problem.network.resource
+    layout = _layout(view, np.max(maps.widths.values, axis=0) / widest, 0.6 if len(maps.titles) == 1 else 0.45)
+    words = [layout.caveat, "Violet links are overloaded." * has_overloads(shading)]
+    if shading.show is None:
+        words.append(f"{shading.meaning.capitalize()}.")
+    elif maps.widths.show is not None and maps.widths is not shading:
+        words.append(f"Width: {maps.widths.name}, up to {maps.widths.show(widest)}.")
+    figure, panels = _figure(layout._replace(caveat=" ".join(filter(None, words))), list(maps.titles))
+    for axes, values, amounts in zip(panels, shading.values, maps.widths.values, strict=True):
+        colours = to_rgba_array(shade_colours(values[links], most))
+        widths = amount_width(amounts[links], widest, layout.drawing.stroke)
+        _draw_map(axes, layout, colours, widths, np.argsort(np.nan_to_num(values[links])))
+    if shading.show is not None:
+        _amount_bar(figure, _scale(LOAD_COLOURS, 0, most), f"{shading.name}: {shading.meaning}", shading.show)
+    return figure
+
+
+def _amount_bar(figure: Figure, colours: ScalarMappable, label: str, show: Callable[[float], str]) -> None:
+    marks = FuncFormatter(lambda value, _: show(value).replace("$", r"\$"))
+    _colour_bar(figure, colours, label, format=marks, ticks=MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+
+
 def _overload_scale(worst: float) -> ScalarMappable:
     """One half runs up to capacity, and the other from there to the worst overload."""
     halves = [_scale(colours, 0, 1).to_rgba(np.linspace(0, 1, 128)) for colours in (LOAD_COLOURS, OVERLOAD_COLOURS)]
@@ -74,15 +101,19 @@ def change_figure(view: View) -> Figure:
     label, ticks = f"change in {layer.change.name}", MaxNLocator(4, symmetric=True, integer=not layer.change.is_load)
     if layer.change.is_load:
         _colour_bar(figure, colours, f"{label} (% of capacity)", format=PercentFormatter(1), ticks=ticks)
+    elif layer.change.show is not None:
+        _amount_bar(figure, colours, label, layer.change.show)
     else:
         _colour_bar(figure, colours, label, ticks=ticks)
     return figure
 
 
 def _layout(view: View, by_link: Floats, points: float) -> _Layout:
-    drawing = draw(view.problem.network)
+    drawing = draw(view.problem.network, by_width=view.maps is not None)
     points *= 1.25 if len(drawing.nodes) > _SMALL else 1
     labels = place_labels(view.problem.network, drawing, _NAME_POINTS / points, by_link)
+    if view.maps is not None:
+        labels += place_link_labels(view.problem.network, drawing, _NAME_POINTS / points, labels)
     return _Layout(drawing, labels, points, caveat(view.problem.network, drawing))
 
 

@@ -14,12 +14,12 @@ from jinja2 import Environment, PackageLoader
 import optnet
 from optnet.io.text import write_text
 from optnet.io.units import unit_name
-from optnet.report.drawing import CHANGE_COLOURS, LOAD_COLOURS, MARKS, OVERLOAD_COLOURS, line_styles
-from optnet.report.maps import change_map, load_maps
-from optnet.report.view import Series, View, binned
+from optnet.report.drawing import BAR_COLOURS, CHANGE_COLOURS, LOAD_COLOURS, MARKS, OVERLOAD_COLOURS, line_styles
+from optnet.report.maps import change_map, load_maps, shaded_maps
+from optnet.report.view import Series, View, binned, darkest, has_overloads, shown_bars
 from optnet.results.common import Result
-from optnet.results.figures import are_numeric, percent, shown
-from optnet.results.showing import Section, Spread, TextTable
+from optnet.results.figures import are_numeric, figure, percent, shown
+from optnet.results.showing import Bars, Section, Spread, TextTable
 from optnet.results.tables import binding_links, link_table
 
 _ROWS = 1000
@@ -32,6 +32,7 @@ def render(path: str | os.PathLike[str], template: str, **context: Any) -> None:
         loader=PackageLoader("optnet.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"shown": shown, "percent": percent, "laid_out": _laid_out}
+    environment.filters |= {"darkest": darkest, "has_overloads": has_overloads}
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "highspy", "pyomo", "cvxpy")
     )
@@ -53,7 +54,8 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
         notes=result.notes,
         unit=unit_name(problem.unit),
         view=view,
-        panels=[] if view.layers else load_maps(view),
+        panels=shaded_maps(view) if view.maps else [] if view.layers else load_maps(view),
+        bars=_bars(view.bars),
         change_map=change_map(view),
         change_legend=", ".join(CHANGE_COLOURS),
         sections=[section for section in sections if not _is_wide(section)],
@@ -67,7 +69,7 @@ def write_report(result: Result, path: str | os.PathLike[str], command: str | No
             {flow: sorted({e for links, rate in state.paths[flow] for e in links}) for flow in listed}
             for state in view.states[:2]
         ],
-        links=_links(result),
+        links=_links(view),
         chart=chart(*view.progress),
     )
 
@@ -95,11 +97,33 @@ def _flows(result: Result) -> dict[str, Any] | None:
     return flows | {"bars": bars, "gainers": int((change > tie).sum()), "losers": int((change < -tie).sum())}
 
 
-def _links(result: Result) -> dict[str, Any] | None:
+def _links(view: View) -> dict[str, Any] | None:
+    result = view.result
     if not (figures := result.link_figures()):
         return None
     table, binding = link_table(result.problem, figures, result.styles()), binding_links(result.problem, figures)
-    return {"header": table.header, "rows": list(table.rows(_ROWS)), "binding": binding, "priced": "price" in figures}
+    # Where a result has maps of its own, a link above its capacity need not be overloaded.
+    order, first = result.link_order() or (table.order, table.first if view.maps else "")
+    rows = list(table._replace(order=order).rows(_ROWS))
+    return {"header": table.header, "rows": rows, "first": first, "binding": binding, "priced": "price" in figures}
+
+
+def _bars(bars: Bars | None) -> dict[str, Any] | None:
+    """Each row has its name, its text, and its bar's start and length in percent. An infinite one fills its side."""
+    if bars is None:
+        return None
+    positions, caption = shown_bars(bars)
+    values = bars.values[positions]
+    reach = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+    ends = values.clip(-reach, reach)
+    low, high = ends.min(initial=0), ends.max(initial=0)
+    starts, lengths = (100 * own / (high - low or 1) for own in (ends.clip(max=0) - low, np.abs(ends)))
+    rows = [
+        (bars.label(row), figure(float(f"{value:.3g}")), round(start, 1), round(length, 1), BAR_COLOURS[int(value > 0)])
+        for row, value, start, length in zip(positions, values, starts, lengths, strict=True)
+    ]
+    table = bars.table and {"header": bars.table.header, "rows": list(bars.table.rows(_ROWS))}
+    return bars._asdict() | {"rows": rows, "caption": caption, "table": table, "count": len(bars.values)}
 
 
 def chart(x_label: str, y_label: str, lines: list[Series]) -> dict[str, Any] | None:

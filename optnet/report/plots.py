@@ -9,14 +9,14 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from optnet.errors import NotApplicableError, require_choice
 from optnet.problem.problem import Problem
-from optnet.report.drawing import LINE_COLOURS, MARKS, line_styles
+from optnet.report.drawing import BAR_COLOURS, LINE_COLOURS, MARKS, line_styles
 from optnet.report.fonts import families_for, shortened, text_width
-from optnet.report.network_plots import change_figure, load_figure
-from optnet.report.view import Series, View, axis_scale, binned
+from optnet.report.network_plots import change_figure, load_figure, shaded_figure
+from optnet.report.view import Series, View, axis_scale, binned, shown_bars
 from optnet.results.common import Result
 from optnet.results.ends import unnamed_ends
 from optnet.results.figures import rate
-from optnet.results.showing import Spread
+from optnet.results.showing import Bars, Spread
 
 _NAMED_UP_TO = 30  # flows
 _LETTERS = 44
@@ -28,9 +28,15 @@ _LIMITS = {"demand": "|", "minimum": ">", "peak": "<"}
 
 def plot(result: Result, kind: str | None) -> Figure:
     view = View(result)
-    kind = kind or ("network" if view.problem.network.arcs else "rates")
-    require_choice("the kind of plot", kind, ("network", "rates", "progress", "change", "samples"))
-    arcs = view.problem.network.arcs
+    arcs, maps, bars = view.problem.network.arcs, view.maps, view.bars
+    shadings = {own.name: own for own in maps.shadings} if maps else {}
+    kind = kind or ("network" if arcs else bars.name if bars else "rates")
+    own = [*shadings, *([bars.name] if bars else [])]
+    require_choice("the kind of plot", kind, ("network", "rates", "progress", "change", "samples", *own))
+    if maps and arcs and kind in ("network", *shadings):
+        return shaded_figure(view, maps, shadings.get(kind, maps.shadings[0]))
+    if bars and kind == bars.name:
+        return _signed_bars(bars)
     if kind == "network" and view.states and arcs:
         return load_figure(view)
     if kind == "rates" and view.states:
@@ -150,6 +156,26 @@ def _bars(view: View) -> Figure:
     margins = (max((text_width(text, 7) for text in side), default=0) for side in (names, notes.values()))
     figure.set_figwidth(4.6 + sum(margins) / 72)
     _legend(axes, list(drawn.values()), list(drawn))
+    return figure
+
+
+def _signed_bars(bars: Bars) -> Figure:
+    rows, caption = shown_bars(bars)
+    values, names = bars.values[rows], _told_apart([bars.label(row) for row in rows], _LETTERS)
+    figure, axes = _plain_axes("", bars.nouns, 0.9 + 0.16 * len(rows) + 0.2 * bool(caption))
+    places = np.arange(len(rows)) + bool(caption) * (np.arange(len(rows)) >= len(rows) / 2)
+    axes.barh(places, np.where(np.isfinite(values), values, 0), 0.75, color=[BAR_COLOURS[int(v > 0)] for v in values])
+    for place in places[np.isinf(values)].tolist():
+        axes.text(0, place, " unbounded", va="center", fontsize=7, color=BAR_COLOURS[1])
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.set_yticks(places, names, fontsize=7, family=families_for(names), parse_math=False)
+    axes.set_xlabel(bars.measure, fontsize=8, parse_math=False)
+    axes.set_title(caption, fontsize=8)
+    axes.set_ylim(places[-1] + 0.6, -0.6)
+    axes.locator_params("x", nbins=6)
+    if not values[np.isfinite(values)].any():
+        axes.set(xlim=(0, 1), xticks=[0])
+    figure.set_figwidth(5 + max(text_width(name, 7) for name in names) / 72)
     return figure
 
 

@@ -1,24 +1,26 @@
 """Any result in one shape, for tables, figures and the page: states, headline figures and a history."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from optnet.problem.arrays import Floats
-from optnet.problem.network import NO_NODE, Network
+from optnet.problem.arrays import Floats, Ints
+from optnet.problem.network import Network
 from optnet.problem.problem import Problem
+from optnet.registry import find_game, game_names
 from optnet.results.common import Result
-from optnet.results.ends import Ends, flow_ends, link_ends
+from optnet.results.ends import all_flow_ends, link_ends
 from optnet.results.figures import common_unit, figure, percent, rate
-from optnet.results.showing import LinkChange, Shown, Spread
+from optnet.results.paths import SplitsOnDemand, joined_rows
+from optnet.results.showing import Bars, LinkChange, LinkMaps, Shading, Shown, Spread
 from optnet.results.tables import Style, loads_on, measure_unit, paths_in, utilisation
 
 OVERLOADED_ABOVE = 1 + 1e-6
-_BINS = 60
+_BINS, _BARS = 60, 30
 _CLOCKS = {"seconds": "time (s)", "time": "simulated time (s)"}
 
 
@@ -53,7 +55,24 @@ class Layer:
 
     @property
     def reach_text(self) -> str:
-        return f"{percent(self.reach)} of capacity" if self.change.is_load else figure(self.reach)
+        return f"{percent(self.reach)} of capacity" if self.change.is_load else (self.change.show or figure)(self.reach)
+
+
+def darkest(shading: Shading) -> float:
+    """Where its colours end."""
+    return max(float(own[np.isfinite(own)].max(initial=0)) for own in shading.values) or 1.0
+
+
+def has_overloads(shading: Shading) -> bool:
+    return any(np.isinf(own).any() for own in shading.values)
+
+
+def shown_bars(bars: Bars) -> tuple[list[int], str]:
+    """The positions to draw, and what to say if that is not all."""
+    count, half = len(bars.values), _BARS // 2
+    if count <= _BARS:
+        return list(range(count)), ""
+    return [*range(half), *range(count - half, count)], f"The {half} highest and {half} lowest of {count} {bars.nouns}"
 
 
 class View:
@@ -63,6 +82,19 @@ class View:
     @cached_property
     def states(self) -> list[State]:
         return [_state(self.problem, shown) for shown in self.result.states()]
+
+    @cached_property
+    def maps(self) -> LinkMaps | None:
+        """The result's own, or its game's if it is a model's."""
+        game = self.result.options.get("game")
+        if self.result.command != "solve" or game not in game_names() or not self.states:
+            return self.result.link_maps()
+        kind: type[Result] = getattr(find_game(game), "equilibrium_result", None) or Result
+        return kind.maps_of_model(self.result, [(f"{own.title}: {own.worth}", own.loads) for own in self.states])
+
+    @cached_property
+    def bars(self) -> Bars | None:
+        return self.result.bars()
 
     def utilisation(self, state: State) -> Floats:
         """Infinite for a link of capacity 0 that carries more than a solver's rounding."""
@@ -96,7 +128,7 @@ class View:
         layers, capacity = [], self.problem.capacity
         for change in self.result.link_changes():
             moved = (change.after - change.before) / (np.where(capacity > 0, capacity, 1) if change.is_load else 1)
-            moved[np.abs(moved) < 1e-6] = 0
+            moved[np.abs(moved) <= 1e-6 * (np.abs(change.after).max(initial=0) if change.show else 1)] = 0
             reach = float(np.abs(moved).max(initial=0))
             layers.append(Layer(change, moved / (reach or 1), reach))
         return sorted(layers, key=lambda layer: not layer.reach)
@@ -118,16 +150,15 @@ class View:
 
     def flow_columns(self) -> dict[str, Any]:
         """Plain values in the order of the flows. Programs count on the columns' places, so add new ones last."""
-        ids, links, columns = self.problem.flow_ids, self.problem.link_ids, dict[str, Any]()
+        ids, columns = self.problem.flow_ids, dict[str, Any]()
         for state in self.states if self.result.has_rates else ():
             columns[state.key] = state.rates
         if {"optimum", "worst"} <= columns.keys():
             columns["change"] = columns["worst"] - columns["optimum"]
         columns |= self.result.flow_columns()
         for state in self.states:
-            routes = [" | ".join(" ".join(links[e] for e in route) for route, _ in own) for own in state.paths]
-            columns["route" if len(self.states) == 1 else f"{state.key} route"] = routes
-        columns |= _end_columns(self.problem.network, (flow_ends(self.problem, flow) for flow in range(len(ids))))
+            columns["route" if len(self.states) == 1 else f"{state.key} route"] = _route_cells(self.problem, state)
+        columns |= _end_columns(self.problem.network, all_flow_ends(self.problem))
         columns |= {name: values for name, values in self.result.flow_details().items() if name not in columns}
         return {"flow": list(ids), **columns}
 
@@ -141,7 +172,7 @@ class View:
             for state, values in zip(self.states, (change.before, change.after), strict=False):
                 columns.setdefault(f"{state.key} {change.name}", values)
         network = self.problem.network
-        ends = _end_columns(network, (link_ends(network, link) for link in range(len(network.capacity))))
+        ends = _end_columns(network, np.array([link_ends(network, link) for link in range(len(network.capacity))]).T)
         return columns | self.result.link_columns() | ends
 
     @cached_property
@@ -222,13 +253,27 @@ def _state(problem: Problem, shown: Shown) -> State:
     return State(shown.key, shown.title, shown.rates, paths, loads_on(problem, paths), worth)
 
 
-def _end_columns(network: Network, ends: Iterable[Ends]) -> dict[str, list[str | None]]:
-    """The nodes' ids, and their labels if any has one."""
+def _route_cells(problem: Problem, state: State) -> list[str]:
+    """Each flow's paths, with a bar between them."""
+    links, paths = problem.link_ids, state.paths
+    if isinstance(paths, _PathsOnDemand) and isinstance(paths.shown.splits, SplitsOnDemand):
+        routing = paths.shown.splits.used.routing
+        routes = joined_rows(links, routing.first_entry, routing.entries)
+        return joined_rows(routes, routing.first_path, np.arange(len(routes)), " | ")
+    return [" | ".join(" ".join(links[e] for e in route) for route, _ in own) for own in paths]
+
+
+def _end_columns(network: Network, ends: Ints) -> dict[str, list[str | None]]:
+    """The ids of the sources and the targets, and their labels if any node has one."""
     if not network.arcs:
         return {}
-    pairs = [[None if end == NO_NODE else network.nodes[end] for end in pair] for pair in ends]
-    nodes = {"from": [source for source, _ in pairs], "to": [target for _, target in pairs]}
-    columns = {side: [node and node.id for node in own] for side, own in nodes.items()}
-    if any(node.label for node in network.nodes):
-        columns |= {f"{side} label": [node and node.label for node in own] for side, own in nodes.items()}
-    return columns
+    names: dict[str, list[str | None]] = {
+        "": [node.id for node in network.nodes],
+        " label": [node.label for node in network.nodes],
+    }
+    return {
+        side + kind: np.array([*own, None], object)[nodes].tolist()  # NO_NODE, which is -1, finds the None
+        for kind, own in names.items()
+        for side, nodes in zip(("from", "to"), ends, strict=True)
+        if not kind or any(own)
+    }

@@ -12,17 +12,18 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from optnet import __version__
-from optnet.problem.arrays import Floats
+from optnet.problem.arrays import Floats, Ints
 from optnet.problem.keys import plain
 from optnet.problem.problem import Note, Problem
 from optnet.problem.provenance import record_of
 from optnet.problem.routing import Routing
 from optnet.results.paths import UsedPaths, on_routes, on_splits
-from optnet.results.showing import LinkChange, Section, Shown, Spread, TextTable
+from optnet.results.showing import Bars, LinkChange, LinkMaps, Section, Shown, Spread, TextTable
 from optnet.results.showing import Routes as Routes
 from optnet.results.showing import Splits as Splits
 from optnet.results.status import Status
 from optnet.results.tables import Style, Table, flow_table, flow_terms, link_use, loads_on, paths_in, usual_styles
+from optnet.results.unhashed import require_same_unhashed, unhashed_record
 
 if TYPE_CHECKING:
     from optnet.results.stored import Stored
@@ -126,13 +127,14 @@ class Result:
         object.__setattr__(self, "stored_json", text)
 
     def _from_fields(self) -> dict[str, Any]:
+        asked = self.asked_of or self.problem
         return {
             "format": FORMAT,
             "version": __version__,
             "command": self.command,
             "options": {**deepcopy(dict(self.problem.options)), **self.options},
-            "problem_hash": (self.asked_of or self.problem).hash,
-            "provenance": record_of(self.asked_of or self.problem),
+            "problem_hash": asked.hash,
+            "provenance": record_of(asked) | unhashed_record(asked, self.options.get("game")),
             "status": str(self.status),
             "seconds": round(self.seconds, 6),
             "notes": [f"{note.kind}: {note.text}" for note in self.notes],
@@ -147,6 +149,7 @@ class Result:
         """
         from optnet.results.stored import Stored, common_fields, other_fields
 
+        require_same_unhashed(problem, data)
         stored = Stored(data, problem)
         known = common_fields(stored) | cls.stored_fields(stored)
         return cls(**known, **other_fields(cls, stored, known))
@@ -176,6 +179,7 @@ class Result:
         """A Matplotlib figure: the "network" coloured by load, the flows' "rates", or the "progress" over time.
 
         The routing game's `anarchy` also has the "change" from the optimum to the worst equilibrium, and its "samples".
+        The latency game has "waits", and its maps by name: "slow-down", "utilisation" and "toll".
         """
         from optnet.report.plots import plot
 
@@ -241,6 +245,10 @@ class Result:
         figures = use | self.link_columns() | ({} if prices is None else {"price": prices})
         return {"capacity": self.problem.capacity} | figures if figures else {}
 
+    def link_order(self) -> tuple[Ints, str] | None:
+        """The rows of that table, and which come first in words, if that is not the bottlenecks."""
+        return None
+
     def styles(self) -> dict[str, Style]:
         """How people read headlines and columns, by their names. Any other is a plain number or text."""
         return usual_styles(self.problem)
@@ -251,6 +259,18 @@ class Result:
     def link_changes(self) -> list[LinkChange]:
         """If there are any, one map of them replaces the maps of the first two states."""
         return []
+
+    def link_maps(self) -> LinkMaps | None:
+        """In place of the maps of each link's share of its capacity."""
+        return None
+
+    @classmethod
+    def maps_of_model(cls, solved: "Result", states: Sequence[tuple[str, Floats]]) -> LinkMaps | None:
+        """On a game's `equilibrium_result`: the `link_maps` of a solved model of that game, from captions and loads."""
+        return None
+
+    def bars(self) -> Bars | None:
+        return None
 
     def spread(self) -> Spread | None:
         return None

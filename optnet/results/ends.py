@@ -1,5 +1,8 @@
 """Where flows and links start and end, and the one name by which tables and maps show a node."""
 
+import numpy as np
+
+from optnet.problem.arrays import Ints
 from optnet.problem.network import NO_NODE, Network, Node
 from optnet.problem.problem import Problem
 
@@ -31,6 +34,14 @@ def flow_ends(problem: Problem, flow: int) -> Ends:
         return source, target
     found = {_route_ends(problem.network, route) for route in problem.flows.strategies(flow)}
     return found.pop() if len(found) == 1 else _NO_ENDS
+
+
+def all_flow_ends(problem: Problem) -> Ints:
+    """[source / target, flow]"""
+    ends = np.array([problem.flows.source, problem.flows.target], np.int64)
+    for flow in np.flatnonzero(ends[0] == NO_NODE).tolist():
+        ends[:, flow] = flow_ends(problem, flow)
+    return ends
 
 
 def unnamed_ends(problem: Problem, flow: int) -> tuple[str, str] | None:

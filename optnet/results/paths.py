@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -24,12 +25,36 @@ class UsedPaths(NamedTuple):
     """By path; NaN in a result that has routes and no rates."""
 
 
+class SplitsOnDemand(Mapping[str, list[dict[str, Any]]]):
+    """Splits by flow id that are found on first use, and kept as arrays."""
+
+    def __init__(self, problem: Problem, find: Callable[[], UsedPaths]) -> None:
+        self._problem, self._find = problem, find
+
+    @cached_property
+    def used(self) -> UsedPaths:
+        return self._find()
+
+    def __getitem__(self, name: str) -> list[dict[str, Any]]:
+        (routing, rates), flow, ids = self.used, self._problem.flow_index[name], self._problem.link_ids
+        paths = range(routing.first_path[flow], routing.first_path[flow + 1])
+        return [{"route": [ids[link] for link in routing.path(path)], "rate": float(rates[path])} for path in paths]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._problem.flow_ids)
+
+    def __len__(self) -> int:
+        return self._problem.flow_count
+
+
 def on_routes(problem: Problem, routes: Routes, rates: Floats) -> UsedPaths:
     named = [routes[flow] for flow in problem.flow_ids]
     return UsedPaths(Routing(len(problem.capacity), np.arange(len(named) + 1), *_positions(problem, named)), rates)
 
 
 def on_splits(problem: Problem, splits: Mapping[str, Sequence[Mapping[str, Any]]]) -> UsedPaths:
+    if isinstance(splits, SplitsOnDemand):
+        return splits.used
     counts, named, rates = [], [], []
     for flow in problem.flow_ids:
         counts.append(len(parts := splits[flow]))
@@ -83,12 +108,16 @@ def as_cell(ids: Sequence[str]) -> str:
 
 def as_cells(ids: Sequence[str], start: Ints, entries: Ints) -> list[str]:
     """`as_cell` for each row."""
-    words = np.array(list(map(_word, ids)), object)
+    return joined_rows(list(map(_word, ids)), start, entries)
+
+
+def joined_rows(names: Sequence[str], start: Ints, entries: Ints, between: str = " ") -> list[str]:
+    words = np.array(names, object)
     cells: list[str] = []
     for first in range(0, len(start) - 1, _ROWS_AT_ONCE):
         edges = start[first : first + _ROWS_AT_ONCE + 1]
         own = words[entries[edges[0] : edges[-1]]].tolist()
-        cells += [" ".join(own[low:high]) for low, high in pairwise((edges - edges[0]).tolist())]
+        cells += [between.join(own[low:high]) for low, high in pairwise((edges - edges[0]).tolist())]
     return cells
 
 

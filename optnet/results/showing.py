@@ -1,9 +1,12 @@
 """The pieces from which a result shows itself. The command line and the report only lay them out."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from optnet.problem.arrays import Floats
+
+if TYPE_CHECKING:
+    from optnet.results.tables import Table
 
 Routes = Mapping[str, list[str]]
 Splits = dict[str, list[dict[str, Any]]]
@@ -48,6 +51,44 @@ class LinkChange(NamedTuple):
     after: Floats
     is_load: bool = False
     """Whether a map shows it as a share of the capacity."""
+    show: Callable[[float], str] | None = None
+    """How people read it, if it is an amount with a unit of its own, and no count."""
+
+
+class Shading(NamedTuple):
+    """One way to colour the links. `plot` takes its name."""
+
+    name: str
+    meaning: str
+    values: Sequence[Floats]
+    """For each map. Infinity marks an overloaded link, and NaN one that has no such value."""
+    show: Callable[[float], str] | None
+    """None if it only marks some links, with a 1."""
+
+
+class LinkMaps(NamedTuple):
+    """Maps of a result in which a link's share of its capacity is not what matters. They have one scale."""
+
+    titles: Sequence[str]
+    shadings: Sequence[Shading]
+    widths: Shading
+
+
+class Bars(NamedTuple):
+    """An amount above or below 0 for each of some things. `plot` takes its name."""
+
+    name: str
+    title: str
+    summary: str
+    measure: str
+    """The label of its axis, with the unit."""
+    values: Floats
+    """The largest first."""
+    label: Callable[[int], str]
+    """Of a position in `values`."""
+    nouns: str
+    """What the things are."""
+    table: "Table | None" = None
 
 
 class Spread(NamedTuple):

@@ -9,15 +9,18 @@ import numpy as np
 
 from optnet.games.latency import showing
 from optnet.games.latency.infeasible import MayBeInfeasible
+from optnet.games.latency.maps import traffic_maps
 from optnet.games.latency.state import State, stored_state
-from optnet.problem.arrays import Floats
+from optnet.games.latency.tolls import stated_tolls
+from optnet.games.latency.waits import Waits, extra_latencies, who_waits_longer
+from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP, Routes
-from optnet.results.figures import percent, shown, span
+from optnet.results.figures import percent, rate, shown, span
 from optnet.results.games import AnarchyResult, Extreme, Interval
-from optnet.results.showing import LinkChange, Section, Shown, TextTable
+from optnet.results.showing import Bars, LinkChange, LinkMaps, Shown, TextTable
 from optnet.results.stored import Stored
-from optnet.results.tables import Style, Table, flow_table, ordered, utilisation
+from optnet.results.tables import Style, Table, flow_table, ordered
 
 _ROWS = 10
 _ROUNDING = 1e-12
@@ -63,8 +66,7 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
     @property
     def extra_latencies(self) -> Floats:
         """By flow: its mean latency at the equilibrium, less that at the optimum. Within a millionth, it is 0."""
-        before, after = self.optimum.mean_latencies, self.worst.mean_latencies
-        return np.where(np.isclose(after, before, rtol=OPTIMAL_GAP, atol=0), 0.0, after - before)
+        return extra_latencies(self.optimum.mean_latencies, self.worst.mean_latencies)
 
     @property
     def _both(self) -> dict[str, LatencyExtreme]:
@@ -88,16 +90,23 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
         return table._replace(order=ordered(-self.extra_latencies), first="the most extra latency")
 
     def link_changes(self) -> list[LinkChange]:
-        before, after, has_capacities = self.optimum, self.worst, bool(np.isfinite(self.problem.capacity).all())
+        before, after = self.optimum, self.worst
+        load, time = partial(rate, unit=self.problem.unit), partial(showing.time_text, self.problem)
         return [
-            LinkChange("load", "the traffic on a link", before.loads, after.loads, has_capacities),
-            LinkChange("latency", "the time that a link takes", before.latencies, after.latencies),
+            LinkChange("load", "the traffic on a link", before.loads, after.loads, show=load),
+            LinkChange("latency", "the time that a link takes", before.latencies, after.latencies, show=time),
         ]
+
+    def link_maps(self) -> LinkMaps:
+        return traffic_maps(self.problem, self.options, showing.captioned(self), stated_tolls(self.problem))
+
+    def link_order(self) -> tuple[Ints, str]:
+        return ordered(-np.abs(self.worst.loads - self.optimum.loads)), "the largest change in load"
 
     def link_figures(self) -> dict[str, Any]:
         figures = capacities = showing.capacities(self.problem)
         for key, end in self._both.items():
-            use = {f"{key} utilisation": utilisation(self.problem, end.loads)} if capacities else {}
+            use = {f"{key} utilisation": showing.share_of_capacity(self.problem, end.loads)} if capacities else {}
             figures = figures | {f"{key} load": end.loads} | use | {f"{key} latency": end.latencies}
         return figures
 
@@ -108,23 +117,28 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
             styles[f"{key} latency"] = Style(time)
         for name in "optimum", "best equilibrium", "worst equilibrium":
             styles[f"{name} ({self.measure})"] = Style(shown, f"{name}: {self._heading.lower()}")
-        return styles | {"extra latency": Style(lambda extra: "+" * bool(extra > 0) + time(extra))}
+        return styles | {"extra latency": Style(partial(showing.extra_text, self.problem))}
 
     @property
     def _heading(self) -> str:
         return self.measure.capitalize() + showing.total_unit(self.problem)
 
-    def sections(self) -> Iterator[Section]:
-        extra, demands = self.extra_latencies, self.problem.flows.demand
-        if not extra.any():
-            return
-        longer, shorter = (
-            percent(float(demands[side].sum() / (demands.sum() or 1))) for side in (extra > 0, extra < 0)
-        )
-        table = self.flow_table()
-        rows = TextTable(table.header, list(table.rows(_ROWS)), len(extra), table.first)
-        summary = f"At the equilibrium, {longer} of the traffic is in flows that wait longer, and {shorter} less long."
-        yield Section("Who waits longer", [summary, rows])
+    def bars(self) -> Bars:
+        """By flow, its table would be that of the flows."""
+        both = (Waits(f"{key} latency", f"at the {key}", end.mean_latencies) for key, end in self._both.items())
+        bars = who_waits_longer(self.problem, *both)
+        return bars._replace(table=None) if bars.nouns == "flows" else bars
+
+    def text(self) -> Iterator[str | TextTable]:
+        yield from super().text()
+        if self.extra_latencies.any():
+            bars = self.bars()
+            yield from (f"\n{bars.title}:", bars.summary, _first_rows(self.flow_table()))
+            if bars.table is not None:  # --json has no rows for origins, so none are said to be there
+                yield from (
+                    "\nThe origins that lose most:",
+                    _first_rows(bars.table)._replace(total_rows=None),
+                )
 
     def _ends_text(self) -> TextTable:
         def row(title: str, end: LatencyExtreme) -> tuple[str, ...]:
@@ -136,3 +150,7 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
 
     def _details(self) -> dict[str, Any]:
         return self._stated("probes")
+
+
+def _first_rows(table: Table) -> TextTable:
+    return TextTable(table.header, list(table.rows(_ROWS)), len(table.order), table.first)

@@ -1,71 +1,58 @@
-"""Splits an origin's traffic into paths. Many splits give the same loads, and this is one of them."""
+"""Splits the origins' traffic into paths. Many splits give the same loads, and this is one of them."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
-from optnet.games.latency.check.states import read_loading
-from optnet.games.latency.loading import Loading, OriginLoads
-from optnet.problem.arrays import Floats, Route
-from optnet.problem.decomposition import take_path
-from optnet.problem.network import Link, Network
+from optnet.games.latency.loading import Loading
+from optnet.problem.arrays import Floats, Ints, offsets, take_rows
 from optnet.problem.problem import Problem
-from optnet.results.showing import Splits
+from optnet.problem.routing import Routing
+from optnet.results.paths import UsedPaths
 
-_REST = 1e-9
-"""Of a demand. What is left then is spread over the paths found."""
-
-
-def paths_from(problem: Problem, flows: list[int], on_arcs: Floats) -> dict[int, dict[Route, float]]:
-    """For flows of one origin, the smallest first. Walking back from a target never meets a dead end."""
-    network, stated, left = problem.network, problem.flows, on_arcs.tolist()
-    found = {}
-    for flow in sorted(flows, key=stated.demand.__getitem__):
-        ends, demand = (int(stated.target[flow]), int(stated.source[flow])), float(stated.demand[flow])
-        paths, wanted = dict[Route, float](), demand
-        while wanted > _REST * demand and ends[0] != ends[1]:
-            arcs, amount = take_path(_reversed(network), left, *ends, wanted)
-            if not amount:
-                break
-            route = tuple(network.arcs[arc][2] for arc in reversed(arcs))
-            paths[route], wanted = paths.get(route, 0.0) + amount, wanted - amount
-        found[flow] = {route: amount * demand / sum(paths.values()) for route, amount in paths.items()}
-    return found
+_Paths = tuple[Ints, Floats, Ints, Ints]
+"""By path its flow, its rate and its length; then the links of all."""
 
 
-@lru_cache(maxsize=2)
-def _reversed(network: Network) -> Network:
-    return Network(network.nodes, [Link("", 1.0, head, tail) for tail, head, _ in network.arcs])
+def paths_of(loading: Loading) -> UsedPaths:
+    """The flows' own paths that carry something, and paths for the pooled traffic."""
+    problem, is_used = loading.problem, loading.path_loads != 0
+    own = loading.routing.keeping(is_used)
+    pooled = _by_origin(problem, np.flatnonzero(loading.is_pooled), loading.pooled.tocsr())
+    return _by_flow(problem, [(own.owner, loading.path_loads[is_used], own.lengths, own.entries), *pooled])
 
 
-class PathsOnDemand(Mapping[str, list[dict[str, Any]]]):
-    """Each flow's paths and their rates, by its id. An origin is split when one of its flows is first read."""
+def paths_from(problem: Problem, flows: Ints, by_origin: sp.csr_array) -> UsedPaths:
+    """For these flows, out of their traffic as nodes x arcs. A flow's paths carry just its demand, if it gets any."""
+    none = np.zeros(0, np.int64)
+    return _by_flow(problem, [(none, np.zeros(0), none, none), *_by_origin(problem, flows, by_origin)])
 
-    def __init__(self, problem: Problem, origin_loads: OriginLoads, splits: Splits | None) -> None:
-        self._problem, self._origin_loads, self._stated = problem, origin_loads, splits or {}
-        self._found: dict[int, dict[Route, float]] = {}
 
-    @cached_property
-    def _pooled(self) -> tuple[Loading, sp.csr_array]:
-        loading = read_loading(self._problem, self._origin_loads, self._stated)
-        return loading, loading.pooled.tocsr()
+def _by_flow(problem: Problem, parts: list[_Paths]) -> UsedPaths:
+    owners, rates, lengths, links = map(np.concatenate, zip(*parts, strict=True))
+    order, counts = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=problem.flow_count)
+    rows = take_rows(offsets(lengths), links.astype(np.int32), order)
+    return UsedPaths(Routing(len(problem.capacity), offsets(counts), *rows), rates[order])
 
-    def __getitem__(self, name: str) -> list[dict[str, Any]]:
-        problem, flow = self._problem, self._problem.flow_index[name]
-        if name in self._stated:
-            return [part for part in self._stated[name] if part["rate"]]
-        if flow not in self._found:
-            (loading, by_origin), origin = self._pooled, problem.flows.source[flow]
-            flows = np.flatnonzero(loading.is_pooled & (problem.flows.source == origin)).tolist()
-            self._found |= paths_from(problem, flows, by_origin[[origin]].toarray()[0])
-        parts = self._found[flow].items()
-        return [{"route": [problem.link_ids[link] for link in route], "rate": rate} for route, rate in parts]
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._problem.flow_ids)
+def _by_origin(problem: Problem, pooled: Ints, by_origin: sp.csr_array) -> Iterator[_Paths]:
+    """An origin's smallest flows go first, so that rounding falls on the largest."""
+    network, flows = problem.network, problem.flows
+    if not len(pooled):
+        return
+    from optnet.games.latency.kernels.paths import take_paths
 
-    def __len__(self) -> int:
-        return self._problem.flow_count
+    pooled = pooled[np.lexsort((flows.demand[pooled], flows.source[pooled]))]
+    first_in = offsets(np.bincount(network.head, minlength=len(network.nodes))).astype(np.int64)
+    graph = first_in, np.argsort(network.head, kind="stable"), network.tail.astype(np.int64)
+    arcs = np.empty(len(network.nodes), np.int64)
+    for own in np.split(pooled, np.flatnonzero(np.diff(flows.source[pooled])) + 1):
+        origin, demands, most = int(flows.source[own[0]]), flows.demand[own], len(own) + len(network.arcs)
+        asked, on_arcs = (origin, flows.target[own].astype(np.int64), demands), by_origin[[origin]].toarray()[0]
+        owners, amounts, start = np.empty(most, np.int64), np.empty(most), np.empty(most + 1, np.int64)
+        while (count := take_paths(*graph, *asked, on_arcs.copy(), owners, amounts, start, arcs)) < 0:
+            arcs = np.empty(2 * len(arcs), np.int64)
+        owners, amounts = owners[:count], amounts[:count]
+        rates = amounts * demands[owners] / np.bincount(owners, amounts)[owners]
+        yield own[owners], rates, np.diff(start[: count + 1]), network.resource[arcs[: start[count]]]

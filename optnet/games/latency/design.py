@@ -40,20 +40,13 @@ def design_tolls(
         planned.advance(run.gap, run.deadline)
     except Overload as overload:
         return infeasible(traffic, overload, "design", **run.fields())
-    designed, size = (
-        with_tolls(traffic, marginal_tolls(traffic, planned.figures.loads)),
-        traffic.options.get("packet_size"),
-    )
-    tolled = Figures(traffic_of(designed, None, size), planned.figures.loading)
+    designed = with_tolls(traffic, marginal_tolls(traffic, planned.figures.loads))
+    tolled = Figures(traffic_of(designed), planned.figures.loading)
     notes = [*shape_notes(traffic), *run.shortfall(tolled.gap)]
     if traffic.tolls.any():
         notes.append(Note("dropped", "the problem's own tolls, as the designed ones replace them"))
-    description = f"Marginal-cost tolls for a total delay of {tolled.total:.6g}."
-    if size is not None:
-        notes.append(Note("caution", f"the tolls are for packets of {size:g} bytes; give that packet size again"))
-        description += f" Use --packet-size {size:g}."
     if out is not None:
-        convert(replace(designed, description=description), out)
+        convert(replace(designed, description=f"Marginal-cost tolls for a total delay of {tolled.total:.6g}."), out)
     bound, proof = least_total(planned.figures)
     fields = balance_fields(run, tolled, planned.iterations)
     return LatencyDesign(designed=designed, bound=bound, proof=proof, **fields, **run.fields(*notes))

@@ -12,8 +12,8 @@ from optnet.games.latency.check.figures import dot, least_paid
 from optnet.games.latency.rules import Traffic
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, by_id
-from optnet.results.figures import rate
-from optnet.results.showing import TextTable
+from optnet.results.figures import figure, rate
+from optnet.results.showing import LinkMaps, Shading, TextTable
 from optnet.results.status import Status
 from optnet.results.stored import Stored
 from optnet.results.tables import Style, link_table, rate_style
@@ -44,6 +44,13 @@ class LatencyInfeasible(InfeasibleResult):
 
     def styles(self) -> dict[str, Style]:
         return super().styles() | dict.fromkeys(["needed", "available"], rate_style(self.problem.unit))
+
+    def link_maps(self) -> LinkMaps:
+        if np.isin(self.prices, (0, 1)).all():
+            cut = Shading("cut", "the dark links cannot carry what must cross them", [self.prices], None)
+        else:
+            cut = Shading("weight", "what a link counts for among those that are overloaded", [self.prices], figure)
+        return LinkMaps(["The links that limit the traffic"], [cut], cut)
 
     def text(self) -> Iterator[str | TextTable]:
         problem, is_cut = self.problem, np.isin(self.prices, (0, 1)).all()

@@ -1,13 +1,13 @@
 """What a problem states for the latency game."""
 
 import numbers
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from optnet.errors import quoted, suggestion
-from optnet.games.latency.polynomials import where_falling
 from optnet.io.keys import Key, Keys
-from optnet.io.numbers import Rate, kind_of, parse_amount, parse_number
+from optnet.io.numbers import Rate, kind_of, parse_amount, parse_number, parse_positive
 from optnet.problem.curves import PythonCurve
 
 MM1 = "mm1"
@@ -76,6 +76,8 @@ def _numbers(listed: Any, form: str) -> list[float]:
 
 
 def _polynomial(coefficients: list[float]) -> Polynomial:
+    from optnet.games.latency.polynomials import where_falling  # every file that is read loads the keys
+
     while len(coefficients) > 1 and not coefficients[-1]:
         coefficients.pop()
     if len(coefficients) > _MAX_POWER + 1:
@@ -121,7 +123,15 @@ def _time_unit(value: object) -> str:
     return value.strip()
 
 
+def packet_bytes(value: object) -> float:
+    """A bare number is in bytes, and text may have a unit: "9 kB" or "12000 bit"."""
+    size, text = parse_positive(value), str(value).strip()
+    if re.search(r"/|ps$", text, re.IGNORECASE):
+        raise ValueError(f"{quoted(value)} is a rate; give bytes, such as 1500")
+    return size / 8 if isinstance(size, Rate) and "b" in text.lower() else float(size)
+
+
 KEYS = Keys(
     link={"latency": Key(parse_latency, headers=(), replaces_capacity=True), "toll": Key(_toll, headers=())},
-    top={"zones": _zones, "time_unit": _time_unit},
+    top={"zones": _zones, "time_unit": _time_unit, "packet_size": packet_bytes},
 )

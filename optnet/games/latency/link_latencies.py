@@ -1,7 +1,5 @@
 """From what the links state, and the options that serve those that state nothing, to `Latencies`."""
 
-import re
-
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted, require_choice
@@ -9,24 +7,11 @@ from optnet.games.latency.functions import LatencyFunction
 from optnet.games.latency.keys import MM1, Bpr, Latency, Polynomial
 from optnet.games.latency.latencies import Latencies
 from optnet.io.durations import without_time_unit
-from optnet.io.numbers import Rate, parse_positive
 from optnet.problem.curves import PythonCurve
 from optnet.problem.problem import Note, Problem
 
 DEFAULT_PACKET_BYTES = 1500.0
 _LONG_TIMES = {"min": 60.0, "minute": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0}
-
-
-def packet_bytes(packet_size: object) -> float:
-    """A bare number is in bytes, and text may have a unit: "9 kB" or "12000 bit"."""
-    try:
-        size = parse_positive(packet_size)
-    except ValueError as error:
-        raise InputError(f"--packet-size: {error}") from None
-    text = str(packet_size).strip()
-    if re.search(r"/|ps$", text, re.IGNORECASE):
-        raise InputError(f"--packet-size: {quoted(packet_size)} is a rate; give bytes, such as 1500")
-    return size / 8 if isinstance(size, Rate) and "b" in text.lower() else float(size)
 
 
 def latencies_of(
@@ -95,15 +80,20 @@ def _unused_keys(problem: Problem, stated: dict[int, Latency]) -> list[Note]:
     return [Note("assumed", f"{start} {effect}: {count}") for effect, count in counts.items() if count]
 
 
-def _packet(problem: Problem, size: float | None, has_queues: bool, notes: list[Note]) -> float:
-    """The packet size in the problem's unit of rate times its unit of time."""
-    if size is not None and not has_queues:
+def _packet(problem: Problem, given: float | None, has_queues: bool, notes: list[Note]) -> float:
+    """The packet size in the problem's unit of rate times its unit of time. The option outranks the key."""
+    stated: float | None = problem.top_key("packet_size")
+    size, name = (stated, "`packet_size`") if given is None else (given, "--packet-size")
+    if given is not None and not has_queues:
         raise NotApplicableError(f"{problem.name}: --packet-size has no effect, as no link's latency is mm1")
-    if size is not None and problem.unit is None:
+    if size is not None and has_queues and problem.unit is None:
         raise NotApplicableError(
-            f"{problem.name}: --packet-size has no effect, as the rates have no unit and so count packets; "
+            f"{problem.name}: {name} has no effect, as the rates have no unit and so count packets; "
             "give the capacities a unit, such as Mbit/s"
         )
+    if stated is not None and (size != stated or not has_queues):
+        why = "--packet-size replaces it" if has_queues else "no link's latency is mm1"
+        notes.append(Note("dropped", f"the problem's `packet_size` of {stated:g} bytes, as {why}"))
     if not has_queues or problem.unit is None:
         return 1.0
     if size is None:

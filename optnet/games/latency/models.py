@@ -73,11 +73,11 @@ class _Variables:
         traffic, share = self.traffic, np.asarray(self.share.value).clip(0)
         problem, listed = traffic.problem, traffic.listed
         paths: list[dict[Route, float]] = [{} for _ in traffic.demands]
-        for row, origin in enumerate(self.origins.tolist()):
-            own, flows = np.flatnonzero(self.row == row), self.trips[problem.flows.source[self.trips] == origin]
-            on_arcs = np.bincount(self.arc[own], share[own] * self.sent[row], len(problem.network.arcs))
-            for flow, found in paths_from(problem, flows.tolist(), on_arcs.astype(np.float64)).items():
-                paths[flow] = found
+        entries = share[: len(self.arc)] * self.sent[self.row], (self.origins[self.row], self.arc)
+        by_origin = sp.csr_array(entries, (len(problem.network.nodes), len(problem.network.arcs)))
+        found, rates = paths_from(problem, self.trips, by_origin)
+        for path, (flow, rate) in enumerate(zip(found.owner.tolist(), rates.tolist(), strict=True)):
+            paths[flow][found.path(path)] = rate
         shares = share[self.of_paths]
         for path, (flow, whole) in enumerate(zip(listed.owner, listed.per_flow(shares)[listed.owner], strict=True)):
             if whole:

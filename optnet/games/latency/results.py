@@ -1,7 +1,7 @@
 """The results of the latency game that hold one state. A flow's `rate` is its demand."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,20 +9,23 @@ import numpy as np
 
 from optnet.games.latency import showing
 from optnet.games.latency.check.figures import Figures, dot
+from optnet.games.latency.check.paths import least_costs
 from optnet.games.latency.infeasible import MayBeInfeasible
+from optnet.games.latency.maps import traffic_maps
 from optnet.games.latency.rules import traffic_of
 from optnet.games.latency.state import State, finite_by_id, state_of, stored_state, with_infinities
 from optnet.games.latency.tolls import stated_tolls, with_tolls
-from optnet.problem.arrays import Floats
+from optnet.games.latency.waits import Waits, who_waits_longer
+from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP, Result, Routes, by_id, finite
 from optnet.results.evaluation import EvaluationResult
 from optnet.results.figures import at_least, bound_beside, figure, meets
 from optnet.results.games import EquilibriumResult, OptimumResult
-from optnet.results.showing import Section, Shown, TextTable, counted
+from optnet.results.showing import Bars, LinkMaps, Section, Shown, TextTable, counted
 from optnet.results.status import Status
 from optnet.results.stored import Stored
-from optnet.results.tables import Style, Table, flow_table, ordered, utilisation
+from optnet.results.tables import Style, Table, flow_table, ordered
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,8 +58,30 @@ class _OfOneState(State, Result):
 
     def link_figures(self) -> dict[str, Any]:
         capacities = showing.capacities(self.problem)
-        use = {"utilisation": utilisation(self.problem, self.loads)} if capacities else {}
+        use = {"utilisation": showing.share_of_capacity(self.problem, self.loads)} if capacities else {}
         return capacities | {"load": self.loads} | use | self.link_columns()
+
+    def link_order(self) -> tuple[Ints, str]:
+        return showing.by_delay(self)
+
+    def _played_on(self) -> tuple[Problem, Mapping[str, Any]]:
+        """The problem and the options that give its latencies and tolls."""
+        return self.problem, self.options
+
+    def link_maps(self) -> LinkMaps:
+        problem, options = self._played_on()
+        return traffic_maps(problem, options, showing.captioned(self), stated_tolls(problem))
+
+    @classmethod
+    def maps_of_model(cls, solved: Result, states: Sequence[tuple[str, Floats]]) -> LinkMaps:
+        return traffic_maps(solved.problem, solved.options.get("arguments", {}), states, stated_tolls(solved.problem))
+
+    def bars(self) -> Bars:
+        problem, options = self._played_on()
+        traffic = traffic_of(problem, options.get("latency"), options.get("packet_size"))
+        quickest = least_costs(traffic, traffic.latencies.at(np.zeros(len(self.loads))))
+        before = Waits("least latency when empty", "in an empty network", quickest)
+        return who_waits_longer(self.problem, before, Waits("mean latency", "in this state", self.mean_latencies))
 
     def text(self) -> Iterator[str | TextTable]:
         yield from showing.tables_text(self, self)
@@ -101,8 +126,8 @@ class _OfSelfishUsers(_OfOneState):
 
 
 def selfish_state(figures: Figures) -> dict[str, Any]:
-    least_costs = figures.least_costs if figures.has_tolls else None
-    return state_of(figures) | {"potential": figures.potential, "least_costs": least_costs}
+    costs = figures.least_costs if figures.has_tolls else None
+    return state_of(figures) | {"potential": figures.potential, "least_costs": costs}
 
 
 def _stored_selfish_state(stored: Stored) -> dict[str, Any]:
@@ -154,6 +179,9 @@ class LatencyDesign(LatencyEquilibrium):
     @property
     def tolls(self) -> Floats:
         return stated_tolls(self.designed)
+
+    def _played_on(self) -> tuple[Problem, Mapping[str, Any]]:
+        return self.designed, {}
 
     def headlines(self) -> dict[str, Any]:
         return super().headlines() | {"bound": self.bound}
@@ -242,7 +270,8 @@ class LatencyEvaluation(_OfSelfishUsers, EvaluationResult):
         return "This state"
 
     def headlines(self) -> dict[str, Any]:
-        return super().headlines() | self._stated("max_utilisation", *["regret"] * self.has_regrets)
+        busiest = ["max_utilisation"] * bool(showing.capacities(self.problem))
+        return super().headlines() | self._stated(*busiest, *["regret"] * self.has_regrets)
 
     def flow_columns(self) -> dict[str, Any]:
         return super().flow_columns() | ({"regret": self.regrets} if self.has_regrets else {})

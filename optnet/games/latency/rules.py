@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from optnet.errors import InputError, NotApplicableError, quoted
-from optnet.games.latency.keys import KEYS
+from optnet.games.latency.keys import KEYS, packet_bytes
 from optnet.games.latency.latencies import Latencies
-from optnet.games.latency.link_latencies import latencies_of, packet_bytes
+from optnet.games.latency.link_latencies import latencies_of
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Note, Problem
 from optnet.problem.reachability import connected
@@ -48,7 +48,10 @@ def traffic_of(problem: Problem, latency: str | None = None, packet_size: float 
     """`latency` serves the links that state none. Raises `InputError` for a problem that is not such a game."""
     problem.require_rates(honours={"max_delay"}, keys=KEYS)
     demands = _demands(problem)
-    size = None if packet_size is None else packet_bytes(packet_size)
+    try:
+        size = None if packet_size is None else packet_bytes(packet_size)
+    except ValueError as error:
+        raise InputError(f"--packet-size: {error}") from None
     latencies, notes = latencies_of(problem, latency, size, float(demands.sum()))
     tolls, stated = np.zeros(len(problem.capacity)), problem.link_key("toll")
     tolls[list(stated)] = list(stated.values())

@@ -3,21 +3,26 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from optnet.games.latency.decomposition import PathsOnDemand
+from optnet.games.latency.check.states import read_loading
+from optnet.games.latency.decomposition import paths_of
 from optnet.games.latency.loading import weighted
 from optnet.games.latency.state import State
 from optnet.io.durations import duration
 from optnet.io.units import unit_name
+from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
 from optnet.results.common import Result
 from optnet.results.figures import figure, shown
+from optnet.results.paths import SplitsOnDemand, UsedPaths
 from optnet.results.showing import Shown, TextTable
-from optnet.results.tables import Style, link_table, ordered
+from optnet.results.tables import Style, Table, link_table, ordered, utilisation
 
 MEASURE = "total delay"
+_SECONDS = (1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns")
 _TIMES = "latency", "least latency", "mean latency", "toll", "regret", "least cost"
 
 
@@ -31,6 +36,18 @@ def time_text(problem: Problem, latency: float) -> str:
     if not math.isfinite(latency) or _time_unit(problem) is None:
         return figure(latency)
     return "-" * bool(latency < 0) + duration(float(f"{abs(latency):.4g}"), problem.top_key("time_unit"))
+
+
+def extra_text(problem: Problem, extra: float) -> str:
+    return "+" * bool(0 < extra < math.inf) + time_text(problem, extra)
+
+
+def time_axis(problem: Problem, largest: float) -> tuple[float, str]:
+    """What to multiply the latencies on an axis by, and their unit then: in brackets, or nothing."""
+    if (unit := _time_unit(problem)) is None or problem.top_key("time_unit"):
+        return 1.0, f" ({unit})" * bool(unit)
+    size, name = next(((size, name) for size, name in _SECONDS if size <= (largest or 1)), _SECONDS[-1])
+    return 1 / size, f" ({name})"
 
 
 def total_unit(problem: Problem) -> str:
@@ -60,18 +77,36 @@ def total_text(problem: Problem, total: float) -> str:
 
 
 def shown_state(problem: Problem, state: State, key: str, title: str) -> Shown:
-    paths: dict[str, list[dict[str, object]]] = PathsOnDemand(problem, state.origin_loads, state.splits)  # type: ignore[assignment]
+    paths: Any = SplitsOnDemand(problem, partial(_paths, problem, state))
     return Shown(key, title, problem.flows.demand, None, paths, f"{MEASURE} {figure(state.total)}", state.loads)
+
+
+def _paths(problem: Problem, state: State) -> UsedPaths:
+    return paths_of(read_loading(problem, state.origin_loads, state.splits))
 
 
 def capacities(problem: Problem) -> dict[str, object]:
     """A column, unless no link has a capacity."""
-    return {"capacity": problem.capacity} if np.isfinite(problem.capacity).any() else {}
+    is_stated = np.isfinite(problem.capacity)
+    return {"capacity": np.where(is_stated, problem.capacity, np.nan)} if is_stated.any() else {}
+
+
+def share_of_capacity(problem: Problem, loads: Floats) -> Floats:
+    """NaN for a link that has no capacity."""
+    return np.where(np.isfinite(problem.capacity), utilisation(problem, loads), np.nan)
+
+
+def by_delay(state: State) -> tuple[Ints, str]:
+    return ordered(-weighted(state.loads, state.latencies), -state.loads), "the most delay"
 
 
 def tables_text(result: Result, state: State) -> Iterator[str | TextTable]:
     """The flows, then the links with the most delay in this state."""
     flows, links = result.flow_table(), link_table(result.problem, result.link_figures(), result.styles())
     assert flows is not None
-    order = ordered(-weighted(state.loads, state.latencies), -state.loads)
-    yield from (flows.text(), "", links._replace(order=order, first="the most delay").text(), "")
+    yield from (flows.text(), "", Table(links.columns, *by_delay(state)).text(), "")
+
+
+def captioned(result: Result) -> list[tuple[str, Floats]]:
+    """Each state's caption and its loads."""
+    return [(f"{own.title}: {own.worth}", own.loads) for own in result.states() if own.loads is not None]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import scipy.sparse as sp
@@ -13,6 +14,7 @@ from optnet.games.latency.check.figures import Figures
 from optnet.games.latency.engine import assign
 from optnet.games.latency.loading import Loading
 from optnet.games.latency.rules import Traffic, traffic_of
+from optnet.io.assembly import from_dict
 from optnet.limits import deadline_after, expired, interrupted
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note, Problem
@@ -56,8 +58,10 @@ class Run:
             raise NotApplicableError("--gap applies only to the native engine; a model is solved as well as it can be")
         if (wanted := usual_gap if gap is None else amount("--gap", gap)) >= 1:
             raise InputError(f"--gap is a share of the total, so it must be below 1, not {wanted:g}")
-        started, deadline = work_clock(), deadline_after(seconds_allowed(time_limit))
+        started, seconds = work_clock(), seconds_allowed(time_limit)
         traffic = traffic_of(problem, latency, packet_size)
+        _load_kernels()
+        deadline = deadline_after(seconds)
         return cls(traffic, wanted, gap is not None, engine == "model", deadline, started)
 
     def stages(self) -> Iterator[tuple[float, bool]]:
@@ -90,6 +94,14 @@ class Run:
     @property
     def _is_late(self) -> bool:
         return expired(self.deadline)
+
+
+@cache
+def _load_kernels() -> None:
+    """By balancing two links. They take as long to load as a city takes to solve, so the deadline is set after."""
+    links = [{"from": "s", "to": "t", "latency": {"polynomial": own}} for own in ([1, 1], [0, 1])]
+    traffic = traffic_of(from_dict({"links": links, "flows": [{"from": "s", "to": "t", "demand": 2}]}))
+    assign(traffic, traffic.latencies, traffic.tolls, gap=_STAGES[0], deadline=math.inf)
 
 
 class Balancer:

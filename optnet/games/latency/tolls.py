@@ -29,7 +29,7 @@ def marginal_tolls(traffic: Traffic, loads: Floats) -> Floats:
 
 
 def with_tolls(traffic: Traffic, tolls: Floats) -> Problem:
-    """With these in place of any that it had. Each link states its latency, so it needs no --latency.
+    """With these in place of any that it had. It states the latencies and the packet size, so it needs no option.
 
     A full-duplex link becomes its two directions, as their tolls differ. They keep their ids and places.
     """
@@ -43,10 +43,12 @@ def with_tolls(traffic: Traffic, tolls: Floats) -> Problem:
             own.pop("toll", None)
             keys[link.id] = own | ({"toll": float(tolls[position])} if tolls[position] else {})
             links.append(link)
+    size = {name: own for name, own in traffic.options.items() if name == "packet_size"}
     return replace(
         problem,
         network=problem.network.with_links(links),
         link_keys={name: own for name, own in keys.items() if own},
+        top_keys={**problem.top_keys, **size},
         options={},
         notes=(),
         provenance=Provenance(),

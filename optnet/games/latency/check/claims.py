@@ -98,7 +98,7 @@ def check_design(problem: Problem, claim: Claim, audit: Audit) -> None:
         return
     designed = with_tolls(traffic, amounts(claim.get("tolls"), problem.link_ids, "tolls"))
     audit.require(claim.get("designed_hash") == designed.hash, "the tolls do not give the designed problem")
-    figures = figures_in(traffic_of(designed, None, options.get("packet_size")), claim, audit)
+    figures = figures_in(traffic_of(designed), claim, audit)
     require_values(claim, "tolls", problem.link_ids, marginal_tolls(traffic, figures.loads))
     audit.recomputed.append("each toll is its link's load times the slope of its latency")
     _check_balance(figures, claim, audit)
