@@ -14,7 +14,7 @@ from optnet.results.ends import node_name
 _LETTERS = 26
 _IN_A_LARGE_NETWORK = 24
 _LINKS_NAMED_UP_TO = 8  # arcs
-_TRIES = 4
+_TRIES, _RETRIED_UP_TO = 4, 600  # nodes
 _TOO_COSTLY = 16.0  # for a large network, which can do without the name
 _STANDING_OUT = 12.0  # the cost of covering a link that is busier than the others
 _POINTS = 32  # along a link, to tell how much of it a name covers
@@ -46,7 +46,7 @@ def place_labels(network: Network, drawing: Drawing, size: float, by_link: Float
     worth = 0.4 + 1.6 * load + _STANDING_OUT * (load - load.mean()).clip(0)
     worth = np.repeat(worth * np.maximum(length / 100, 1), _POINTS)  # a long link's points lie far apart
     ink, best = np.column_stack([points_along(drawing, _POINTS).reshape(-1, 2), worth]), dict[int, Label]()
-    for _ in range(_TRIES):
+    for _ in range(_TRIES if count <= _RETRIED_UP_TO else 1):
         placed = _in_turn(names, drawing, size, ink)
         if len(best := max(best, placed, key=len)) == len(names):
             break

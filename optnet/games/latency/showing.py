@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -82,7 +82,10 @@ def shown_state(problem: Problem, state: State, key: str, title: str) -> Shown:
 
 
 def _paths(problem: Problem, state: State) -> UsedPaths:
-    return paths_of(read_loading(problem, state.origin_loads, state.splits))
+    """Kept on the state, as its page and each of its tables need them."""
+    if "_paths" not in (kept := vars(state)):
+        kept["_paths"] = paths_of(read_loading(problem, state.origin_loads, state.splits))
+    return cast(UsedPaths, kept["_paths"])
 
 
 def capacities(problem: Problem) -> dict[str, object]:
