@@ -9,10 +9,9 @@ import pytest
 from scipy.optimize import linprog
 
 import optnet
-from optnet.allocation.limited_paths import cheapest_limited
 from optnet.problem import limited
 from optnet.problem.prices import Prices
-from optnet.problem.routing import cheapest_prices, listed_routing, shortest_routing
+from optnet.problem.routing import Routing, cheapest_allowed, cheapest_prices, listed_routing, shortest_routing
 from optnet.verification.strategies import greatest_widths, least_prices
 
 
@@ -43,6 +42,11 @@ def limited_problem(seed, **options):
 
 def some_prices(problem, seed):
     return np.random.default_rng(seed).choice([0, 0, 0, 0.25, 1, 1.5, 4, math.inf], (4, len(problem.capacity)))
+
+
+def cheapest_limited(problem, flows, price):
+    cost, first_entry, entries = cheapest_allowed(problem, flows, price)
+    return cost, Routing(len(price), np.arange(len(flows) + 1), first_entry, entries)
 
 
 @pytest.mark.parametrize("seed", range(40))

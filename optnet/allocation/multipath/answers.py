@@ -36,13 +36,13 @@ def utility_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     yield _fully_priced(sharing, Allocation(sharing.shortest, rates, prices), held)
     if held.all():
         return
-    start = completed(sharing, request.start, rates, taking_part)
+    start = completed(sharing.shortest, request.start, rates, taking_part)
     if alpha or request.start is None:  # other prices may be far off, which a steep utility does not forgive
         start = replace(start, prices=prices)
     # Under a linear utility a few flows take what a fair share would spread over many.
     size = np.where(held, most, gains if alpha else np.minimum(sharing.most, 100 * gains))
     terms = terms_of(alpha, problem.weight, np.where(held, 0.0, offset), problem.min_rate, most)
-    method = Proximal(Market(problem, sharing.allowed), problem.capacity, alpha, terms, start, size)
+    method = Proximal(Market.of(sharing), problem.capacity, alpha, terms, start, size)
     for found in _steps(method, request):
         found = _fully_priced(sharing, found, held)
         yield found if sharing.split else Allocation(sharing.allowed, found.rates, found.prices)
@@ -51,15 +51,17 @@ def utility_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
 def scaled_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     """The demands on paths that load the busiest link ever less, scaled to fit, with prices at which they cost 1."""
     assert isinstance(sharing.fairness, ScaledDemands)
-    market, demands = Market(sharing.problem, sharing.allowed), sharing.demands
+    market, demands = Market.of(sharing), sharing.demands
     if (sharing.is_cut_off & (demands > 0)).any():  # then no multiple above 0 fits
         return
     start = request.start
     if start is None and (~market.listing).sum() >= _MANY_FLOWS:
         start = spread_out(
-            market, sharing.problem.capacity, completed(sharing, None, demands, demands > 0), request.deadline
+            market, sharing.problem.capacity, completed(sharing.shortest, None, demands, demands > 0), request.deadline
         )
-    method = least_stretch(sharing, market, demands, start)
+    method = least_stretch(
+        market, sharing.problem.capacity, completed(sharing.shortest, start, demands, demands > 0), demands
+    )
     for found in chain([method.allocation()], _steps(method, request)):
         cost = float((market.least_costs(found.prices)[demands > 0] * demands[demands > 0]).sum())
         factor = min(1 / method.busiest, sharing.fairness.largest_factor)
@@ -67,11 +69,10 @@ def scaled_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
 
 
 def least_stretch(
-    sharing: Sharing, market: Market, rates: Floats, start: Allocation | None, *, is_near: bool = False
+    market: Market, capacity: Floats, start: Allocation, rates: Floats, *, is_near: bool = False
 ) -> Proximal:
     """The method for the least multiple of the capacities that carries these rates."""
-    capacity = sharing.problem.capacity
-    start = carrying(completed(sharing, start, rates, (rates > 0) & ~sharing.is_cut_off), rates)
+    start = carrying(start, rates)
     prices = start.prices.copy()
     if not prices @ capacity > 0:
         prices[np.divide(start.loads, capacity, out=np.zeros(len(capacity)), where=capacity > 0).argmax()] = 1

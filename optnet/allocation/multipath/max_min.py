@@ -8,15 +8,18 @@ another such flow.
 import heapq
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from optnet.allocation.multipath.answers import least_stretch
+from optnet.allocation.multipath.parts import Bundles, Patterns, fixed_parts
 from optnet.allocation.multipath.paths import Market
-from optnet.allocation.multipath.proximal import Proximal, terms_of
+from optnet.allocation.multipath.proximal import Proximal
 from optnet.allocation.multipath.starts import completed
+from optnet.allocation.multipath.steady import most_throughput
 from optnet.allocation.results import Allocation
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.feasibility import carrying, made_feasible
@@ -28,6 +31,8 @@ from optnet.results.common import OPTIMAL_GAP
 
 _FITS = 1 + 1e-11
 _LEAST_BIN = 1.05
+_DEAREST = 5e3  # larger prices would drown the next bin in their rounding errors
+_FEW_LINKS = 4  # the prices of such a cut are soon found again
 _HORIZON = 1.25
 """Each exact step aims at this multiple of the last level."""
 
@@ -36,12 +41,23 @@ _HORIZON = 1.25
 class _State:
     """Rates that fit. The rising flows are at `level`; each other has a cut, or its peak."""
 
-    allocation: Allocation
+    routed: Callable[[], Allocation]  # worked out only when needed
     rates: Floats
     rising: np.ndarray
     level: float
     cuts: tuple[Floats, ...]
     cut_of: Ints
+
+
+@dataclass(frozen=True)
+class _Bin:
+    allocation: Allocation
+    cut: Floats
+    gain: float
+    """The most that a flow which the cut holds could add to its rate, relative."""
+
+    def routed(self) -> Allocation:
+        return self.allocation
 
 
 def max_min_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
@@ -52,7 +68,8 @@ def max_min_answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
     if ratio == 1 + request.gap or can_be_stopped(request.deadline):
         yield from filling.by_bins(state, ratio)
         exact_until = deadline_after(max(seconds_left(request.deadline) - (time.monotonic() - began), 0))
-    for state in filling.exactly(state, exact_until):  # noqa: B020
+    for reached in filling.exactly(state, exact_until):
+        state = reached
         if not state.rising.any() or expired(exact_until) or request.is_watched:
             yield filling.answer(state)
     if state.rising.any():
@@ -65,7 +82,7 @@ class _Filling:
         self._sharing, self._request, problem = sharing, request, sharing.problem
         self._weight, self._least, self._capacity = problem.weight, problem.min_rate, problem.capacity
         self._most = np.where((self._weight > 0) & ~sharing.is_cut_off, problem.peak_rate, self._least)
-        self._market = Market(problem, sharing.allowed)
+        self._market = Market.of(sharing)
         with np.errstate(all="ignore"):
             levels = np.concatenate([self._least / self._weight, self._most / self._weight])
         # The levels at which a flow leaves its minimum or reaches its peak, and the change in its speed there.
@@ -83,14 +100,12 @@ class _Filling:
     def first_state(self) -> _State:
         sharing, fitting = self._sharing, self._request.room.fitting
         rates = np.where(np.isinf(sharing.widths), self._most, self._least)  # nothing hinders an empty path
-        allocation = carrying(completed(sharing, fitting, rates, rates > 0), rates)
-        return _State(allocation, rates, self._most > rates, 0.0, (), np.full(len(rates), -1))
+        allocation = carrying(completed(sharing.shortest, fitting, rates, rates > 0), rates)
+        return _State(lambda: allocation, rates, self._most > rates, 0.0, (), np.full(len(rates), -1))
 
     def answer(self, state: _State) -> Allocation:
         """With the capacity that is left poured along the rising flows' main paths."""
-        allocation = state.allocation
-        if state.rising.any():
-            allocation = self._topped_up(state)
+        allocation = self._topped_up(state) if state.rising.any() else state.routed()
         prices = np.zeros(len(self._capacity))
         if state.cuts:  # scaled so that raising the least level by 1 costs 1
             held = (state.cut_of == 0) & (state.rates < self._most)
@@ -103,7 +118,7 @@ class _Filling:
         return replace(allocation, prices=prices, bottlenecks=state.cut_of, bottleneck_sets=sets)
 
     def _topped_up(self, state: _State) -> Allocation:
-        start = completed(self._sharing, state.allocation, state.rates, (state.rates > 0) | state.rising)
+        start = completed(self._sharing.shortest, state.routed(), state.rates, (state.rates > 0) | state.rising)
         routing, path_rates = start.routing, start.path_rates.copy()
         main = np.lexsort((path_rates, routing.owner))[routing.first_path[1:][routing.counts > 0] - 1]
         flows, is_main = routing.owner[main], np.zeros(len(path_rates), bool)
@@ -121,52 +136,72 @@ class _Filling:
         deadline, sharing = self._request.deadline, self._sharing
         if state.rising.any() and not state.level:
             state = next(self.exactly(state, deadline), state)  # the bins need a level to start from
+        patterns, prices = Patterns(sharing.allowed), np.zeros(len(self._capacity))
         while state.rising.any() and state.level and not expired(deadline):
             level = state.level * ratio**0.98
             most = np.where(state.rising, np.maximum(self._at(level), state.rates), state.rates)
-            start = carrying(completed(sharing, state.allocation, most, most > 0), most)
-            terms = terms_of(0.0, np.ones(len(most)), np.zeros(len(most)), state.rates, most)
-            method = Proximal(self._market, self._capacity, 0.0, terms, replace(start, prices=0 * start.prices), most)
-            # What stays unsold must be worth less than the rate that the least flow may be short of.
-            while method.goes_on(min(1e-8, 1e-2 * (ratio - 1) / len(most)), deadline):
-                method.advance(deadline)
-            found = made_feasible(method.allocation(), self._capacity, 0 * most, most)
-            if expired(deadline):
+            parts = Bundles(sharing, patterns, ~state.rising & self._market.listing)
+            found = self._bin(state, parts, most, ratio, prices)
+            if found is not None and found.gain > ratio - 1 and prices.any():
+                afresh = self._bin(state, parts, most, ratio, 0 * prices)
+                found = afresh if afresh is not None and afresh.gain < found.gain else found
+            if found is None:
                 break
-            cut = self._best_cleaned(method.price, found.rates, state.rising, most)
-            stopped = state.rising & (self._costs(cut) > 0)
-            rates = np.where(state.rates > self._least, found.rates, np.maximum(found.rates, self._least))
-            state = self._stopping(replace(state, allocation=found, rates=rates, level=level), stopped, cut)
+            cost, sent = self._costs(found.cut), found.allocation.rates
+            stopped = state.rising & (cost > 0)
+            rates = np.where(state.rates > self._least, sent, np.maximum(sent, self._least))
+            state = replace(state, routed=found.routed, rates=rates, level=level)
+            state = self._stopping(state, stopped, found.cut)
             state = replace(state, rising=state.rising & (most < self._most))
+            if stopped.any():  # the next bin's flows must not outbid these
+                prices = found.cut * max(min(1 / cost[stopped].min(), _DEAREST / found.cut.max()), 1)
             if self._request.is_watched and state.rising.any():
                 yield self.answer(state)
         yield self.answer(state)
 
-    def _best_cleaned(self, price: Floats, rates: Floats, rising: np.ndarray, most: Floats) -> Floats:
-        """The prices, without as many of their small ones as leaves the held flows the least to gain."""
-        short = rising & (rates < most * (1 - 1e-4))
+    def _bin(self, state: _State, parts: Bundles, most: Floats, ratio: float, prices: Floats) -> _Bin | None:
+        """None if the time runs out."""
+        deadline, sizes = self._request.deadline, parts.sizes(most)
+        start = carrying(completed(parts.first_paths, parts.contracted(state.routed()), sizes, sizes > 0), sizes)
+        start, least = replace(start, prices=prices), parts.sizes(state.rates)
+        is_steady = np.count_nonzero(prices) > _FEW_LINKS
+        method = most_throughput(parts.market, self._capacity, least, sizes, start, is_steady=is_steady)
+        # What stays unsold must be worth less than the rate that the least flow may be short of.
+        while method.goes_on(min(1e-8, 1e-2 * (ratio - 1) / len(most)), deadline):
+            method.advance(deadline)
+        if expired(deadline):
+            return None
+        found = made_feasible(parts.expanded(method.allocation(), state.rates), self._capacity, 0 * most, most)
+        short = state.rising & (found.rates < most * (1 - 1e-4))
+        if not short.any():
+            return _Bin(found, 0 * prices, 0.0)
 
-        def most_gain(cut: Floats) -> float:
-            worth = self._costs(cut) * rates
-            least = worth[short | (rising & (worth > 0))].min(initial=math.inf)
-            return (cut @ self._capacity * (1 + 1e-12) - worth.sum()) / least if least else math.inf
+        def with_cut(cut: Floats) -> _Bin:
+            worth = self._costs(cut) * found.rates
+            poorest = worth[short | (state.rising & (worth > 0))].min()
+            unspent = cut @ self._capacity * (1 + 1e-12) - worth.sum()
+            return _Bin(found, cut, unspent / poorest if poorest else math.inf)
 
-        best = min((self._cleaned(price, share) for share in (0.1, 1e-3, 1e-6, 1e-10)), key=most_gain)
-        return best if short.any() else 0 * price
+        # The prices, without as many of their small ones as leaves the held flows the least to gain.
+        cleaned = (with_cut(self._cleaned(method.price, share)) for share in (0.1, 1e-3, 1e-6, 1e-10))
+        return min(cleaned, key=lambda own: own.gain)
 
     def exactly(self, state: _State, deadline: float) -> Iterator[_State]:
         """Fill the known cuts as if they were links. If those rates fit, they are max-min fair up to the level
         reached, as the cuts only relax the network. If not, the routing that loads it least shows a new cut."""
         known: list[tuple[Floats, Floats]] = []
-        start = self._request.start or state.allocation
+        parts, is_open = fixed_parts(self._sharing), ~self._sharing.is_cut_off
+        start = parts.contracted(self._request.start or state.routed())
         ceiling = np.where(state.rising, self._sharing.most, 0)
         # A level that no flow can pass, so that every step finds a cut or takes all flows to their peaks.
         top = 2 * float(np.divide(ceiling, self._weight, out=np.zeros(len(ceiling)), where=state.rising).max())
         horizon = top
         while state.rising.any() and not expired(deadline):
             aim = self._filled(state, known, horizon, first_only=not state.cuts)
-            method = least_stretch(self._sharing, self._market, aim.rates, start, is_near=bool(state.cuts))
-            cut = self._worst_cut(method, aim.rates, deadline)
+            sizes = parts.sizes(aim.rates * is_open)
+            start = completed(parts.first_paths, start, sizes, sizes > 0)
+            method = least_stretch(parts.market, self._capacity, start, sizes, is_near=bool(state.cuts))
+            cut = self._worst_cut(method, parts.market, sizes, deadline)
             start = method.allocation()
             cost = self._costs(cut)
             is_new = (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and (
@@ -176,7 +211,7 @@ class _Filling:
                 known.append((cut, cost))
                 horizon = min(horizon, self._fills_at(state, cut, cost) * _HORIZON)
             elif method.busiest <= 1 + 1e-3 * OPTIMAL_GAP:
-                state = replace(aim, allocation=start)
+                state = replace(aim, routed=partial(parts.expanded, start, aim.rates * is_open))
                 known = [own for own in known if (own[1][state.rising] > 0).any()]
                 is_idle = aim.level == horizon and not known
                 horizon = top if is_idle or not aim.level else aim.level * _HORIZON
@@ -184,14 +219,15 @@ class _Filling:
             else:
                 return
 
-    def _worst_cut(self, method: Proximal, rates: Floats, deadline: float) -> Floats:
+    def _worst_cut(self, method: Proximal, market: Market, rates: Floats, deadline: float) -> Floats:
         """Run until the rates fit, or a cut shows that they do not. Most cuts have weights in simple ratios, so
         rounded prices give one long before the prices have converged."""
         while method.busiest > _FITS and method.goes_on(1e-12, deadline):
             method.advance(deadline)
             if method.price.any() and (excess := method.busiest - 1) > method.error:
                 for cut in _roundings(method.price):
-                    if (self._costs(cut) * rates).sum() > cut @ self._capacity * max(1 + excess / 2, _FITS):
+                    needed = (market.least_costs(cut)[rates > 0] * rates[rates > 0]).sum()
+                    if needed > cut @ self._capacity * max(1 + excess / 2, _FITS):
                         return cut
         return self._cleaned(method.price, 1e-9)
 

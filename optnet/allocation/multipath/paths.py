@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from optnet.allocation.kernels import sparse, splitting, trees
-from optnet.allocation.limited_paths import cheapest_limited
+from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats, Ints, offsets
 from optnet.problem.problem import Problem
-from optnet.problem.routing import Routing
+from optnet.problem.routing import Routing, cheapest_allowed
 
 Value = TypeVar("Value")
 _WORTH_A_THREAD = 150_000  # steps
@@ -103,20 +103,64 @@ def _read_only(values: Ints, dtype: type) -> Ints:
     return view
 
 
+def checksums(routing: Routing) -> Ints:
+    """For each path, the sum of its links' random numbers. A clash would spoil an answer, but never a proof."""
+    largest = (1 << 52) // max(routing.links, 256)  # so that every sum is exact
+    numbers = np.random.default_rng(0).integers(largest, size=routing.links)
+    return Paths(routing).costs(numbers.astype(np.float64)).astype(np.int64)
+
+
+def rows_among(listed: Routing, routing: Routing) -> Ints:
+    """For each path of `routing`, the same path of the same flow in `listed`; -1 if there is none."""
+    if not len(listed.owner) or not len(routing.owner):
+        return np.full(len(routing.owner), -1)
+    of_flow = np.random.default_rng(1).integers(1 << 62, size=len(listed.counts))
+    known, wanted = (checksums(own) + of_flow[own.owner] for own in (listed, routing))
+    order = np.argsort(known)
+    rows = order[np.searchsorted(known[order], wanted).clip(0, len(order) - 1)]
+    return np.where(known[rows] == wanted, rows, -1)
+
+
+class Senders(NamedTuple):
+    """Flows, or parts of flows. One that lists no path may take any between its ends."""
+
+    allowed: Routing
+    source: Ints
+    target: Ints
+    limited: Ints
+    """The flow of the problem whose limits on hops and delay it has, or -1."""
+
+    @classmethod
+    def among(cls, problem: Problem, allowed: Routing, flows: Ints | None = None) -> "Senders":
+        """The first are these flows of the problem, by default all of them. Any others list their paths."""
+        flows = np.arange(problem.flow_count) if flows is None else flows
+        columns = (
+            problem.flows.source[flows],
+            problem.flows.target[flows],
+            np.where(problem.is_limited[flows], flows, -1),
+        )
+        others = 0, len(allowed.counts) - len(flows)
+        return cls(allowed, *(np.pad(own.astype(np.int64), others, constant_values=-1) for own in columns))
+
+
 class Market:
     """Every path that the flows may take. Links of capacity 0 are closed."""
 
-    def __init__(self, problem: Problem, allowed: Routing) -> None:
-        self._problem, self._listed = problem, Paths(allowed)
-        self.listing = allowed.counts > 0
-        """The flows that have a list of paths."""
-        self._free = np.flatnonzero(~self.listing & ~problem.is_limited)
-        self._limited = np.flatnonzero(~self.listing & problem.is_limited)
-        self._targets, self._tree = np.unique(problem.flows.target[self._free], return_inverse=True)
+    def __init__(self, problem: Problem, senders: Senders) -> None:
+        self._problem, self._senders, self._listed = problem, senders, Paths(senders.allowed)
+        self.listed, self.listing = senders.allowed, senders.allowed.counts > 0
+        """The listed paths, and which flows have some."""
+        self._free = np.flatnonzero(~self.listing & (senders.limited < 0))
+        self._limited = np.flatnonzero(~self.listing & (senders.limited >= 0))
+        self._targets, self._tree = np.unique(senders.target[self._free], return_inverse=True)
         network = problem.network
         order = np.argsort(network.head, kind="stable")
         first_into = offsets(np.bincount(network.head, minlength=len(network.nodes)))
         self._arcs = trees.Arcs(first_into, network.tail[order], network.head[order], network.resource[order])
+
+    @classmethod
+    def of(cls, sharing: Sharing) -> "Market":
+        return cls(sharing.problem, Senders.among(sharing.problem, sharing.allowed))
 
     def offers(self, price: Floats, nudge: Floats, below: Floats) -> list[Offer]:
         """The cheapest path of each flow that has one below its own limit. The slight `nudge`s break ties."""
@@ -126,15 +170,15 @@ class Market:
 
     def least_costs(self, price: Floats) -> Floats:
         price = np.where(self._problem.capacity > 0, price, np.inf)
-        least = np.array(self._listed.routing.least_per_flow(self._listed.costs(price)))
+        least = np.array(self.listed.least_per_flow(self._listed.costs(price)))
         for flows, tree, source, grown in self._trees(price, np.zeros(len(price))):
             least[flows] = grown.cost[tree, source]
         if len(self._limited):
-            least[self._limited] = cheapest_limited(self._problem, self._limited, price)[0]
+            least[self._limited] = cheapest_allowed(self._problem, self._senders.limited[self._limited], price)[0]
         return least
 
     def _listed_offers(self, price: Floats, below: Floats) -> Iterator[Offer]:
-        listed = self._listed.routing
+        listed = self.listed
         if not len(listed.owner):
             return
         cost = self._listed.costs(price)
@@ -143,7 +187,8 @@ class Market:
 
     def _limited_offers(self, price: Floats, nudge: Floats, below: Floats) -> Iterator[Offer]:
         if len(flows := self._limited[below[self._limited] > -np.inf]):
-            found = cheapest_limited(self._problem, flows, price + nudge)[1]
+            _, start, entries = cheapest_allowed(self._problem, self._senders.limited[flows], price + nudge)
+            found = Routing(len(price), np.arange(len(flows) + 1), start, entries)
             cost = np.where(found.lengths > 0, Paths(found).costs(price), np.inf)
             cheaper = np.flatnonzero(cost < below[flows])
             yield Offer(flows[cheaper], cost[cheaper], found.first_entry, found.entries, cheaper)
@@ -152,10 +197,10 @@ class Market:
         """A few trees at a time, with the flows that follow them: each one's position, tree and source."""
         at_once = max(2, _TREE_NODES_AT_ONCE // max(len(self._arcs.first_into), 1))
         for first in range(0, len(self._targets), at_once):
-            grown = self._grown(self._targets[first : first + at_once].astype(np.int64), price, nudge)
+            grown = self._grown(self._targets[first : first + at_once], price, nudge)
             here = (self._tree >= first) & (self._tree < first + at_once)
             flows, tree = self._free[here], self._tree[here] - first
-            yield flows, tree, self._problem.flows.source[flows].astype(np.int64), grown
+            yield flows, tree, self._senders.source[flows], grown
 
     def _tree_offers(self, price: Floats, nudge: Floats, below: Floats) -> Iterator[Offer]:
         for flows, tree, source, grown in self._trees(price, nudge):

@@ -85,6 +85,9 @@ class Proximal:
             newton = Newton(self._next_step(), self._rates, self._damping)
             tolerance = max(min(self.error, 1) / 100, 1e-13, self._boldness * 2e-16)
             is_solved = newton.run(tolerance, _NEWTON_ITERATIONS * self._effort, deadline)
+            if not is_solved and self._is_setback(newton):
+                self._boldness, self._fruitless = self._boldness / 3, self._fruitless + 1
+                return
             moved, of_links = self._accept(newton)
             saving = self._trade()
         self.error = float(np.max([moved / self._boldness, of_links, saving]))
@@ -109,6 +112,14 @@ class Proximal:
             stretch=self._stretch,
             stretch_ease=self._stretch * min(self._boldness, 10) * self._stretches,
         )
+
+    def _is_setback(self, unsolved: Newton) -> bool:
+        """Whether to try this step again, less boldly."""
+        return False
+
+    def _is_needed(self, cheapest: Floats) -> np.ndarray:
+        """Which paths are not idle."""
+        return (self._path_rates > 0) | (self._cost <= cheapest[self._paths.routing.owner])
 
     def _accept(self, newton: Newton) -> tuple[float, float]:
         """Returns the largest share of a flow that moved, and the links' largest fault."""
@@ -167,7 +178,7 @@ class Proximal:
         offers = self._market.offers(self.price, 1e-14 * self._link_scale * (1 + 10 * crowding), below)
         if not offers:
             return 0.0
-        self._idle = np.where((self._path_rates > 0) | (self._cost <= cheapest[routing.owner]), 0, self._idle + 1)
+        self._idle = np.where(self._is_needed(cheapest), 0, self._idle + 1)
         kept = np.flatnonzero(self._idle < _IDLE_STEPS)
         routing, places = merged(routing, kept, offers)
         path_rates, idle = np.zeros(len(routing.lengths)), np.zeros(len(routing.lengths), np.int64)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from optnet.allocation.multipath.paths import Market, Offer, Paths, merged
+from optnet.allocation.multipath.paths import Market, Offer, Paths, merged, rows_among
 from optnet.allocation.results import Allocation, AllocationResult
 from optnet.allocation.sharing import Sharing
 from optnet.limits import expired
@@ -41,18 +41,19 @@ def carried_over(sharing: Sharing, earlier: AllocationResult) -> Allocation:
     for now, then in (problem.flows.source, before.flows.source), (problem.flows.target, before.flows.target):
         free[free] = node[now[free]] == then[old_flows[free]]
     kept = np.flatnonzero(free[routing.owner] & sharing.within_limits(routing))
-    listed, listed_rates = _among(sharing.allowed, routing, rates)
-    return _joined(Allocation(routing, rates, prices), kept, sharing.allowed, listed, listed_rates)
+    rows = rows_among(sharing.allowed, routing)
+    listed, first = np.unique(rows[rows >= 0], return_index=True)
+    return joined(Allocation(routing, rates, prices), kept, sharing.allowed, listed, rates[rows >= 0][first])
 
 
-def completed(sharing: Sharing, start: Allocation | None, rates: Floats, taking_part: np.ndarray) -> Allocation:
+def completed(shortest: Routing, start: Allocation | None, rates: Floats, taking_part: np.ndarray) -> Allocation:
     """Paths for just the flows that take part. One that has none in `start` sends its rate on its shortest."""
     if start is None:
-        routing = sharing.shortest.keeping(taking_part)
+        routing = shortest.keeping(taking_part)
         return Allocation(routing, rates[taking_part], np.zeros(routing.links))
     kept = np.flatnonzero(taking_part[start.routing.owner] & (start.path_rates > 0))
     lacking = np.flatnonzero(taking_part & ~(start.rates > 0))
-    return _joined(start, kept, sharing.shortest if len(lacking) else start.routing, lacking, rates[lacking])
+    return joined(start, kept, shortest if len(lacking) else start.routing, lacking, rates[lacking])
 
 
 def spread_out(market: Market, capacity: Floats, start: Allocation, deadline: float) -> Allocation:
@@ -77,7 +78,7 @@ def spread_out(market: Market, capacity: Floats, start: Allocation, deadline: fl
     return best
 
 
-def _joined(first: Allocation, kept: Ints, other: Routing, rows: Ints, rates: Floats) -> Allocation:
+def joined(first: Allocation, kept: Ints, other: Routing, rows: Ints, rates: Floats) -> Allocation:
     """Some paths of an allocation, and these rows of another routing, in order, at these rates."""
     offer = Offer(other.owner[rows], rates, other.first_entry, other.entries, rows)
     routing, places = merged(first.routing, kept, [offer])
@@ -85,20 +86,6 @@ def _joined(first: Allocation, kept: Ints, other: Routing, rows: Ints, rates: Fl
     is_added[places] = False
     path_rates[places], path_rates[is_added] = first.path_rates[kept], rates
     return Allocation(routing, path_rates, first.prices)
-
-
-def _among(listed: Routing, routing: Routing, rates: Floats) -> tuple[Ints, Floats]:
-    """The listed paths that `routing` also has, told by a checksum, and their rates. A clash only spoils the start."""
-    if not len(listed.owner) or not len(routing.owner):
-        return np.zeros(0, np.int64), np.zeros(0)
-    random = np.random.default_rng(0)
-    of_link, of_flow = (
-        random.integers(1 << 42, size=size).astype(float) for size in (listed.links, len(listed.counts))
-    )
-    sums = (Paths(own).costs(of_link) + of_flow[own.owner] for own in (listed, routing))
-    _, here, there = np.intersect1d(*sums, return_indices=True)
-    order = np.argsort(here)
-    return here[order], rates[there[order]]
 
 
 def _positions(ids: Any, among: Any) -> Ints:
