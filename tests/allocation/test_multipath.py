@@ -217,7 +217,7 @@ def test_a_start_that_is_not_used_is_noted():
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_a_forked_child_has_a_second_thread_of_its_own():
-    from optnet.allocation.multipath.paths import in_halves
+    from optnet.allocation.products import in_halves
 
     assert in_halves(10, 10**9, max) == [5, 10]
     with multiprocessing.get_context("fork").Pool(1) as pool:

@@ -1,16 +1,15 @@
 """Scales an alpha-fair problem, runs the interior-point method, and scales the answer back."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from optnet.allocation.interior.demand import Demand
 from optnet.allocation.interior.method import FIRST_BARRIER, TOLERANCE, Links, Method, centred_prices
-from optnet.allocation.interior.products import Columns
 from optnet.allocation.interior.single import SinglePaths
 from optnet.allocation.interior.split import SplitPaths
+from optnet.allocation.products import Columns
 from optnet.errors import NotApplicableError
 from optnet.problem.arrays import Floats, take_rows
 from optnet.problem.routing import Routing
@@ -59,8 +58,8 @@ def solve_alpha_fair(
     offset = flows.offset[picked] / rate_unit
     least, most = ((limit[picked] - flows.offset[picked]) / rate_unit for limit in (flows.least, flows.most))
     scaled = Objective(flows.alpha, flows.weight[picked] / weight_unit, offset, least, most)
-    with ThreadPoolExecutor(1) as helper, np.errstate(all="ignore"):
-        columns = Columns(start, (np.cumsum(used) - 1).astype(np.uint32)[entries], int(used.sum()), helper)
+    with np.errstate(all="ignore"):
+        columns = Columns(start, (np.cumsum(used) - 1).astype(np.int32)[entries], int(used.sum()))
         del entries
         if single:
             rates = np.empty(len(picked))

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import LinAlgError, cho_factor
+from scipy.linalg.blas import dtrsv
 
 from optnet.problem.arrays import Floats
 
@@ -18,10 +19,11 @@ def factorised(upper: Floats, extra: Floats) -> Callable[[Floats], Floats]:
     for lift in 0, 1e-13, 1e-11, 1e-8, 1e-4:
         np.fill_diagonal(upper, diagonal * (1 + lift))
         try:
-            factor = cho_factor(upper.T, lower=True, check_finite=False)
+            factor, _ = cho_factor(upper.T, lower=True, check_finite=False)
         except LinAlgError:
             continue
-        return lambda right: cho_solve(factor, right, check_finite=False)
+        # LAPACK's own solver is made for many right-hand sides, and is slow for one.
+        return lambda right: dtrsv(factor, dtrsv(factor, right, lower=1), lower=1, trans=1)
     return lambda right: right / diagonal
 
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from optnet.allocation.interior.demand import Demand
 from optnet.allocation.interior.linear_systems import EXACT_UP_TO
-from optnet.allocation.interior.products import Columns
+from optnet.allocation.products import Columns
 from optnet.problem.arrays import Floats
 
 

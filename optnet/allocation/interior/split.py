@@ -11,14 +11,15 @@ import numpy as np
 
 from optnet.allocation.interior.demand import Demand
 from optnet.allocation.interior.linear_systems import EXACT_UP_TO
-from optnet.allocation.interior.products import Columns
-from optnet.allocation.kernels.sparse import split_normal_matrix
+from optnet.allocation.kernels.sparse import Choices, balance, split_normal_matrix, split_product
+from optnet.allocation.products import Columns
 from optnet.problem.arrays import Floats, Ints
 
 _ROUNDING = 1e-14
 # A path in use has an excess near 0, so its rate would answer prices without limit and swamp the
 # system. This proximal term limits that; the next step mends the small error that it leaves.
 _DAMPING = 1e-7
+_UNFELT = 0
 
 
 class SplitPaths:
@@ -47,12 +48,14 @@ class SplitPaths:
         self._mispriced[np.abs(self._mispriced) < _ROUNDING * path_price] = 0
         self._unmet = demand.rate - self._per_flow(self.path_rate)
         self._ease = 1 / (self.excess / self.path_rate + _DAMPING * self.flow_price[owner] / self._rate_scale())
-        self._total_ease = self._per_flow(self._ease) + demand.slope
-        # Each flow's easiest path. Steps are worked out relative to it, so that its ease multiplies no rounding.
         self._main = np.zeros(len(demand.slope), np.int64)
         easiest = np.flatnonzero(self._ease == np.maximum.reduceat(self._ease, self._first_path[:-1])[owner])
         self._main[owner[easiest]] = easiest
         others = self._per_flow(np.where(self._main[owner] == np.arange(len(owner)), 0, self._ease)) + demand.slope
+        self._choices = Choices(self._first_path, self._main, self._ease, demand.slope, others + self._ease[self._main])
+        felt = np.where(self._ease > _UNFELT * others[owner], self._ease, 0.0)
+        felt[self._main] = self._ease[self._main]
+        self._felt = self._choices._replace(ease=felt, total_ease=self._per_flow(felt) + demand.slope)
         marginal = demand.marginal()[owner]
         self.load, self.diagonal, self.marginal = self.columns.survey(
             self.path_rate,
@@ -76,7 +79,14 @@ class SplitPaths:
         return self.columns.onto(self._balance(*self._pulls(target))[0])
 
     def product(self, price_step: Floats) -> Floats:
-        return self.columns.onto(self._balance(self.columns.along(price_step), np.zeros(len(self._main)))[0])
+        columns, work = self.columns, np.empty(self.columns.paths)
+
+        def half(first: int, last: int) -> Floats:
+            out = np.zeros(columns.links)
+            split_product(first, last, columns.start, columns.link, self._felt, price_step, work, out)
+            return out
+
+        return columns.summed_over(len(self._main), half)
 
     def matrix(self, links: np.ndarray, *, exact: bool) -> Floats:
         columns, count, most = self.columns, int(links.sum()), int(np.diff(self._first_path).max()) + 1
@@ -85,12 +95,12 @@ class SplitPaths:
         ease[self._main] = self._ease[self._main]
         position = np.where(links, np.cumsum(links) - 1, -1)
 
-        def half(flows: slice) -> Floats:
+        def half(first: int, last: int) -> Floats:
             out, slots = np.zeros((count, count)), np.full((2, count), -1)
             work = np.zeros((most + 3, max(count, most)))
-            paths = self._first_path[flows.start :]
+            paths = self._first_path[first:]
             split_normal_matrix(
-                paths, columns.start, columns.link, position, ease, self.demand.slope[flows], slots, work, out
+                paths, columns.start, columns.link, position, ease, self.demand.slope[first:last], slots, work, out
             )
             return out
 
@@ -127,11 +137,9 @@ class SplitPaths:
         return pull, self._unmet + self.demand.drift(target[: self._limits])
 
     def _balance(self, pull: Floats, unmet: Floats) -> tuple[Floats, Floats]:
-        """Solve rate step = ease * (pull + own step), sum of rate steps = unmet - slope * own step."""
-        main = pull[self._main]
-        relative = pull - main[self._owner]
-        level = (unmet + self.demand.slope * main - self._per_flow(self._ease * relative)) / self._total_ease
-        return self._ease * (relative + level[self._owner]), level - main
+        """The steps of the paths' rates, in place of `pull`, and those of the flows' own prices."""
+        balance(self._choices, unmet, pull, own_step := np.empty(len(unmet)))
+        return pull, own_step
 
     def _rate_scale(self) -> Floats:
         return np.minimum(self.demand.gain[self._owner], self._width)

@@ -1,5 +1,7 @@
 """Products with the routing matrix R, whose columns are paths given by `start` and `link`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from optnet.problem.arrays import Floats, Ints
@@ -24,8 +26,9 @@ def onto(start: Ints, link: Ints, amount: Floats, out: Floats) -> None:
     """out += R amount"""
     for path in range(len(amount)):
         carried = amount[path]
-        for k in range(start[path], start[path + 1]):
-            out[link[k]] += carried
+        if carried != 0:
+            for k in range(start[path], start[path + 1]):
+                out[link[k]] += carried
 
 
 @deferred_kernel()
@@ -50,6 +53,56 @@ def normal_product(start: Ints, link: Ints, slope: Floats, vector: Floats, out: 
         total *= slope[path]
         for k in range(start[path], start[path + 1]):
             out[link[k]] += total
+
+
+class Choices(NamedTuple):
+    """How split flows answer prices."""
+
+    first_path: Ints
+    main: Ints  # each flow's easiest path
+    ease: Floats  # by path
+    slope: Floats
+    total_ease: Floats  # the slope and the eases
+
+
+def _balance(flow: int, choices: Choices, unmet: float, pull: Floats) -> float:
+    """Solve rate step = ease * (pull + own step), sum of rate steps = unmet - slope * own step. The rate steps
+    replace the pulls. They are worked out relative to the easiest path, so that its ease multiplies no rounding."""
+    paths, main = range(choices.first_path[flow], choices.first_path[flow + 1]), pull[choices.main[flow]]
+    level = unmet + choices.slope[flow] * main
+    for path in paths:
+        level -= choices.ease[path] * (pull[path] - main)
+    level /= choices.total_ease[flow]
+    for path in paths:
+        pull[path] = choices.ease[path] * (pull[path] - main + level)
+    return float(level - main)
+
+
+@deferred_kernel(_balance)
+def balance(choices: Choices, unmet: Floats, pull: Floats, own_step: Floats) -> None:
+    for flow in range(len(unmet)):
+        own_step[flow] = _balance(flow, choices, unmet[flow], pull)
+
+
+@deferred_kernel(_balance)
+def split_product(
+    first: int, last: int, start: Ints, link: Ints, choices: Choices, vector: Floats, work: Floats, out: Floats
+) -> None:
+    """Add to `out` how far these flows' loads fall when the prices rise by `vector`. `work` is by path."""
+    for flow in range(first, last):
+        paths = range(choices.first_path[flow], choices.first_path[flow + 1])
+        for path in paths:
+            total = 0.0
+            if choices.ease[path]:
+                for k in range(start[path], start[path + 1]):
+                    total += vector[link[k]]
+            work[path] = total
+        _balance(flow, choices, 0.0, work)
+        for path in paths:
+            if choices.ease[path]:
+                fall = work[path]
+                for k in range(start[path], start[path + 1]):
+                    out[link[k]] += fall
 
 
 @deferred_kernel()
@@ -96,6 +149,13 @@ def split_normal_matrix(
                         work[rows, slots[SLOT_OF_LINK, position[link[k]]]] = 1.0
                 weight[rows], total, rows = ease[path], total + ease[path], rows + 1
         weight[rows] = slope[flow]
+        if rows == 1:
+            joint = weight[0] / total * slope[flow]
+            for u in range(used):
+                for v in range(u, used):
+                    out[slots[LINK_IN_SLOT, u], slots[LINK_IN_SLOT, v]] += joint
+                slots[SLOT_OF_LINK, slots[LINK_IN_SLOT, u]] = -1
+            continue
         for u in range(used):
             inside, outside, work[rows, u] = 0.0, slope[flow], 0.0
             for row in range(rows):

@@ -103,15 +103,6 @@ def respond(
 
 
 @deferred_kernel()
-def loads(start: Ints, link: Ints, path_rate: Floats, out: Floats) -> None:
-    for path in range(len(path_rate)):
-        carried = path_rate[path]
-        if carried != 0:
-            for k in range(start[path], start[path + 1]):
-                out[link[k]] += carried
-
-
-@deferred_kernel()
 def curvature(
     first: int,
     last: int,

@@ -11,7 +11,8 @@ from scipy.linalg.lapack import dposv
 
 from optnet.allocation.kernels import splitting
 from optnet.allocation.kernels.splitting import Answer, Terms
-from optnet.allocation.multipath.paths import Paths, in_halves
+from optnet.allocation.multipath.paths import Paths
+from optnet.allocation.products import in_halves
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Ints
 
@@ -44,7 +45,7 @@ class Newton:
     def __init__(self, step: Step, rates: Floats, damping: float) -> None:
         """`rates` are guesses. `damping` times a link's softness is added to its curvature, and adapts."""
         self._step, self.price, self.damping = step, step.first_price, damping
-        self.cost = step.paths.costs(self.price)
+        self.cost = step.paths.along(self.price)
         self.answer = self._answer_to(self.cost, rates)
         self.iterations = 0
 
@@ -56,7 +57,7 @@ class Newton:
         """Whether every link's condition holds within this share of its capacity."""
         step = self._step
         while True:
-            self.load = step.paths.loads(self.answer.path_rate)
+            self.load = step.paths.onto(self.answer.path_rate)
             slope = self.stretch * step.capacity - self.load + step.stiffness * (self.price - step.first_price)
             error = np.where(self.price > 0, np.abs(slope), -slope) / (step.capacity * step.stretch)
             if not error.max(initial=0) > tolerance:
@@ -97,7 +98,7 @@ class Newton:
             )
             return out
 
-        matrix = np.asarray(sum(in_halves(len(step.ease), paths.steps, half)))
+        matrix = paths.summed_over(len(step.ease), half)
         matrix = matrix + matrix.T
         if step.stretch_ease:
             matrix += np.outer(step.stretch_ease * step.capacity[links], step.capacity[links])
@@ -107,7 +108,7 @@ class Newton:
 
     def _advance(self, change: Floats, descent: float) -> float:
         """Move the prices by a share of `change`, near the least of the function on that line."""
-        step, before, rise = self._step, self.answer, self._step.paths.costs(change)
+        step, before, rise = self._step, self.answer, self._step.paths.along(change)
         bend = float(step.stiffness @ change**2 + step.stretch_ease * (step.capacity @ change) ** 2)
         low, at_low, high, at_high, share = 0.0, descent, 1.0, 0.0, 1.0
         for trial in range(_MAX_TRIALS):

@@ -77,8 +77,8 @@ class Bundles:
 
     def sizes(self, rates: Floats) -> Floats:
         bundled = np.bincount(self._bundle, rates[self._fixed], len(self._detours.counts)).astype(np.float64)
-        loads = self._leading.loads(rates[self._fixed])
-        certain = loads - self._leading_detours.loads(bundled)
+        loads = self._leading.onto(rates[self._fixed])
+        certain = loads - self._leading_detours.onto(bundled)
         return np.concatenate([rates[self.whole], bundled, np.where(certain > 1e-13 * loads, certain, 0.0)])
 
     def contracted(self, allocation: Allocation) -> Allocation:

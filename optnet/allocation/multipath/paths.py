@@ -1,72 +1,26 @@
 """The paths that the method works on, and the search for cheaper ones."""
 
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from optnet.allocation.kernels import sparse, splitting, trees
+from optnet.allocation.kernels import trees
+from optnet.allocation.products import Columns, in_halves
 from optnet.allocation.sharing import Sharing
 from optnet.problem.arrays import Floats, Ints, offsets
 from optnet.problem.problem import Problem
 from optnet.problem.routing import Routing, cheapest_allowed
 
-Value = TypeVar("Value")
-_WORTH_A_THREAD = 150_000  # steps
 _TREE_NODES_AT_ONCE = 1 << 22
 
 
-def in_halves(count: int, steps: int, work: Callable[[int, int], Value]) -> list[Value]:
-    """`work(first, last)` over range(count), on two threads if it has many steps. Any machine halves alike."""
-    if steps < _WORTH_A_THREAD:
-        return [work(0, count)]
-    other = _helper().submit(work, count // 2, count)
-    return [work(0, count // 2), other.result()]
-
-
-@cache
-def _helper() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(1)
-
-
-if hasattr(os, "register_at_fork"):  # a forked child has the executor, but not its thread
-    os.register_at_fork(after_in_child=_helper.cache_clear)
-
-
-def unsigned(routing: Routing) -> tuple[Ints, Ints, Ints]:
-    """Its three arrays as kernels like them: unsigned indices need no test for negative ones."""
-    first_path, start = (np.array(own, np.uint64) for own in (routing.first_path, routing.first_entry))
-    link = np.asarray(routing.entries, np.int32).view(np.uint32)
-    link.flags.writeable = False  # or Numba would compile each kernel for both kinds
-    return first_path, start, link
-
-
-class Paths:
+class Paths(Columns):
     """A routing, with its products."""
 
     def __init__(self, routing: Routing) -> None:
-        self.routing, self.steps = routing, len(routing.entries)
-        self.first_path, self.start, self.link = unsigned(routing)
-
-    def costs(self, price: Floats) -> Floats:
-        out = np.empty(len(self.start) - 1)
-        in_halves(len(out), self.steps, lambda a, b: sparse.along(self.start[a:], self.link, price, out[a:b]))
-        return out
-
-    def loads(self, path_rate: Floats) -> Floats:
-        def half(first: int, last: int) -> Floats:
-            splitting.loads(self.start[first:], self.link, path_rate[first:last], out := np.zeros(self.routing.links))
-            return out
-
-        return np.asarray(sum(in_halves(len(path_rate), self.steps, half)))
-
-    def least_on_links(self, path_values: Floats) -> Floats:
-        out = np.full((self.routing.links, 3), np.inf)
-        sparse.survey(self.start, self.link, path_values, path_values, path_values, out)
-        return out[:, sparse.LEAST_THIRD]
+        super().__init__(routing.first_entry, routing.entries, routing.links)
+        self.routing, self.first_path = routing, np.array(routing.first_path, np.uint64)
 
 
 class Offer(NamedTuple):
@@ -107,7 +61,7 @@ def checksums(routing: Routing) -> Ints:
     """For each path, the sum of its links' random numbers. A clash would spoil an answer, but never a proof."""
     largest = (1 << 52) // max(routing.links, 256)  # so that every sum is exact
     numbers = np.random.default_rng(0).integers(largest, size=routing.links)
-    return Paths(routing).costs(numbers.astype(np.float64)).astype(np.int64)
+    return Paths(routing).along(numbers.astype(np.float64)).astype(np.int64)
 
 
 def rows_among(listed: Routing, routing: Routing) -> Ints:
@@ -170,7 +124,7 @@ class Market:
 
     def least_costs(self, price: Floats) -> Floats:
         price = np.where(self._problem.capacity > 0, price, np.inf)
-        least = np.array(self.listed.least_per_flow(self._listed.costs(price)))
+        least = np.array(self.listed.least_per_flow(self._listed.along(price)))
         for flows, tree, source, grown in self._trees(price, np.zeros(len(price))):
             least[flows] = grown.cost[tree, source]
         if len(self._limited):
@@ -181,7 +135,7 @@ class Market:
         listed = self.listed
         if not len(listed.owner):
             return
-        cost = self._listed.costs(price)
+        cost = self._listed.along(price)
         cheaper = np.flatnonzero(cost < below[listed.owner])
         yield Offer(listed.owner[cheaper], cost[cheaper], listed.first_entry, listed.entries, cheaper)
 
@@ -189,7 +143,7 @@ class Market:
         if len(flows := self._limited[below[self._limited] > -np.inf]):
             _, start, entries = cheapest_allowed(self._problem, self._senders.limited[flows], price + nudge)
             found = Routing(len(price), np.arange(len(flows) + 1), start, entries)
-            cost = np.where(found.lengths > 0, Paths(found).costs(price), np.inf)
+            cost = np.where(found.lengths > 0, Paths(found).along(price), np.inf)
             cheaper = np.flatnonzero(cost < below[flows])
             yield Offer(flows[cheaper], cost[cheaper], found.first_entry, found.entries, cheaper)
 

@@ -55,7 +55,7 @@ class Proximal:
         self._capacity = np.where(capacity > 0, capacity, capacity.max())  # no path has a closed link
         self._paths, self._path_rates = Paths(start.routing), np.array(start.path_rates)
         self.price, self._rates = np.array(start.prices), np.array(start.rates)
-        self._load, self._cost = self._paths.loads(self._path_rates), self._paths.costs(self.price)
+        self._load, self._cost = self._paths.onto(self._path_rates), self._paths.along(self.price)
         self._idle = np.zeros(len(self._path_rates), np.int64)
         self._stretch = self.busiest if stretches else 1.0
         self._boldness, self._damping = (16.0, 0.01) if is_near else (1.0, 1.0)  # near: the start is almost right

@@ -28,7 +28,7 @@ def carried_over(sharing: Sharing, earlier: AllocationResult) -> Allocation:
 
     owner = new_flow[found.routing.owner]
     rows = np.flatnonzero(
-        (found.path_rates > 0) & (owner >= 0) & (Paths(found.routing).costs((new_link < 0).astype(float)) == 0)
+        (found.path_rates > 0) & (owner >= 0) & (Paths(found.routing).along((new_link < 0).astype(float)) == 0)
     )
     rows = rows[np.argsort(owner[rows], kind="stable")]
     start, entries = take_rows(found.routing.first_entry, found.routing.entries, rows)
@@ -64,7 +64,7 @@ def spread_out(market: Market, capacity: Floats, start: Allocation, deadline: fl
     """
     rates, is_open, best, least = start.rates, capacity > 0, start, np.inf
     for turn in range(_SPREADING_ROUNDS):
-        use = np.divide(Paths(start.routing).loads(start.path_rates), capacity, out=0 * capacity, where=is_open)
+        use = np.divide(Paths(start.routing).onto(start.path_rates), capacity, out=0 * capacity, where=is_open)
         price = np.divide((use / use.max()) ** (3 + turn / 3) + 1e-5, capacity, out=0 * capacity, where=is_open)
         if use.max() < least:
             best, least = Allocation(start.routing, start.path_rates, price * (use > 0.95 * use.max())), use.max()

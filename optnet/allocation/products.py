@@ -1,8 +1,10 @@
 """Products with the routing matrix, shared between two threads when it is large."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,18 +12,37 @@ from optnet.allocation.kernels import sparse
 from optnet.allocation.kernels.sparse import FIRST_SUM, LEAST_THIRD, SECOND_SUM
 from optnet.problem.arrays import Floats, Ints
 
-_WORTH_A_THREAD = 200_000  # entries
+Value = TypeVar("Value")
+_WORTH_A_THREAD = 150_000  # steps
+
+
+def in_halves(count: int, steps: int, work: Callable[[int, int], Value], middle: int | None = None) -> list[Value]:
+    """`work(first, last)` over range(count), on two threads if it has many steps. Any machine halves alike."""
+    if steps < _WORTH_A_THREAD:
+        return [work(0, count)]
+    middle = count // 2 if middle is None else middle
+    other = _helper().submit(work, middle, count)
+    return [work(0, middle), other.result()]
+
+
+@cache
+def _helper() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1)
+
+
+if hasattr(os, "register_at_fork"):  # a forked child has the executor, but not its thread
+    os.register_at_fork(after_in_child=_helper.cache_clear)
 
 
 class Columns:
-    """Paths as the columns of a 0/1 matrix. The halves are the same on any machine, and so are the sums."""
+    """Paths as the columns of a 0/1 matrix."""
 
-    def __init__(self, start: Ints, link: Ints, links: int, helper: ThreadPoolExecutor) -> None:
+    def __init__(self, start: Ints, link: Ints, links: int) -> None:
         # Unsigned indices spare the kernels a test for negative ones.
-        self.start, self.link, self.links = start.astype(np.uint64), link.astype(np.uint32, copy=False), links
-        self.paths = len(start) - 1
-        self._helper = helper
-        self._middle = int(np.searchsorted(start, len(link) // 2)) if len(link) >= _WORTH_A_THREAD else 0
+        self.start, self.link = np.array(start, np.uint64), np.asarray(link, np.int32).view(np.uint32)
+        self.link.flags.writeable = False  # or Numba would compile each kernel for both kinds
+        self.links, self.paths, self.steps = links, len(start) - 1, len(link)
+        self._middle = int(np.searchsorted(start, len(link) // 2))
 
     def along(self, price: Floats) -> Floats:
         out = np.empty(self.paths)
@@ -47,13 +68,14 @@ class Columns:
         sums, least = np.sum(halves, axis=0), np.minimum(halves[0][:, LEAST_THIRD], halves[-1][:, LEAST_THIRD])
         return sums[:, FIRST_SUM].copy(), sums[:, SECOND_SUM].copy(), least
 
-    def summed_over(self, count: int, work: Callable[[slice], Floats]) -> Floats:
+    def least_on_links(self, path_values: Floats) -> Floats:
+        return self.survey(path_values, path_values, path_values)[2]
+
+    def summed_over(self, count: int, work: Callable[[int, int], Floats]) -> Floats:
         """The sum of `work` on the two halves of range(count)."""
-        if not self._middle:
-            return work(slice(0, count))
-        other = self._helper.submit(work, slice(count // 2, count))
-        total = work(slice(0, count // 2))
-        total += other.result()
+        total, *others = in_halves(count, self.steps, work)
+        for other in others:
+            total += other
         return total
 
     def _summed(self, add: Callable[[Ints, slice, Floats], None]) -> Floats:
@@ -63,8 +85,5 @@ class Columns:
 
         return np.asarray(sum(self._in_halves(half)))
 
-    def _in_halves(self, work: Callable[[Ints, slice], Any]) -> list[Any]:
-        if not self._middle:
-            return [work(self.start, slice(None))]
-        other = self._helper.submit(work, self.start[self._middle :], slice(self._middle, None))
-        return [work(self.start, slice(self._middle)), other.result()]
+    def _in_halves(self, work: Callable[[Ints, slice], Value]) -> list[Value]:
+        return in_halves(self.paths, self.steps, lambda a, b: work(self.start[a:], slice(a, b)), self._middle)
