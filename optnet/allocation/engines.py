@@ -57,8 +57,12 @@ def best_answer(sharing: Sharing, request: Request, watch: Callable[[Certified],
     """The best certified allocation among those that the engine offers; the minimum rates if it offers none."""
     best: Certified | None = None
     first_paths, room = sharing.shortest, request.room  # while there is still time
+
+    def is_optimal() -> bool:
+        return best is not None and best[1].is_optimal
+
     with np.errstate(over="ignore"):  # at an extreme alpha; the certificate then says so
-        for answer in _answers(sharing, request):
+        for answer in _answers(sharing, request, is_optimal):
             allocation, found = certified(sharing, answer, room)
             found = sharing.fairness.standing(sharing, allocation, found)
             if best is None or _rank(found, request.gap) <= _rank(best[1], request.gap):
@@ -89,7 +93,8 @@ def _rank(found: Certificate, gap: float) -> tuple[float, ...]:
     return 1, max(shortfall(found), min(gap or OPTIMAL_GAP, OPTIMAL_GAP)), _error(found)
 
 
-def _answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
+def _answers(sharing: Sharing, request: Request, is_optimal: Callable[[], bool]) -> Iterator[Allocation]:
+    """`is_optimal` says whether an answer so far was."""
     fairness, is_native = sharing.fairness, request.engine == "native"
     others = _stoppable_answers(sharing, request.engine, request.room, request.solver, request.deadline)
     if not is_native:
@@ -109,10 +114,8 @@ def _answers(sharing: Sharing, request: Request) -> Iterator[Allocation]:
         first, second = (proximal, others) if is_proximal else (others, proximal)
         if not is_proximal and _is_large(sharing) and can_be_stopped(request.deadline):
             yield next(proximal)  # on shortest paths, in case there is nothing better in time
-        last = None
-        for last in first:
-            yield last
-        if not expired(request.deadline) and not (last and certified(sharing, last, request.room)[1].is_optimal):
+        yield from first
+        if not expired(request.deadline) and not is_optimal():
             yield from second
 
 
@@ -142,10 +145,13 @@ def _cvxpy_answers(sharing: Sharing, room: Room, solver: str | None, wall_deadli
 
 def room_when_split(sharing: Sharing, deadline: float) -> Room:
     """Raises OutOfTime if the deadline passes first: until then no rates are known to fit."""
-    if not _is_large(sharing):
+    if not _is_large(sharing) and not sharing.has_unlisted_limits:
         return _room_by_program(sharing)
+    from optnet.allocation.multipath.room import clear_room
+
     try:
-        room: Room = within(deadline, _room_by_program, sharing)
+        clear = clear_room(sharing, deadline) if _has_few_links(sharing) else None
+        room: Room = clear or within(deadline, _room_by_program, sharing)
     except OutOfTime:
         raise OutOfTime(
             f"{sharing.problem.name}: the time ran out before it was known whether the minimum rates fit; "

@@ -19,7 +19,6 @@ _ROUNDING = 1e-14
 # A path in use has an excess near 0, so its rate would answer prices without limit and swamp the
 # system. This proximal term limits that; the next step mends the small error that it leaves.
 _DAMPING = 1e-7
-_UNFELT = 0
 
 
 class SplitPaths:
@@ -53,9 +52,6 @@ class SplitPaths:
         self._main[owner[easiest]] = easiest
         others = self._per_flow(np.where(self._main[owner] == np.arange(len(owner)), 0, self._ease)) + demand.slope
         self._choices = Choices(self._first_path, self._main, self._ease, demand.slope, others + self._ease[self._main])
-        felt = np.where(self._ease > _UNFELT * others[owner], self._ease, 0.0)
-        felt[self._main] = self._ease[self._main]
-        self._felt = self._choices._replace(ease=felt, total_ease=self._per_flow(felt) + demand.slope)
         marginal = demand.marginal()[owner]
         self.load, self.diagonal, self.marginal = self.columns.survey(
             self.path_rate,
@@ -83,7 +79,7 @@ class SplitPaths:
 
         def half(first: int, last: int) -> Floats:
             out = np.zeros(columns.links)
-            split_product(first, last, columns.start, columns.link, self._felt, price_step, work, out)
+            split_product(first, last, columns.start, columns.link, self._choices, price_step, work, out)
             return out
 
         return columns.summed_over(len(self._main), half)

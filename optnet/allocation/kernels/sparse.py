@@ -93,16 +93,14 @@ def split_product(
         paths = range(choices.first_path[flow], choices.first_path[flow + 1])
         for path in paths:
             total = 0.0
-            if choices.ease[path]:
-                for k in range(start[path], start[path + 1]):
-                    total += vector[link[k]]
+            for k in range(start[path], start[path + 1]):
+                total += vector[link[k]]
             work[path] = total
         _balance(flow, choices, 0.0, work)
         for path in paths:
-            if choices.ease[path]:
-                fall = work[path]
-                for k in range(start[path], start[path + 1]):
-                    out[link[k]] += fall
+            fall = work[path]
+            for k in range(start[path], start[path + 1]):
+                out[link[k]] += fall
 
 
 @deferred_kernel()

@@ -164,7 +164,7 @@ class _Filling:
         deadline, sizes = self._request.deadline, parts.sizes(most)
         start = carrying(completed(parts.first_paths, parts.contracted(state.routed()), sizes, sizes > 0), sizes)
         start, least = replace(start, prices=prices), parts.sizes(state.rates)
-        is_steady = np.count_nonzero(prices) > _FEW_LINKS
+        is_steady = int(np.count_nonzero(prices)) > _FEW_LINKS
         method = most_throughput(parts.market, self._capacity, least, sizes, start, is_steady=is_steady)
         # What stays unsold must be worth less than the rate that the least flow may be short of.
         while method.goes_on(min(1e-8, 1e-2 * (ratio - 1) / len(most)), deadline):

@@ -17,7 +17,7 @@ from optnet.problem.routing import Routing
 class Parts(Protocol):
     market: Market
     first_paths: Routing
-    """One path for each part."""
+    """One path for each part: an open one, if it has any."""
 
     def sizes(self, rates: Floats) -> Floats:
         """What each part sends when the flows have these rates."""
@@ -72,7 +72,9 @@ class Bundles:
 
         links = Routing(allowed.links, *(np.arange(allowed.links + extra) for extra in (1, 1, 0)))
         listed = _stacked(_of_flows(allowed, self.whole), self._detours, links)
-        self.first_paths = _stacked(_of_flows(sharing.shortest, self.whole), self._leading_detours.routing, links)
+        lengths = Paths(self._detours).along(np.where(problem.capacity > 0, 1.0, np.inf))
+        shortest = _one_each(self._detours, np.lexsort((lengths, self._detours.owner))[self._detours.first_path[:-1]])
+        self.first_paths = _stacked(_of_flows(sharing.shortest, self.whole), shortest, links)
         self.market = Market(problem, Senders.among(problem, listed, self.whole))
 
     def sizes(self, rates: Floats) -> Floats:
@@ -90,7 +92,7 @@ class Bundles:
         is_whole = np.zeros(len(routing.counts), bool)
         is_whole[self.whole] = True
         no_links = Routing.of(routing.links, [[]] * routing.links)
-        path_rates = np.concatenate([allocation.path_rates[is_whole[routing.owner]], on_detours])
+        path_rates = np.concatenate([allocation.path_rates[is_whole[routing.owner]], on_detours], dtype=float)
         return Allocation(_stacked(_of_flows(routing, self.whole), detours, no_links), path_rates, allocation.prices)
 
     def expanded(self, found: Allocation, rates: Floats) -> Allocation:

@@ -41,9 +41,9 @@ def carried_over(sharing: Sharing, earlier: AllocationResult) -> Allocation:
     for now, then in (problem.flows.source, before.flows.source), (problem.flows.target, before.flows.target):
         free[free] = node[now[free]] == then[old_flows[free]]
     kept = np.flatnonzero(free[routing.owner] & sharing.within_limits(routing))
-    rows = rows_among(sharing.allowed, routing)
-    listed, first = np.unique(rows[rows >= 0], return_index=True)
-    return joined(Allocation(routing, rates, prices), kept, sharing.allowed, listed, rates[rows >= 0][first])
+    places = rows_among(sharing.allowed, routing)
+    listed, first = np.unique(places[places >= 0], return_index=True)
+    return joined(Allocation(routing, rates, prices), kept, sharing.allowed, listed, rates[places >= 0][first])
 
 
 def completed(shortest: Routing, start: Allocation | None, rates: Floats, taking_part: np.ndarray) -> Allocation:
