@@ -12,7 +12,20 @@ from typing import Annotated, Any
 import typer
 
 import optnet
-from optnet.cli.app import Csv, Json, Loader, Report, Seed, TimeLimit, Welfare, app, choice, problem_command
+from optnet.cli.app import (
+    Csv,
+    Json,
+    Latency,
+    Loader,
+    PacketSize,
+    Report,
+    Seed,
+    TimeLimit,
+    Welfare,
+    app,
+    choice,
+    problem_command,
+)
 from optnet.cli.printing import MAX_ROWS, print_table, printable
 from optnet.cli.reporting import SWEEP_TABLES, command_line, require_folders, require_table
 from optnet.errors import InputError, require_choice, require_own_files
@@ -42,7 +55,10 @@ def compare(
     fairness: Rule = None,
     against: Against = None,
     split: Split = False,
-    keep_answers: Annotated[bool, typer.Option(help="With --fairness: keep all rates and routes, for verify.")] = True,
+    game: Annotated[str, choice("routing|latency", "With latency, score by the total delay.")] = "routing",
+    latency: Latency = None,
+    packet_size: PacketSize = None,
+    keep_answers: Annotated[bool, typer.Option(help="With --fairness or --game: keep all answers, for verify.")] = True,
     seeds: Annotated[int, typer.Option(help="How many seeds, counted from --seed.")] = 1,
     seed: Seed = 0,
     reference: Annotated[str, choice("optimum|bound|none", "What each answer is compared with.")] = "optimum",
@@ -74,11 +90,12 @@ def compare(
     Ctrl-C ends it with the rows so far.
     """
     from optnet.io.text import write_text
-    from optnet.studies.comparison import measure_for, metrics_of
+    from optnet.studies.comparison import measure_in, metrics_of
 
+    scoring: dict[str, Any] = {"fairness": fairness, "game": game, "latency": latency, "packet_size": packet_size}
     tables = {"summary": None} | ({"instances": metric} if by_instance else {}) | ({"pairs": metric} if paired else {})
     if metric is not None:
-        require_choice("--metric", metric, metrics_of(measure_for(fairness)))
+        require_choice("--metric", metric, metrics_of(measure_in(scoring)))
         if len(tables) == 1 and csv_table != "pairs":
             raise InputError("--metric says what --by-instance and --paired show; give one of them too")
     if paired and len(heuristic or ()) == 1:
@@ -107,7 +124,7 @@ def compare(
         "store": store,
         "progress": progress,
     }
-    running |= {"fairness": fairness, "against": against, "split": split, "keep_answers": keep_answers}
+    running |= scoring | {"against": against, "split": split, "keep_answers": keep_answers}
     result = optnet.compare(list(load.source), heuristic, seeds=seeds, reference=reference, **running, **load.options)
     if as_json:
         print(json.dumps(result.to_dict(metric), allow_nan=False))
@@ -138,6 +155,7 @@ def stress(
     fairness: Rule = None,
     against: Against = None,
     split: Split = False,
+    game: Annotated[str, choice("routing", "No other game can be stressed.")] = "routing",
     ratio: Annotated[str, choice("poa|pos", "For selfish play: the ratio to raise.")] = "poa",
     welfare: Welfare = "total",
     spread: Annotated[float, typer.Option(help="Capacities and demands range from 1 to this.")] = 100,
@@ -164,6 +182,7 @@ def stress(
             fairness=fairness,
             against=against,
             split=split,
+            game=game,
             ratio=ratio,
             welfare=str(welfare),
             spread=spread,

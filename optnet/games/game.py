@@ -1,9 +1,9 @@
 """What a game supplies, and the one assembly of the prices of anarchy and stability from it."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from optnet.errors import NotApplicableError
 from optnet.io.keys import Keys
@@ -18,7 +18,10 @@ if TYPE_CHECKING:  # reading a problem loads every game's class, which must not 
     from optnet.results.common import Result
     from optnet.results.evaluation import EvaluationResult, Response
     from optnet.results.games import AnarchyResult, EquilibriumResult, Extreme, OptimumResult
+    from optnet.results.showing import Section
     from optnet.verification.audit import Audit, Claim
+
+Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,86 @@ class Extremes:
     remarks: "tuple[Note, ...]" = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     """More fields of the game's `anarchy_result`."""
+
+
+@dataclass(eq=False)
+class Inquiry:
+    """What a game adds to one study of `what_if`; by default, nothing. It travels to the workers after `begin`."""
+
+    ask: str
+    kind: str
+    """ "failures", "upgrades", "scales" or "series"."""
+    problem: "Problem"
+    options: Mapping[str, Any]
+    cost: ClassVar[str | None] = None
+    """The name of a result's `total`, if less of that is better."""
+
+    @property
+    def blank(self) -> Row:
+        """Its own keys of a row, with their values where there is no answer. A curve also draws a `known_bound`."""
+        return {}
+
+    def given_paths(self, options: Mapping[str, Any]) -> tuple[dict[str, Any], Row] | None:
+        """For `evaluate` with a routing of the user's: each flow's splits, and the options that it records."""
+        return None
+
+    def posed(self, problem: "Problem", options: Mapping[str, Any]) -> "tuple[Problem, Row]":
+        """A scenario's problem and options, as the game takes them. A flow that it drops is lost."""
+        return problem, dict(options)
+
+    def begin(self, result: Any) -> Row:
+        """`figures`, for the result that comes before all others."""
+        return self.figures(result)
+
+    def figures(self, result: Any) -> Row:
+        """Its own part of a result's row."""
+        return {}
+
+    def is_as_base(self, problem: "Problem") -> bool:
+        """Whether the base's row also holds for this scenario, which has all of its flows and no new paths."""
+        return False
+
+    def cells(self, row: Row) -> dict[str, str]:
+        """More columns of the printed table, by their headings."""
+        return {}
+
+    def findings(self, rows: Sequence[Row]) -> Row:
+        """More keys of the study's JSON."""
+        return {}
+
+    def sections(self, rows: Sequence[Row], base: Row | None, is_rerouted: bool) -> "Iterable[Section]":
+        return ()
+
+
+class Contest:
+    """How `compare` scores heuristics by a game's cost. `options` are the keywords of its `optimum`."""
+
+    meaning: str
+    """Of the game's `measure`, to follow "is"."""
+    baselines: Mapping[str, Callable[..., Any]]
+    """Its own built-in heuristics, by name."""
+    default: tuple[str, ...]
+    """Those that run if none is named."""
+    rough: Mapping[str, Any] = {}
+    """The options with which `optimum` gives only a quick bound."""
+    state_keys: tuple[str, ...] = ()
+    """The keys under which its results hold a state. An answer that has the first is read as one."""
+
+    def checked_options(self, problem: "Problem", options: Mapping[str, Any]) -> Row:
+        """As a result records them. Raises `InputError` unless the problem is such a game."""
+        raise NotImplementedError
+
+    def sample(self) -> "Problem":
+        """A tiny problem that needs no options, on which a worker loads its kernels."""
+        raise NotImplementedError
+
+    def state_on(self, problem: "Problem", splits: Mapping[str, Any]) -> Row:
+        """The state, under `state_keys`, in which each flow takes this route or these splits."""
+        raise NotImplementedError
+
+    def scored(self, problem: "Problem", state: Mapping[str, Any], options: Mapping[str, Any]) -> Row:
+        """Its `total` and `regret`, by the game's check alone. Raises `Refuted` or `Overloaded`."""
+        raise NotImplementedError
 
 
 class Game:
@@ -63,6 +146,9 @@ class Game:
     evaluate_result: Any = lazy("optnet.results.evaluation:EvaluationResult")
     simulate_result: Any = lazy("optnet.results.games:SimulationResult")
     """The classes that `read_result` gives. Without yours, a field of your own is an attribute that holds its JSON."""
+    inquiry: type[Inquiry] = Inquiry
+    contest: Contest | None = None
+    """With one, `compare` takes the game."""
 
     def equilibrium(self, problem: "Problem") -> "EquilibriumResult":
         raise self._lacks("equilibrium")

@@ -129,8 +129,10 @@ def instances_of(sources: Sequence[Any], seeds: Sequence[int], shaping: dict[str
     return [(one.for_seed(seed), seed) for one in listed_instances(sources, seeds[0], shaping) for seed in seeds]
 
 
-def listed_instances(sources: Sequence[Any], seed: int, shaping: dict[str, Any]) -> list[Instance]:
-    """One for each problem or family. `seed` is for made-up traffic."""
+def listed_instances(
+    sources: Sequence[Any], seed: int, shaping: dict[str, Any], of_rates: bool = True
+) -> list[Instance]:
+    """One for each problem or family. `seed` is for made-up traffic. Only `of_rates` refuses a game's keys."""
     for name in sorted(shaping.keys() - inspect.signature(load).parameters.keys()):
         raise InputError(f"unknown option {quoted(name)}{suggestion(name, inspect.signature(load).parameters)}")
     shaping = {name: value for name, value in shaping.items() if value is not None}
@@ -149,7 +151,8 @@ def listed_instances(sources: Sequence[Any], seed: int, shaping: dict[str, Any])
         for problem in problems:
             if not isinstance(problem, Problem):
                 raise InputError(f"expected a Problem, a path or a name to compare on, not {quoted(problem)}")
-            problem.require_rates(SHARING_KEYS)
+            if of_rates:
+                problem.require_rates(SHARING_KEYS)
             own = _name_with_edits(problem)
             names.add(name := own if own not in names else f"{own}#{len(names) + 1}")
             listed.append(Instance.of(problem, name))

@@ -9,6 +9,7 @@ from optnet.report.view import Series
 from optnet.studies.comparison import Comparison
 from optnet.studies.figures import rounding_of
 from optnet.studies.sampling import Row
+from optnet.studies.scores.costs import is_game_cost
 
 _ROWS = 1000
 _SAID_BY_GAP_TO = "reference", "optimum_status"
@@ -47,6 +48,8 @@ def _row_tables(comparison: Comparison, listed: list[Row]) -> list[tuple[list[st
     scores = [*_RUN, "status", comparison.score, "optimum", "gap", "gap_to"]
     scores += [name for name in ("gap_lower", "lexicographic_gap", "message") if name in stated]
     others = [name for name in stated if name not in (*scores, *_SAID_BY_GAP_TO)]
+    if is_game_cost(comparison.measure):  # both are the score again
+        others = [name for name in others if name not in ("total", "objective")]
     return [table(scores, listed), table([*_RUN, *others], listed if others else [])]
 
 

@@ -12,7 +12,8 @@ from optnet.scenarios import showing
 from optnet.scenarios.result import WhatIfResult
 
 _ROWS, _BARS, _MARKED_UP_TO = 1000, 25, 300
-_PLAIN, _LOSING, _BASE = "#0072b2", "#d55e00", "#1f2937"
+_VISIBLE = 1e-4
+_PLAIN, _LOSING, _BASE, _KNOWN = "#0072b2", "#d55e00", "#1f2937", "#009e73"
 
 
 class _Point(NamedTuple):
@@ -22,6 +23,9 @@ class _Point(NamedTuple):
     """NaN where the scenario has no value."""
     text: str
     colour: str
+    ends: tuple[float, float]
+    """Of the interval that holds the true value. NaN where there is none, or it has no end."""
+    known_bound: float
 
 
 class _Drawing(NamedTuple):
@@ -33,6 +37,15 @@ class _Drawing(NamedTuple):
 
 def _usual_kind(result: WhatIfResult) -> str:
     return "curve" if result.kind in ("scales", "series") else "ranking"
+
+
+def _ends(result: WhatIfResult, row: dict[str, Any]) -> tuple[float | None, float | None]:
+    return (row["value"], row["bound"]) if result.study.ask == "anarchy" else (row.get("lower"), row.get("upper"))
+
+
+def _open(points: list[_Point]) -> list[_Point]:
+    """Those whose interval is wide enough to see."""
+    return [point for point in points if point.ends[1] - point.ends[0] > _VISIBLE * abs(point.ends[1])]
 
 
 def _drawing(result: WhatIfResult, kind: str) -> _Drawing:
@@ -51,8 +64,11 @@ def _drawing(result: WhatIfResult, kind: str) -> _Drawing:
         value, loses = row["value"], bool(row["lost_flows"])
         text = row["status"] if value is None else showing.value_text(result, value)
         text += f", loses {showing.lost_text(result, row)}" * loses
-        height = math.nan if value is None else factor * value
-        points.append(_Point(row["scenario"], place[row["scenario"]], height, text, _LOSING if loses else _PLAIN))
+        height, *ends, known = (
+            math.nan if own is None else factor * own for own in (value, *_ends(result, row), row.get("known_bound"))
+        )
+        name, colour = row["scenario"], _LOSING if loses else _PLAIN
+        points.append(_Point(name, place[name], height, text, colour, (ends[0], ends[1]), known))
     x_label = "demands, as a multiple of the base" if result.kind == "scales" else "scenario, in the order given"
     return _Drawing(points, None if base is None else factor * base, x_label, measure.name + f" ({unit})" * bool(unit))
 
@@ -69,6 +85,12 @@ def figure_of(result: WhatIfResult, kind: str | None) -> Any:
         figure, axes = _plain_axes(x_label, y_label)
         marker = "o" if len(points) <= _MARKED_UP_TO else ""
         axes.plot([point.x for point in points], values, color=_PLAIN, marker=marker, markersize=3)
+        if wide := _open(points):
+            lows, highs = zip(*(point.ends for point in wide), strict=True)
+            axes.vlines([point.x for point in wide], lows, highs, _PLAIN, lw=4, alpha=0.35, label="proven interval")
+        if not all(math.isnan(point.known_bound) for point in points):
+            known = [point.known_bound for point in points]
+            axes.plot([point.x for point in points], known, color=_KNOWN, linestyle=":", label="known bound")
         axes.locator_params("x", nbins=6, integer=result.kind != "scales")
     else:
         figure, axes = _plain_axes(y_label, "", 1.0 + 0.19 * len(points))
@@ -81,7 +103,8 @@ def figure_of(result: WhatIfResult, kind: str | None) -> Any:
         figure.set_figwidth(4 + sum(max(text_width(text, 7) for text in side) for side in (names, texts)) / 72)
     if base is not None:
         (axes.axhline if kind == "curve" else axes.axvline)(base, **dashed)
-        axes.legend(frameon=False, fontsize=8, loc="lower left", bbox_to_anchor=(0, 1))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False, fontsize=8, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
     return figure
 
 
@@ -92,6 +115,8 @@ def _curve(drawing: _Drawing) -> dict[str, Any] | None:
     xs = [point.x for point in points]
     across, x_ticks = _axis(xs, _CHART["left"], _CHART["right"], whole=all(float(x).is_integer() for x in xs))
     heights = [point.y for point in valued] + ([] if base is None else [base])
+    known, wide = [point for point in points if not math.isnan(point.known_bound)], _open(points)
+    heights += [point.known_bound for point in known] + [end for point in wide for end in point.ends]
     up, y_ticks = _axis(heights, _CHART["bottom"], _CHART["top"])
     shape, step = "", "M"
     for point in points:  # the line breaks where a scenario has no value
@@ -100,6 +125,8 @@ def _curve(drawing: _Drawing) -> dict[str, Any] | None:
     labels = {"x_label": x_label, "y_label": y_label, "x_ticks": x_ticks, "y_ticks": y_ticks}
     drawn = {
         "shape": shape,
+        "known": "L".join(f"{across(point.x)} {up(point.known_bound)}" for point in known),
+        "intervals": "".join(f"M{across(point.x)} {up(point.ends[0])}V{up(point.ends[1])}" for point in wide),
         "marks": marks if len(marks) <= _MARKED_UP_TO else [],
         "base": None if base is None else up(base),
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from optnet.api.oracles import evaluate
 from optnet.errors import InputError, quoted
+from optnet.games.game import Inquiry
 from optnet.games.routing.starts import starting_routes
 from optnet.io.numbers import parse_number
 from optnet.io.series import Carrier, is_idle
@@ -17,7 +18,7 @@ from optnet.problem.network import NO_NODE
 from optnet.problem.problem import Problem
 from optnet.problem.reachability import connected
 from optnet.problem.series import from_series
-from optnet.registry import DEFAULT_GAME
+from optnet.registry import DEFAULT_GAME, find_game
 from optnet.scenarios.relisting import Relisting
 from optnet.scenarios.scenario import BASE, Scenario
 
@@ -42,6 +43,7 @@ class Changes:
 
     problem: Problem
     options: Mapping[str, Any]
+    inquiry: Inquiry
     carrier: Carrier | None = None
     reroute: bool = False
     relisting: Relisting | None = None
@@ -52,22 +54,32 @@ class Changes:
 
     @classmethod
     def of(
-        cls, ask: str, problem: Problem, options: Mapping[str, Any], carrier: Carrier | None, reroute: bool
+        cls, ask: str, kind: str, problem: Problem, options: Mapping[str, Any], carrier: Carrier | None, reroute: bool
     ) -> "Changes":
         """It reads the files that the options name, so that a cluster's worker needs none."""
-        tunnels, relisting = _tunnels(problem, options), Relisting.of(problem) if reroute else None
+        routing = options.get("routing", "shortest")
+        is_rule = isinstance(routing, str) and routing in ("shortest", "ecmp")
+        game = options.get("game", recorded_game(routing) or DEFAULT_GAME)
+        inquiry, tunnels = find_game(game).inquiry(ask, kind, problem, options), None
+        if not is_rule and game == DEFAULT_GAME:
+            tunnels = _tunnels(problem, options)
+        elif not is_rule and (given := inquiry.given_paths(options)) is not None:
+            tunnels, options = given[0], {**options, **given[1], "game": game}
+        relisting = Relisting.of(problem) if reroute else None
         if reroute and relisting is None and tunnels is None:
             raise InputError(
                 "--reroute needs paths that --candidates K, --stretch H or --routing FILE have fixed; "
                 "other flows that choose their paths are always rerouted"
             )
         starts = _starts(problem, options) if ask == "equilibrium" else None
-        return cls(problem, options, carrier, reroute, relisting, tunnels, starts)
+        return cls(problem, options, inquiry, carrier, reroute, relisting, tunnels, starts)
 
     def case(self, scenario: Scenario) -> Case:
         if scenario.kind == BASE.kind:
             return Case(self.problem, dict(self.options))
         problem, options = self._problem(scenario), dict(self.options)
+        if problem is not None:
+            problem, options = self.inquiry.posed(problem, options)
         if problem is not None and self.tunnels is not None:
             problem, options["routing"] = self._on_tunnels(problem, scenario)
         if problem is not None and not problem.flow_count:
@@ -172,11 +184,7 @@ def _starts_on(problem: Problem, starts: Routes) -> Routes | str:
 
 
 def _tunnels(problem: Problem, options: Mapping[str, Any]) -> dict[str, Parts] | None:
-    state = options.get("routing", "shortest")
-    if isinstance(state, str) and state in ("shortest", "ecmp"):
-        return None
-    if options.get("game", recorded_game(state) or DEFAULT_GAME) != DEFAULT_GAME:
-        return None
+    state = options["routing"]
     evaluate(problem, state, sharing=options.get("sharing", "fair"))  # it refuses what is not well formed
     if isinstance(value := given_state(problem, state, ("splits", "routes"), "routing").value, str):
         return None

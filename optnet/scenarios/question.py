@@ -66,7 +66,7 @@ def figures_of(ask: str, result: Any) -> dict[str, Any]:
         if getattr(result, "unit", 1) != 1:
             more["message"] = f"the objective is for rates in units of {result.unit:g}"
     elif ask == "anarchy":
-        value, bound = result.poa.lower, result.poa.upper
+        value, bound = (None, None) if result.poa is None else (result.poa.lower, result.poa.upper)
     elif ask == "equilibrium":
         value = getattr(result, "cost", result.total)
     else:
@@ -83,17 +83,16 @@ def starved_in(result: Result | None) -> int:
     return 0 if held is None else int((held & is_infinite & (problem.peak_rate > problem.min_rate)).sum())
 
 
-def measure_of(ask: str, result: Result) -> Measure:
+def measure_of(ask: str, result: Result, cost: str | None = None) -> Measure:
+    """`cost` is the game's name for its total, if less of that is better."""
     problem = result.problem
     if ask == "anarchy":
         return Measure("price of anarchy", False)
     if ask == "evaluate":
         return Measure("highest utilisation", False, True)
     if ask == "equilibrium":
-        if hasattr(result, "cost"):
-            return Measure("total cost", False)
-        if hasattr(result, "latencies"):
-            return Measure("total latency", False)
+        if cost is not None or hasattr(result, "cost"):
+            return Measure(cost or "total cost", False)
         return Measure("total rate", True, unit=problem.unit)
     rule = Fairness.parse(result.options["fairness"])
     if isinstance(rule, LeastUtilisation):

@@ -11,7 +11,7 @@ from optnet.errors import InputError, NotApplicableError, quoted, require_choice
 from optnet.problem.problem import Note, Problem
 from optnet.results.common import Result, finite
 from optnet.results.paths import as_cell
-from optnet.results.showing import TextTable, counted
+from optnet.results.showing import Section, TextTable, counted
 from optnet.results.status import Status
 from optnet.scenarios import showing
 from optnet.scenarios.question import Measure
@@ -78,7 +78,7 @@ class WhatIfResult(Result):
     def _columns(self, table: str) -> dict[str, Any]:
         require_choice("the table", table, ("rows", "base"))
         rows = self.rows if table == "rows" else [self.base] if self.base else []
-        columns = {name: [row[name] for row in rows] for name in _row(self.study.ask, BASE, {"status": ""})}
+        columns = {name: [row[name] for row in rows] for name in _row(self.study, BASE, {"status": ""})}
         return columns | {"base": [self.base_value] * len(rows)}
 
     def plot(self, kind: str | None = None) -> Any:
@@ -102,9 +102,17 @@ class WhatIfResult(Result):
     def text(self) -> Iterator[str | TextTable]:
         return showing.text(self)
 
+    def sections(self) -> Iterator[Section]:
+        yield from self.study.changes.inquiry.sections(self.rows, self.base, self.study.changes.relisting is not None)
+
+    @property
+    def findings(self) -> Row:
+        """What the game makes of all the rows, as in the JSON."""
+        return self.study.changes.inquiry.findings(self.rows)
+
     def _answer(self) -> dict[str, Any]:
         measure = {"measure": self.measure.name, "more_is_better": self.measure.more_is_better}
-        return {**measure, "base": self.base, "missing": self.missing, "rows": self.rows}
+        return {**measure, **self.findings, "base": self.base, "missing": self.missing, "rows": self.rows}
 
 
 def assembled(
@@ -119,9 +127,9 @@ def assembled(
 ) -> WhatIfResult:
     """`opening` is the outcome of the scenario that was solved first, and `asked` the options that chose them."""
     measure, done = Measure(*opening["measure"]), [pair for pair in zip(scenarios, outcomes, strict=True) if pair[1]]
-    rows = [_row(study.ask, scenario, outcome or {}) for scenario, outcome in done]
-    rows.sort(key=lambda row: _rank(row, measure))
-    base = _row(study.ask, BASE, opening) if has_base else None
+    rows = [_row(study, scenario, outcome or {}) for scenario, outcome in done]
+    rows.sort(key=lambda row: _rank(row, measure, showing.total_sign(study)))
+    base = _row(study, BASE, opening) if has_base else None
     options = {name: _in_json(value) for name, value in study.changes.options.items()}
     remarks = [*notes, *(Note(*note) for note in opening["notes"])]
     remarks += _cautions(study, [outcome for _, outcome in done if outcome])
@@ -141,22 +149,22 @@ def assembled(
     )
 
 
-def _row(ask: str, scenario: Scenario, outcome: Row) -> Row:
+def _row(study: Study, scenario: Scenario, outcome: Row) -> Row:
     blank = {"status": None, "value": None, "bound": None, "lost": 0.0, "lost_flows": 0}
-    blank |= _OWN_KEYS.get(ask, {}) | {"derived": False, "message": None}
+    blank |= _OWN_KEYS.get(study.ask, {}) | study.changes.inquiry.blank | {"derived": False, "message": None}
     return {"scenario": scenario.name, "links": list(scenario.links)} | {
         name: outcome.get(name, default) for name, default in blank.items()
     }
 
 
-def _rank(row: Row, measure: Measure) -> tuple[float, ...]:
+def _rank(row: Row, measure: Measure, total_sign: int) -> tuple[float, ...]:
     """Losing or starving flows can improve the value of the rest, so it counts first. Ties keep their order."""
     if row["value"] is None:
         value = math.inf if row["status"] == "no-traffic" else -math.inf
     else:
         value = rounded(row["value"]) * (1 if measure.more_is_better else -1)
     starved = math.inf if value == -math.inf else row.get("starved", 0)
-    return -rounded(row["lost"]), -row["lost_flows"], -starved, value, rounded(row.get("total") or 0)
+    return -rounded(row["lost"]), -row["lost_flows"], -starved, value, showing.total_merit(row, total_sign)
 
 
 def _status(rows: Sequence[Row]) -> Status:

@@ -1,7 +1,7 @@
 """Scenarios whose figures follow from the base result, with no solving.
 
 None applies to a game: a link that nobody uses, or that is not full, may still be what a player could move to,
-and so decide which states are equilibria.
+and so decide which states are equilibria. A game that knows better says so in its `Inquiry`.
 """
 
 import numpy as np

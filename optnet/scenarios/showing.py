@@ -1,5 +1,6 @@
 """A what-if study as people read it."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from optnet.studies.sweeps.worker import Row
 
 if TYPE_CHECKING:
     from optnet.scenarios.result import WhatIfResult
+    from optnet.scenarios.study import Study
 
 _PRINTED_ROWS = 19  # and the base
 
@@ -18,6 +20,16 @@ _PRINTED_ROWS = 19  # and the base
 def rounded(value: float) -> float:
     """For ranking, so that a solver's last digits break no tie."""
     return float(f"{value:.7g}")
+
+
+def total_sign(study: "Study") -> int:
+    return 1 if study.changes.inquiry.cost is None else -1
+
+
+def total_merit(row: Row, sign: int) -> float:
+    """It breaks ties, and more is better. A cost that is null is infinite."""
+    total = row.get("total", 0)
+    return -math.inf if total is None and sign < 0 else sign * rounded(total or 0)
 
 
 def value_text(result: "WhatIfResult", value: float | None) -> str:
@@ -37,7 +49,8 @@ def in_reading_order(result: "WhatIfResult") -> tuple[list[Row], str]:
         return result.rows, "the worst"
     sign = -1 if result.measure.more_is_better else 1
     valued = [row for row in result.rows if row["value"] is not None]
-    valued.sort(key=lambda row: (row.get("starved", 0), sign * rounded(row["value"]), -rounded(row.get("total") or 0)))
+    of_total = total_sign(result.study)
+    valued.sort(key=lambda row: (row.get("starved", 0), sign * rounded(row["value"]), -total_merit(row, of_total)))
     return valued + [row for row in result.rows if row["value"] is None], "the best"
 
 
@@ -64,15 +77,16 @@ def ends_text(result: "WhatIfResult", row: Row) -> str:
 def table(result: "WhatIfResult", limit: int) -> tuple[list[str], list[list[str]]]:
     """The base, then the first rows. A column that says nothing about them is left out."""
     rows = ([result.base] if result.base else []) + leading_rows(result, limit)
+    inquiry = result.study.changes.inquiry
+    own, has_total = list(map(inquiry.cells, rows)), result.options.get("sharing") != "demand" and not inquiry.cost
     columns = {
         "Scenario": [row["scenario"] for row in rows],
         "Between": [ends_text(result, row) for row in rows],
         result.measure.name.capitalize(): [value_text(result, row["value"]) for row in rows],
         "Change" + " (points)" * result.measure.is_share: [_change(result, row) for row in rows],
         "Bound": [_bound(result, row) for row in rows],
-        "Total": [
-            rate(row.get("total"), result.problem.unit) for row in rows if result.options.get("sharing") != "demand"
-        ],
+        "Total": [rate(row.get("total"), result.problem.unit) for row in rows if has_total],
+        **{name: [cells[name] for cells in own] for first in own[:1] for name in first},
         "Lost": [lost_text(result, row) for row in rows],
         "Starved": [counted(row["starved"], "flow") if row.get("starved") else "-" for row in rows],
         "Status": [row["status"] for row in rows],
@@ -111,6 +125,8 @@ def text(result: "WhatIfResult") -> Iterator[str | TextTable]:
     yield ""
     # A line break in a user's name must not start a line of ours.
     yield from (line.replace("\n", "\\n") for line in summary(result))
+    for section in result.sections():
+        yield from ("", f"{section.title}:", *section.parts)
 
 
 def _change(result: "WhatIfResult", row: Row) -> str:

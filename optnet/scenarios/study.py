@@ -28,13 +28,16 @@ class Study:
     changes: Changes
     first: Result | None = None
     """The base result or, where a network has no traffic of its own, that of the series' first matrix."""
+    first_figures: Row | None = None
 
     def begin(self, scenario: Scenario) -> Row:
         """The outcome of the first scenario. What it refuses is the user's mistake, and is raised."""
         case = self.changes.case(scenario)
         self.first = result = self.solved(case)
         notes = [list(note) for note in result.remarks]
-        return figures_of(self.ask, result) | {"measure": list(measure_of(self.ask, result)), "notes": notes}
+        self.first_figures = figures_of(self.ask, result) | self.changes.inquiry.begin(result)
+        measure = measure_of(self.ask, result, self.changes.inquiry.cost)
+        return self.first_figures | {"measure": list(measure), "notes": notes}
 
     def outcome(self, scenario: Scenario) -> Row:
         losses: Row = {}
@@ -46,7 +49,11 @@ class Study:
             # New candidates add choices, which no shortcut allows for.
             if self.first and not self.changes.relisting and (row := derived(self.first, scenario, case.problem)):
                 return row | losses | {"derived": True, "starved": self._starved_in_first}
-            return figures_of(self.ask, self.solved(case)) | losses
+            inquiry, is_whole = self.changes.inquiry, not case.lost_flows and not self.changes.relisting
+            if self.first_figures and is_whole and inquiry.is_as_base(case.problem):
+                return self.first_figures | losses | {"derived": True}
+            result = self.solved(case)
+            return figures_of(self.ask, result) | inquiry.figures(result) | losses
         except InputError as error:
             return {"status": "not-applicable", "message": str(error)} | losses
         except (OutOfTime, SolverError) as error:
@@ -88,7 +95,7 @@ class Study:
         game: Game | None = find_game(self.changes.options.get("game", "routing"))
         own = None if type(game).__module__.startswith("optnet.") else game
         first = self.first if self.ask in ("allocate", "evaluate") else None
-        return bytes(cloudpickle.dumps((Study(self.ask, self.changes, first), own)))
+        return bytes(cloudpickle.dumps((Study(self.ask, self.changes, first, self.first_figures), own)))
 
 
 def first_of(problem: Problem, scenarios: list[Scenario]) -> Scenario:

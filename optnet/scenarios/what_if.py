@@ -78,7 +78,7 @@ def what_if(
     with stopped_by_interrupt(abandon):
         problem = as_problem(problem)
         scenarios, carrier, notes = _scenarios(problem, given[0], kinds[given[0]], flow_columns)
-        study = Study(ask, Changes.of(ask, problem, options, carrier, bool(reroute)))
+        study = Study(ask, Changes.of(ask, given[0], problem, options, carrier, bool(reroute)))
         first, *jobs = jobs_of(study, [first_of(problem, scenarios), *scenarios], store is not None)
         kept = Store(store)
     # A finished study needs no solving at all; any other needs the first result, to start from.

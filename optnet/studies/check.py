@@ -1,7 +1,7 @@
 """`verify` for a comparison: each row from its answer, each optimum from its evidence, the summaries from the rows."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -10,11 +10,14 @@ from optnet.allocation.check.claims import check_allocation
 from optnet.errors import InputError, quoted
 from optnet.generators.families import Instance
 from optnet.problem.problem import Problem
+from optnet.registry import find_game
 from optnet.results.common import is_closed
 from optnet.studies.baselines import Proposal
 from optnet.studies.comparison import Comparison
 from optnet.studies.sampling import Row, grouped
+from optnet.studies.scores import costs
 from optnet.studies.scores.answers import Answer, checked_allocation
+from optnet.studies.scores.costs import CostCriterion
 from optnet.studies.scores.criterion import KINDS, Criterion
 from optnet.studies.scores.gaps import gaps_of, lexicographic_gap
 from optnet.studies.scores.measures import measure_of
@@ -188,11 +191,16 @@ class _Check:
     def _recomputed(self, row: Row, problem: Problem) -> Row:
         """The outcomes of its run and of its reference."""
         criterion, kind, optima = self._criterion, row["reference"], self._comparison.optima
-        if criterion is None or kind not in KINDS or criterion.against not in (None, kind):
+        against = costs.KIND if isinstance(criterion, CostCriterion) else criterion and criterion.against
+        if criterion is None or kind not in KINDS or against not in (None, kind):
             raise Refuted(f"its reference cannot be {quoted(kind)}")
         assert self._comparison.answers is not None
         stored = mapping(self._comparison.answers[row["number"]], "its answer")
-        outcome = score(problem, _proposal(stored), replace(criterion, against=kind, keeps_answers=False))
+        if isinstance(criterion, CostCriterion):
+            self._audit.trusted += _unknown(stored.keys() - {*criterion.contest.state_keys, "optimum"})
+            outcome = score(problem, stored, replace(criterion, keeps_answers=False))
+        else:
+            outcome = score(problem, _proposal(stored), replace(criterion, against=kind, keeps_answers=False))
         if outcome["status"] != "ok":
             raise Refuted(outcome["message"])
         _require_same(row, {name: outcome.get(name) for name in _FIGURES})
@@ -209,9 +217,40 @@ class _Check:
         if not isinstance(position := stored.get("optimum"), int) or not 0 <= position < len(optima):
             raise Refuted("there is no evidence for its optimum")
         if (key := (problem.hash, row["instance"], kind, position)) not in self._optima:
-            self._optima[key] = self._checked_optimum(problem, criterion, kind, optima[position])
+            self._optima[key] = (
+                self._checked_cost(problem, criterion, optima[position])
+                if isinstance(criterion, CostCriterion)
+                else self._checked_optimum(problem, criterion, kind, optima[position])
+            )
         _require_same(row, {name: self._optima[key][name] for name in ("optimum", "optimum_status")})
         return outcome | self._optima[key]
+
+    def _checked_cost(self, problem: Problem, criterion: CostCriterion, stored: Row) -> Row:
+        claim = Tracked(mapping(stored.get("result"), "its optimum's `result`"))
+        claim.read |= {"format", "problem_hash"}
+        asked = mapping(claim.get("options"), "its optimum's options")
+        own_options = {name: asked[name] for name in costs.GAME_OPTIONS if name in asked}
+        is_same = own_options == criterion.contest.checked_options(problem, criterion.options)
+        if not is_same or (claim.get("command"), asked.get("game")) != ("optimum", criterion.game):
+            raise Refuted("its optimum answers another question")
+        if claim.get("status") not in ("optimal", "bounded"):
+            raise Refuted(f"its optimum has the status {quoted(claim.get('status'))}")
+        self._require_holds(find_game(criterion.game).check, problem, claim)
+        _require_same(stored, found := costs.described(claim))
+        self._audit.recomputed.append("optima and bounds, by the game's own check")
+        self._audit.trusted += _unknown(stored.keys() - {*found, "result"})
+        return found
+
+    def _require_holds(self, check: Callable[[Problem, Claim, Audit], None], problem: Problem, claim: Tracked) -> None:
+        own = Audit(deadline=self._audit.deadline)
+        try:
+            check(problem, claim, own)
+        except Refuted as fault:
+            own.reasons.append(str(fault))
+        account_for_keys(claim, own, finished=not own.reasons)
+        if not (verdict := own.verdict()).holds:
+            raise Refuted(f"its optimum: {verdict.reasons[0]}")
+        self._audit.trusted += verdict.trusted
 
     def _checked_optimum(self, problem: Problem, criterion: Criterion, kind: str, stored: Row) -> Row:
         measure, audit = measure_of(problem, criterion.fairness, kind), self._audit
@@ -222,15 +261,7 @@ class _Check:
             raise Refuted("its optimum answers another question")
         if claim.get("status") not in ("optimal", "bounded"):
             raise Refuted(f"its optimum has the status {quoted(claim.get('status'))}")
-        own = Audit(deadline=audit.deadline)
-        try:
-            check_allocation(problem, claim, own)
-        except Refuted as fault:
-            own.reasons.append(str(fault))
-        account_for_keys(claim, own, finished=not own.reasons)
-        if not (verdict := own.verdict()).holds:
-            raise Refuted(f"its optimum: {verdict.reasons[0]}")
-        audit.trusted += verdict.trusted
+        self._require_holds(check_allocation, problem, claim)
         best = relaxed = checked_allocation(measure, Answer(problem, _proposal(claim)), "split")
         bound, is_optimal = bound_from(measure, relaxed, claim), stored.get("optimum_status") == "optimal"
         attained, levels, ceilings = None, None, measure.levels(relaxed)

@@ -14,12 +14,14 @@ from optnet.io.sources import FileOptions, ProblemSource
 from optnet.limits import abandon, stopped_by_interrupt
 from optnet.problem.problem import Problem
 from optnet.problem.provenance import record_of
+from optnet.registry import DEFAULT_GAME
 from optnet.results.common import finite
 from optnet.signatures import public
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 from optnet.studies.comparison import Comparison, columns_of, measure_for
 from optnet.studies.sampling import Row
-from optnet.studies.scores.criterion import criterion_of
+from optnet.studies.scores.costs import CostCriterion
+from optnet.studies.scores.criterion import Criterion, criterion_of
 from optnet.studies.scores.gaps import gaps_of
 from optnet.studies.scores.measures import Measure
 from optnet.studies.summaries import reference_label
@@ -44,6 +46,9 @@ def compare(
     against: str | None = None,
     split: bool = False,
     utility: Any = None,
+    game: str = DEFAULT_GAME,
+    latency: str | None = None,
+    packet_size: float | str | None = None,
     keep_answers: bool = True,
     seeds: int | Iterable[int] = 1,
     seed: int = 0,
@@ -66,6 +71,8 @@ def compare(
         By default each is held against the optimum of its own kind.
     split: short for `against="split"`.
     utility: as for `allocate`.
+    game: with "latency", score routes or splits by their total delay, against the least.
+    latency, packet_size: as for `equilibrium` in that game. A heuristic that has such parameters gets them.
     keep_answers: keep the rates and routes of every answer and optimum, from which `verify` recomputes the rows.
     seeds: how many, counted from `seed`, or a list.
     reference: the "optimum", only a quick "bound" on it, or "none".
@@ -79,16 +86,22 @@ def compare(
     require_choice("--reference", reference, ("optimum", "bound", "none"))
     if heuristics is not None and heuristic is not None:
         raise InputError("give heuristics or heuristic, not both")
-    if not keep_answers and fairness is None:
-        raise InputError("--no-keep-answers applies only with --fairness; without it, no answers are kept")
+    by_rule = {"fairness": fairness, "against": against, "split": split, "utility": utility}
+    cost = CostCriterion.of({"game": game, "latency": latency, "packet_size": packet_size} | by_rule, keep_answers)
+    if not keep_answers and fairness is None and cost is None:
+        raise InputError("--no-keep-answers applies only with --fairness or --game; without it, no answers are kept")
     started, seconds, run_all = time.monotonic(), seconds_allowed(time_limit), runner(workers, scheduler, wait)
-    chosen, drawn = _heuristics(heuristics or heuristic or DEFAULT), _seeds(seeds, seed)
-    criterion, measure = criterion_of(fairness, against, split, utility, keep_answers), measure_for(fairness)
+    chosen = _heuristics(heuristics or heuristic or (cost.contest.default if cost else DEFAULT), cost)
+    drawn = _seeds(seeds, seed)
+    criterion = cost or criterion_of(fairness, against, split, utility, keep_answers)
+    measure = cost.measure if cost else measure_for(fairness)
     with stopped_by_interrupt(abandon):
-        listed = _instances(problems, drawn, dict(shaping), len(chosen), utility)
-        if criterion is not None:
-            for instance in listed:  # a problem that the rule refuses should show now, and not in every row
+        listed = _instances(problems, drawn, dict(shaping), len(chosen), utility, cost)
+        for instance in listed:  # a problem that the rule or game refuses should show now, and not in every row
+            if isinstance(criterion, Criterion):
                 Sharing(instance.for_seed(drawn[0]).problem(), criterion.fairness)
+            elif cost is not None:
+                cost.contest.checked_options(instance.for_seed(drawn[0]).problem(), cost.options)
     cases = [(instance.for_seed(own), own) for instance in listed for own in drawn]
     runs = [Run(instance, one, own, seconds, criterion) for instance, own in cases for one in chosen]
     sweep = Sweep(Store(store), run_all, progress)
@@ -131,11 +144,11 @@ def compare(
     )
 
 
-def _heuristics(given: Any) -> list[Heuristic]:
+def _heuristics(given: Any, cost: CostCriterion | None) -> list[Heuristic]:
     if isinstance(given, Mapping):
-        chosen = [Heuristic.of(one, str(name)) for name, one in given.items()]
+        chosen = [Heuristic.of(one, str(name), cost) for name, one in given.items()]
     else:
-        chosen = [Heuristic.of(one) for one in (given if isinstance(given, list | tuple) else [given])]
+        chosen = [Heuristic.of(one, None, cost) for one in (given if isinstance(given, list | tuple) else [given])]
     if len({one.name for one in chosen}) < len(chosen):
         raise InputError("--heuristic: two have the same name; list each once, or name them in a mapping")
     return chosen
@@ -165,11 +178,11 @@ def _require_room(rows: int) -> None:
 
 
 def _instances(
-    problems: Any, seeds: list[int], shaping: dict[str, Any], heuristics: int, utility: Any
+    problems: Any, seeds: list[int], shaping: dict[str, Any], heuristics: int, utility: Any, cost: CostCriterion | None
 ) -> list[Instance]:
     sources = problems if isinstance(problems, list | tuple) else [problems]
     _require_room(len(sources) * len(seeds) * heuristics)
-    listed = listed_for_sweep(sources, seeds[0], shaping, utility)
+    listed = listed_for_sweep(sources, seeds[0], shaping, utility, cost)
     _require_room(len(listed) * len(seeds) * heuristics)
     return listed
 

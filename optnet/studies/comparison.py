@@ -22,6 +22,7 @@ from optnet.studies.figures import Scale
 from optnet.studies.latex import latex_table
 from optnet.studies.names import short_names
 from optnet.studies.sampling import Row, Sampling, grouped
+from optnet.studies.scores.costs import CostCriterion, Scoring, is_game_cost
 from optnet.studies.scores.criterion import Criterion, criterion_of
 from optnet.studies.scores.measures import Measure, measure_type
 from optnet.studies.tables import TABLES, Table
@@ -36,6 +37,7 @@ COLUMNS = (
     *("instance", "heuristic", "seed", "status", *METRICS),
     *("reference", "optimum", "optimum_status", "message", "gap_to"),
 )
+_OF_RATES = ("least_rate", "disparity", "jain")
 _MORE_IS_BETTER = ("total", "least_rate", "jain")
 
 
@@ -44,12 +46,31 @@ def measure_for(fairness: object) -> type[Measure] | None:
 
 
 def metrics_of(measure: type[Measure] | None) -> tuple[str, ...]:
-    return METRICS if measure is None else (*METRICS, "value", "gap_lower", *["lexicographic_gap"] * measure.has_levels)
+    return _less_rates((*METRICS, *_scores(measure)), measure)
 
 
 def columns_of(measure: type[Measure] | None) -> tuple[str, ...]:
     """An objective can be minus infinity, so it has no mean."""
-    return COLUMNS if measure is None else (*COLUMNS, "objective", *metrics_of(measure)[len(METRICS) :])
+    return COLUMNS if measure is None else _less_rates((*COLUMNS, "objective", *_scores(measure)), measure)
+
+
+def _scores(measure: type[Measure] | None) -> tuple[str, ...]:
+    return () if measure is None else ("value", "gap_lower", *["lexicographic_gap"] * measure.has_levels)
+
+
+def _less_rates(names: tuple[str, ...], measure: type[Measure] | None) -> tuple[str, ...]:
+    """Under a game's cost, every answer sends the same demands."""
+    return tuple(name for name in names if name not in _OF_RATES) if is_game_cost(measure) else names
+
+
+def scoring_in(options: Mapping[str, Any]) -> Scoring:
+    """By the options that a comparison records."""
+    return CostCriterion.of(options) or criterion_of(options.get("fairness"), options.get("against"), False, None)
+
+
+def measure_in(options: Mapping[str, Any]) -> type[Measure] | None:
+    cost = CostCriterion.of(options)
+    return cost.measure if cost else measure_for(options.get("fairness"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +109,7 @@ class Comparison:
     def scale_of(self, column: str, instance: str | None = None) -> Scale:
         """How tables write a column on one instance, or over all."""
         units = self.shared_units if instance is None else self.units_on(instance)
-        has_shares = self.criterion is not None and self.criterion.fairness.objective_is == "share"
+        has_shares = isinstance(self.criterion, Criterion) and self.criterion.fairness.objective_is == "share"
         return Scale(units.of(column), has_shares and column in ("value", "optimum", "objective"))
 
     @cached_property
@@ -101,12 +122,14 @@ class Comparison:
         return converted(self.rows, self.units, self.shared_units)
 
     @cached_property
-    def criterion(self) -> Criterion | None:
-        return criterion_of(self.options.get("fairness"), self.options.get("against"), False, None)
+    def criterion(self) -> Scoring:
+        return scoring_in(self.options)
 
-    @cached_property
+    @property
     def measure(self) -> type[Measure] | None:
-        return measure_for(self.options.get("fairness"))
+        if isinstance(criterion := self.criterion, CostCriterion):
+            return criterion.measure
+        return None if criterion is None else measure_type(criterion.fairness)
 
     @property
     def score(self) -> str:
@@ -123,6 +146,8 @@ class Comparison:
         return columns_of(self.measure)
 
     def more_is_better(self, metric: str) -> bool:
+        if is_game_cost(self.measure):
+            return False
         return metric in _MORE_IS_BETTER or (metric == "value" and not (self.measure and self.measure.is_cost))
 
     @cached_property
@@ -193,7 +218,7 @@ class Comparison:
         """For each heuristic, [factor, share]: on that share of cases it is within that factor of the best score."""
         rows, measure = self.rows, self.measure
         if measure is not None:
-            rows = [row | {"total": row["value"] and measure.merit(row["value"])} for row in rows]
+            rows = [row | {"total": None if row["value"] is None else measure.merit(row["value"])} for row in rows]
         return self.sampling.profiles(rows, list(dict.fromkeys(row["heuristic"] for row in rows)))
 
     def caption(self) -> list[str]:
@@ -230,6 +255,10 @@ class Comparison:
         return f"{opening} {seeds:,} random draws." + " The families are averaged for each seed." * (problems > 1)
 
     def _about_rule(self, measure: type[Measure]) -> list[str]:
+        if is_game_cost(measure):
+            said = [f"The {measure.name} is {measure.meaning}, and the gap is 1 - optimum / {measure.name}."]
+            mixed = "Each instance has its own units, so over several, compare the gaps."
+            return said + [mixed] * (len(self.instances) > 1)
         rule = self.options["fairness"]
         ratio = f"optimum / {measure.name}" if measure.is_cost else f"{measure.name} / optimum"
         said = [

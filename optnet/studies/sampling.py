@@ -82,9 +82,9 @@ def _factors(case: Sequence[Row]) -> dict[str, float]:
     }
     best = max(totals.values(), default=0)
     return {
-        name: 1.0 if is_closed(total, best) else float(f"{best / total:.12g}")
+        name: 1.0 if total == best or is_closed(total, best) else float(f"{best / total:.12g}")
         for name, total in totals.items()
-        if total or not best
+        if total == best or (total and best < math.inf)  # the merit of no cost at all is infinite
     }
 
 

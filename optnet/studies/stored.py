@@ -10,9 +10,8 @@ from optnet.errors import InputError, quoted
 from optnet.generators.families import Instance
 from optnet.io.sources import load_keywords
 from optnet.problem.problem import Problem
-from optnet.studies.comparison import Comparison, columns_of, measure_for, metrics_of
+from optnet.studies.comparison import Comparison, columns_of, measure_in, metrics_of, scoring_in
 from optnet.studies.sampling import Row, Sampling
-from optnet.studies.scores.criterion import criterion_of
 from optnet.studies.summaries import reference_label
 from optnet.studies.sweeps.instances import identity, listed_for_sweep
 from optnet.studies.units import Units
@@ -44,9 +43,8 @@ def given_instances(
         options, lent = (stated, _lent(utility, source)) if isinstance(source, Problem) else (keywords, utility)
         remade = dict(_remade(source, comparison, stated, seed, utility))
         try:
-            plain = {
-                identity(one, comparison.criterion): one for one in listed_for_sweep([source], seed, options, lent)
-            }
+            listed = listed_for_sweep([source], seed, options, lent, comparison.criterion)
+            plain = {identity(one, comparison.criterion): one for one in listed}
         except InputError:
             if not remade:
                 raise
@@ -74,10 +72,12 @@ def _remade(
             read[reading] = []
             with contextlib.suppress(InputError):  # the options may be those of another file
                 keywords = load_keywords(options, stated)
-                read[reading] = listed_for_sweep([source], keywords.pop("seed", seed), keywords)
+                read[reading] = listed_for_sweep(
+                    [source], keywords.pop("seed", seed), keywords, None, comparison.criterion
+                )
         for problem in (one.source for one in read[reading] if isinstance(one.source, Problem)):
             with contextlib.suppress(InputError):
-                (instance,) = listed_for_sweep([replayed(problem, edits)], seed, {}, utility)
+                (instance,) = listed_for_sweep([replayed(problem, edits)], seed, {}, utility, comparison.criterion)
                 if identity(instance, comparison.criterion) == key:
                     yield key, instance
 
@@ -121,10 +121,10 @@ def comparison_from(data: Mapping[str, Any], place: str = "the result") -> Compa
 
     options = dict(entry(data, "options", dict))
     try:
-        criterion_of(options.get("fairness"), options.get("against"), False, None)
+        scoring_in(options)
     except InputError as fault:
         raise InputError(f"{place}: options: {fault.args[0]}") from None
-    measure, rows = measure_for(options.get("fairness")), list[Row]()
+    measure, rows = measure_in(options), list[Row]()
     for position, row in enumerate(records("rows"), 1):
         within = f"row {position}: "
         texts = [

@@ -22,6 +22,7 @@ from optnet.limits import OutOfTime, deadline_after, expired, interrupted, secon
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import SHARING_KEYS, Note, Problem
 from optnet.problem.provenance import Provenance
+from optnet.registry import DEFAULT_GAME, find_game
 from optnet.results.common import Result, finite
 from optnet.results.figures import at_least
 from optnet.results.status import Status
@@ -98,6 +99,7 @@ def stress(
     against: str | None = None,
     split: bool = False,
     utility: Any = None,
+    game: str = DEFAULT_GAME,
     ratio: str = "poa",
     welfare: str | float = "total",
     spread: float = 100,
@@ -107,11 +109,16 @@ def stress(
 ) -> StressResult:
     """Hill climbing from random starts, on optimum / the heuristic's total or, without one, on "poa" or "pos".
 
+    `game` must be "routing".
     `welfare` is what those two ratios compare, as for `anarchy`.
     `fairness`, `against`, `split` and `utility` score the heuristic as in `compare`: the ratio is then 1 / (1 - gap).
     Capacities, and the demands of flows that have one, each range from 1 to `spread`.
     The time limit or Ctrl-C ends it with the worst instance so far.
     """
+    if find_game(game).name != DEFAULT_GAME:
+        raise InputError(
+            f"stress searches only the {DEFAULT_GAME} game; for --game {game}, try what-if --ask anarchy --scales LIST"
+        )
     problem = as_problem(problem)
     require_choice("--ratio", ratio, ("poa", "pos"))
     require_count("--evaluations", evaluations, 1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from optnet.generators.families import Instance
 from optnet.problem.problem import Problem
 from optnet.studies.sampling import Row
+from optnet.studies.scores.costs import is_game_cost
 from optnet.studies.scores.measures import Measure
 
 RATES = ("total", "least_rate", "value")
@@ -24,6 +25,8 @@ class Units(NamedTuple):
 
 def units_of(instance: Instance, measure: type[Measure] | None) -> Units:
     if not isinstance(problem := instance.source, Problem):  # no family has a unit
+        return Units()
+    if is_game_cost(measure):  # it is no rate
         return Units()
     return Units(problem.unit, problem.unit if measure is None or measure.is_rate(problem) else None)
 

@@ -20,6 +20,8 @@ class _Latency(Game):
     design = lazy(".design:design_tolls")
     evaluation = lazy(".oracles:evaluate_traffic")
     best_response = lazy(".oracles:respond")
+    inquiry = lazy(".inquiry:LatencyInquiry")
+    contest = lazy(".contest:CONTEST")
     check_equilibrium = lazy(".check.claims:check_equilibrium")
     check_optimum = lazy(".check.claims:check_optimum")
     check_design = lazy(".check.claims:check_design")

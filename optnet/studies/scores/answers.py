@@ -34,7 +34,7 @@ class Answer:
             return self._given if name == self._plain else None
         return self._given.get(name) if isinstance(self._given, Mapping) else getattr(self._given, name, None)
 
-    def _by_flow(self, name: str) -> dict[str, Any]:
+    def by_flow(self, name: str) -> dict[str, Any]:
         """A result's arrays follow the flows of its own problem, which the heuristic may have made."""
         problem = self._given.problem if isinstance(self._given, Result) else self._problem
         return by_flow(self.part(name), problem.flow_ids, name)
@@ -56,7 +56,7 @@ class Answer:
     def routes(self) -> list[Route]:
         if self.part("routes") is None:
             raise Refuted(self._why_empty())
-        return allowed_routes(self._problem, self._by_flow("routes"), "routes")
+        return allowed_routes(self._problem, self.by_flow("routes"), "routes")
 
     def _why_empty(self) -> str:
         command = self.part("command")
@@ -72,28 +72,30 @@ class Answer:
     def rates(self) -> Floats:
         ids = self._problem.flow_ids
         try:
-            return amounts({flow: float(rate) for flow, rate in self._by_flow("rates").items()}, ids, "rates")
+            return amounts({flow: float(rate) for flow, rate in self.by_flow("rates").items()}, ids, "rates")
         except (TypeError, ValueError):
             raise Refuted(f"rates: expected a number for each of the {len(ids)} flows") from None
 
     def splits(self) -> tuple[Routing, Floats]:
         rates = None if self.part("rates") is None else self.rates()
         routes = None if self.part("routes") is None else self.routes()
-        return carried_splits(self._problem, self._by_flow("splits"), rates, routes)
+        return carried_splits(self._problem, self.by_flow("splits"), rates, routes)
 
     def figures(self, rates: Floats) -> Row:
         """What a row says of any valid answer."""
         relative = rates / (rates.max() or 1.0)
-        counts = {
-            key: int(value) if isinstance(value := self.part(name), int | np.integer) else None
-            for key, name in (("rounds", "rounds"), ("path_changes", "moves"))
-        }
         return {
             "total": math.fsum(rates),
             "least_rate": float(rates.min()),
             "disparity": finite(rates.max() / rates.min()) if rates.min() else None,
             "jain": float(relative.sum() ** 2 / (len(rates) * (relative**2).sum())) if rates.any() else None,
-            **counts,
+            **self.counts(),
+        }
+
+    def counts(self) -> Row:
+        return {
+            key: int(value) if isinstance(value := self.part(name), int | np.integer) else None
+            for key, name in (("rounds", "rounds"), ("path_changes", "moves"))
         }
 
 

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import os
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from optnet.io.text import read_text
 from optnet.problem.problem import Problem
 from optnet.results.games import OptimumResult
 from optnet.studies import baselines
+from optnet.studies.scores.costs import CostCriterion
 from optnet.studies.sweeps.loading import Loaded
 from optnet.studies.sweeps.snapshot import Snapshot, own_version
 
@@ -62,7 +63,7 @@ class Heuristic:
     """What optnet 0.1.0 called this version, where that name settles its answers too."""
 
     @classmethod
-    def of(cls, given: HeuristicSource, name: str | None = None) -> "Heuristic":
+    def of(cls, given: HeuristicSource, name: str | None = None, cost: CostCriterion | None = None) -> "Heuristic":
         if callable(given):
             name = name or getattr(given, "__name__", type(given).__name__)
             snapshot = Snapshot.of_callable(given, str(name))
@@ -71,11 +72,15 @@ class Heuristic:
             raise InputError(f"--heuristic: expected a function or a name, not {quoted(given)}")
         given = os.fspath(given)
         is_renamed = name not in (None, given)  # then 0.1.0 kept no record of which function it was
+        own = {} if cost is None else cost.contest.baselines
+        if cost is not None and given in own:
+            return cls(name or given, f"{cost.game}-{given}-{own_version()}", own[given])
         if given in BUILT_IN:
             return cls(name or given, f"{given}-{own_version()}", given, None, None if is_renamed else "")
         file, _, function = given.rpartition(":")
         if not file:
-            hint = suggestion(given, BUILT_IN) or f"; the built-in ones are {', '.join(BUILT_IN)}"
+            known = {**own, **BUILT_IN}
+            hint = suggestion(given, known) or f"; the built-in ones are {', '.join(known)}"
             raise InputError(f"--heuristic: {quoted(given)} is not built in, nor FILE.py:FUNCTION{hint}")
         if function not in (text := read_text(Path(file))):
             raise InputError(f"{file}: there is no function {quoted(function)}")
@@ -108,8 +113,11 @@ class Heuristic:
         return seeded(self.function(), seed)(problem)
 
 
-def seeded(function: Callable[..., Any], seed: int) -> Callable[[Problem], Any]:
-    """The seed is passed if the function has such a parameter, and seeds `random` and NumPy in any case."""
+def seeded(
+    function: Callable[..., Any], seed: int, options: Mapping[str, Any] | None = None
+) -> Callable[[Problem], Any]:
+    """The seed and a game's options are passed if it has such parameters. `random` and NumPy are seeded in any case."""
     random.seed(seed)
     np.random.seed(seed % 2**32)
-    return partial(function, seed=seed) if "seed" in inspect.signature(function).parameters else function
+    offered, taken = {"seed": seed, **(options or {})}, inspect.signature(function).parameters
+    return partial(function, **{name: own for name, own in offered.items() if name in taken})

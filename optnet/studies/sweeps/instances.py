@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from optnet.generators.families import Instance, listed_instances
+from optnet.problem.curves import PythonCurve
 from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.problem.provenance import demand_hash
 from optnet.studies.sampling import Sampling
+from optnet.studies.scores.costs import CostCriterion, Scoring
 from optnet.studies.scores.criterion import Criterion
 from optnet.studies.sweeps.snapshot import version_of
 
 
-def listed_for_sweep(sources: Sequence[Any], seed: int, shaping: dict[str, Any], utility: Any = None) -> list[Instance]:
+def listed_for_sweep(
+    sources: Sequence[Any], seed: int, shaping: dict[str, Any], utility: Any = None, criterion: Scoring = None
+) -> list[Instance]:
     """One for each problem or family. A `utility` becomes part of each, so heuristics see it too."""
-    listed = listed_instances(sources, seed, shaping)
+    listed = listed_instances(sources, seed, shaping, not isinstance(criterion, CostCriterion))
     return [identified(one if utility is None else _with_utility(one, utility)) for one in listed]
 
 
@@ -33,16 +37,16 @@ def _drawn_with_utility(draw: Callable[..., Problem], utility: Any, seed: int) -
     return draw(seed=seed).with_utility(utility)
 
 
-def identity(instance: Instance, criterion: Criterion | None) -> str:
+def identity(instance: Instance, criterion: Scoring) -> str:
     """What settles its scores and optima, on any machine."""
     if not isinstance(problem := instance.source, Problem):
         return instance.key.partition("+")[0]  # a utility follows it; a family's parameters are only digits
-    if criterion is None or not criterion.fairness.scales_demands:
+    if criterion is None or (isinstance(criterion, Criterion) and not criterion.fairness.scales_demands):
         return problem.hash
     return f"{problem.hash}/{demand_hash(problem)}"
 
 
-def sampling_of(instances: Sequence[Instance], criterion: Criterion | None) -> Sampling:
+def sampling_of(instances: Sequence[Instance], criterion: Scoring) -> Sampling:
     def meaning(instance: Instance) -> str:
         return instance.meaning or identity(instance, criterion)
 
@@ -60,7 +64,8 @@ def identified(instance: Instance) -> Instance:
     if not isinstance(problem := instance.source, Problem):
         return instance
     network, flows = problem.network, problem.flows
-    stated = (part for key in SHARING_KEYS for part in getattr(flows, key).values())
+    stated = [part for key in SHARING_KEYS for part in getattr(flows, key).values()]
+    stated += [part for own in problem.link_keys.values() for part in own.values() if isinstance(part, PythonCurve)]
     functions = [getattr(part, "function", None) or getattr(part, "test", None) for part in stated]
     key = f"{instance.key}+{version_of(functions)}" if any(map(callable, functions)) else instance.key
     details = network.nodes, network.links, sorted(flows.start.items()), problem.demand_as, problem.unit

@@ -20,6 +20,7 @@ from optnet.problem.problem import Problem
 from optnet.results.common import finite
 from optnet.solvers.stopwatch import work_clock
 from optnet.studies.sampling import Row
+from optnet.studies.scores.costs import CostCriterion, Scoring, least_cost
 from optnet.studies.scores.criterion import Criterion
 from optnet.studies.scores.optima import optimum_by_rule
 from optnet.studies.sweeps.heuristics import Heuristic, seeded
@@ -52,7 +53,7 @@ class Run(_OnInstance):
     heuristic: Heuristic
     seed: int
     seconds: float
-    criterion: Criterion | None = None
+    criterion: Scoring = None
 
     @property
     def key(self) -> str:
@@ -79,7 +80,7 @@ class Reference(_OnInstance):
     kind: str
     seconds: float
     exact: bool
-    criterion: Criterion | None = None
+    criterion: Scoring = None
 
     @property
     def key(self) -> str:
@@ -87,7 +88,8 @@ class Reference(_OnInstance):
         if self.criterion is None:
             return key
         # A rule may scale demands, which only the details hold.
-        return f"{key} {replace(self.criterion, against=None).key} {self.instance.details}"
+        own = replace(self.criterion, against=None) if isinstance(self.criterion, Criterion) else self.criterion
+        return f"{key} {own.key} {self.instance.details}"
 
     @property
     def former_key(self) -> str | None:
@@ -140,7 +142,8 @@ class Worker(BaseWorker):
         if fault != {}:
             return (fault or self._unloadable[token]) | PASSING
         try:
-            ran = self._call(within(job.seconds), _answer, token, job.seed)
+            options = job.criterion.options if isinstance(job.criterion, CostCriterion) else {}
+            ran = self._call(within(job.seconds), _answer, token, job.seed, options)
             if ran is not None and "status" not in ran:
                 # A user's answer may be an object whose methods hang. A built-in one needs no timer, which costs time.
                 checked = self._call(within(loading if job.heuristic.snapshot else math.inf), _check, job.criterion)
@@ -172,10 +175,10 @@ def do_on_this_thread(job: Run | Reference) -> Row:
     return worker.do(job)
 
 
-def optimum_for(
-    problem: Problem, kind: str, seconds: float, exact: bool = True, criterion: Criterion | None = None
-) -> Row:
+def optimum_for(problem: Problem, kind: str, seconds: float, exact: bool = True, criterion: Scoring = None) -> Row:
     """The optimum that an answer of this kind is compared with, or a proven bound on it if time runs out."""
+    if isinstance(criterion, CostCriterion):
+        return least_cost(problem, criterion, seconds, exact)
     if criterion is not None:
         return optimum_by_rule(problem, criterion, kind, seconds, exact)
     found: Any
@@ -235,11 +238,11 @@ def _late_modules(heuristic: Heuristic) -> Iterator[Row]:
     yield {"modules": loaded.found_late, "inputs": inputs.digests()}
 
 
-def _answer(token: str, seed: int) -> Iterator[Row]:
+def _answer(token: str, seed: int, options: Row) -> Iterator[Row]:
     function_for_job, inputs = _loaded[token]
     try:
         with inputs.watched():
-            function, started = seeded(function_for_job(), seed), work_clock()
+            function, started = seeded(function_for_job(), seed, options), work_clock()
             _held["answer"] = function(_held["problem"])
         outcome = {"seconds": work_clock() - started}
     except (Exception, SystemExit) as error:
@@ -247,17 +250,19 @@ def _answer(token: str, seed: int) -> Iterator[Row]:
     yield outcome | ({"inputs": read} if (read := inputs.digests()) else {})
 
 
-def _check(criterion: Criterion | None) -> Iterator[Row]:
+def _check(criterion: Scoring) -> Iterator[Row]:
     try:
         yield score(_held["problem"], _held.pop("answer"), criterion)
     except InputError as error:
         yield _failure(error)
 
 
-def _rehearse(kind: str, exact: bool, criterion: Criterion | None) -> Iterator[Row]:
+def _rehearse(kind: str, exact: bool, criterion: Scoring) -> Iterator[Row]:
     """Solve a tiny problem, so that loading libraries is over before the clock starts."""
     problem = generate("parallel", size=2)
-    if criterion is not None:
+    if isinstance(criterion, CostCriterion):
+        problem, criterion = criterion.contest.sample(), replace(criterion, stated=())
+    elif criterion is not None:
         problem = replace(problem, flows=replace(problem.flows, demand=np.ones(problem.flow_count)), demand_as="none")
         if kind == "single" and exact:
             import_module("optnet.studies.scores.programs")
@@ -265,7 +270,7 @@ def _rehearse(kind: str, exact: bool, criterion: Criterion | None) -> Iterator[R
     yield {}
 
 
-def _reference(seconds: float, kind: str, exact: bool, criterion: Criterion | None) -> Iterator[Row]:
+def _reference(seconds: float, kind: str, exact: bool, criterion: Scoring) -> Iterator[Row]:
     try:
         yield optimum_for(_held["problem"], kind, seconds, exact, criterion)
     except InputError as error:

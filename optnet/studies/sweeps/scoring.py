@@ -7,18 +7,22 @@ from optnet.games.routing.rules import require_fair_sharing
 from optnet.games.routing.starts import shortest_routes
 from optnet.problem.problem import Problem
 from optnet.studies.scores.answers import Answer, score_by_rule
+from optnet.studies.scores.costs import CostCriterion, Scoring, score_by_cost
 from optnet.studies.scores.criterion import Criterion
 from optnet.verification.audit import Overloaded, Refuted, loads_of, require_feasible
 
 
-def score(problem: Problem, answer: Any, criterion: Criterion | None = None) -> dict[str, Any]:
+def score(problem: Problem, answer: Any, criterion: Scoring = None) -> dict[str, Any]:
     """Part of a row. An answer that fails its check gets a status that says why, and no figures."""
     given = Answer(problem, answer)
     try:
+        if isinstance(criterion, CostCriterion):
+            return score_by_cost(problem, answer, criterion)
         return _score_by_total(problem, given) if criterion is None else score_by_rule(problem, given, criterion)
     except Refuted as fault:
         failure = {"status": "overloaded" if isinstance(fault, Overloaded) else "invalid", "message": str(fault)}
-        has_kind = criterion is not None and any(given.part(name) is not None for name in ("routes", "rates", "splits"))
+        has_parts = any(given.part(name) is not None for name in ("routes", "rates", "splits"))
+        has_kind = isinstance(criterion, Criterion) and has_parts
         return failure | ({"kind": given.kind} if has_kind else {})
 
 
