@@ -112,6 +112,8 @@ def summary(result: "WhatIfResult") -> Iterator[str]:
     for row in [row for row in ordered if row["value"] is not None and not row["lost_flows"]][:1]:
         against = f", against {value_text(result, base)} in the base" if (base := result.base_value) is not None else ""
         which = first.capitalize() + " that loses nothing" * bool(cut)
+        if result.kind != "upgrades" and any(other["status"] == "infeasible" for other in rows):
+            which += " and is feasible" if cut else " that is feasible"
         yield f"{which}: {row['scenario']}, with {name} {value_text(result, row['value'])}{against}"
 
 

@@ -37,6 +37,13 @@ def braess(*flows, links=(), **shortcut):
     return optnet.from_dict({"links": [*own, *links], "flows": trips})
 
 
+def crowded(seed):
+    """Braess's network with other trips, and roads that they may take."""
+    rng = np.random.default_rng(seed)
+    trips = [(*ends, rng.uniform(0, 0.3)) for ends in ("sa", "ab", "bt", "sb") if rng.random() < 0.5]
+    return braess(*trips, links=[link(*ends, rng.uniform(15, 90), 1, id=ends) for ends in ("st", "ab")])
+
+
 def test_the_shortcut_is_listed_in_every_form(cli, tmp_path):
     optnet.convert(braess(), file := tmp_path / "braess.json")
     asked = "what-if", file, "--game", "latency", "--ask", "equilibrium", "--failures", 1
@@ -77,28 +84,31 @@ def test_cutting_traffic_off_never_helps():
 
 
 def test_a_rough_solve_claims_nothing_that_is_false():
-    rough, exact = (named(study(town(3), failures=1, gap=gap)) for gap in (0.2, None))
-    assert any(row["upper"] > 1.01 * row["lower"] for row in rough.values() if row["value"])
-    assert all(exact[name]["helps"] for name, row in rough.items() if row["helps"])
-    assert not study(braess(), failures=1, time_limit=0).findings["helps_everyone"]
+    rough, exact = (study(braess(), failures=1, gap=gap) for gap in (0.9, None))
+    for name, row in named(rough).items():
+        assert row["lower"] <= named(exact)[name]["value"] <= row["upper"]
+    assert any(row["value"] < 0.99 * rough.base_value for row in rough.rows)
+    assert not rough.findings["lowers_total"] and "its interval meets" in str(list(rough.text()))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(14))
 def test_failures_match_fresh_solves(seed):
-    problem = town(seed, tolls=seed >= 6)
+    has_tolls = seed in (6, 7)
+    problem = town(seed, tolls=has_tolls) if seed < 8 else crowded(seed)
     result, base = study(problem, failures=1), optnet.equilibrium(problem, game="latency", gap=1e-14)
     for row in result.rows:
         left = problem.edit(without_links=row["links"], cut_off="drop")
         fresh = optnet.equilibrium(left, game="latency", gap=1e-14)
         assert row["lost_flows"] == problem.flow_count - left.flow_count
         assert row["lower"] <= fresh.total <= row["upper"]
-        if seed < 6:
+        if not has_tolls:
             assert row["value"] == pytest.approx(fresh.total, rel=1e-6)
             assert bool(row["helps"]) == (not row["lost_flows"] and fresh.total < base.total * (1 - 1e-5))
         if row["helps"]:
-            before, after = (own.least_costs if seed >= 6 else own.least_latencies for own in (base, fresh))
+            before, after = (own.least_costs if has_tolls else own.least_latencies for own in (base, fresh))
             assert (after <= before * (1 + row["most_extra"])).all()
             assert row["slower_flows"] == (after > before * (1 + 1e-5)).sum()
+            assert (row["helps"] == "everyone") == (after <= before * (1 + 1e-5)).all()
 
 
 @pytest.mark.parametrize("ask", ["equilibrium", "anarchy"])
@@ -144,6 +154,7 @@ def test_an_infeasible_scale_is_a_row(ask, demand, tmp_path):
     worst, other = result.rows
     assert (worst["status"], worst["value"], result.status) == ("infeasible", None, "evaluated")
     assert "0, 1" in worst["message"] and other["value"] > 1
+    assert "The worst that is feasible" in str(list(result.text()))
     result.report(tmp_path / "page.html")
     assert list(study(parallel([1, 2], demand), ask, failures=1).text())
 
