@@ -178,7 +178,12 @@ def _require_room(rows: int) -> None:
 
 
 def _instances(
-    problems: Any, seeds: list[int], shaping: dict[str, Any], heuristics: int, utility: Any, cost: CostCriterion | None
+    problems: Any,
+    seeds: list[int],
+    shaping: dict[str, Any],
+    heuristics: int,
+    utility: Any,
+    cost: CostCriterion | None = None,
 ) -> list[Instance]:
     sources = problems if isinstance(problems, list | tuple) else [problems]
     _require_room(len(sources) * len(seeds) * heuristics)
