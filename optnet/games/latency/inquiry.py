@@ -11,7 +11,7 @@ from optnet.games.game import Inquiry, Row
 from optnet.games.latency import braess
 from optnet.games.latency.check.figures import Figures
 from optnet.games.latency.check.states import read_loading
-from optnet.games.latency.decomposition import PathsOnDemand
+from optnet.games.latency.decomposition import paths_of
 from optnet.games.latency.enclosures import cost_enclosures, total_enclosure
 from optnet.games.latency.given import loading_in
 from optnet.games.latency.keys import MM1, Bpr
@@ -23,6 +23,7 @@ from optnet.problem.provenance import Provenance
 from optnet.results.common import finite
 from optnet.results.figures import at_most, figure, span
 from optnet.results.games import Interval
+from optnet.results.paths import SplitsOnDemand
 from optnet.results.showing import Section
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT, seconds_allowed
 
@@ -51,7 +52,7 @@ class LatencyInquiry(Inquiry):
         """Traffic that is known only by its origin is split into paths."""
         stated = {name: options.get(name) for name in ("latency", "packet_size")}
         traffic, loading, *_ = loading_in(self.problem, options["routing"], "--routing", **stated)
-        paths = PathsOnDemand(self.problem, loading.named_origin_loads(), loading.named_splits())
+        paths = SplitsOnDemand(self.problem, lambda: paths_of(loading))
         return dict(paths), traffic.options
 
     def posed(self, problem: Problem, options: Mapping[str, Any]) -> tuple[Problem, Row]:
