@@ -112,7 +112,8 @@ def _on_split_paths(
     )
     demand.smoothing = demand.unit * FIRST_BARRIER
     traffic = SplitPaths(columns, demand, first_path, _least_along(columns, capacity), price, FIRST_BARRIER)
-    price = Method(traffic, links, price).run(deadline)
+    # Among many paths some nearly tie, and the last digits take a dozen steps.
+    price = Method(traffic, links, price).run(deadline, TOLERANCE if traffic.is_small else 1e-8)
     return traffic.chosen_rates(), price
 
 

@@ -30,7 +30,8 @@ class SplitPaths:
         self._first_path, self._width = first_path.astype(np.int64), width
         self._owner = np.repeat(np.arange(len(first_path) - 1), np.diff(first_path))
         # The choice among paths follows prices, and an error in a rate is alpha times as large in its price.
-        self.caution = (max(1.0, demand.alpha) / 4) ** 4
+        self.caution = (1 / 4 if demand.alpha <= (1 if self.is_small else 2) else demand.alpha / 4) ** 4
+        self._memory: dict[int, Floats] = {}  # each thread's matrix: fresh pages would cost as much as filling them
         self.clippable = columns.paths
         self._limits = len(demand.unit)
         path_price = columns.along(price)
@@ -92,7 +93,10 @@ class SplitPaths:
         position = np.where(links, np.cumsum(links) - 1, -1)
 
         def half(first: int, last: int) -> Floats:
-            out, slots = np.zeros((count, count)), np.full((2, count), -1)
+            if len(self._memory.get(first, ())) < count * count:
+                self._memory[first] = np.empty(min(len(links), count + count // 8) ** 2)
+            out, slots = self._memory[first][: count * count].reshape(count, count), np.full((2, count), -1)
+            out.fill(0)
             work = np.zeros((most + 3, max(count, most)))
             paths = self._first_path[first:]
             split_normal_matrix(
