@@ -18,6 +18,10 @@ ResultSource = Result | Mapping[str, Any] | str | os.PathLike[str]
 _LONG_TABLE = 10_000  # entries
 
 
+class _FromFile(dict[str, Any]):
+    """It needs no second trip through JSON."""
+
+
 def place_of(result: ResultSource) -> str:
     return os.fspath(result) if isinstance(result, str | os.PathLike) else "the result"
 
@@ -27,6 +31,9 @@ def claim_of(result: ResultSource) -> Mapping[str, Any]:
     """An object or a dictionary gives what its file would, so that all three get one verdict."""
     if isinstance(result, str | os.PathLike):
         claim = _read_json(Path(result))
+        claim = _FromFile(claim) if isinstance(claim, dict) else claim
+    elif isinstance(result, _FromFile):
+        claim = result
     elif isinstance(result, Result):
         claim = {key: own if _is_long_table(own) else _as_json(own) for key, own in result.to_dict().items()}
     else:

@@ -53,3 +53,10 @@ def test_a_rate_that_a_share_outranks_is_noted(write, rates, told):
     result = optnet.evaluate("pigou", table, game="latency")
     assert result.loads.tolist() == [0.75, 0.25]
     assert ["column `rate`" in note.text and told in note.text for note in result.notes] == [True] * bool(told)
+
+
+def test_the_routing_game_notes_it_too(write):
+    problem = optnet.from_dict({"links": TRIANGLE, "flows": [{"id": "f", "from": "a", "to": "c", "demand": 4}]})
+    table = write("flow,nodes,share,rate\nf,a c,3,1\nf,a b c,1,3\n", "paths.csv")
+    result = optnet.evaluate(problem, table, sharing="demand")
+    assert result.loads.tolist() == [1, 1, 3] and "on line 2 they split a flow differently" in result.notes[-1].text

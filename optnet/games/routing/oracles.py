@@ -11,7 +11,7 @@ from optnet.errors import NotApplicableError, quoted, require_choice
 from optnet.games.routing.rules import demands_of, require_fair_sharing, require_weights_only
 from optnet.games.routing.spreading import EqualCost, ListedSpread, NamedSplits, Spread, spread_rates
 from optnet.io.given_routes import route_book
-from optnet.io.states import given_state, require_name_or_file
+from optnet.io.states import given_state, notes_on, require_name_or_file
 from optnet.limits import deadline_after
 from optnet.problem.arrays import Floats, Route, flattened
 from optnet.problem.problem import Note, Problem
@@ -154,7 +154,7 @@ def _paths(
     if (idle := routing.counts == 0).any():
         routing, source = routing.joined(_shortest(problem).keeping(idle))
         shares = np.r_[shares, np.ones(idle.sum())][source]
-    assumed = _note_on(problem, idle, "no path among the splits, so it takes its shortest")
+    assumed = notes_on(value) + _note_on(problem, idle, "no path among the splits, so it takes its shortest")
     return "given", routing if routing.is_single else ListedSpread(routing, shares), assumed
 
 
