@@ -25,6 +25,7 @@ _REFINEMENTS = 12
 _PRECISE = 1e-9
 _NEARLY_LINEAR = 0.002
 _CROWDED = 20  # flows to a link
+_STEEP = 4  # alpha
 _MOST_DENSE_LINKS = 6000
 _LARGE_MODEL = 10_000  # coefficients
 
@@ -107,10 +108,11 @@ def _answers(sharing: Sharing, request: Request, is_optimal: Callable[[], bool])
     elif sharing.allowed.is_single or not _has_few_links(sharing):
         yield from others
     else:
-        # The interior-point method copes better with extreme alphas and units, and with few flows to a link.
+        # The interior-point method copes better with extreme units, and with few flows to a link unless alpha is high.
         proximal = fairness.proximal_answers(sharing, request)
         is_crowded = sharing.problem.flow_count >= _CROWDED * len(sharing.problem.capacity)
-        is_proximal = request.start or (_is_large(sharing) and (is_crowded or not sharing.allowed.counts.all()))
+        suits = is_crowded or fairness.alpha >= _STEEP or not sharing.allowed.counts.all()
+        is_proximal = request.start or (_is_large(sharing) and suits)
         first, second = (proximal, others) if is_proximal else (others, proximal)
         if not is_proximal and _is_large(sharing) and can_be_stopped(request.deadline):
             yield next(proximal)  # on shortest paths, in case there is nothing better in time

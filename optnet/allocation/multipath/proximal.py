@@ -93,7 +93,8 @@ class Proximal:
         self.error = float(np.max([moved / self._boldness, of_links, saving]))
         if self.error < 0.9 * self._least_error:
             self._least_error, self._fruitless = self.error, 0
-        self._fruitless += 1 if self.error > 1e-9 else 10
+        # Under a steep utility, paths that differ only in very cheap links trade their last digits ever more slowly.
+        self._fruitless += 1 if self.error > (1e-7 if self._alpha > STEEP else 1e-9) else 10
         self._adapt(newton.iterations / self._effort if is_solved else math.inf, moved, saving)
 
     def _next_step(self) -> Step:
