@@ -48,6 +48,7 @@ class Newton:
         self.cost = step.paths.along(self.price)
         self.answer = self._answer_to(self.cost, rates)
         self.iterations = 0
+        self._last_slope, self._restraint = np.zeros(len(self.price)), np.zeros(len(self.price))
 
     @property
     def stretch(self) -> float:
@@ -65,6 +66,8 @@ class Newton:
             if self.iterations == most_iterations or expired(deadline):
                 return False
             self.iterations += 1
+            if step.alpha > STEEP:
+                self._calm(slope, error > tolerance)
             moving = np.flatnonzero((self.price > 0) | (slope < 0))
             change = np.zeros(len(slope))
             # Prices can span many orders of magnitude. Rounding errors of the dear links must not drown the rest.
@@ -73,6 +76,12 @@ class Newton:
             share = self._advance(change, float(pull @ change))
             growth = 1 / 4 if share == 1 else 4 if share < 0.3 else 1
             self.damping = min(max(self.damping * growth, 1e-10), 1e3)
+
+    def _calm(self, slope: Floats, is_off: np.ndarray) -> None:
+        """The line search does not see a cheap link that swings to and fro, so such a link gets its own damping."""
+        swings = is_off & (slope * self._last_slope < 0) & (np.abs(slope) > np.abs(self._last_slope) / 2)
+        self._restraint = np.where(swings, np.maximum(8 * self._restraint, 0.1), self._restraint / 2)
+        self._last_slope = slope
 
     def _greatest_fall(self) -> Floats:
         """Under a steep utility the line search sees only the dearest links, so no price that matters may crash."""
@@ -102,7 +111,7 @@ class Newton:
         matrix = matrix + matrix.T
         if step.stretch_ease:
             matrix += np.outer(step.stretch_ease * step.capacity[links], step.capacity[links])
-        extra = step.stiffness[links] + self.damping * step.softness[links]
+        extra = step.stiffness[links] + (self.damping + self._restraint[links]) * step.softness[links]
         np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-13) + extra)
         return matrix
 

@@ -116,7 +116,7 @@ class Proximal:
 
     def _is_setback(self, unsolved: Newton) -> bool:
         """Whether to try this step again, less boldly."""
-        return False
+        return self._alpha > STEEP and self.error < 1e-2
 
     def _is_needed(self, cheapest: Floats) -> np.ndarray:
         """Which paths are not idle."""
