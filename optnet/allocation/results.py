@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optnet.allocation import showing
+from optnet.allocation.cautions import slight_flows_note
 from optnet.allocation.full_demand import FullDemand, at_full_demand
 from optnet.allocation.rules import Fairness
 from optnet.problem.arrays import Floats, Ints
@@ -181,7 +182,18 @@ class AllocationResult(Result):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return super().notes if self.has_stored_notes else (*super().notes, *showing.scaling_note(self))
+        if self.has_stored_notes:
+            return super().notes
+        notes = *super().notes, *showing.scaling_note(self)
+        if (
+            self.options["split"]
+            and self.certificate.held is not None
+            and Fairness.parse(self.options["fairness"]).alpha
+        ):
+            for turn in self.classes or (None,):
+                rates = self.rates if turn is None else self.rates * (self.problem.flows.priority == turn.priority)
+                notes = *notes, *slight_flows_note(self.problem, rates, self.route_prices)
+        return notes
 
     @property
     def route_prices(self) -> Floats:

@@ -222,3 +222,10 @@ def test_a_forked_child_has_a_second_thread_of_its_own():
     assert in_halves(10, 10**9, max) == [5, 10]
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(in_halves, (10, 10**9, max)).get(20) == [5, 10]
+
+
+@pytest.mark.parametrize(("rule", "cautions"), [(1, 0), (16, 1), ("max-min", 0), ("throughput", 0)])
+def test_flows_too_cheap_to_count_get_a_caution(rule, cautions):
+    problem = between([("a", "z", 1), ("a", "z", 1), ("a", "b", 50)], [{}, {"to": "b"}])
+    notes = optnet.allocate(problem, rule, split=True).notes
+    assert sum(note.kind == "caution" and "dearest flow's price: 1." in note.text for note in notes) == cautions
