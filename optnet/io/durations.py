@@ -9,6 +9,8 @@ from optnet.errors import quoted
 from optnet.io.numbers import Rate, parse_amount
 from optnet.problem.problem import Note
 
+UNSTATED_UNIT = "time units"
+"""The `time_unit` of a file that does not name its own."""
 _UNIT = r"(?:[mun\u00b5\u03bc]|milli|micro|nano)?s(?:ec(?:ond)?s?)?"
 _SECONDS = {"s": 1.0, "m": 1e-3, "u": 1e-6, "\u00b5": 1e-6, "\u03bc": 1e-6, "n": 1e-9}
 _WITH_UNIT = re.compile(rf"(.*[\d.])\s*({_UNIT})", re.IGNORECASE)

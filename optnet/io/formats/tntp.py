@@ -116,7 +116,7 @@ def _table(text: TntpText) -> tuple[list[str], _Rows, list[Note]]:
         advice = "is the file cut off? If not, correct it" if announced > len(rows) else "correct it"
         raise text.fault(_LINK_COUNT, f"{announced} links are announced, but {len(rows)} follow; {advice}")
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
-    names = column_names(text, width)
+    names, notes = column_names(text, width)
     for line, cells in rows:
         if len(cells) != width:
             cut_off = "; is the file cut off?" * (line == rows[-1][0] and len(cells) < width)
@@ -125,7 +125,7 @@ def _table(text: TntpText) -> tuple[list[str], _Rows, list[Note]]:
         raise fault(text.file, rows[-1][0], "only this last link lacks its `;`; is the file cut off?")
     unchecked = Note("assumed", f"{text.file} is whole; it states no <{_LINK_COUNT}> to check that by")
     named = [(line, dict(zip(names, cells, strict=True))) for line, cells in rows]
-    return names, named, [unchecked] * (announced is None)
+    return names, named, notes + [unchecked] * (announced is None)
 
 
 def _weights(text: TntpText, given: Factors, names: list[str], rows: _Rows) -> tuple[dict[str, float], list[Note]]:
