@@ -10,8 +10,8 @@ import numpy as np
 from optnet.games.latency import showing
 from optnet.games.latency.infeasible import MayBeInfeasible
 from optnet.games.latency.maps import traffic_maps
+from optnet.games.latency.rules import stated_tolls
 from optnet.games.latency.state import State, stored_state
-from optnet.games.latency.tolls import stated_tolls
 from optnet.games.latency.waits import Waits, extra_latencies, who_waits_longer
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem

@@ -10,6 +10,10 @@ from optnet.errors import OptnetError
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.routing import Routing
 
+FULL_WITHIN = 1e-12
+"""Demands that come this near to some capacities, as a share of them, fill them: so near, rounding errors decide."""
+NEARLY_FULL = f"the flows need what the overloaded links have to within {FULL_WITHIN:g} of it, which counts as full"
+
 
 class WarmStart(NamedTuple):
     """What the engine needs to go on from an assignment, in its own layout."""
@@ -24,7 +28,7 @@ class WarmStart(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """Traffic that carries every demand, times `scale`, to rounding error. `gap` says how well it is balanced."""
+    """Traffic that carries every demand to rounding error. `gap` says how well it is balanced."""
 
     loads: Floats
     """By link."""
@@ -39,8 +43,12 @@ class Assignment:
     gap: float
     """1 - (the demands times their least costs) / (the loads times their costs), where cost is latency plus toll."""
     iterations: int
-    scale: float = 1.0
     warm: WarmStart | None = None
+
+
+def is_cut(weights: Floats) -> bool:
+    """Whether each weight is 0 or 1."""
+    return bool(np.isin(weights, (0, 1)).all())
 
 
 class Overload(OptnetError):
@@ -62,8 +70,7 @@ class Overload(OptnetError):
 
     @property
     def is_cut(self) -> bool:
-        """Whether each weight is 0 or 1."""
-        return bool(np.isin(self.weights, (0, 1)).all())
+        return is_cut(self.weights)
 
     def __str__(self) -> str:
         links = "a cut of M/M/1 links" if self.is_cut else "a weighted set of M/M/1 links"

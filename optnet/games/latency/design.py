@@ -13,7 +13,7 @@ from optnet.games.latency.optimum import shape_notes
 from optnet.games.latency.results import LatencyDesign
 from optnet.games.latency.rules import traffic_of
 from optnet.games.latency.solving import Balancer, Run
-from optnet.games.latency.tolls import marginal_tolls, with_tolls
+from optnet.games.latency.tolls import drops_delay_limits, marginal_tolls, with_tolls
 from optnet.io.writing import convert, problem_to_dict
 from optnet.problem.problem import Note, Problem
 from optnet.solvers.settings import DEFAULT_TIME_LIMIT
@@ -45,6 +45,8 @@ def design_tolls(
     notes = [*shape_notes(traffic), *run.shortfall(tolled.gap)]
     if traffic.tolls.any():
         notes.append(Note("dropped", "the problem's own tolls, as the designed ones replace them"))
+    if drops_delay_limits(traffic):
+        notes.append(Note("dropped", "`max_delay` from the tolled problem, where it would limit BPR's delays of 1"))
     if out is not None:
         convert(replace(designed, description=f"Marginal-cost tolls for a total delay of {tolled.total:.6g}."), out)
     bound, proof = least_total(planned.figures)

@@ -1,19 +1,20 @@
 """What holds at every equilibrium, by a state that is near one: intervals for the total, and for each flow's cost."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from optnet.games.game import Extremes
 from optnet.games.latency import certificates
-from optnet.games.latency.check.figures import Figures
+from optnet.games.latency.check.figures import Figures, cost_ends
 from optnet.games.latency.check.paths import least_costs
 from optnet.games.latency.extremes import latency_extremes
+from optnet.games.latency.sums import ROUNDOFF
 from optnet.limits import OutOfTime
 from optnet.problem.arrays import Floats
 from optnet.results.games import Interval
 
-_ROUNDING = 1e-13
 _LEAST_EXPONENT, _HALVINGS = -64.0, 10
 
 
@@ -44,10 +45,14 @@ def cost_enclosures(figures: Figures) -> tuple[Floats, Floats]:
     filled = np.minimum(loads + figures.missing, ceiling)
     refilled = figures.missing * float((at(filled) - now).clip(0).sum())
     budget = certificates.gap_in_full(figures) + refilled
-    rise = _reach(lambda step: (at(filled + step) - now) * step > budget, ceiling - filled)
-    fall = _reach(lambda step: (now - at(loads - step)) * step > budget, loads)
-    least, most = (least_costs(traffic, at(end) + traffic.tolls) for end in (loads - fall, filled + rise))
-    return least * (1 - _ROUNDING), most * (1 + _ROUNDING)
+    ends = partial(cost_ends, traffic.latencies)
+    low, high = ends(loads)
+    rise = _reach(lambda step: (ends(filled + step)[0] - high) * step > budget, ceiling - filled)
+    fall = _reach(lambda step: (low - ends(loads - step)[1]) * step > budget, loads)
+    least = least_costs(traffic, ends(np.nextafter(loads - fall, 0), traffic.tolls)[0])
+    most = least_costs(traffic, ends(np.nextafter(filled + rise, ceiling), traffic.tolls)[1])
+    rounding = 2 * (len(loads) + 1) * ROUNDOFF  # a path's sum rounds at each hop
+    return least * (1 - rounding), most * (1 + rounding)
 
 
 def _reach(is_too_far: Callable[[Floats], np.ndarray], room: Floats) -> Floats:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from optnet.allocation.results import InfeasibleResult
-from optnet.games.latency.assignment import Overload
+from optnet.games.latency.assignment import FULL_WITHIN, NEARLY_FULL, Overload, is_cut
 from optnet.games.latency.check.figures import dot, least_paid
 from optnet.games.latency.rules import Traffic
-from optnet.problem.problem import Problem
+from optnet.problem.problem import Note, Problem
 from optnet.results.common import Result, by_id
 from optnet.results.figures import figure, rate
 from optnet.results.showing import LinkMaps, Shading, TextTable
@@ -46,18 +46,18 @@ class LatencyInfeasible(InfeasibleResult):
         return super().styles() | dict.fromkeys(["needed", "available"], rate_style(self.problem.unit))
 
     def link_maps(self) -> LinkMaps:
-        if np.isin(self.prices, (0, 1)).all():
+        if is_cut(self.prices):
             cut = Shading("cut", "the dark links cannot carry what must cross them", [self.prices], None)
         else:
             cut = Shading("weight", "what a link counts for among those that are overloaded", [self.prices], figure)
         return LinkMaps(["The links that limit the traffic"], [cut], cut)
 
     def text(self) -> Iterator[str | TextTable]:
-        problem, is_cut = self.problem, np.isin(self.prices, (0, 1)).all()
+        problem, is_plain = self.problem, is_cut(self.prices)
         needed, available = (rate(amount, problem.unit) for amount in (self.needed, self.available))
-        weighted = "" if is_cut else ", each counted by its weight"
+        weighted = "" if is_plain else ", each counted by its weight"
         yield f"The flows must send {needed} over these links{weighted}, whose queues need less than {available}:"
-        columns = {"capacity": problem.capacity} | ({} if is_cut else {"weight": self.prices})
+        columns = {"capacity": problem.capacity} | ({} if is_plain else {"weight": self.prices})
         yield link_table(problem, columns)._replace(order=np.flatnonzero(self.prices), first="").text()
 
     def _answer(self) -> dict[str, Any]:
@@ -84,11 +84,14 @@ class MayBeInfeasible(Result):
 
 def infeasible(traffic: Traffic, overload: Overload, question: str, **fields: Any) -> LatencyInfeasible:
     weights = overload.weights
+    needed, available = least_paid(traffic, weights), dot(weights, traffic.latencies.limit)
+    if needed <= available * (1 + FULL_WITHIN):
+        fields["remarks"] = (*fields["remarks"], Note("assumed", NEARLY_FULL))
     return LatencyInfeasible(
         question=question,
         status=Status.INFEASIBLE,
         prices=weights,
-        needed=least_paid(traffic, weights),
-        available=dot(weights, traffic.latencies.limit),
+        needed=needed,
+        available=available,
         **fields,
     )

@@ -9,6 +9,7 @@ from numpy.polynomial.polynomial import polyval
 
 from optnet.games.latency.functions import LatencyFunction
 from optnet.games.latency.polynomials import where_falling
+from optnet.games.latency.sums import ROUNDOFF
 from optnet.problem.arrays import Floats
 
 
@@ -51,6 +52,16 @@ class Latencies:
         for link, function in self.functions.items():
             values[link] += function.at(loads[link])
         return values
+
+    def errors(self, loads: Floats) -> Floats:
+        """The most that rounding moves `at`, by counting its operations. A constant and a Python function are exact,
+        and so is infinity."""
+        with np.errstate(divide="ignore", over="ignore"):
+            # By Horner's rule the term of power k takes k products and k + 1 sums; its coefficient may be a product.
+            errors = _polynomials(np.abs(self.coefficients) * 2 * self._counts * (self._counts > 1), loads)
+            errors += (self.power + 8) * self.rise * (loads / self.capacity) ** self.power
+            errors += 3 * self.queue_power * self.queue / self._room(loads) ** self.queue_power
+        return ROUNDOFF * np.where((errors > 0) & (errors < np.inf), errors + self.constant, 0.0)
 
     def slopes(self, loads: Floats) -> Floats:
         """Infinite also at a load of 0 under a power below 1."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from optnet.games.latency.sums import sums_by
 from optnet.problem.arrays import Floats, Ints, offsets
 from optnet.problem.network import BACK, Network
 from optnet.problem.problem import Problem
@@ -87,15 +88,26 @@ class Loading:
     def shortfalls(self) -> Floats:
         """By place: what must end there or go on, less what arrives. An origin has none. It is 0 but for rounding."""
         flows, own = self.problem.flows, self.is_pooled
-        ending = self.per_place(self.places(flows.source[own], flows.target[own]), flows.demand[own])
-        short = ending + self.per_place(self.steps[0], self.pooled.data) - self.arriving
+        places = np.concatenate([self.places(flows.source[own], flows.target[own]), *self.steps])
+        amounts = np.concatenate([flows.demand[own], self.pooled.data, -self.pooled.data])
+        short = sums_by(places, amounts, len(self.arriving))
         short[self.places(self.origins, self.origins)] = 0
         return short
 
     @cached_property
     def path_shortfalls(self) -> Floats:
         """By flow: its demand, less what its paths carry. A pooled flow has none."""
-        return np.where(self.is_pooled, 0.0, self.problem.flows.demand - self.routing.per_flow(self.path_loads))
+        demands = self.problem.flows.demand
+        flows = np.concatenate([np.arange(len(demands)), self.routing.owner])
+        return np.where(self.is_pooled, 0.0, sums_by(flows, np.concatenate([demands, -self.path_loads]), len(demands)))
+
+    @cached_property
+    def uncounted(self) -> Floats:
+        """By link: what the pooled traffic and the paths put there beyond `loads`, which is a rounded sum."""
+        routing = self.routing
+        links = [self.problem.network.resource[self.pooled.col], routing.entries, np.arange(routing.links)]
+        amounts = [self.pooled.data, np.repeat(self.path_loads, routing.lengths), -self.loads]
+        return sums_by(np.concatenate(links), np.concatenate(amounts), routing.links).clip(0)
 
     def means(self, costs: Floats) -> Floats:
         """What each flow's traffic pays on average; NaN for a flow that sends nothing.

@@ -12,9 +12,9 @@ from optnet.games.latency.check.figures import Figures, dot
 from optnet.games.latency.check.paths import least_costs
 from optnet.games.latency.infeasible import MayBeInfeasible
 from optnet.games.latency.maps import traffic_maps
-from optnet.games.latency.rules import traffic_of
+from optnet.games.latency.rules import stated_tolls, traffic_of
 from optnet.games.latency.state import State, finite_by_id, state_of, stored_state, with_infinities
-from optnet.games.latency.tolls import stated_tolls, with_tolls
+from optnet.games.latency.tolls import with_tolls
 from optnet.games.latency.waits import Waits, who_waits_longer
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem

@@ -53,12 +53,17 @@ def traffic_of(problem: Problem, latency: str | None = None, packet_size: float 
     except ValueError as error:
         raise InputError(f"--packet-size: {error}") from None
     latencies, notes = latencies_of(problem, latency, size, float(demands.sum()))
-    tolls, stated = np.zeros(len(problem.capacity)), problem.link_key("toll")
-    tolls[list(stated)] = list(stated.values())
+    tolls = stated_tolls(problem)
     listed, is_zone = _open_paths(problem), problem.network.is_zone
     _require_paths(problem, np.flatnonzero(listed.counts == 0))
     options = {name: value for name, value in (("latency", latency), ("packet_size", size)) if value is not None}
     return Traffic(problem, latencies, tolls, demands, is_zone, listed, (*notes, *_flow_notes(problem)), options)
+
+
+def stated_tolls(problem: Problem) -> Floats:
+    tolls, stated = np.zeros(len(problem.capacity)), problem.link_key("toll")
+    tolls[list(stated)] = list(stated.values())
+    return tolls
 
 
 def _demands(problem: Problem) -> Floats:

@@ -11,7 +11,7 @@ from optnet.games.latency.check.states import read_loading
 from optnet.games.latency.decomposition import paths_of
 from optnet.games.latency.loading import weighted
 from optnet.games.latency.state import State
-from optnet.io.durations import duration
+from optnet.io.durations import UNSTATED_UNIT, duration
 from optnet.io.units import unit_name
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
@@ -33,7 +33,7 @@ def _time_unit(problem: Problem) -> str | None:
 
 
 def time_text(problem: Problem, latency: float) -> str:
-    if not math.isfinite(latency) or _time_unit(problem) is None:
+    if not math.isfinite(latency) or _time_unit(problem) in (None, UNSTATED_UNIT):
         return figure(latency)
     return "-" * bool(latency < 0) + duration(float(f"{abs(latency):.4g}"), problem.top_key("time_unit"))
 

@@ -16,12 +16,6 @@ from optnet.problem.provenance import Provenance
 _LEAST_TOLL = 1e-100  # that a file can state
 
 
-def stated_tolls(problem: Problem) -> Floats:
-    tolls, stated = np.zeros(len(problem.capacity)), problem.link_key("toll")
-    tolls[list(stated)] = list(stated.values())
-    return tolls
-
-
 def marginal_tolls(traffic: Traffic, loads: Floats) -> Floats:
     """The delay that one more unit on a link causes all the others there: load x slope."""
     tolls = weighted(loads, traffic.latencies.slopes(loads))
@@ -44,8 +38,12 @@ def with_tolls(traffic: Traffic, tolls: Floats) -> Problem:
             keys[link.id] = own | ({"toll": float(tolls[position])} if tolls[position] else {})
             links.append(link)
     size = {name: own for name, own in traffic.options.items() if name == "packet_size"}
+    flows = problem.flows
+    if drops_delay_limits(traffic):
+        flows = replace(flows, max_delay=np.full(problem.flow_count, np.inf))
     return replace(
         problem,
+        flows=flows,
         network=problem.network.with_links(links),
         link_keys={name: own for name, own in keys.items() if own},
         top_keys={**problem.top_keys, **size},
@@ -53,6 +51,13 @@ def with_tolls(traffic: Traffic, tolls: Floats) -> Problem:
         notes=(),
         provenance=Provenance(),
     )
+
+
+def drops_delay_limits(traffic: Traffic) -> bool:
+    """Where no link has a delay, no `max_delay` binds. It must not start to once BPR's delays of 1 are stated."""
+    problem = traffic.problem
+    has_limits = np.isfinite(problem.flows.max_delay).any()
+    return bool(has_limits and traffic.options.get("latency") == "bpr" and not problem.delay.any())
 
 
 def _directions(link: Link) -> list[Link]:

@@ -27,8 +27,13 @@ def network(links, *trips, **keys):
     return {"links": links, "flows": [dict(zip(("from", "to", "demand"), t, strict=True)) for t in trips], **keys}
 
 
-def balanced(data, *, optimum=False, **options):
-    traffic = traffic_of(optnet.from_dict(data))
+def scaled(data, scale):
+    flows = [flow | {"demand": flow["demand"] * scale} for flow in data["flows"]]
+    return traffic_of(optnet.from_dict(data | {"flows": flows}))
+
+
+def balanced(data, *, optimum=False, scale=1, **options):
+    traffic = scaled(data, scale)
     latencies, tolls = (
         (traffic.latencies.marginal(), 0 * traffic.tolls) if optimum else (traffic.latencies, traffic.tolls)
     )
@@ -38,7 +43,7 @@ def balanced(data, *, optimum=False, **options):
 
 
 def assert_carries(traffic, found):
-    net, flows, demands = traffic.problem.network, traffic.problem.flows, traffic.demands * found.scale
+    net, flows, demands = traffic.problem.network, traffic.problem.flows, traffic.demands
     assert set(found.origins) == set(flows.source[demands > 0])
     assert (found.origin_loads.data > 0).all()
     table, nodes = found.origin_loads.toarray(), len(net.nodes)
@@ -191,12 +196,12 @@ def test_an_overload_that_no_cut_shows(scale):
         for name, capacity in zip("abcd", (1, 2, 2, 2), strict=True)
     ]
     flows = [{"demand": 4 / 3, "strategies": [["a"], list(two)]} for two in ("bc", "cd", "db")]
-    traffic = traffic_of(optnet.from_dict({"links": links, "flows": flows}))
+    traffic, less = (scaled({"links": links, "flows": flows}, own) for own in (scale, 1 - 1e-6))
     with pytest.raises(Overload) as raised:
-        assign(traffic, traffic.latencies, traffic.tolls, gap=1e-9, deadline=math.inf, scale=scale)
+        assign(traffic, traffic.latencies, traffic.tolls, gap=1e-9, deadline=math.inf)
     assert not raised.value.is_cut
     assert raised.value.weights == pytest.approx([1, 0.5, 0.5, 0.5], rel=10 * (scale - 1) + 1e-9)
-    fitted = assign(traffic, traffic.latencies, traffic.tolls, gap=1e-9, deadline=math.inf, scale=1 - 1e-6)
+    fitted = assign(less, less.latencies, less.tolls, gap=1e-9, deadline=math.inf)
     assert (fitted.loads < [1, 2, 2, 2]).all()
 
 

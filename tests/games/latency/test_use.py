@@ -143,3 +143,13 @@ def test_an_infeasible_command_exits_with_1_and_writes_no_design(cli, write, tmp
     problem, out = write(parallel([2, 4], 7).to_dict()), tmp_path / "tolled.yaml"
     ended = cli("design", problem, out, *GAME, "--report", tmp_path / "page.html", "--csv", tmp_path / "table.csv")
     assert (ended.code, out.exists(), "must send 7 over these links" in ended.out) == (1, False, True)
+
+
+def test_the_delays_that_a_design_states_make_no_limit_bind(tmp_path):
+    links = [{"id": ends, "from": ends[0], "to": ends[1], "capacity": 1} for ends in ("sm", "mt", "st")]
+    problem = optnet.from_dict({"links": links, "flows": [{"from": "s", "to": "t", "demand": 4, "max_delay": 1.5}]})
+    result = optnet.design(problem, file := tmp_path / "tolled.yaml", game="latency", latency="bpr")
+    least = optnet.optimum(problem, game="latency", latency="bpr").total
+    assert optnet.equilibrium(file, game="latency").total == pytest.approx(least)
+    assert optnet.verify(problem, result).proven
+    assert optnet.verify(file, result).proven

@@ -26,6 +26,8 @@ from optnet.verification.audit import (
 )
 
 _PAPER = "Roughgarden (2003), The price of anarchy is independent of the network topology"
+_LEAST_CHANGE = 1e-13
+"""Of the tolls in a probe. Rounding leaves nothing of the bound from a smaller one."""
 
 
 def check_anarchy(problem: Problem, claim: Claim, audit: Audit) -> None:
@@ -54,7 +56,7 @@ def _check_equilibria(traffic: Traffic, claim: Claim, ends: Interval, floor: flo
     figures = figures_in(traffic, record, audit, prefix)
     check_state(figures, record, audit, prefix)
     if not math.isfinite(figures.total):
-        raise Refuted(f"{prefix}a link is overloaded")
+        raise Refuted(f"{prefix}the total is not finite")
     proof = "gap and varied tolls" if figures.has_tolls else "gap"
     audit.require(record.get("proof") == proof, f"{prefix}the proof is not {quoted(proof)}")
     paid, tolls = bounds.Payments(figures), _revenues(figures, claim, audit)
@@ -64,6 +66,7 @@ def _check_equilibria(traffic: Traffic, claim: Claim, ends: Interval, floor: flo
             yield bound
             require_time(audit.deadline)
 
+    audit.require(ends.lower <= ends.upper, f"{prefix}its bounds cross")
     below = at_most(ends.lower, floor) or any(at_most(ends.lower, own - tolls.upper) for own in in_time(paid.lowers()))
     above = any(at_most(own - tolls.lower, ends.upper) for own in in_time(paid.uppers()))
     below = audit.require(below, f"{prefix}lower does not follow from the {proof}")
@@ -83,13 +86,17 @@ def _revenues(figures: Figures, claim: Claim, audit: Audit) -> Interval:
         if mapping(probe, "probes: an entry").keys() != {"toll_factor", "loads"}:
             raise Refuted("probes: each has a `toll_factor` and `loads`, and nothing else")
         factor = number(probe["toll_factor"], "probes: toll_factor")
-        if factor < 0 or factor == 1:
-            raise Refuted(f"probes: the toll_factor is {factor:g}, but must be 0 or more, and not 1")
+        if factor < 0 or abs(factor - 1) < _LEAST_CHANGE:
+            raise Refuted(
+                f"probes: the toll_factor is {factor!r}, but must be 0 or more, and not within {_LEAST_CHANGE:g} of 1"
+            )
         bound = bounds.revenue_bound(
             figures, factor, amounts(probe["loads"], figures.traffic.problem.link_ids, "probes")
         )
         if math.isfinite(bound):
             lower, upper = (max(lower, bound), upper) if factor > 1 else (lower, min(upper, bound))
+    if lower > upper:
+        raise Refuted(f"probes: their bounds on the tolls paid cross, at {lower:.10g} and {upper:.10g}")
     return Interval(lower, upper)
 
 

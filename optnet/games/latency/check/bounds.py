@@ -4,6 +4,9 @@ Throughout, x is the stored state, l its latencies, c = l + toll its costs, and 
 l(e) and costs c(e). Rounding may leave x short of the demands. With the `missing` traffic sent again it becomes y,
 and x <= y <= x + missing on every link. Since e takes cheapest paths at its own costs, c(e) . e <= c(e) . y.
 Apart from the tangents, only one fact about latencies is used: none falls.
+
+A bound is a difference of sums that nearly cancel, and a root or a small divisor then magnifies its error. So each sum
+is taken from the side on which rounding can only weaken the bound.
 """
 
 import math
@@ -11,12 +14,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optnet.games.latency.check.figures import Figures, dot, least_paid, tangents
+from optnet.games.latency.check.figures import (
+    Figures,
+    cost_ends,
+    dot,
+    dot_from_above,
+    enclosed,
+    least_paid_from_below,
+    most_rise,
+    tangents,
+)
 from optnet.games.latency.rules import Traffic
+from optnet.games.latency.sums import ROUNDOFF
 from optnet.problem.arrays import Floats
 
-_ROUNDING = 1e-15
-"""Of a sum of costs, which a bound gives away since a square root would magnify its error."""
+_GRID_ROUNDING = 1e-12
+"""Far more than the few roundings in each of the grid's terms. That bound is coarse anyway."""
 _PIECES, _GRID = 8, 512
 _EXPONENTS = range(-44, 9)
 
@@ -25,14 +38,23 @@ def least_total_by_tangents(traffic: Traffic, loads: Floats) -> float:
     """For convex totals, from any loads: each link's total lies above its tangent, and no state pays less for the
     tangents' slopes than the cheapest paths do."""
     slopes, dip = tangents(traffic.latencies, loads)
-    return dot(loads, traffic.latencies.at(loads)) - dip - dot(loads, slopes) + least_paid(traffic, slopes)
+    low, high = enclosed(slopes, traffic.latencies.marginal().errors(loads))
+    here = dot(loads, cost_ends(traffic.latencies, loads)[0]) * (1 - 4 * ROUNDOFF)
+    return _sum(here, -dip, -dot_from_above(loads, high), least_paid_from_below(traffic, low))
 
 
 def least_potential(traffic: Traffic, loads: Floats) -> float:
     """The same for the potential, which is always convex."""
-    costs = traffic.latencies.at(loads) + traffic.tolls
-    here = math.fsum(traffic.latencies.integrals(loads).tolist()) + dot(loads, traffic.tolls)
-    return here - dot(loads, costs) + least_paid(traffic, costs)
+    latencies = traffic.latencies
+    low, high = cost_ends(latencies, loads, traffic.tolls)
+    here = (math.fsum(latencies.integrals(loads).tolist()) + dot(loads, traffic.tolls)) * (1 - 8 * ROUNDOFF)
+    error = 2 * dot(loads, latencies.errors(loads))  # an integral is its load times a mean that is computed alike
+    return _sum(here, -error, -dot_from_above(loads, high), least_paid_from_below(traffic, low))
+
+
+def _sum(*terms: float) -> float:
+    """A lower bound, of which nothing is left if a term has overflowed."""
+    return math.fsum(terms) if math.isfinite(sum(map(abs, terms))) else -math.inf
 
 
 def least_total_by_grid(traffic: Traffic, loads: Floats) -> float:
@@ -42,11 +64,11 @@ def least_total_by_grid(traffic: Traffic, loads: Floats) -> float:
     lowest, ones = np.zeros(len(loads)), np.ones(len(loads))
     for k in range(_GRID):
         lowest = np.minimum(lowest, whole * (k + 1) / _GRID * (traffic.latencies.at(ones * whole * k / _GRID) - prices))
-    return least_paid(traffic, prices) + math.fsum(lowest.tolist())
+    return _sum(least_paid_from_below(traffic, prices), math.fsum(lowest.tolist()) * (1 + _GRID_ROUNDING))
 
 
 def least_total_when_empty(traffic: Traffic) -> float:
-    return least_paid(traffic, traffic.latencies.at(np.zeros(len(traffic.tolls))))
+    return least_paid_from_below(traffic, cost_ends(traffic.latencies, np.zeros(len(traffic.tolls)))[0])
 
 
 class Payments:
@@ -62,8 +84,8 @@ class Payments:
 
     def __init__(self, figures: Figures) -> None:
         self._figures, self._at = figures, figures.traffic.latencies.at
-        self._most = figures.paid * (1 + _ROUNDING) + figures.cost_of_missing(figures.costs)
-        self._budget = max(self._most - figures.least_paid, _ROUNDING * figures.paid)
+        self._most, self._least = figures.paid_from_above, figures.least_paid_from_below
+        self._budget = self._most - self._least
         self._ceiling = np.maximum(figures.loads, figures.traffic.demands.sum())  # no path has a link twice
 
     def _steps(self) -> list[float]:
@@ -73,7 +95,7 @@ class Payments:
 
     def uppers(self) -> Iterator[float]:
         x, now = self._figures.loads, self._figures.latencies
-        if not self._figures.paid:  # it pays nothing, so it is an equilibrium, and all of them pay alike
+        if not self._most:  # it pays nothing, so it is an equilibrium, and all of them pay alike
             yield 0.0
         for h in self._steps():
             top = (1 + h) * (x + self._figures.missing)
@@ -88,7 +110,7 @@ class Payments:
             grid = np.linspace(x / (1 + h), x, _PIECES + 1)
             terms = [(now - self._at(grid[k])) * ((1 + h) * grid[k + 1] - x) for k in range(_PIECES)]
             below = float(np.max(terms, axis=0).clip(0).sum())
-            yield self._figures.least_paid - (self._budget + below + above) / h
+            yield self._least - (self._budget + below + above) / h
 
 
 def revenue_bound(figures: Figures, factor: float, probe: Floats) -> float:
@@ -99,11 +121,11 @@ def revenue_bound(figures: Figures, factor: float, probe: Floats) -> float:
     And c(z) . e <= c(z) . y + (l(z) - l(e)) . (e - y), where a link's term is positive only if e is between y and z.
     The bound is close if z is an equilibrium under tolls times the factor.
     """
-    traffic, x, at = figures.traffic, figures.loads, figures.traffic.latencies.at
-    costs = at(probe) + traffic.tolls
+    traffic, x = figures.traffic, figures.loads
     low, high = np.minimum(x, probe), np.maximum(x + figures.missing, probe)
-    most = dot(x, costs) * (1 + _ROUNDING) + figures.cost_of_missing(costs) + dot(high - low, at(high) - at(low))
-    return (least_paid(traffic, at(probe) + factor * traffic.tolls) - most) / (factor - 1)
+    between = dot_from_above(high - low, most_rise(traffic.latencies, low, high))
+    least = least_paid_from_below(traffic, cost_ends(traffic.latencies, probe, factor * traffic.tolls)[0])
+    return _sum(least, -figures.most_paid_at(probe), -between) / (factor - 1)
 
 
 def most_anarchy(degree: float) -> float:

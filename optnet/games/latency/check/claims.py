@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from optnet.errors import quoted
+from optnet.games.latency.assignment import FULL_WITHIN, NEARLY_FULL
 from optnet.games.latency.check import bounds
-from optnet.games.latency.check.figures import Figures, dot, least_paid
+from optnet.games.latency.check.figures import Figures, dot, least_paid, least_paid_from_below
 from optnet.games.latency.check.records import (
     check_selfish_state,
     check_state,
@@ -35,8 +36,7 @@ from optnet.verification.audit import (
     stated,
 )
 
-_FULL = 1e-12
-"""Demands that come this near to filling a cut fill it: floating point cannot tell them apart."""
+_SEARCH_ROUNDING = 1e-14
 _ANSWERS = "total", "loads", "objective", "bound", "poa", "pos"
 
 
@@ -79,6 +79,10 @@ def check_least_total(figures: Figures, bound: float, proof: object, audit: Audi
     name = "marginal latencies" if is_convex else "grid of loads"
     audit.require(proof == name, f"{prefix}the proof is given as {quoted(proof)}, but is {quoted(name)}")
     proven = (bounds.least_total_by_tangents if is_convex else bounds.least_total_by_grid)(traffic, figures.loads)
+    audit.require(
+        at_most(proven, figures.total),
+        f"{prefix}the state is short of the demands: none has a total below {proven:.10g}",
+    )
     if not at_most(bound, proven):
         proven = max(bounds.least_total_when_empty(traffic), proven)
     if audit.require(
@@ -116,8 +120,11 @@ def is_infeasible(traffic: Traffic, claim: Claim, audit: Audit) -> bool:
     named = [links[link] for link in np.flatnonzero(prices).tolist()]
     audit.require(claim.get("overloaded") == named, "`overloaded` is not the links that have a price")
     needed, available = least_paid(traffic, prices), dot(prices, traffic.latencies.limit)
-    if not 0 < available * (1 - _FULL) <= needed < math.inf:
+    weights = prices / (prices.max() or 1.0)  # tiny prices would lose their digits in the products
+    least, most = least_paid_from_below(traffic, weights), dot(weights, traffic.latencies.limit)
+    if not 0 < most * (1 - FULL_WITHIN - _SEARCH_ROUNDING) <= least < math.inf:
         raise Refuted(f"the prices show no overload: the flows need {needed:.10g}, and the links have {available:.10g}")
     if require_figure(claim, "needed", needed, audit) & require_figure(claim, "available", available, audit):
-        audit.recomputed.append("the flows need all that the overloaded links have, or more")
+        is_clear = least > most * (1 + FULL_WITHIN)
+        audit.recomputed.append("the flows need more than the overloaded links have" if is_clear else NEARLY_FULL)
     return True

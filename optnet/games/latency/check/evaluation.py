@@ -23,7 +23,8 @@ _ROUTINGS = "given", "shortest", "ecmp"
 
 def check_evaluate(problem: Problem, claim: Claim, audit: Audit) -> None:
     require_status(claim, {"evaluated"})
-    figures, rule = figures_in(traffic_for(problem, claim), claim, audit), option(claim, "routing", _ROUTINGS)
+    figures = figures_in(traffic_for(problem, claim), claim, audit, must_fit=False)
+    rule = option(claim, "routing", _ROUTINGS)
     if rule == "ecmp":
         figures = _by_ecmp(figures, audit)
     elif rule == "shortest":

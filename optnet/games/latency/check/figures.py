@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from optnet.games.latency.check.paths import distances_from, least_costs
+from optnet.games.latency.check.paths import distances_from, least_costs, least_costs_from_below
 from optnet.games.latency.latencies import Latencies
 from optnet.games.latency.loading import Loading, weighted
 from optnet.games.latency.rules import Traffic
+from optnet.games.latency.sums import ROUNDOFF
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import TIE
 
@@ -23,6 +24,34 @@ def dot(amounts: Floats, values: Floats) -> float:
 def least_paid(traffic: Traffic, costs: Floats) -> float:
     """No state pays less at these costs."""
     return dot(traffic.demands, least_costs(traffic, costs))
+
+
+def least_paid_from_below(traffic: Traffic, costs: Floats) -> float:
+    """`least_paid`, whatever rounding does: once each to a distance, its product, the sum and this factor."""
+    return dot(traffic.demands, least_costs_from_below(traffic, costs)) * (1 - 4 * ROUNDOFF)
+
+
+def dot_from_above(amounts: Floats, values: Floats) -> float:
+    """Of numbers that are not negative."""
+    return dot(amounts, values) * (1 + 4 * ROUNDOFF)
+
+
+def enclosed(values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Below and above the true values, which are not negative. It allows for two roundings more, and for its own."""
+    errors = errors + 3 * ROUNDOFF * np.where(np.isfinite(values), values, 0.0)
+    return (values - errors).clip(0), values + errors
+
+
+def cost_ends(latencies: Latencies, loads: Floats, tolls: Floats | float = 0.0) -> tuple[Floats, Floats]:
+    """By link: below and above the true latency plus toll."""
+    return enclosed(latencies.at(loads) + tolls, latencies.errors(loads))
+
+
+def most_rise(latencies: Latencies, low: Floats, high: Floats) -> Floats:
+    """By link: the most that the latency rises between these loads."""
+    with np.errstate(invalid="ignore"):
+        rise = latencies.at(high) - latencies.at(low) + latencies.errors(high) + latencies.errors(low)
+    return np.where(np.isnan(rise), np.inf, rise)
 
 
 def relative_gap(paid: float, least: float) -> float:
@@ -136,12 +165,31 @@ class Figures:
         return [problem.link_ids[link] for link in links[order].tolist()]
 
     @cached_property
-    def missing(self) -> float:
-        """The traffic that rounding has lost. Sent again from its origins, it adds at most this to any link."""
+    def least_paid_from_below(self) -> float:
+        return least_paid_from_below(self.traffic, cost_ends(self.traffic.latencies, self.loads, self.traffic.tolls)[0])
+
+    @cached_property
+    def paid_from_above(self) -> float:
+        return self.most_paid_at(self.loads)
+
+    def most_paid_at(self, loads: Floats) -> float:
+        """The most that this state and its missing traffic pay, at the costs that these loads cause."""
+        costs = cost_ends(self.traffic.latencies, loads, self.traffic.tolls)[1]
+        missed = self.cost_of_resending(costs) + dot(self.loading.uncounted, costs)
+        return dot_from_above(self.loads, costs) + missed * (1 + 2 * (len(costs) + 4) * ROUNDOFF)
+
+    @cached_property
+    def lost(self) -> float:
+        """The traffic that rounding has lost on its way."""
         return float(self.loading.shortfalls.clip(0).sum() + self.loading.path_shortfalls.clip(0).sum())
 
-    def cost_of_missing(self, costs: Floats) -> float:
-        """What that traffic pays on its cheapest paths."""
+    @cached_property
+    def missing(self) -> float:
+        """With the lost traffic sent again from its origins, no link has more than this beyond its `loads`."""
+        return self.lost + float(self.loading.uncounted.max(initial=0))
+
+    def cost_of_resending(self, costs: Floats) -> float:
+        """What the lost traffic pays on its cheapest paths."""
         loading, paid = self.loading, 0.0
         if (loading.shortfalls > 0).any():
             paid += dot(loading.shortfalls.clip(0), distances_from(self.traffic, loading.origins, costs).ravel())

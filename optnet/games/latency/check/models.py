@@ -26,8 +26,6 @@ class _Traffic(ModelCheck):
         problem, figures = self.problem, figures_in(self.traffic, claim, self.audit)
         if figures.loading.is_pooled.any():
             raise Refuted("splits: every flow of a model has its paths")
-        if figures.overloaded:
-            raise Refuted(f"link {quoted(figures.overloaded[0])} is overloaded")
         require_values(claim, "rates", problem.flow_ids, self.traffic.demands)
         require_values(claim, "latencies", problem.link_ids, figures.latencies)
         require_figure(claim, "total", figures.total, self.audit)

@@ -21,12 +21,27 @@ def traffic_for(problem: Problem, claim: Claim) -> Traffic:
     return traffic_of(problem, options.get("latency"), options.get("packet_size"))
 
 
-def figures_in(traffic: Traffic, claim: Claim, audit: Audit, prefix: str = "") -> Figures:
+def figures_in(traffic: Traffic, claim: Claim, audit: Audit, prefix: str = "", *, must_fit: bool = True) -> Figures:
     require_time(audit.deadline)
     loading = read_loading(traffic.problem, claim.get("origin_loads"), claim.get("splits"), prefix)
     require_carried(traffic, loading, prefix)
     audit.recomputed.append(f"{prefix}each origin's traffic is conserved, and reaches its targets over allowed paths")
-    return Figures(traffic, loading)
+    figures = Figures(traffic, loading)
+    if must_fit and traffic.latencies.is_queue.any():
+        _require_room(figures, prefix)
+    return figures
+
+
+def _require_room(figures: Figures, prefix: str) -> None:
+    """A state may fall short of the demands by rounding. It shows that they fit only if the rest fits too."""
+    room = figures.traffic.latencies.limit - figures.loads - figures.loading.uncounted
+    is_tight = room <= figures.lost * (1 + TOLERANCE)
+    if figures.overloaded:
+        raise Refuted(f"{prefix}link {quoted(figures.overloaded[0])} is overloaded")
+    if (room <= 0).any() or figures.cost_of_resending(is_tight.astype(np.float64)):
+        raise Refuted(
+            f"{prefix}the state is {figures.missing:.3g} short of the demands, and the queues have no room for that"
+        )
 
 
 def check_state(figures: Figures, claim: Claim, audit: Audit, prefix: str = "", *, is_optimum: bool = False) -> float:

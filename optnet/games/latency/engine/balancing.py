@@ -28,18 +28,17 @@ def assign(
     *,
     gap: float,
     deadline: float,
-    scale: float = 1.0,
     start: Assignment | None = None,
     progress: Callable[[int, float], object] | None = None,
 ) -> Assignment:
-    """Balance the demands times `scale` under latencies plus tolls.
+    """Balance the demands under latencies plus tolls.
 
     It ends at the `gap`, at the deadline, or when the gap has stopped falling, so read the answer's own `gap`.
     `start` is a hint, of use if it is for the same links and origins. `progress` gets each iteration's number and gap.
 
     Raises `Overload` if M/M/1 links cannot carry the demands, and `OutOfTime` if that is still open at the deadline.
     """
-    state = State(traffic, scale)
+    state = State(traffic)
     model = CostModel(latencies, tolls, float(state.demands.sum()))
     when_empty = model.at(state.loads)
     if start is None or not state.start_from(start, when_empty):

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optnet.games.latency.assignment import Overload
+from optnet.games.latency.assignment import FULL_WITHIN, Overload
 from optnet.games.latency.engine.state import State
 from optnet.problem.arrays import Floats, Ints
 
-FULL = 1 - 1e-12
-"""Demands that need this share of some capacities fill them: so near, rounding errors decide."""
+FULL = 1 - FULL_WITHIN
 _MAX_TRIED = 24
 """Of each kind, as each try takes a shortest-path search from every origin."""
 _MAX_NODES_FOR_ALL_SETS = 12

@@ -39,6 +39,8 @@ class JointSteps:
     def take(self, curves: Curves) -> None:
         """The true costs and the slots' traffic decide how far to go, so a poor direction does no harm."""
         state = self._state
+        if not len(self._slots):  # no traffic has a choice, and the gap is only rounding
+            return
         try:
             with np.errstate(all="ignore"):
                 steps = self._steps()

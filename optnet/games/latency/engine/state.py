@@ -31,8 +31,8 @@ _STEPS_AT_ONCE = 2_000_000
 class State:
     """Between calls it carries every demand, to rounding error."""
 
-    def __init__(self, traffic: Traffic, scale: float) -> None:
-        self.traffic, self.scale, self.demands = traffic, scale, traffic.demands * scale
+    def __init__(self, traffic: Traffic) -> None:
+        self.traffic, self.demands = traffic, traffic.demands
         problem, listed = traffic.problem, traffic.listed
         network, links, nodes = problem.network, len(problem.capacity), len(problem.network.nodes)
         usable = np.flatnonzero(traffic.is_open[network.resource])
@@ -148,7 +148,7 @@ class State:
         amounts = np.concatenate([self.flows[free], np.repeat(self.path_loads[used], lengths)])
         by_origin = sp.csr_array((amounts, (row, arcs)), shape=(len(origins), len(problem.network.tail)))
         path_loads = self.path_loads.copy()
-        return Assignment(self.loads, origins, by_origin, listed, path_loads, gap, iterations, self.scale, warm)
+        return Assignment(self.loads, origins, by_origin, listed, path_loads, gap, iterations, warm)
 
     def _layout(self) -> bytes:
         parts = *self.graph, self.origins, self.paths.first_path
