@@ -48,6 +48,5 @@ def test_a_table_does_not_repeat_an_unstated_unit(tmp_path):
     loaded(tmp_path, "from to capacity length fft b power")
     (trips := tmp_path / "a_trips.tntp").write_text("Origin 1\n2 : 100;\n")
     result = optnet.equilibrium(optnet.load(tmp_path / "a_net.tntp", flows=trips), game="latency")
-    text = str(list(result.text()))
-    assert "57.5" in text
-    assert "57.5 time units" not in text
+    (row,) = result.flow_table().text().rows
+    assert list(row)[-2:] == ["57.5", "57.5"]
