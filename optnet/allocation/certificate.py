@@ -77,7 +77,9 @@ def certify_utility(sharing: Sharing, allocation: Allocation) -> Certificate:
         # Other classes' traffic must not hide this one's gap. Under a linear utility its own may be worth nothing.
         others, wanted = worth[sharing.bystanders].sum(), (problem.weight * sharing.most)[~held].sum()
         floor = 0.0 if utilities.prices_fix_rates else 1e-3 * min(others, wanted)
-        worth = np.where(sharing.bystanders, floor / sharing.bystanders.sum(), worth)
+        # Nor may the prices of the links that they fill, which can be as high as an engine likes.
+        own = utilities.marginal(rates) * rates if utilities.prices_fix_rates else worth
+        worth = np.where(sharing.bystanders, floor / sharing.bystanders.sum(), np.where(held, 0.0, own))
     if np.all(residual <= OPTIMAL_GAP):  # at a tiny alpha a best rate can underflow to 0, where the slope is infinite
         worth = worth[rates > 0]
     gap = float(shortfall / worth.sum()) if shortfall else 0.0

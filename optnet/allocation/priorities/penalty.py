@@ -20,6 +20,7 @@ from optnet.limits import expired, part_of
 
 _BIDS = [10.0**power for power in range(-1, 9)]
 """Times the class's highest marginal utility at a tenth of what it could get. Too high a bid costs digits."""
+_FAR_TOO_HIGH = 1000
 
 
 def outbid(stage: Sharing, request: Request, is_auto: bool, watch: Watch) -> Outcome:
@@ -27,9 +28,11 @@ def outbid(stage: Sharing, request: Request, is_auto: bool, watch: Watch) -> Out
     problem, held, tried = stage.problem, held_flows(stage, None), list[Outcome]()
     offset, solving_ends = stage.utilities.offset, part_of(request.deadline, SOLVING_SHARE)
     marginal = stage.utilities.marginal(offset + (stage.most - offset) / 10)[~held].max(initial=0)
-    for bid in _BIDS:
+    bids = [bid * marginal for bid in _BIDS]
+    while bids:
+        bid = bids.pop(0)
         with np.errstate(all="ignore"):
-            weight = np.where(held, bid * marginal * problem.min_rate**stage.fairness.alpha, problem.weight)
+            weight = np.where(held, bid * problem.min_rate**stage.fairness.alpha, problem.weight)
         if not marginal or not np.isfinite(weight).all() or expired(request.deadline):
             break
         most = np.where(held, problem.min_rate, problem.peak_rate)
@@ -43,7 +46,11 @@ def outbid(stage: Sharing, request: Request, is_auto: bool, watch: Watch) -> Out
         if watch is not None:
             watch(min(tried, key=_rank))
         if (answer.rates >= most * (1 - 1e-6))[held & ~stage.is_cut_off].all():
-            break  # the bid was not the trouble
+            # Under a steep utility the guess may be off by many powers of ten. The rates found give a better one.
+            actual = stage.utilities.marginal(found.allocation.rates)[~held].max()
+            if not actual * _FAR_TOO_HIGH < min(bid, marginal):
+                break  # the bid was not the trouble
+            bids, marginal = [own * actual for own in _BIDS], actual
     tried.append(last := outcome_of(stage, request, is_auto, watch))
     return min(tried, key=_rank)._replace(is_stopped=last.is_stopped or expired(solving_ends))
 
