@@ -12,6 +12,7 @@ from optnet.allocation import showing
 from optnet.allocation.cautions import slight_flows_note
 from optnet.allocation.full_demand import FullDemand, at_full_demand
 from optnet.allocation.rules import Fairness
+from optnet.allocation.tunnels import on_few_paths
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Note, Problem
 from optnet.problem.routing import Routing
@@ -285,13 +286,14 @@ class AllocationResult(Result):
         return [state]
 
     def used_paths(self) -> dict[str, UsedPaths]:
-        return {"rate": UsedPaths(self.allocation.routing, self.allocation.path_rates)}
+        routing, rates = self.allocation.routing, self.allocation.path_rates
+        return {"rate": UsedPaths(routing, rates if routing.is_single else on_few_paths(routing, rates))}
 
     def headlines(self) -> dict[str, Any]:
         figures = super().headlines() | {"total rate": math.fsum(self.rates)}
         if (demands := self.flow_details().get("demand")) is not None:
             figures["demand met"] = demand_met(self.rates, demands)
-        return figures | self._stated("objective", "bound", "gap", "revenue", "engine")
+        return figures | self._stated("objective", "bound", "gap", "revenue", "engine") | showing.standing(self)
 
     def flow_columns(self) -> dict[str, Any]:
         return {"route price": self.route_prices} | ({} if self.charges is None else {"charge": self.charges})

@@ -54,12 +54,37 @@ def class_sections(result: "AllocationResult") -> Iterator[Section]:
         met = [] if demands is None else [percent(demand_met(rates, demands[own.members]))]
         bound = own.objective if own.status == "optimal" else own.bound  # beside 0, rounding would show
         figures = [style["objective"].show(own.objective), style["bound"].show(bound), style["gap"].show(own.gap)]
+        if own.status != "optimal" and (factor := own.result.factor) is not None:
+            figures[-1] = f"factor {_factor_text(factor)}"
         total = rate(rates.sum(), result.problem.unit)
         rows.append([str(own.priority), f"{len(rates):,}", total, *met, str(own.status), *figures])
     header = ["Priority", "Flows", "Total rate", *["Demand met"] * (demands is not None)]
     table = TextTable([*header, "Status", "Objective", "Bound", "Gap"], rows)
     meaning = "A class's figures hold given the rates of those before it. The links' prices are the last class's."
     yield Section("Priority classes", [table, meaning])
+
+
+def standing(result: "AllocationResult") -> dict[str, Any]:
+    """Of unfinished max-min, whose gap is only that of the least level. With priorities, over all classes."""
+    parts = [(own.result.certificate, own.members) for own in result.classes]
+    parts = parts or [(result.certificate, np.ones(result.problem.flow_count, bool))]
+    if result.status == "optimal" or all(found.factor is None for found, _ in parts):
+        return {}
+    final, factor, is_settled = 0, 1.0, True
+    for found, members in parts:
+        if found.factor is None or found.final is None:
+            final += int(members.sum()) * (is_settled and found.is_optimal)
+            factor = factor if found.is_optimal else math.inf
+        else:
+            final += int((found.final & members).sum()) * is_settled
+            factor = max(factor, found.factor)
+        is_settled &= found.is_optimal  # a later class's rates rest on this one's
+    return {"factor": factor, "final flows": final}
+
+
+def _factor_text(factor: float) -> str:
+    """Rounded up, so that it still holds."""
+    return f"{math.ceil(factor * 1000) / 1000:g}" if math.isfinite(factor) else "none proven"
 
 
 def flow_details(result: "AllocationResult") -> dict[str, Any]:
@@ -109,6 +134,8 @@ def styles(result: "AllocationResult") -> dict[str, Style]:
         "objective": objective,
         "bound": Style(bound),
         "gap": Style("{:.1e}".format),
+        "factor": Style(_factor_text, "max-min fair within a factor of"),
+        "final flows": Style(lambda count: f"{count:,} of {result.problem.flow_count:,}"),
         "priority": Style(str),
         **links,
     }
@@ -125,12 +152,15 @@ def text(result: "AllocationResult") -> Iterator[str | TextTable]:
     objective, bound = style["objective"].show(result.objective), style["bound"].show(result.bound)
     totals = f"Total rate {rate(result.rates.sum(), problem.unit)}, objective {objective}, bound {bound}"
     yield totals + _objective_counts_in(result)
-    yield f"Gap {result.gap:.1e}, largest residual {result.certificate.residual:.1e}, engine {result.engine}"
-    if result.final is not None and result.factor is not None:
-        yield f"{len(result.final):,} of {counted(problem.flow_count, 'flow')} have their final, max-min fair rates"
-        if math.isfinite(result.factor):
-            times = f"{math.ceil(result.factor * 1000) / 1000:g} times"
-            yield f"No flow can get over {times} its rate, unless one that is at most {times} as rich loses"
+    if unfinished := standing(result):
+        final, factor = unfinished["final flows"], unfinished["factor"]
+        yield f"Factor {_factor_text(factor)}, engine {result.engine}"
+        yield f"{final:,} of {counted(problem.flow_count, 'flow')} have their final, max-min fair rates"
+        if math.isfinite(factor):
+            times, rival = f"{_factor_text(factor)} times", "one of its class" if result.classes else "one"
+            yield f"No flow can get over {times} its rate, unless {rival} that is at most {times} as rich loses"
+    else:
+        yield f"Gap {result.gap:.1e}, largest residual {result.certificate.residual:.1e}, engine {result.engine}"
     if result.revenue is not None:
         yield f"Revenue {figure(result.revenue)}"
     if held := len(result.cannot_gain):

@@ -1,5 +1,6 @@
 """The command that shares bandwidth."""
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -34,7 +35,13 @@ def allocate(
 
 
 def _so_far(now: Any) -> str:
+    if waiting := [own for own in now.classes if own.status != "optimal"]:
+        # The whole has no figures to speak of while a class is yet to have its turn.
+        return "; ".join(f"priority {own.priority}: {_so_far(own.result)}" for own in waiting)
     if now.factor is not None:
-        return f"{now.certificate.final.sum():,} flows final, the rest within a factor of {now.factor:.3g}"
-    style = now.styles()
-    return f"objective {style['objective'].show(now.objective)}, gap {now.gap:.1e}"
+        rest = f", the rest within a factor of {now.factor:.3g}" if math.isfinite(now.factor) else ""
+        return f"{now.certificate.final.sum():,} flows final{rest}"
+    if not math.isfinite(now.objective):
+        return "no answer yet"
+    gap = f"gap {now.gap:.1e}" if math.isfinite(now.gap) else "no bound yet"
+    return f"objective {now.styles()['objective'].show(now.objective)}, {gap}"

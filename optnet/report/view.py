@@ -146,6 +146,8 @@ class View:
         """The summary as people read it."""
         styles = self.result.styles()
         styled = ((name, value, styles.get(name, Style())) for name, value in self.summary.items())
+        if "final flows" in self.summary:  # the gap of unfinished max-min is only that of its least level
+            styled = (card for card in styled if card[0] != "gap")
         return {style.title or name: style.show(value) for name, value, style in styled}
 
     def flow_columns(self) -> dict[str, Any]:
