@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,12 @@ from optnet.games.game import Inquiry
 from optnet.games.routing.starts import starting_routes
 from optnet.io.numbers import parse_number
 from optnet.io.series import Carrier, is_idle
-from optnet.io.states import given_state, recorded_game
+from optnet.io.states import NotedState, given_state, notes_on, recorded_game
 from optnet.problem.network import NO_NODE
 from optnet.problem.problem import Problem
-from optnet.problem.reachability import connected
 from optnet.problem.series import from_series
 from optnet.registry import DEFAULT_GAME, find_game
+from optnet.scenarios.dead_links import are_joined, is_stranded
 from optnet.scenarios.relisting import Relisting
 from optnet.scenarios.scenario import BASE, Scenario
 
@@ -78,6 +79,8 @@ class Changes:
         if scenario.kind == BASE.kind:
             return Case(self.problem, dict(self.options))
         problem, options = self._problem(scenario), dict(self.options)
+        if problem is not None and scenario.kind == "failures":
+            problem = self._without_stranded(problem)
         if problem is not None:
             problem, options = self.inquiry.posed(problem, options)
         if problem is not None and self.tunnels is not None:
@@ -93,7 +96,7 @@ class Changes:
         demands = np.where(np.isnan(flows.demand), flows.peak_rate, flows.demand)[lost]
         with_ends, joined = lost & (flows.source != NO_NODE), 0
         if (left := problem or self._without(self.problem, scenario)) is not None and with_ends.any():
-            joined = int(connected(left.network, flows.source[with_ends], flows.target[with_ends]).sum())
+            joined = int(are_joined(left, flows.source[with_ends], flows.target[with_ends]).sum())
         return Case(problem, options, math.fsum(demands[np.isfinite(demands)]), int(lost.sum()), joined)
 
     def _options_for(self, problem: Problem) -> dict[str, Any]:
@@ -129,6 +132,17 @@ class Changes:
             return None
         return problem.edit(without_links=scenario.links, cut_off="drop")
 
+    def _without_stranded(self, problem: Problem) -> Problem | None:
+        """A flow that a failure leaves only links of capacity 0 is lost, like one that it leaves none."""
+        stranded = {problem.flow_ids[flow] for flow in np.flatnonzero(is_stranded(problem)).tolist()}
+        if not stranded or not (lost := sorted(stranded - self._stranded_in_base)):
+            return problem
+        return problem.edit(without_flows=lost) if len(lost) < problem.flow_count else None
+
+    @cached_property
+    def _stranded_in_base(self) -> set[str]:
+        return {self.problem.flow_ids[flow] for flow in np.flatnonzero(is_stranded(self.problem)).tolist()}
+
     def _on_tunnels(self, problem: Problem, scenario: Scenario) -> tuple[Problem, dict[str, Parts] | str]:
         """A flow's traffic moves to its other paths in proportion. With none left it is lost, or rerouted."""
         assert self.tunnels is not None
@@ -136,13 +150,19 @@ class Changes:
         routing, broken, alive = dict[str, Parts](), list[str](), problem.link_index
         for flow in problem.flow_ids:
             parts = [part for part in own[flow] if all(str(link) in alive for link in part["route"])]
+            if len(parts) < len(own[flow]) and not self._any_works(parts) and self._any_works(own[flow]):
+                parts = []
             if parts or not own[flow] or self.reroute:
                 routing[flow] = parts
             else:
                 broken.append(flow)
         if routing and not any(routing.values()):
             return problem.edit(without_flows=broken), "shortest"
-        return problem.edit(without_flows=broken), routing
+        return problem.edit(without_flows=broken), NotedState(routing, notes_on(self.tunnels))
+
+    def _any_works(self, parts: Parts) -> bool:
+        capacity, index = self.problem.capacity, self.problem.link_index
+        return any(all(capacity[index[str(link)]] for link in part["route"]) for part in parts)
 
     def _tunnels_by_ends(self, problem: Problem) -> dict[str, Parts]:
         """Another traffic file has its own ids."""
@@ -188,7 +208,7 @@ def _tunnels(problem: Problem, options: Mapping[str, Any]) -> dict[str, Parts] |
     evaluate(problem, state, sharing=options.get("sharing", "fair"))  # it refuses what is not well formed
     if isinstance(value := given_state(problem, state, ("splits", "routes"), "routing").value, str):
         return None
-    return {str(flow): _parts(entry) for flow, entry in value.items()}
+    return NotedState({str(flow): _parts(entry) for flow, entry in value.items()}, notes_on(value))
 
 
 def _parts(entry: Any) -> Parts:

@@ -1,6 +1,7 @@
 """The commands that can be asked, their options, and the one figure that a row takes from each result."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ from optnet.allocation.utilities import Utilities
 from optnet.api.games import anarchy, equilibrium
 from optnet.api.oracles import evaluate
 from optnet.errors import InputError, require_choice
+from optnet.problem.arrays import Floats
+from optnet.problem.problem import Problem
 from optnet.results.common import Result, finite
 from optnet.signatures import require_known
 
@@ -58,11 +61,13 @@ def checked_options(ask: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
-def figures_of(ask: str, result: Any) -> dict[str, Any]:
-    """Part of a row."""
+def figures_of(ask: str, result: Any, lost: float = 0.0) -> dict[str, Any]:
+    """Part of a row. `lost` is the demand that its scenario left with no path."""
     value, bound, more = None, None, dict[str, Any]()
     if ask == "allocate":
         value, bound, more["starved"] = result.objective, result.bound, starved_in(result)
+        if result.rates is not None:
+            more |= carried(result.problem, result.rates, lost)
         if getattr(result, "unit", 1) != 1:
             more["message"] = f"the objective is for rates in units of {result.unit:g}"
     elif ask == "anarchy":
@@ -72,6 +77,14 @@ def figures_of(ask: str, result: Any) -> dict[str, Any]:
     else:
         value, more["total"] = result.max_utilisation, finite(result.total)
     return {"status": str(result.status), "value": finite(value), "bound": finite(bound), **more}
+
+
+def carried(problem: Problem, rates: Floats, lost: float = 0.0) -> dict[str, Any]:
+    """The total rate, and the share of the demand that is met: None if there is none. What is `lost` is not met."""
+    demands = np.where(np.isnan(problem.flows.demand), problem.flows.peak_rate, problem.flows.demand)
+    stated = np.isfinite(demands)
+    asked, met = math.fsum(demands[stated]) + lost, math.fsum(np.minimum(rates, demands)[stated])
+    return {"total": finite(math.fsum(rates)), "demand_met": met / asked if asked else None}
 
 
 def starved_in(result: Result | None) -> int:

@@ -22,7 +22,7 @@ from optnet.scenarios.study import Study
 from optnet.studies.sweeps.worker import Row
 
 _UNANSWERED = ("not-applicable", "timeout", "crashed")
-_OWN_KEYS: dict[str, Row] = {"allocate": {"starved": 0}, "evaluate": {"total": None}}
+_OWN_KEYS: dict[str, Row] = {"allocate": {"starved": 0, "total": None, "demand_met": None}, "evaluate": {"total": None}}
 _NOTEBOOK_ROWS = 30
 
 
@@ -30,7 +30,10 @@ _NOTEBOOK_ROWS = 30
 class WhatIfResult(Result):
     command = "what-if"
     rows: list[Row]
-    """The worst first: the most traffic lost, then no value, then the most flows starved, then the worst value."""
+    """The worst first: the most traffic lost, then no value, then the most flows starved, then the worst value.
+
+    Where the demands differ from row to row, the least share of them met comes before the worst value.
+    """
     base: Row | None
     """The unchanged problem's row. None for a network with no traffic of its own."""
     measure: Measure
@@ -128,7 +131,8 @@ def assembled(
     """`opening` is the outcome of the scenario that was solved first, and `asked` the options that chose them."""
     measure, done = Measure(*opening["measure"]), [pair for pair in zip(scenarios, outcomes, strict=True) if pair[1]]
     rows = [_row(study, scenario, outcome or {}) for scenario, outcome in done]
-    rows.sort(key=lambda row: _rank(row, measure, showing.total_sign(study)))
+    by_demand = showing.ranks_by_demand(study, measure, scenarios[0].kind)
+    rows.sort(key=lambda row: _rank(row, measure, showing.total_sign(study), by_demand))
     base = _row(study, BASE, opening) if has_base else None
     options = {name: _in_json(value) for name, value in study.changes.options.items()}
     remarks = [*notes, *(Note(*note) for note in opening["notes"])]
@@ -157,14 +161,15 @@ def _row(study: Study, scenario: Scenario, outcome: Row) -> Row:
     }
 
 
-def _rank(row: Row, measure: Measure, total_sign: int) -> tuple[float, ...]:
+def _rank(row: Row, measure: Measure, total_sign: int, by_demand: bool) -> tuple[float, ...]:
     """Losing or starving flows can improve the value of the rest, so it counts first. Ties keep their order."""
     if row["value"] is None:
         value = math.inf if row["status"] == "no-traffic" else -math.inf
     else:
         value = rounded(row["value"]) * (1 if measure.more_is_better else -1)
     starved = math.inf if value == -math.inf else row.get("starved", 0)
-    return -rounded(row["lost"]), -row["lost_flows"], -starved, value, showing.total_merit(row, total_sign)
+    merits = showing.met_merit(row) * by_demand, value, showing.met_merit(row), showing.total_merit(row, total_sign)
+    return -rounded(row["lost"]), -row["lost_flows"], -starved, *merits
 
 
 def _status(rows: Sequence[Row]) -> Status:

@@ -8,15 +8,16 @@ import numpy as np
 
 from optnet.allocation.certificate import certify
 from optnet.allocation.results import AllocationResult
-from optnet.allocation.rules import Fairness, LeastUtilisation
+from optnet.allocation.rules import Fairness, LeastUtilisation, ScaledDemands
 from optnet.allocation.sharing import Sharing
-from optnet.problem.arrays import Ints
+from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
 from optnet.problem.routing import shortest_routing
 from optnet.registry import DEFAULT_GAME
 from optnet.results.common import Result, finite
 from optnet.results.evaluation import EvaluationResult
 from optnet.scenarios.detours import have_detours
+from optnet.scenarios.question import carried
 from optnet.scenarios.scenario import Scenario
 from optnet.studies.sweeps.worker import Row
 
@@ -36,9 +37,19 @@ def derived(base: Result, scenario: Scenario, problem: Problem) -> Row | None:
         return None
     if base.status != "optimal" and not (base.status == "bounded" and base.gap <= base.options.get("gap", -1)):
         return None  # a base that ran out of time says less than a scenario's own run may
-    if scenario.kind == "upgrades":
-        return _of_upgrade(base, problem)
-    return _of_scale(base, scenario.factor) if scenario.kind == "scales" else _of_failure(base, problem)
+    if scenario.kind == "scales":
+        return _of_scale(base, scenario.factor, problem)
+    row = _of_upgrade(base, problem) if scenario.kind == "upgrades" else _of_failure(base, problem)
+    return row and row | carried(problem, _rates_in(problem, base, row["value"]))
+
+
+def _rates_in(problem: Problem, base: AllocationResult, value: float | None) -> Floats:
+    """The rates of a derived scenario with this objective: the base's, unless they are a multiple of the demands."""
+    rule = Fairness.parse(base.options["fairness"])
+    if not isinstance(rule, ScaledDemands) or not value:
+        return base.rates
+    share = min(1 / value if isinstance(rule, LeastUtilisation) else value, rule.largest_factor)
+    return share * Sharing(problem, rule, base.options["split"]).demands
 
 
 def _of_failure(base: AllocationResult, problem: Problem) -> Row | None:
@@ -82,14 +93,15 @@ def _of_upgrade(base: AllocationResult, problem: Problem) -> Row | None:
     return _row("optimal", certificate.objective, certificate.bound) if certificate.is_optimal else None
 
 
-def _of_scale(base: AllocationResult, factor: float) -> Row | None:
+def _of_scale(base: AllocationResult, factor: float, problem: Problem) -> Row | None:
     """Multiplying all path rates maps the routings of the demands onto those of the scaled demands. So the least
     utilisation and its bound grow by the factor, and the concurrent share falls by it. No other rule is linear."""
     rule = Fairness.parse(base.options["fairness"])
     if not rule.scales_demands or not _all_scale(base.problem):
         return None
     factor = factor if isinstance(rule, LeastUtilisation) else 1 / factor
-    return _row(base.status, base.objective * factor, base.bound * factor)
+    row = _row(base.status, base.objective * factor, base.bound * factor)
+    return row | carried(problem, _rates_in(problem, base, row["value"]))
 
 
 def _of_given_loads(base: EvaluationResult, scenario: Scenario, problem: Problem) -> Row | None:

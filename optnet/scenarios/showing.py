@@ -11,6 +11,7 @@ from optnet.results.showing import TextTable, counted
 from optnet.studies.sweeps.worker import Row
 
 if TYPE_CHECKING:
+    from optnet.scenarios.question import Measure
     from optnet.scenarios.result import WhatIfResult
     from optnet.scenarios.study import Study
 
@@ -32,6 +33,21 @@ def total_merit(row: Row, sign: int) -> float:
     return -math.inf if total is None and sign < 0 else sign * rounded(total or 0)
 
 
+def met_merit(row: Row) -> float:
+    """With no demand, none is unmet."""
+    return 1.0 if row.get("demand_met") is None else round(row["demand_met"], 7)
+
+
+def shows_carried(study: "Study", measure: "Measure") -> bool:
+    """Whether the total rate and the demand met add to the value, as they do unless it is a share of the demands."""
+    return study.ask == "allocate" and not measure.is_share
+
+
+def ranks_by_demand(study: "Study", measure: "Measure", kind: str) -> bool:
+    """More demand raises such an objective, so by that alone the lightest load would be the worst."""
+    return shows_carried(study, measure) and kind in ("scales", "series")
+
+
 def value_text(result: "WhatIfResult", value: float | None) -> str:
     return percent(value) if result.measure.is_share else rate(value, result.measure.unit)
 
@@ -50,7 +66,11 @@ def in_reading_order(result: "WhatIfResult") -> tuple[list[Row], str]:
     sign = -1 if result.measure.more_is_better else 1
     valued = [row for row in result.rows if row["value"] is not None]
     of_total = total_sign(result.study)
-    valued.sort(key=lambda row: (row.get("starved", 0), sign * rounded(row["value"]), -total_merit(row, of_total)))
+
+    def rank(row: Row) -> tuple[float, ...]:
+        return row.get("starved", 0), sign * rounded(row["value"]), -met_merit(row), -total_merit(row, of_total)
+
+    valued.sort(key=rank)
     return valued + [row for row in result.rows if row["value"] is None], "the best"
 
 
@@ -79,6 +99,9 @@ def table(result: "WhatIfResult", limit: int) -> tuple[list[str], list[list[str]
     rows = ([result.base] if result.base else []) + leading_rows(result, limit)
     inquiry = result.study.changes.inquiry
     own, has_total = list(map(inquiry.cells, rows)), result.options.get("sharing") != "demand" and not inquiry.cost
+    has_carried = shows_carried(result.study, result.measure)
+    if result.study.ask == "allocate":
+        has_total = has_carried and not _is_total(result, rows)
     columns = {
         "Scenario": [row["scenario"] for row in rows],
         "Between": [ends_text(result, row) for row in rows],
@@ -86,6 +109,7 @@ def table(result: "WhatIfResult", limit: int) -> tuple[list[str], list[list[str]
         "Change" + " (points)" * result.measure.is_share: [_change(result, row) for row in rows],
         "Bound": [_bound(result, row) for row in rows],
         "Total": [rate(row.get("total"), result.problem.unit) for row in rows if has_total],
+        "Demand met": [percent(row["demand_met"]) for row in rows if has_carried],
         **{name: [cells[name] for cells in own] for first in own[:1] for name in first},
         "Lost": [lost_text(result, row) for row in rows],
         "Starved": [counted(row["starved"], "flow") if row.get("starved") else "-" for row in rows],
@@ -107,7 +131,8 @@ def summary(result: "WhatIfResult") -> Iterator[str]:
     alike = all(row.get("starved") == (result.base or {}).get("starved") for row in rows)
     if rows and not cut and alike and all(meets(row["value"], result.base_value) for row in rows):
         yield f"The {name} is {value_text(result, result.base_value)} in each, as in the base"
-        return
+        if all(_carried_text(result, row) == _carried_text(result, result.base or row) for row in rows):
+            return
     ordered, first = in_reading_order(result)
     for row in [row for row in ordered if row["value"] is not None and not row["lost_flows"]][:1]:
         against = f", against {value_text(result, base)} in the base" if (base := result.base_value) is not None else ""
@@ -115,6 +140,9 @@ def summary(result: "WhatIfResult") -> Iterator[str]:
         if result.kind != "upgrades" and any(other["status"] == "infeasible" for other in rows):
             which += " and is feasible" if cut else " that is feasible"
         yield f"{which}: {row['scenario']}, with {name} {value_text(result, row['value'])}{against}"
+        if carried := _carried_text(result, row):
+            own = _carried_text(result, result.base)
+            yield f"It has {carried}" + (", as the base has" if own == carried else f"; the base has {own}" * bool(own))
 
 
 def text(result: "WhatIfResult") -> Iterator[str | TextTable]:
@@ -129,6 +157,18 @@ def text(result: "WhatIfResult") -> Iterator[str | TextTable]:
     yield from (line.replace("\n", "\\n") for line in summary(result))
     for section in result.sections():
         yield from ("", f"{section.title}:", *section.parts)
+
+
+def _is_total(result: "WhatIfResult", rows: list[Row]) -> bool:
+    """Whether the value is the total rate, as under throughput."""
+    return all(row["value"] is None or meets(row["value"], row["total"]) for row in rows)
+
+
+def _carried_text(result: "WhatIfResult", row: Row | None) -> str:
+    if row is None or not shows_carried(result.study, result.measure) or row["total"] is None:
+        return ""
+    met = "" if row["demand_met"] is None else f", with {percent(row['demand_met'])} of the demand met"
+    return f"a total rate of {rate(row['total'], result.problem.unit)}{met}"
 
 
 def _change(result: "WhatIfResult", row: Row) -> str:

@@ -53,7 +53,7 @@ class Study:
             if self.first_figures and is_whole and inquiry.is_as_base(case.problem):
                 return self.first_figures | losses | {"derived": True}
             result = self.solved(case)
-            return figures_of(self.ask, result) | inquiry.figures(result) | losses
+            return figures_of(self.ask, result, case.lost) | inquiry.figures(result) | losses
         except InputError as error:
             return {"status": "not-applicable", "message": str(error)} | losses
         except (OutOfTime, SolverError) as error:

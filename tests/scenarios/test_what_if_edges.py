@@ -138,3 +138,71 @@ def test_a_series_says_which_keys_its_matrices_lack(write):
     data = {"links": [{"from": 0, "to": 1, "capacity": 4, "delay": 1}], "flows": [{"from": 0, "to": 1, "max_delay": 2}]}
     study = optnet.what_if(write(data), series=write("0 3 0 0\n", "day.txt"), workers=1)
     assert any("have `max_delay`, which only the base keeps" in note.text for note in study.notes)
+
+
+def loaded(*links, **keys):
+    return optnet.from_dict(parallel(*links, **keys))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fairness": "throughput", "split": True},
+        {"fairness": "min-max-utilisation", "split": True},
+        {"fairness": "proportional"},
+        {"ask": "evaluate", "sharing": "demand", "routing": "ecmp"},
+        {"ask": "equilibrium"},
+    ],
+)
+def test_a_flow_that_is_left_only_a_link_of_no_capacity_is_lost(options):
+    study = optnet.what_if(loaded({"id": "a"}, {"id": "dead", "capacity": 0}), failures=1, workers=1, **options)
+    assert figures(study, "lost", "lost_flows") == {"a": (4, 1), "spur": (1, 1), "dead": (0, 0)}
+    assert all(row["value"] is not None for row in study.rows)
+    assert not any("still joined" in note.text for note in study.notes)
+
+
+def test_a_flow_that_had_no_working_path_before_is_not_lost_by_another_failure():
+    study = optnet.what_if(loaded({"id": "dead", "capacity": 0}), failures=1, fairness="throughput", workers=1)
+    assert figures(study, "lost")["spur"] == (1,)
+
+
+def test_a_flow_that_is_left_only_a_tunnel_of_no_capacity_is_lost():
+    problem = loaded({"id": "a"}, {"id": "dead", "capacity": 0}, {"id": "b"})
+    routing = {"f": [{"route": [link], "share": 0.5} for link in ("a", "dead")], "g": ["spur"]}
+    study = optnet.what_if(problem, "evaluate", failures=1, routing=routing, workers=1)
+    assert figures(study, "lost")["a"] == (4,)
+
+
+def test_max_min_ranks_scales_by_the_demand_met():
+    study = optnet.what_if(loaded({"id": "a"}), scales=[1, 5, 20], fairness="max-min", workers=1)
+    assert [row["scenario"] for row in study.rows] == ["demands x20", "demands x5", "demands x1"]
+    found = [row[key] for row in study.rows for key in ("value", "total", "demand_met")]
+    assert found == pytest.approx([10, 20, 0.2, 5, 15, 0.6, 1, 5, 1])
+
+
+def test_the_total_rate_tells_upgrades_apart_that_leave_the_least_level():
+    problem = loaded({"id": "a"}, {"id": "b"}, demand=39)
+    study = optnet.what_if(problem, upgrades=2, fairness="max-min", workers=1)
+    expected = {"a": (1, 21), "b": (1, 11), "spur": (1, 11)}
+    assert figures(study, "value", "total") == {link: pytest.approx(own) for link, own in expected.items()}
+    assert study.rows[-1]["links"] == ["a"] and study.rows[-1]["demand_met"] == pytest.approx(21 / 40)
+    assert any(str(line).startswith("The best: a x2") for line in study.text())
+
+
+@pytest.mark.parametrize("rule", ["min-max-utilisation", "max-concurrent", "max-min"])
+@pytest.mark.parametrize("kind", [{"scales": [0.5, 30]}, {"upgrades": 2}, {"failures": 1}])
+def test_what_a_row_carries_is_what_its_own_result_does(rule, kind):
+    study = optnet.what_if(loaded({"id": "a"}, {"id": "b"}), fairness=rule, workers=1, **kind)
+    for row in study.rows:
+        result = study.result_of(row)
+        demands = result.problem.flows.demand
+        met = sum(map(min, result.rates, demands)) / (demands.sum() + row["lost"])
+        assert (row["total"], row["demand_met"]) == pytest.approx((result.rates.sum(), met))
+
+
+def test_a_scenario_keeps_the_notes_on_its_table_of_paths(tmp_path):
+    (table := tmp_path / "paths.csv").write_text("flow,route,share,rate\nf,a,0.5,3\nf,b,0.5,1\ng,spur,1,1\n")
+    study = optnet.what_if(loaded({"id": "a"}, {"id": "b"}), "evaluate", upgrades=2, routing=table, workers=1)
+    for result in study, study.result_of(study.rows[0]):
+        assert sum("the column `rate`" in note.text for note in result.notes) == 1
+    assert pickle.loads(pickle.dumps(study.study.changes.tunnels)).notes
