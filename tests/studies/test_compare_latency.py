@@ -140,3 +140,17 @@ def test_options_reach_the_heuristic_the_store_and_verify(cli, tmp_path, monkeyp
 def test_refusals(cli, arguments, message):
     ended = cli(*arguments.split())
     assert ended.code == 2 and message in ended.err
+
+
+def test_instances_that_differ_only_in_their_delays_are_told_apart(tmp_path):
+    link = {"from": "s", "to": "t", "capacity": 4, "delay": 1}
+    near = optnet.from_dict({"links": [link], "flows": [{"from": "s", "to": "t", "demand": 1}]})
+    far = near.edit(delay=2)
+    assert near.hash == far.hash
+    options = {"game": "latency", "latency": "bpr", "workers": 1}
+    both = optnet.compare([near, far], "shortest", **options).to_dict()["instances"]
+    assert len({own["key"] for own in both.values()}) == len({own["same_as"] for own in both.values()}) == 2
+    (stored := tmp_path / "near.json").write_text(optnet.compare([near], "shortest", **options).to_json())
+    assert optnet.read_result(stored, near).rows
+    with pytest.raises(InputError, match="different problems"):
+        optnet.read_result(stored, far)

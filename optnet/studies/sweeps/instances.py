@@ -12,6 +12,7 @@ from optnet.generators.families import Instance, listed_instances
 from optnet.problem.curves import PythonCurve
 from optnet.problem.problem import SHARING_KEYS, Problem
 from optnet.problem.provenance import demand_hash
+from optnet.results.unhashed import unhashed_record
 from optnet.studies.sampling import Sampling
 from optnet.studies.scores.costs import CostCriterion, Scoring
 from optnet.studies.scores.criterion import Criterion
@@ -43,7 +44,8 @@ def identity(instance: Instance, criterion: Scoring) -> str:
         return instance.key.partition("+")[0]  # a utility follows it; a family's parameters are only digits
     if criterion is None or (isinstance(criterion, Criterion) and not criterion.fairness.scales_demands):
         return problem.hash
-    return f"{problem.hash}/{demand_hash(problem)}"
+    unhashed = unhashed_record(problem, criterion.game) if isinstance(criterion, CostCriterion) else {}
+    return "/".join([problem.hash, demand_hash(problem), *map(str, unhashed.values())])
 
 
 def sampling_of(instances: Sequence[Instance], criterion: Scoring) -> Sampling:
