@@ -59,7 +59,8 @@ class LatencyFunction:
     def require_rising(self) -> None:
         loads, values = self._samples
         highest = np.maximum.accumulate(values)
-        for low in np.flatnonzero(values < highest * (1 - _ROUNDING))[:1]:
+        if (values < highest * (1 - _ROUNDING)).any():
+            low = np.where(values < highest * (1 - _ROUNDING), highest - values, 0).argmax()  # the plainest fall
             high = values[:low].argmax()
             raise InputError(
                 f"{self.about} must not fall as the load grows, but is {values[high]:.12g} at a load of "

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from optnet.errors import quoted, suggestion
+from optnet.io.durations import without_time_unit
 from optnet.io.keys import Key, Keys
 from optnet.io.numbers import Rate, kind_of, parse_amount, parse_number, parse_positive
 from optnet.problem.curves import PythonCurve
@@ -101,8 +102,11 @@ def _bpr(values: list[float]) -> Bpr:
 
 
 def _toll(value: object) -> float:
-    if isinstance(toll := parse_amount(value), Rate):
-        raise ValueError(f"must be a plain number, in the unit of the latencies, not {quoted(value)}")
+    has_time_unit = isinstance(value, str) and without_time_unit(value)[1] is not None
+    if has_time_unit or isinstance(toll := parse_amount(value), Rate):
+        raise ValueError(
+            f"must be a plain number, in the unit of the latencies (seconds, or the `time_unit`), not {quoted(value)}"
+        )
     return toll
 
 

@@ -25,8 +25,12 @@ def latencies_of(
     if latency == "bpr" and not delay.any():
         delay[served] = 1.0
         notes.append(Note("assumed", "no link has a `delay`, so those that take BPR's latency have a delay of 1"))
-    if not problem.delay.any() and any(isinstance(form, Bpr) for form in stated.values()):
+    free = [link for link, form in sorted(forms.items()) if isinstance(form, Bpr) and not delay[link]]
+    if free and not delay.any():
         notes.append(Note("caution", "no link has a `delay`, so those that state `bpr` have a latency of 0"))
+    elif free:
+        text = f"BPR links whose `delay` is 0, so that their latency is 0 at any load: {len(free):,}"
+        notes.append(Note("caution", f"{text}, such as {quoted(problem.link_ids[free[0]])}"))
     packet = _packet(problem, packet_size, MM1 in forms.values(), notes)
 
     count = len(delay)

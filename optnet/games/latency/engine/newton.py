@@ -13,10 +13,13 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from optnet.games.latency.engine.state import State
 from optnet.games.latency.kernels.costs import Curves
 from optnet.games.latency.kernels.pairs import Pairs, shift_all
+from optnet.limits import expired
 from optnet.problem.arrays import Floats, Ints
 
+_MAX_PAIRS = 4000
 _MAX_COUPLED = 1000
-"""The steepest links enter a dense system. Any others count for each pair as if it moved alone."""
+"""A dense system has a row for each link, or else for each pair. If both are too many, it takes the steepest links,
+and any others count for each pair as if it moved alone."""
 _MAX_DENSE = 50_000
 _DAMPING = 0.1
 _LEAST_DAMPING = 1e-13
@@ -27,8 +30,8 @@ _MAX_SOLVES = 12
 class JointSteps:
     """For the state's present pairs."""
 
-    def __init__(self, state: State) -> None:
-        self._state, pairs = state, state.pairs
+    def __init__(self, state: State, deadline: float) -> None:
+        self._state, self._deadline, pairs = state, deadline, state.pairs
         first = pairs.first[: pairs.kept[0] + 1].astype(np.int64)
         self._slots, slot = np.unique(pairs.slot[: first[-1]], return_inverse=True)
         self._on_slots = _by_pair(first, slot, pairs.sign, len(self._slots))
@@ -65,7 +68,7 @@ class JointSteps:
             moves = sign * steps[owner]
             allowed = flows / np.abs(np.bincount(slot, moves).clip(max=0))
             share = self._least(np.where((moves < 0) & (allowed[slot] < 1), allowed[slot], 1.0))
-            if not share.min() < 0.5:
+            if not share.min() < 0.5 or expired(self._deadline):
                 break
             damping = damping / share**2
         return steps
@@ -76,6 +79,8 @@ class JointSteps:
     def _solver(self, slope: Floats) -> Callable[[Floats, Floats], Floats]:
         """Solves (damping + A slope A') x = right, where A is pairs x links, by a system with a row for each link."""
         steepness = slope * (self._squares.sum(axis=0) > 0)
+        if np.count_nonzero(steepness) > _MAX_COUPLED and self._on_links.shape[0] <= _MAX_PAIRS:
+            return self._solver_by_pairs(slope)
         coupled = np.argsort(-steepness)[: min(np.count_nonzero(steepness), _MAX_COUPLED)]
         steepness[coupled] = 0
         alone, steep = self._squares @ steepness, self._on_links[:, coupled]
@@ -89,6 +94,18 @@ class JointSteps:
             factors = cho_factor(system, overwrite_a=True, check_finite=False)
             tolls = cho_solve(factors, steep.T @ (freedom * right), check_finite=False)
             return np.asarray(freedom * (right - steep @ tolls))
+
+        return solve
+
+    def _solver_by_pairs(self, slope: Floats) -> Callable[[Floats, Floats], Floats]:
+        """The same system as it stands."""
+        coupling = ((self._on_links * slope) @ self._on_links.T).toarray()
+
+        def solve(damping: Floats, right: Floats) -> Floats:
+            system = coupling.copy()
+            np.fill_diagonal(system, system.diagonal() + damping)
+            factors = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
+            return np.asarray(cho_solve(factors, right, check_finite=False))
 
         return solve
 

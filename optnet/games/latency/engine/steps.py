@@ -11,12 +11,13 @@ _ROUNDS = 100
 _SHARE = 0.01
 """An iteration goes round the pairs until they add only this share of the gap that it began with."""
 _JOINT_STEPS = 5
+_FEW_LINKS = 1000
 
 
 class Stepper:
     def __init__(self, state: State, deadline: float) -> None:
         self._state, self._deadline = state, deadline
-        self._least_excess, self._crawls = math.inf, 0
+        self._least_excess, self._crawls, self._in_a_row = math.inf, 0, 0
 
     def iterate(self, curves: Curves, excess: float) -> None:
         """`excess` is the gap before it, as a cost and not as a share."""
@@ -25,9 +26,13 @@ class Stepper:
         is_settled = state.shift(curves, _ROUNDS, enough, deadline)
         is_crawling = excess > self._least_excess / 2
         self._crawls, self._least_excess = self._crawls + is_crawling, min(self._least_excess, excess)
-        # Joint steps are dear, so they wait until single shifts have twice failed to halve the gap.
-        if self._crawls >= 2 and (is_crawling or not is_settled) and not expired(deadline):
-            joint = JointSteps(state)
+        self._in_a_row = self._in_a_row + 1 if is_crawling else 0 if self._in_a_row < 3 else 2
+        # Joint steps are dear, so they wait until single shifts have twice failed to halve the gap; in a city, until
+        # they have failed three times running.
+        is_small = len(state.loads) <= _FEW_LINKS
+        is_due = self._crawls >= 2 and (is_crawling or not is_settled) if is_small else self._in_a_row >= 3
+        if is_due and not expired(deadline):
+            joint = JointSteps(state, deadline)
             for _ in range(_JOINT_STEPS):
                 joint.take(curves)
                 if state.shift(curves, 3, enough, deadline) or expired(deadline):
