@@ -40,6 +40,12 @@ def in_one_unit(file: ProblemFile, traffic: Traffic | None, notes: list[Note]) -
         notes.append(
             Note("assumed", f"the {lacking} state no unit, so they are in {unit_name(unit or traffic.unit)} too")
         )
+    if (
+        unit
+        and not file.unit
+        and any(type(own[key]) is float and own[key] for own, key in _stated(file.flows or (), rates))
+    ):
+        notes.append(Note("assumed", "the capacities have a unit, so the flows' rates that state none are in bit/s"))
     unit = unit or (traffic.unit if traffic else None)
     if traffic is not None and unit and traffic.unit not in (None, unit):
         factor = (traffic.unit or unit) / unit
