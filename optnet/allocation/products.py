@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
@@ -16,12 +16,14 @@ Value = TypeVar("Value")
 _WORTH_A_THREAD = 150_000  # steps
 
 
-def in_halves(count: int, steps: int, work: Callable[[int, int], Value], middle: int | None = None) -> list[Value]:
+def in_halves(
+    count: int, steps: int, work: Callable[[int, int], Value], middle: int | None = None, helper: Executor | None = None
+) -> list[Value]:
     """`work(first, last)` over range(count), on two threads if it has many steps. Any machine halves alike."""
     if steps < _WORTH_A_THREAD:
         return [work(0, count)]
     middle = count // 2 if middle is None else middle
-    other = _helper().submit(work, middle, count)
+    other = (helper or _helper()).submit(work, middle, count)
     return [work(0, middle), other.result()]
 
 
@@ -37,12 +39,12 @@ if hasattr(os, "register_at_fork"):  # a forked child has the executor, but not 
 class Columns:
     """Paths as the columns of a 0/1 matrix."""
 
-    def __init__(self, start: Ints, link: Ints, links: int) -> None:
+    def __init__(self, start: Ints, link: Ints, links: int, helper: Executor | None = None) -> None:
         # Unsigned indices spare the kernels a test for negative ones.
         self.start, self.link = np.array(start, np.uint64), np.asarray(link, np.int32).view(np.uint32)
         self.link.flags.writeable = False  # or Numba would compile each kernel for both kinds
         self.links, self.paths, self.steps = links, len(start) - 1, len(link)
-        self._middle = int(np.searchsorted(start, len(link) // 2))
+        self._helper, self._middle = helper, int(np.searchsorted(start, len(link) // 2))
 
     def along(self, price: Floats) -> Floats:
         out = np.empty(self.paths)
@@ -71,9 +73,9 @@ class Columns:
     def least_on_links(self, path_values: Floats) -> Floats:
         return self.survey(path_values, path_values, path_values)[2]
 
-    def summed_over(self, count: int, work: Callable[[int, int], Floats]) -> Floats:
+    def summed_over(self, count: int, work: Callable[[slice], Floats]) -> Floats:
         """The sum of `work` on the two halves of range(count)."""
-        total, *others = in_halves(count, self.steps, work)
+        total, *others = in_halves(count, self.steps, lambda a, b: work(slice(a, b)), None, self._helper)
         for other in others:
             total += other
         return total
@@ -86,4 +88,6 @@ class Columns:
         return np.asarray(sum(self._in_halves(half)))
 
     def _in_halves(self, work: Callable[[Ints, slice], Value]) -> list[Value]:
-        return in_halves(self.paths, self.steps, lambda a, b: work(self.start[a:], slice(a, b)), self._middle)
+        return in_halves(
+            self.paths, self.steps, lambda a, b: work(self.start[a:], slice(a, b)), self._middle, self._helper
+        )

@@ -90,6 +90,7 @@ MOVED = {
     "solvers.feasibility": "allocation.solving.feasibility",
     "solvers.goals": "games.routing.search.goals",
     "solvers.interior": "allocation.interior",
+    "solvers.interior.products": "allocation.products",
     "solvers.levels": "allocation.solving.levels",
     "solvers.linear": "games.routing.search.linear",
     "solvers.max_min": "allocation.solving.max_min",

@@ -18,7 +18,7 @@ from optnet.errors import InputError, require_choice
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import Result, finite
-from optnet.signatures import require_known
+from optnet.signatures import UnknownOption, require_known
 
 ASKS = ("allocate", "anarchy", "equilibrium", "evaluate")
 OF_ONE_RESULT = ("explain", "proof", "regrets", "samples")
@@ -49,6 +49,8 @@ def checked_options(ask: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """None leaves an option at its default, except that it lifts the time limit."""
     require_choice("--ask", ask, ASKS)
     given = {name: value for name, value in options.items() if value is not None or name == "time_limit"}
+    if ask == "allocate" and "game" in given:
+        raise UnknownOption("--game does not apply to --ask allocate; add --ask equilibrium, anarchy or evaluate")
     require_known(given, options_of(ask), f"--ask {ask}")
     for name in OF_ONE_RESULT:
         if name in given or name in given.get("game_options", ()):

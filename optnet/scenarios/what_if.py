@@ -104,6 +104,8 @@ def _scenarios(
     problem.require_traffic()
     if kind == "scales":
         return scales_of(problem, given), None, []
+    if kind == "upgrades" and np.isinf(problem.capacity).all():
+        raise InputError(f"{problem.name}: --upgrades multiplies a capacity, and no link has one")
     circuits = circuits_of(problem.network)
     return (failures_of if kind == "failures" else upgrades_of)(circuits, given), None, pairing_notes(circuits)
 

@@ -195,6 +195,13 @@ def test_upgrades_and_series(tmp_path):
     assert named(study(problem, failures=1))["1-3"]["status"] == "no-traffic"
 
 
+def test_a_study_that_could_show_nothing_is_refused():
+    with pytest.raises(optnet.InputError, match="no link has one"):
+        study("braess", upgrades=2)
+    with pytest.raises(optnet.InputError, match="equilibrium, anarchy or evaluate"):
+        study("braess", "allocate", failures=1)
+
+
 def test_workers_and_a_store_give_the_same(tmp_path, monkeypatch):
     problem, store = braess(links=[link("s", "t", 1000)]), tmp_path / "rows.jsonl"
     here = study(problem, failures=1)

@@ -78,9 +78,9 @@ class SplitPaths:
     def product(self, price_step: Floats) -> Floats:
         columns, work = self.columns, np.empty(self.columns.paths)
 
-        def half(first: int, last: int) -> Floats:
+        def half(flows: slice) -> Floats:
             out = np.zeros(columns.links)
-            split_product(first, last, columns.start, columns.link, self._choices, price_step, work, out)
+            split_product(flows.start, flows.stop, columns.start, columns.link, self._choices, price_step, work, out)
             return out
 
         return columns.summed_over(len(self._main), half)
@@ -92,7 +92,8 @@ class SplitPaths:
         ease[self._main] = self._ease[self._main]
         position = np.where(links, np.cumsum(links) - 1, -1)
 
-        def half(first: int, last: int) -> Floats:
+        def half(flows: slice) -> Floats:
+            first = flows.start
             if len(self._memory.get(first, ())) < count * count:
                 self._memory[first] = np.empty(min(len(links), count + count // 8) ** 2)
             out, slots = self._memory[first][: count * count].reshape(count, count), np.full((2, count), -1)
@@ -100,7 +101,7 @@ class SplitPaths:
             work = np.zeros((most + 3, max(count, most)))
             paths = self._first_path[first:]
             split_normal_matrix(
-                paths, columns.start, columns.link, position, ease, self.demand.slope[first:last], slots, work, out
+                paths, columns.start, columns.link, position, ease, self.demand.slope[flows], slots, work, out
             )
             return out
 

@@ -100,7 +100,8 @@ class Newton:
         row = np.full(len(step.capacity), -1, np.int32)
         row[links] = np.arange(size)
 
-        def half(first: int, last: int) -> Floats:
+        def half(flows: slice) -> Floats:
+            first, last = flows.start, flows.stop
             work, out = np.zeros((3, size + 1), np.uint32), np.zeros((size, size))
             splitting.curvature(
                 first, last, paths.first_path, paths.start, paths.link, row, step.ease, self.answer, work, out
