@@ -50,7 +50,7 @@ def checked_options(ask: str, options: Mapping[str, Any]) -> dict[str, Any]:
     require_choice("--ask", ask, ASKS)
     given = {name: value for name, value in options.items() if value is not None or name == "time_limit"}
     if ask == "allocate" and "game" in given:
-        raise UnknownOption("--game does not apply to --ask allocate; add --ask equilibrium, anarchy or evaluate")
+        raise UnknownOption("--game does not apply to --ask allocate; add --ask equilibrium or --ask anarchy")
     require_known(given, options_of(ask), f"--ask {ask}")
     for name in OF_ONE_RESULT:
         if name in given or name in given.get("game_options", ()):

@@ -24,12 +24,19 @@ def run(*arguments, before="", **options):
     return subprocess.run([sys.executable, "-c", script, *map(str, arguments)], text=True, timeout=200, **streams)
 
 
-@pytest.fixture
-def ctrl_c_after_reading(monkeypatch):
-    """A real SIGINT, a moment after the command has its problem."""
-    compile_analysis()  # Ctrl-C during compiling has nothing to show
+@pytest.fixture(scope="module")
+def compiled():
+    """Ctrl-C during compiling has nothing to show."""
+    compile_analysis()
     optnet.erlang_b(1, 1)
-    optnet.allocate(optnet.load(GERMANY[0], capacity=10), "nash")
+    problem = optnet.load(GERMANY[0], capacity=10)
+    optnet.allocate(problem, "nash")
+    optnet.allocate(problem, "max-min", split=True, time_limit=2)
+
+
+@pytest.fixture
+def ctrl_c_after_reading(monkeypatch, compiled):
+    """A real SIGINT, a moment after the command has its problem."""
     pressed = threading.Event()
 
     def press():

@@ -198,7 +198,7 @@ def test_upgrades_and_series(tmp_path):
 def test_a_study_that_could_show_nothing_is_refused():
     with pytest.raises(optnet.InputError, match="no link has one"):
         study("braess", upgrades=2)
-    with pytest.raises(optnet.InputError, match="equilibrium, anarchy or evaluate"):
+    with pytest.raises(optnet.InputError, match='add `ask="equilibrium"` or `ask="anarchy"`'):
         study("braess", "allocate", failures=1)
 
 
