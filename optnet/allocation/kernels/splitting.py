@@ -103,6 +103,24 @@ def respond(
 
 
 @deferred_kernel()
+def sign(
+    first: int, last: int, first_path: Ints, start: Ints, link: Ints, mark: Ints, path_rate: Floats, out: Ints
+) -> None:
+    """A number for each flow, from the differences between its paths in use, where a path is the sum of its links'
+    `mark`s. It is the sum of their squares over all pairs, modulo 2^64; so it is 0 if they are all alike."""
+    for flow in range(np.uint64(first), np.uint64(last)):
+        begin, end = first_path[flow], first_path[flow + np.uint64(1)]
+        count = total = squares = np.uint64(0)
+        for path in range(begin, end if end - begin > 1 else begin):
+            if path_rate[path] > 0:
+                own = np.uint64(0)
+                for k in range(start[path], start[path + np.uint64(1)]):
+                    own += mark[link[k]]
+                count, total, squares = count + np.uint64(1), total + own, squares + own * own
+        out[flow] = (count * squares - total * total) * (count + count + np.uint64(1))
+
+
+@deferred_kernel()
 def curvature(
     first: int,
     last: int,
@@ -123,6 +141,8 @@ def curvature(
     """
     users, met, line = work[0], work[1], work[2]
     for flow in range(first, last):
+        if ease[flow] == 0 and answer.slope[flow] == 0:
+            continue
         begin, end, count, size = first_path[flow], first_path[flow + 1], 0, 0
         for path in range(begin, end):
             count += answer.path_rate[path] > 0
@@ -142,7 +162,7 @@ def curvature(
                 out[met[u], met[u]] += factor * users[met[u]] / 2
                 for v in range(u):
                     out[met[u], met[v]] += factor * users[met[v]]
-        if count > 1:
+        if count > 1 and ease[flow] > 0:
             varying = 0
             for u in range(size):
                 if users[met[u]] == count:

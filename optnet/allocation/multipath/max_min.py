@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from optnet.allocation.kernels.cuts import Ramps, fills_at
 from optnet.allocation.multipath.answers import least_stretch
 from optnet.allocation.multipath.parts import Bundles, Patterns, fixed_parts
 from optnet.allocation.multipath.paths import Market
@@ -33,7 +34,10 @@ _FITS = 1 + 1e-11
 _LEAST_BIN = 1.05
 _DEAREST = 5e3  # larger prices would drown the next bin in their rounding errors
 _FEW_LINKS = 4  # the prices of such a cut are soon found again
-_HORIZON = 1.25
+_RETRIES = 3
+_ROUNDINGS = 4
+_TELLING = 1e-3  # the share of the busiest link's excess that a cut must explain
+_HORIZON = 1.4
 """Each exact step aims at this multiple of the last level."""
 
 
@@ -83,13 +87,7 @@ class _Filling:
         self._weight, self._least, self._capacity = problem.weight, problem.min_rate, problem.capacity
         self._most = np.where((self._weight > 0) & ~sharing.is_cut_off, problem.peak_rate, self._least)
         self._market = Market.of(sharing)
-        with np.errstate(all="ignore"):
-            levels = np.concatenate([self._least / self._weight, self._most / self._weight])
-        # The levels at which a flow leaves its minimum or reaches its peak, and the change in its speed there.
-        events = np.flatnonzero(np.isfinite(levels))
-        events = events[np.argsort(levels[events], kind="stable")]
-        self._event_level, self._event_flow = levels[events], events % problem.flow_count
-        self._event_speed = np.where(events < problem.flow_count, 1, -1) * self._weight[self._event_flow]
+        self._ramps = Ramps.of(self._weight, self._least, self._most)
 
     def on_shortest_paths(self) -> Iterator[Allocation]:
         routing = self._sharing.shortest
@@ -195,45 +193,57 @@ class _Filling:
         ceiling = np.where(state.rising, self._sharing.most, 0)
         # A level that no flow can pass, so that every step finds a cut or takes all flows to their peaks.
         top = 2 * float(np.divide(ceiling, self._weight, out=np.zeros(len(ceiling)), where=state.rising).max())
-        horizon = top
+        horizon, stalls = top, 0
         while state.rising.any() and not expired(deadline):
             aim = self._filled(state, known, horizon, first_only=not state.cuts)
             sizes = parts.sizes(aim.rates * is_open)
             start = completed(parts.first_paths, start, sizes, sizes > 0)
-            method = least_stretch(parts.market, self._capacity, start, sizes, is_near=bool(state.cuts))
-            cut = self._worst_cut(method, parts.market, sizes, deadline)
+            method = least_stretch(parts.market, self._capacity, start, sizes, is_near=bool(state.cuts) and not stalls)
+            cuts = self._overfull_cuts(method, parts.market, sizes, deadline)
             start = method.allocation()
-            cost = self._costs(cut)
-            is_new = (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and (
-                cost[state.rising] > 0
-            ).any()
-            if method.busiest > _FITS and is_new:
-                known.append((cut, cost))
-                horizon = min(horizon, self._fills_at(state, cut, cost) * _HORIZON)
+            new = [
+                (cut, cost)
+                for cut, cost in zip(cuts, map(self._costs, cuts), strict=True)
+                if (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and cost[state.rising].any()
+            ]
+            if method.busiest > _FITS and new:
+                known += new
+                horizon = min(horizon, *(self._fills_at(state, *own) * _HORIZON for own in new))
             elif method.busiest <= 1 + 1e-3 * OPTIMAL_GAP:
                 state = replace(aim, routed=partial(parts.expanded, start, aim.rates * is_open))
                 known = [own for own in known if (own[1][state.rising] > 0).any()]
                 is_idle = aim.level == horizon and not known
                 horizon = top if is_idle or not aim.level else aim.level * _HORIZON
+                stalls = 0
                 yield state
+            elif stalls < _RETRIES:  # many full cuts can stall the method: start it afresh, on a shorter step
+                stalls, start = stalls + 1, replace(start, prices=0 * start.prices)
+                horizon = min(horizon, state.level * _HORIZON ** (0.5 / stalls)) or horizon
             else:
                 return
 
-    def _worst_cut(self, method: Proximal, market: Market, rates: Floats, deadline: float) -> Floats:
-        """Run until the rates fit, or a cut shows that they do not. Most cuts have weights in simple ratios, so
-        rounded prices give one long before the prices have converged."""
+    def _overfull_cuts(self, method: Proximal, market: Market, rates: Floats, deadline: float) -> list[Floats]:
+        """Run until the rates fit, or cuts show that they do not. Most cuts have weights in simple ratios, so
+        rounded prices give some long before the prices have converged."""
         while method.busiest > _FITS and method.goes_on(1e-12, deadline):
             method.advance(deadline)
-            if method.price.any() and (excess := method.busiest - 1) > method.error:
-                for cut in _roundings(method.price):
-                    needed = (market.least_costs(cut)[rates > 0] * rates[rates > 0]).sum()
-                    if needed > cut @ self._capacity * max(1 + excess / 2, _FITS):
-                        return cut
-        return self._cleaned(method.price, 1e-9)
+            if method.price.any() and method.busiest > _FITS:
+                cuts = _roundings(method.price)
+                needed = [(market.least_costs(cut)[rates > 0] * rates[rates > 0]).sum() for cut in cuts]
+                fill = np.array(needed) / [cut @ self._capacity for cut in cuts]
+                if fill.max() > max(1 + _TELLING * (method.busiest - 1), _FITS):
+                    return [cut for cut, own in zip(cuts, fill, strict=True) if own > _FITS]
+        return [self._cleaned(method.price, 1e-9)]
 
     def _filled(self, state: _State, cuts: list[tuple[Floats, Floats]], horizon: float, first_only: bool) -> _State:
-        """A cut fills no earlier for other flows having stopped, so the heap holds lower bounds."""
-        heap = [(self._fills_at(state, *own), position) for position, own in enumerate(cuts)]
+        """A cut fills no earlier for other flows having stopped, so the heap holds lower bounds, and a cut with room
+        for all flows to reach the horizon can be left out."""
+        highest = self._raised(state, horizon).rates
+        heap = [
+            (self._fills_at(state, cut, cost), position)
+            for position, (cut, cost) in enumerate(cuts)
+            if (cost * highest).sum() * (1 + 1e-9) >= cut @ self._capacity
+        ]
         heapq.heapify(heap)
         while heap and heap[0][0] <= horizon:
             bound, position = heapq.heappop(heap)
@@ -248,23 +258,7 @@ class _Filling:
 
     def _fills_at(self, state: _State, cut: Floats, cost: Floats) -> float:
         """The highest level to which the rising flows can go within this cut."""
-        paying = np.where(state.rising, cost, 0.0)
-        if not paying.any():
-            return math.inf
-        room = cut @ self._capacity - (cost * np.where(state.rising, self._least, state.rates)).sum()
-        events = np.flatnonzero(paying[self._event_flow])
-        levels, speed = (
-            self._event_level[events],
-            np.cumsum(self._event_speed[events] * paying[self._event_flow[events]]),
-        )
-        spent = np.concatenate([[0.0], np.cumsum(speed[:-1].clip(0) * np.diff(levels))])
-        level = levels[max(np.searchsorted(spent, room, side="right") - 1, 0)]
-        # The running sums have lost digits, so the last stretch is worked out afresh.
-        with np.errstate(all="ignore"):
-            moving = (self._least / self._weight <= level) & (self._most / self._weight > level)
-        pace = (paying * self._weight * moving).sum()
-        left = room - (paying * (self._at(level) - self._least)).sum()
-        return max(level + left / pace, state.level) if pace else math.inf
+        return fills_at(self._ramps, cost, state.rates, state.rising, float(state.level), float(cut @ self._capacity))
 
     def _at(self, level: float) -> Floats:
         return np.clip(self._weight * level, self._least, self._most)
@@ -290,4 +284,6 @@ def _roundings(price: Floats) -> list[Floats]:
     """A few multiples of the prices in small whole numbers, the likeliest first."""
     multiples = [price / price.max() * parts for parts in range(1, 25)]
     multiples.sort(key=lambda own: np.abs(own - np.round(own)).sum() * own.max() ** 0.5)
-    return [np.round(own) for own in multiples[:3]]
+    whole = (np.round(own).astype(np.int64) for own in multiples)
+    distinct = {own.tobytes(): own for own in (own / np.gcd.reduce(own) for own in whole)}
+    return list(distinct.values())[:_ROUNDINGS]

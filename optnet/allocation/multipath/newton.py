@@ -5,6 +5,7 @@ The prices minimise a convex function over p >= 0. Its slope in a link's price i
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -15,6 +16,7 @@ from optnet.allocation.multipath.paths import Paths
 from optnet.allocation.products import in_halves
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Ints
+from optnet.solvers.blas import threads_for
 
 STEEP = 2  # alphas above this spread the prices over many orders of magnitude
 _MAX_PIVOTS = 12
@@ -72,7 +74,9 @@ class Newton:
             change = np.zeros(len(slope))
             # Prices can span many orders of magnitude. Rounding errors of the dear links must not drown the rest.
             pull = np.where(error > min(tolerance, 1e-13), slope, 0.0)
-            change[moving] = _bounded_minimum(self._curvature(moving), pull[moving], -self._greatest_fall()[moving])
+            matrix = self._curvature(moving)
+            with threads_for(len(moving)):
+                change[moving] = _bounded_minimum(matrix, pull[moving], -self._greatest_fall()[moving])
             share = self._advance(change, float(pull @ change))
             growth = 1 / 4 if share == 1 else 4 if share < 0.3 else 1
             self.damping = min(max(self.damping * growth, 1e-10), 1e3)
@@ -99,12 +103,13 @@ class Newton:
         step, paths, size = self._step, self._step.paths, len(links)
         row = np.full(len(step.capacity), -1, np.int32)
         row[links] = np.arange(size)
+        ease = self._pooled_ease(links)
 
         def half(flows: slice) -> Floats:
             first, last = flows.start, flows.stop
             work, out = np.zeros((3, size + 1), np.uint32), np.zeros((size, size))
             splitting.curvature(
-                first, last, paths.first_path, paths.start, paths.link, row, step.ease, self.answer, work, out
+                first, last, paths.first_path, paths.start, paths.link, row, ease, self.answer, work, out
             )
             return out
 
@@ -115,6 +120,21 @@ class Newton:
         extra = step.stiffness[links] + (self.damping + self._restraint[links]) * step.softness[links]
         np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-13) + extra)
         return matrix
+
+    def _pooled_ease(self, links: Ints) -> Floats:
+        """Flows whose paths in use differ alike on these links add the same curvature, so one of them stands for all.
+        A clash of their signs would spoil a step, but never a proof."""
+        paths, ease = self._step.paths, self._step.ease
+        mark, signs = np.zeros(paths.links, np.uint64), np.empty(len(ease), np.uint64)
+        mark[links] = _marks(paths.links)[links]
+        given = paths.first_path, paths.start, paths.link, mark, self.answer.path_rate, signs
+        in_halves(len(ease), paths.steps, lambda first, last: splitting.sign(first, last, *given))
+        flows = np.flatnonzero(signs)
+        flows = flows[np.argsort(signs[flows])]
+        leads = np.flatnonzero(np.diff(signs[flows], prepend=np.uint64(0)))
+        pooled = np.zeros(len(ease))
+        pooled[flows[leads]] = np.add.reduceat(ease[flows], leads)
+        return pooled
 
     def _advance(self, change: Floats, descent: float) -> float:
         """Move the prices by a share of `change`, near the least of the function on that line."""
@@ -135,6 +155,11 @@ class Newton:
             share = low + (high - low) * min(max(at_low / (at_low - at_high), 0.1), 0.9)
         self.price, self.cost, self.answer = np.maximum(self.price + share * change, 0), cost, answer
         return share
+
+
+@lru_cache(maxsize=4)
+def _marks(links: int) -> Ints:
+    return np.random.default_rng(0).integers(1 << 63, size=links, dtype=np.uint64)
 
 
 def _bounded_minimum(matrix: Floats, slope: Floats, lowest: Floats) -> Floats:
