@@ -84,6 +84,6 @@ class ConvexModel(cp.Problem, Extensible):
         return model
 
     def _marked(self, expression: Any, term: Term) -> Any:
-        marked = cp.sum(expression)  # a new node, which a later + does not take apart
+        marked: Any = cp.sum(expression)  # a new node, which a later + does not take apart
         marked.stands_for = term
         return marked

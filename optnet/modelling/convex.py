@@ -93,7 +93,7 @@ class ConvexSolving:
                 break
         if not isinstance(model, UtilityModel) or not is_smooth:
             return True
-        if verdict in _CLOSED and self._refine(model, model.rate.value, judge, deadline):
+        if verdict in _CLOSED and self._refine(model, np.asarray(model.rate.value), judge, deadline):
             return True
         if (start := self._unconstrained(model, judge, deadline)) is not None:
             self._refine(model, start, judge, deadline)
@@ -142,7 +142,7 @@ class ConvexSolving:
             if ending is None or not ending.has_point:
                 return False
             statement.copy_back()
-            found = model.rate.value
+            found = np.asarray(model.rate.value)
             is_settled = bool((np.abs(found - near) <= _SETTLED * (near - offset))[~model.held].all())
             verdict = judge(self._attempt(ending if is_settled else ending._replace(gap=None), unit))
             if is_settled:

@@ -152,7 +152,8 @@ class Statement:
         return cp.Problem(self._objective if objective is None else objective, self._own + self.stated(names))
 
     def objective_value(self) -> float:
-        return float(self._objective.value) * self.unit
+        value: Any = self._objective.value
+        return float(value) * self.unit
 
     def copy_back(self) -> None:
         """Gives the user's model the values and the duals of the last solve."""

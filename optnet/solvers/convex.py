@@ -109,5 +109,6 @@ def _gap(model: cp.Problem, solver: str) -> float | None:
         gap = abs(report.objective_function_value - report.mip_dual_bound)
         return float(gap) if math.isfinite(gap) else None
     if solver == "SCIPY" and model.status == cp.OPTIMAL:
-        return float(report.get("mip_gap", 0.0) * abs(model.value))
+        value: Any = model.value
+        return float(report.get("mip_gap", 0.0) * abs(value))
     return 0.0 if model.status == cp.OPTIMAL else None

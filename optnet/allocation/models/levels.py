@@ -51,7 +51,8 @@ class UtilisationModel(RateModel):
 
     def decode(self) -> Allocation:
         found = super().decode()
-        return replace(found, path_rates=found.path_rates / max(float(self.value), 1.0))
+        busiest: Any = self.value
+        return replace(found, path_rates=found.path_rates / max(float(busiest), 1.0))
 
 
 def max_min(problem: ProblemSource, *, split: bool = False) -> LevelModel:

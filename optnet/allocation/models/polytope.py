@@ -64,8 +64,8 @@ class Polytope:
             self._loads.append((self._add_arcs(), self._on_arc))
         products = [matrix @ variable for matrix, variable in self._loads]
         # A user's + would take a plain sum apart, and its mark would be lost.
-        self.utilisation: Any = products[0] if len(products) == 1 else cp.sum(cp.vstack(products), axis=0)
-        self.utilisation.stands_for = Quantities(LOAD, problem.link_ids, self._row)
+        utilisation: Any = products[0] if len(products) == 1 else cp.sum(cp.vstack(products), axis=0)
+        self.utilisation, utilisation.stands_for = utilisation, Quantities(LOAD, problem.link_ids, self._row)
         self.capacity = self.utilisation <= (capacity > 0).astype(float)
         self.constraints.append(self.capacity)
 
