@@ -1,6 +1,6 @@
 """Keeps BLAS to one thread on matrices of middling size.
 
-There its threads gain nothing, and they spin on after each call, on the cores that the kernels need.
+There its threads gain less than they cost: they spin on after each call, on the cores that the kernels need.
 """
 
 import threading
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-_MIDDLING_ROWS = range(32, 600)
+_MIDDLING_ROWS = range(32, 2500)
 _limiting = threading.Lock()
 
 

@@ -7,6 +7,7 @@ from scipy.linalg import LinAlgError, cho_factor
 from scipy.linalg.blas import dtrsv
 
 from optnet.problem.arrays import Floats
+from optnet.solvers.blas import threads_for
 
 EXACT_UP_TO = 200  # links
 DENSE_UP_TO = 6000
@@ -19,7 +20,8 @@ def factorised(upper: Floats, extra: Floats) -> Callable[[Floats], Floats]:
     for lift in 0, 1e-13, 1e-11, 1e-8, 1e-4:
         np.fill_diagonal(upper, diagonal * (1 + lift))
         try:
-            factor, _ = cho_factor(upper.T, lower=True, check_finite=False)
+            with threads_for(len(upper)):
+                factor, _ = cho_factor(upper.T, lower=True, check_finite=False)
         except LinAlgError:
             continue
         # LAPACK's own solver is made for many right-hand sides, and is slow for one.
