@@ -13,7 +13,7 @@ from optnet.errors import InputError, NotApplicableError, quoted, require_choice
 from optnet.games.game import Game
 from optnet.games.rounds import Order, Turns
 from optnet.io.given_routes import route_book
-from optnet.io.states import given_state, require_name_or_file
+from optnet.io.states import given_state, notes_on, require_name_or_file, require_nothing_dropped
 from optnet.limits import deadline_after
 from optnet.problem.arrays import Floats, Route
 from optnet.problem.problem import TIE, Problem
@@ -226,6 +226,7 @@ class RouteGame(Game):
         if isinstance(state, str) and state == "shortest":
             return shortest_strategies(problem)
         value, place, _ = given_state(problem, state, ("routes",), argument)
+        require_nothing_dropped(notes_on(value))
         return route_book(problem).routes(value, place)
 
     def _rates(self, problem: Problem, routes: Sequence[Route]) -> Floats:

@@ -53,12 +53,19 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
         raise InputError(f"{place}: the table has no paths")
     amounts = _amounts(sheet, stated).tolist()
     _require_same_nodes(problem, owners, routes, with_nodes, place)
+    notes = _unused_columns(sheet)
     if len(owners) == len(set(owners)) == problem.flow_count:
-        return {problem.flow_ids[flow]: [ids[e] for e in route] for flow, route in zip(owners, routes, strict=True)}
+        named = {problem.flow_ids[flow]: [ids[e] for e in route] for flow, route in zip(owners, routes, strict=True)}
+        return NotedState(named, notes)
     splits: dict[str, Any] = {flow: [] for flow in problem.flow_ids}
     for flow, route, amount in zip(owners, routes, amounts, strict=True):
         splits[problem.flow_ids[flow]].append({"route": [ids[e] for e in route], "share": amount})
-    return NotedState(splits, _unused_rates(sheet, rates, owners, amounts))
+    return NotedState(splits, notes + _unused_rates(sheet, rates, owners, amounts))
+
+
+def _unused_columns(sheet: Sheet) -> list[Note]:
+    names = ", ".join(quoted(name) for name in _names(sheet.rows[0]) if name not in _READ + _IMPLIED)
+    return [Note("dropped", f"the columns of {sheet.file} that optnet does not use: {names}")] if names else []
 
 
 def _unused_rates(
@@ -109,12 +116,14 @@ def _rows(sheet: Sheet) -> Iterator[tuple[int, dict[str, str]]]:
 
 
 def _require_columns(header: list[str], place: str) -> None:
+    has_paths, has_amounts = {"route", "nodes"} & set(header), {"share", "rate"} & set(header)
     for name in header:
         if name not in _READ + _IMPLIED:
-            raise InputError(f"{place}: unknown column {quoted(name)}{suggestion(name, _READ)}; {_FORM}")
-        if header.count(name) > 1:
+            if not (has_paths and has_amounts):  # it may be the one that is missing
+                raise InputError(f"{place}: unknown column {quoted(name)}{suggestion(name, _READ)}; {_FORM}")
+        elif header.count(name) > 1:
             raise InputError(f"{place}: the column {quoted(name)} is there twice")
-    if not {"route", "nodes"} & set(header):
+    if not has_paths:
         raise InputError(f"{place}: a column is missing; {_FORM}")
 
 

@@ -41,6 +41,13 @@ def notes_on(state: object) -> tuple[Note, ...]:
     return state.notes if isinstance(state, NotedState) else ()
 
 
+def require_nothing_dropped(notes: Iterable[Note]) -> None:
+    """For an answer that has no place for notes."""
+    for note in notes:
+        if note.kind == "dropped":
+            raise InputError(f"remove {note.text}")
+
+
 def given_state(problem: Problem, state: object, keys: Sequence[str], argument: str) -> Given:
     """From a result, the first of its `keys` that it has."""
     place, state = argument, from_series(state, argument)

@@ -143,6 +143,27 @@ def test_a_table_as_people_save_it(write, text):
     assert optnet.evaluate(problem, write(text, "mine.csv"), sharing="demand").loads.tolist() == [6, 2, 2]
 
 
+@pytest.mark.parametrize(("rows", "loads"), [("f,direct,1,new", [8, 0, 0]), ("f,direct,3,\nf,x y,1,spare", [6, 2, 2])])
+def test_a_column_of_remarks_is_left_out_with_a_note(write, rows, loads):
+    ends = {"direct": "ac", "x": "ab", "y": "bc"}
+    links = [{"id": name, "from": tail, "to": head, "capacity": 9} for name, (tail, head) in ends.items()]
+    problem = optnet.from_dict({"links": links, "flows": [{"id": "f", "from": "a", "to": "c", "demand": 8}]})
+    result = optnet.evaluate(problem, write(f"flow,route,share,Notes\n{rows}", "mine.csv"), sharing="demand")
+    assert result.loads.tolist() == loads
+    assert "mine.csv that optnet does not use: 'notes'" in str(result.to_dict())
+
+
+@pytest.mark.parametrize("options", [{}, {"game": "latency", "latency": "bpr"}])
+def test_an_oracle_without_notes_refuses_a_column_of_remarks(write, options):
+    links, flows = (
+        [{"id": "e", "from": "a", "to": "b", "capacity": 9}],
+        [{"id": "f", "from": "a", "to": "b", "demand": 8}],
+    )
+    table = write("flow,route,share,remarks\nf,e,1,new", "mine.csv")
+    with pytest.raises(InputError, match=r"remove the columns of .*mine\.csv that optnet does not use: 'remarks'"):
+        optnet.best_response(optnet.from_dict({"links": links, "flows": flows}), table, "f", **options)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

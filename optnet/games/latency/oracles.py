@@ -10,6 +10,7 @@ from optnet.games.latency.check.figures import Figures
 from optnet.games.latency.check.paths import cheapest_route
 from optnet.games.latency.given import loading_in
 from optnet.games.latency.results import LatencyEvaluation, selfish_state
+from optnet.io.states import require_nothing_dropped
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.evaluation import Response
@@ -55,7 +56,8 @@ def respond(
     require_choice("--engine", engine, ("auto", "native"))
     seconds_allowed(time_limit)
     flow = problem.flow_position(player)
-    traffic, loading, *_ = loading_in(problem, state, "routes", latency=latency, packet_size=packet_size)
+    traffic, loading, _, notes = loading_in(problem, state, "routes", latency=latency, packet_size=packet_size)
+    require_nothing_dropped(notes)
     figures = Figures(traffic, loading)
     # Where every path has an overloaded link, the one with the fewest is as good as any.
     is_finite = np.isfinite(figures.costs)

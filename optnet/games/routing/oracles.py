@@ -11,7 +11,7 @@ from optnet.errors import NotApplicableError, quoted, require_choice
 from optnet.games.routing.rules import demands_of, require_fair_sharing, require_weights_only
 from optnet.games.routing.spreading import EqualCost, ListedSpread, NamedSplits, Spread, spread_rates
 from optnet.io.given_routes import route_book
-from optnet.io.states import given_state, notes_on, require_name_or_file
+from optnet.io.states import given_state, notes_on, require_name_or_file, require_nothing_dropped
 from optnet.limits import deadline_after
 from optnet.problem.arrays import Floats, Route, flattened
 from optnet.problem.problem import Note, Problem
@@ -117,9 +117,10 @@ def single_routes(problem: Problem, state: object) -> list[Route]:
     if isinstance(state, dict) and len(state) == problem.flow_count and _are_plain_routes(state):
         return route_book(problem).routes(state, "routes")
     require_name_or_file(state, ("shortest",), "routes")
-    paths = _paths(problem, state, "routes")[1]
+    _, paths, notes = _paths(problem, state, "routes")
     if not isinstance(paths, Routing):
         raise NotApplicableError(f"{problem.name}: in the routing game each flow takes one route, but these are split")
+    require_nothing_dropped(notes)
     return _each(paths)
 
 
