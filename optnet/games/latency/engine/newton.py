@@ -15,6 +15,7 @@ from optnet.games.latency.kernels.costs import Curves
 from optnet.games.latency.kernels.pairs import Pairs, shift_all
 from optnet.limits import expired
 from optnet.problem.arrays import Floats, Ints
+from optnet.solvers.blas import threads_for
 
 _MAX_PAIRS = 4000
 _MAX_COUPLED = 1000
@@ -89,11 +90,12 @@ class JointSteps:
 
         def solve(damping: Floats, right: Floats) -> Floats:
             freedom = 1 / (damping + alone)
-            product = steep.T @ (steep * freedom[:, None])
-            system = (product if is_dense else product.toarray()) + np.diag(1 / slope[coupled])
-            factors = cho_factor(system, overwrite_a=True, check_finite=False)
-            tolls = cho_solve(factors, steep.T @ (freedom * right), check_finite=False)
-            return np.asarray(freedom * (right - steep @ tolls))
+            with threads_for(len(coupled)):
+                product = steep.T @ (steep * freedom[:, None])
+                system = (product if is_dense else product.toarray()) + np.diag(1 / slope[coupled])
+                factors = cho_factor(system, overwrite_a=True, check_finite=False)
+                tolls = cho_solve(factors, steep.T @ (freedom * right), check_finite=False)
+                return np.asarray(freedom * (right - steep @ tolls))
 
         return solve
 
@@ -104,8 +106,9 @@ class JointSteps:
         def solve(damping: Floats, right: Floats) -> Floats:
             system = coupling.copy()
             np.fill_diagonal(system, system.diagonal() + damping)
-            factors = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
-            return np.asarray(cho_solve(factors, right, check_finite=False))
+            with threads_for(len(system)):
+                factors = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
+                return np.asarray(cho_solve(factors, right, check_finite=False))
 
         return solve
 
