@@ -52,6 +52,8 @@ class Inquiry:
     options: Mapping[str, Any]
     cost: ClassVar[str | None] = None
     """The name of a result's `total`, if less of that is better."""
+    keeps_paths: ClassVar[bool] = False
+    """Whether `given_paths` can read paths for flows that only the matrices of a series have."""
 
     @property
     def blank(self) -> Row:

@@ -15,13 +15,15 @@ from optnet.io.reading import fault
 from optnet.io.states import NotedState, position_of, positions_of
 from optnet.io.text import as_plain_text
 from optnet.problem.arrays import Floats, Route, flattened
+from optnet.problem.network import Network
 from optnet.problem.problem import Note, Problem
 from optnet.results.paths import as_cells, ids_in, nodes_along
 
 _READ = "flow", "route", "nodes", "share", "rate", "state"
 _IMPLIED = "from", "to", "from label", "to label", "delay", "unit"
-"""They follow from the flow and its route."""
+"""They follow from the flow and its route. Only an unknown flow's `from` and `to` are read."""
 _ALIKE = 1e-6
+_NAMED = 3
 _FORM = "a table of paths has `flow`, `route` or `nodes`, and `share` or `rate`, as `--table paths` writes it"
 
 
@@ -33,8 +35,15 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
     stated: list[tuple[int, str, str]] = []
     with_nodes: list[tuple[int, int, str]] = []
     rates: list[tuple[int, str, str]] = []
+    spare: dict[str, None] = {}
     for line, row in _rows(sheet):
         here = f"{place}, line {line}"
+        states.add(row.get("state", ""))
+        if len(states) > 1:
+            raise InputError(f"{here}: the table holds more than one state; keep the rows of one of them")
+        if reader.is_spare(row):
+            spare[_id_in(row["flow"])] = None
+            continue
         owners.append(reader.flow(row["flow"], here))
         if row.get("route", "").strip() or "nodes" not in row:
             if row.get("nodes"):
@@ -46,14 +55,11 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
         stated.append((line, key, row.get(key, "1").strip()))
         if key == "share" and "rate" in row:
             rates.append((line, "rate", row["rate"].strip()))
-        states.add(row.get("state", ""))
-        if len(states) > 1:
-            raise InputError(f"{here}: the table holds more than one state; keep the rows of one of them")
     if not routes:
-        raise InputError(f"{place}: the table has no paths")
+        raise InputError(f"{place}: the table has no paths" + " for the problem's flows" * bool(spare))
     amounts = _amounts(sheet, stated).tolist()
     _require_same_nodes(problem, owners, routes, with_nodes, place)
-    notes = _unused_columns(sheet)
+    notes = _unused_columns(sheet) + _unused_rows(place, list(spare))
     if len(owners) == len(set(owners)) == problem.flow_count:
         named = {problem.flow_ids[flow]: [ids[e] for e in route] for flow, route in zip(owners, routes, strict=True)}
         return NotedState(named, notes)
@@ -61,6 +67,37 @@ def paths_in_table(problem: Problem, text: str, place: str) -> dict[str, Any]:
     for flow, route, amount in zip(owners, routes, amounts, strict=True):
         splits[problem.flow_ids[flow]].append({"route": [ids[e] for e in route], "share": amount})
     return NotedState(splits, notes + _unused_rates(sheet, rates, owners, amounts))
+
+
+@collector_paused()
+def further_flows(problem: Problem, text: str, place: str) -> dict[str, tuple[int, int]]:
+    """The ends of the flows that a table has and the problem lacks. One that may be a typo is not among them."""
+    reader, found = _Reader(problem), dict[str, tuple[int, int]]()
+    for line, row in _rows(_sheet(text, place)):
+        if (name := _id_in(row["flow"])) not in found and (not problem.flow_count or reader.is_spare(row)):
+            found[name] = reader.ends(row, f"{place}, line {line}")
+    return found
+
+
+def ends_of(network: Network, route: Route, place: str) -> tuple[int, int]:
+    """For a flow that is known only by its route."""
+    starts = {network.arcs[arc][0] for link in route[:1] for arc in network.arcs_of[link]}
+    found = [(start, network.arcs[arcs[-1]][1]) for start in starts if (arcs := network.walk(start, route))]
+    if len(found) != 1:
+        raise InputError(
+            f"{place}: the route does not show where its flow starts and ends; "
+            "give a table with `from` and `to`, or the traffic that the routing was made for as --flows"
+        )
+    return found[0]
+
+
+def _id_in(cell: str) -> str:
+    return cell[1:] if cell == as_plain_text(cell[1:]) else cell.strip()
+
+
+def _unused_rows(place: str, flows: list[str]) -> list[Note]:
+    named = ", ".join(map(quoted, flows[:_NAMED])) + f" and {len(flows) - _NAMED:,} more" * (len(flows) > _NAMED)
+    return [Note("dropped", f"the rows of {place} between whose ends there is no flow: {named}")] if flows else []
 
 
 def _unused_columns(sheet: Sheet) -> list[Note]:
@@ -152,13 +189,36 @@ class _Reader:
     """Reads the cells. An apostrophe in front is what keeps text from being a formula in a spreadsheet."""
 
     def __init__(self, problem: Problem) -> None:
-        self._network = problem.network
+        self._problem, self._network = problem, problem.network
         self._flows = _in_any_spelling(problem.flow_ids) | _in_any_spelling(map(as_plain_text, problem.flow_ids))
         self._links = _in_any_spelling(problem.link_ids)
         self._nodes = _in_any_spelling(node.id for node in problem.network.nodes)
 
     def flow(self, cell: str, place: str) -> int:
         return self._flows[cell] if cell in self._flows else position_of(cell.strip(), self._flows, "flow", place)
+
+    def is_spare(self, row: dict[str, str]) -> bool:
+        """Whether it is for a pair of nodes with no traffic. An unknown id beside the ends of a flow is a typo."""
+        if row["flow"] in self._flows or row["flow"].strip() in self._flows:
+            return False
+        return (ends := self._stated_ends(row)) is not None and ends not in self._pairs
+
+    def ends(self, row: dict[str, str], place: str) -> tuple[int, int]:
+        if (stated := self._stated_ends(row)) is not None:
+            return stated
+        if nodes := _positions(row.get("nodes", ""), self._nodes, "node", place):
+            return nodes[0], nodes[-1]
+        return ends_of(self._network, self.links(row.get("route", ""), place), place)
+
+    def _stated_ends(self, row: dict[str, str]) -> tuple[int, int] | None:
+        cells = row.get("from", ""), row.get("to", "")
+        source, target = (self._nodes.get(cell, self._nodes.get(_id_in(cell))) for cell in cells)
+        return None if source is None or target is None else (source, target)
+
+    @cached_property
+    def _pairs(self) -> set[tuple[int, int]]:
+        flows = self._problem.flows
+        return set(zip(flows.source.tolist(), flows.target.tolist(), strict=True))
 
     def links(self, cell: str, place: str) -> Route:
         return _positions(cell, self._links, "link", place)

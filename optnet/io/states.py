@@ -53,7 +53,7 @@ def given_state(problem: Problem, state: object, keys: Sequence[str], argument: 
     place, state = argument, from_series(state, argument)
     if isinstance(state, str | os.PathLike):
         place, text = os.fspath(state), read_text(Path(state))
-        if _is_table(place, text):
+        if is_table(place, text):
             from optnet.io.given_paths import paths_in_table
 
             if "routes" not in keys:
@@ -84,7 +84,7 @@ def opened(state: object) -> object:
     """What the file of this name holds, for one who needs several of its parts. A table stays a name."""
     if isinstance(state, str | os.PathLike) and state not in ("shortest", "ecmp") and os.path.isfile(state):
         place, text = os.fspath(state), read_text(Path(state))
-        return state if _is_table(place, text) else parse_document(place, text).data
+        return state if is_table(place, text) else parse_document(place, text).data
     return state
 
 
@@ -98,7 +98,7 @@ def recorded_game(state: object) -> str | None:
     return game if isinstance(game, str) else None
 
 
-def _is_table(name: str, text: str) -> bool:
+def is_table(name: str, text: str) -> bool:
     return bool(_TABLE_OPENING.match(text) or (_TABLE_NAME.search(name) and not text.lstrip().startswith("{")))
 
 

@@ -21,6 +21,7 @@ from optnet.problem.series import from_series
 from optnet.registry import DEFAULT_GAME, find_game
 from optnet.scenarios.dead_links import are_joined, is_stranded
 from optnet.scenarios.relisting import Relisting
+from optnet.scenarios.routed import with_routed_flows
 from optnet.scenarios.scenario import BASE, Scenario
 
 Parts = list[Mapping[str, Any]]
@@ -52,6 +53,8 @@ class Changes:
     """The paths of `evaluate --routing FILE`."""
     starts: Routes | None = None
     """The routes of `equilibrium --start FILE`."""
+    routed: Problem | None = None
+    """For a series: the base with the further flows that have `tunnels`, if there are any."""
 
     @classmethod
     def of(
@@ -62,9 +65,11 @@ class Changes:
         is_rule = isinstance(routing, str) and routing in ("shortest", "ecmp")
         game = options.get("game", recorded_game(routing) or DEFAULT_GAME)
         inquiry, tunnels = find_game(game).inquiry(ask, kind, problem, options), None
+        keeps_paths = kind == "series" and not is_rule and (game == DEFAULT_GAME or inquiry.keeps_paths)
+        routed = with_routed_flows(problem, routing) if keeps_paths else problem
         if not is_rule and game == DEFAULT_GAME:
-            tunnels = _tunnels(problem, options)
-        elif not is_rule and (given := inquiry.given_paths(options)) is not None:
+            tunnels = _tunnels(routed, options)
+        elif not is_rule and (given := find_game(game).inquiry(ask, kind, routed, options).given_paths(options)):
             tunnels, options = given[0], {**options, **given[1], "game": game}
         relisting = Relisting.of(problem) if reroute else None
         if reroute and relisting is None and tunnels is None:
@@ -73,11 +78,13 @@ class Changes:
                 "other flows that choose their paths are always rerouted"
             )
         starts = _starts(problem, options) if ask == "equilibrium" else None
-        return cls(problem, options, inquiry, carrier, reroute, relisting, tunnels, starts)
+        further = None if routed is problem else routed
+        return cls(problem, options, inquiry, carrier, reroute, relisting, tunnels, starts, further)
 
     def case(self, scenario: Scenario) -> Case:
-        if scenario.kind == BASE.kind:
-            return Case(self.problem, dict(self.options))
+        if scenario.kind == BASE.kind:  # the paths that it has no use for are the other matrices', and need no note
+            own = {} if self.routed is None else {"routing": self._on_tunnels(self.problem, scenario)[1]}
+            return Case(self.problem, {**self.options, **own})
         problem, options = self._problem(scenario), dict(self.options)
         if problem is not None and scenario.kind == "failures":
             problem = self._without_stranded(problem)
@@ -167,7 +174,8 @@ class Changes:
     def _tunnels_by_ends(self, problem: Problem) -> dict[str, Parts]:
         """Another traffic file has its own ids."""
         assert self.tunnels is not None
-        base = dict(zip(self.problem.flow_ids, _named_ends(self.problem), strict=True))
+        routed = self.routed or self.problem
+        base = dict(zip(routed.flow_ids, _named_ends(routed), strict=True))
         first = {ends: flow for flow, ends in reversed(base.items()) if ends}
         found = {}
         for flow, ends in zip(problem.flow_ids, _named_ends(problem), strict=True):
@@ -205,6 +213,8 @@ def _starts_on(problem: Problem, starts: Routes) -> Routes | str:
 
 def _tunnels(problem: Problem, options: Mapping[str, Any]) -> dict[str, Parts] | None:
     state = options["routing"]
+    if not problem.flow_count:  # it names a rule, or no flow; each matrix gets it as it is
+        return None
     evaluate(problem, state, sharing=options.get("sharing", "fair"))  # it refuses what is not well formed
     if isinstance(value := given_state(problem, state, ("splits", "routes"), "routing").value, str):
         return None

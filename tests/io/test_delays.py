@@ -160,6 +160,8 @@ HONOURING = [
     "allocate --split --engine cvxpy",
     "evaluate --routing ecmp --sharing demand",
     "evaluate --sharing demand",
+    "evaluate",
+    "evaluate --routing ecmp",
     "equilibrium --game capacity --demand-as none",
     "equilibrium --game virtual-path --demand-as erlangs",
     "equilibrium --candidates 2",
@@ -187,13 +189,35 @@ def test_a_method_keeps_off_the_slow_link(cli, write, command):
         "optimum --sharing free",
         "optimum --sharing free --paths 2",
         "optimum --sharing uniform",
-        "evaluate",
+        "evaluate --regrets",
     ],
 )
 def test_or_it_refuses(cli, write, command):
     name, *options = command.split()
     ended = cli(name, write(data()), *options)
     assert ended.code != 0 and "flow 'f' has `max_delay`" in ended.err and "--candidates" in ended.err
+
+
+@pytest.mark.parametrize("keys", [{}, {"rate_function": {"power": 2}}], ids=str)
+def test_given_paths_are_shared_fairly_with_no_candidates(write, keys):
+    problem, table = optnet.from_dict(data(**keys)), write("flow,route\nf,a b", "paths.csv")
+    result, unlimited = optnet.evaluate(problem, table), optnet.from_dict(data(max_delay=None, **keys))
+    assert result.rates.tolist() == optnet.evaluate(unlimited, table).rates.tolist()
+    assert optnet.verify(problem, result).proven and not result.has_regrets
+    with pytest.raises(optnet.InputError, match="it takes 30 ms, and the flow's max_delay is 10 ms"):
+        optnet.evaluate(problem, {"f": ["slow"]})
+
+
+def test_with_priorities_too_the_advice_works(cli, write):
+    stated = data()
+    stated["flows"] = [
+        stated["flows"][0] | {"demand": 1},
+        {"id": "g", "from": "s", "to": "t", "demand": 1, "priority": 1},
+    ]
+    command = "evaluate", write(stated), "--routing", write("flow,route\nf,a b\ng,slow", "paths.csv")
+    ended = cli(*command)
+    assert ended.code == 2 and "give --sharing demand" in ended.err and "--candidates" not in ended.err
+    assert cli(*command, "--sharing", "demand").code == 0
 
 
 def test_a_builder_that_cannot_honour_it_refuses():

@@ -199,3 +199,23 @@ def test_rf1755_as_it_is_routed_today(routing, highest, tmp_path):
     assert result.max_utilisation == pytest.approx(highest, abs=5e-4)
     result.to_csv(tmp_path / "paths.csv", "paths")
     assert optnet.evaluate(problem, tmp_path / "paths.csv", sharing="demand").loads == pytest.approx(result.loads)
+
+
+def test_rows_for_a_pair_with_no_traffic_are_left_out_and_a_typo_is_not(write):
+    source, header = write(DIAMOND), "flow,from,to,route\n"
+    rows = "'=1+1,a,d,'=low out\nhome,New York,a,up:back\nlocal,'-c,d,out\n"
+    table = write(f"{header}{rows}idle,a,'-c,'=low\nidle,a,'-c,gone\n", "mine.csv")
+    result = optnet.evaluate(source, table, sharing="demand")
+    assert result.loads.tolist() == [0, 3, 0, 58, 58, 0] and result.routes["home"] == ["up:back"]
+    assert [note.text for note in result.remarks] == [
+        f"the rows of {table} between whose ends there is no flow: 'idle'"
+    ]
+    with pytest.raises(InputError, match="remove the rows of"):
+        optnet.best_response(source, table, "home")
+    for text, message in (
+        (f"{rows}hom,New York,a,up:back", "line 5: unknown flow 'hom' .did you mean 'home'"),
+        (f"{rows}idle,a,nowhere,'=low", "line 5: unknown flow 'idle'"),
+        ("idle,a,'-c,'=low", "no paths for the problem's flows"),
+    ):
+        with pytest.raises(InputError, match=message):
+            optnet.evaluate(source, write(header + text, "faulty.csv"), sharing="demand")

@@ -1,6 +1,7 @@
 """A series of traffic matrices, and the files that hold one a line."""
 
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,45 @@ def test_the_figret_series():
         pytest.skip("needs the FIGRET data")
     study = optnet.what_if(MORE / "node-link" / "figret-pod-a.json", series=series, **DIRECT)
     assert values(study) == pytest.approx(np.loadtxt(series).max(axis=1) / 10_000)  # a full mesh
+
+
+DETOURS = "0 2 0 0 0 0 0 0 0\n0 2 0 0 0 0 0 5 0"
+"""1 to 2 goes by 3, so that it shares a link with 3 to 2."""
+ROUTES = {"f": ["3-1:back", "2-3:back"], "g": ["2-3:back"]}
+TABLES = {
+    "ends": "flow,from,to,route\nf,1,2,3-1:back 2-3:back\ng,3,2,2-3:back",
+    "nodes": "flow,nodes\nf,1 3 2\ng,3 2",
+    "links": "flow,route\nf,3-1:back 2-3:back\ng,2-3:back",
+}
+QUEUES = {"game": "latency", "latency": "mm1"}
+ROUTED = [{"id": "f", "from": 1, "to": 2, "demand": 1}, {"id": "g", "from": 3, "to": 2, "demand": 1}]
+
+
+@pytest.mark.parametrize(
+    ("form", "asked"), [*product([*TABLES, "routes"], [{"sharing": "demand"}, {}, QUEUES]), ("result", {})], ids=str
+)
+def test_a_given_routing_needs_no_base(write, form, asked):
+    routing = write(TABLES[form], "paths.csv") if form in TABLES else ROUTES
+    if form == "result":
+        routing = write(optnet.evaluate(write(MESH | {"flows": ROUTED}), ROUTES, **asked).to_json(), "result.json")
+    study = optnet.what_if(write(MESH), "evaluate", series=write(DETOURS, "day.txt"), routing=routing, **asked)
+    assert (values(study), study.base) == (pytest.approx([0.2, 0.7]), None)
+    assert optnet.verify(study.problem_of(study.rows[0]), study.result_of(study.rows[0])).holds
+
+
+@pytest.mark.parametrize("asked", [{"sharing": "demand"}, QUEUES], ids=str)
+def test_a_matrix_takes_the_rows_that_the_base_has_no_flow_for(write, asked):
+    table = write("flow,from,to,route,share,owner\nf,1,2,3-1:back 2-3:back,1,x\ng,3,2,2-3:back,1,y", "paths.csv")
+    source = write(MESH | {"flows": ROUTED[:1]})
+    study = optnet.what_if(source, "evaluate", series=write(DETOURS, "day.txt"), routing=table, **asked)
+    assert [*values(study), study.base_value] == pytest.approx([0.2, 0.7, 0.1])
+    assert [note.text[:11] for note in study.notes if "paths.csv" in note.text] == ["the columns"]
+
+
+def test_with_no_base_a_routing_must_show_its_ends(write):
+    series = write(DETOURS, "day.txt")
+    with pytest.raises(optnet.InputError, match="flow 'g': the route does not show where its flow starts and ends"):
+        optnet.what_if(write(MESH | {"duplex": "shared"}), series=series, routing={"g": ["2-3"]}, **DIRECT)
+    balanced = optnet.equilibrium(write(MESH | {"flows": ROUTED}), game="latency", latency="mm1")
+    with pytest.raises(optnet.InputError, match="loads by origin fit only their own traffic; give that as `flows`"):
+        optnet.what_if(write(MESH), "evaluate", series=series, routing=balanced)

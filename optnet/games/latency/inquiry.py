@@ -17,6 +17,7 @@ from optnet.games.latency.given import loading_in
 from optnet.games.latency.keys import MM1, Bpr
 from optnet.games.latency.rules import traffic_of
 from optnet.games.latency.showing import MEASURE
+from optnet.io.states import NotedState
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.problem.provenance import Provenance
@@ -34,6 +35,7 @@ _NAMED = 5
 
 class LatencyInquiry(Inquiry):
     cost = MEASURE
+    keeps_paths = True
     _used: frozenset[str] | None = None
     """The links that carry something in the base, if that was solved as far as was asked."""
     _least_total: float = -math.inf
@@ -51,9 +53,9 @@ class LatencyInquiry(Inquiry):
     def given_paths(self, options: Mapping[str, Any]) -> tuple[dict[str, Any], Row]:
         """Traffic that is known only by its origin is split into paths."""
         stated = {name: options.get(name) for name in ("latency", "packet_size")}
-        traffic, loading, *_ = loading_in(self.problem, options["routing"], "--routing", **stated)
+        traffic, loading, _, notes = loading_in(self.problem, options["routing"], "--routing", **stated)
         paths = SplitsOnDemand(self.problem, lambda: paths_of(loading))
-        return dict(paths), traffic.options
+        return NotedState(paths, notes), traffic.options
 
     def posed(self, problem: Problem, options: Mapping[str, Any]) -> tuple[Problem, Row]:
         """A failure may take away all that an option served, or leave a flow only links of capacity 0."""

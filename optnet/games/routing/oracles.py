@@ -1,6 +1,7 @@
 """The routing game's oracles: what a routing does, and what one player can do about it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -48,7 +49,7 @@ def evaluate_routing(problem: Problem, routing: Any = "shortest", *, sharing: st
     if sharing == "demand":
         demands, remarks = demands_of(problem), _unused_keys(problem)
     else:
-        _require_playable(problem)
+        _require_playable(problem, on_given_paths=True)
     name, paths, assumed = _paths(problem, routing)
     fields: dict[str, Any] = {"options": {"game": "routing", "routing": name, "sharing": sharing}}
     fields["remarks"] = remarks + assumed
@@ -72,6 +73,12 @@ def evaluate_routing(problem: Problem, routing: Any = "shortest", *, sharing: st
 def on_routes(problem: Problem, routing: Routing, demands: Floats | None = None, **fields: Any) -> EvaluationResult:
     """With one route for each flow. Without `demands` they share fairly."""
     rates = _fair_rates(problem, routing) if demands is None else demands
+    find_regrets: Callable[[float], Floats] | str = partial(_regrets, problem, routing)
+    if demands is not None:
+        find_regrets = "every flow sends all of its demand"
+    elif _limits_delay(problem):
+        limited = quoted(problem.flow_ids[int(np.isfinite(problem.delay_limit).argmax())])
+        find_regrets = f"flow {limited} has `max_delay`, and so can move only among listed paths; add --candidates K"
     loads = np.bincount(routing.entries, np.repeat(rates, routing.lengths), routing.links).astype(np.float64)
     return RoutingEvaluation(
         problem=problem,
@@ -79,7 +86,7 @@ def on_routes(problem: Problem, routing: Routing, demands: Floats | None = None,
         payoffs=rates,
         loads=loads,
         routes=problem.named_routes(_each(routing)) if len(rates) <= _SMALL else NamedRoutes(problem, routing),
-        find_regrets=partial(_regrets, problem, routing) if demands is None else "every flow sends all of its demand",
+        find_regrets=find_regrets,
         **fields,
     )
 
@@ -133,8 +140,8 @@ def _are_plain_routes(state: dict[Any, Any]) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _require_playable(problem: Problem) -> None:
-    require_fair_sharing(problem, monotone=False)
+def _require_playable(problem: Problem, on_given_paths: bool = False) -> None:
+    require_fair_sharing(problem, monotone=False, on_given_paths=on_given_paths)
 
 
 def _paths(
@@ -189,10 +196,16 @@ def _each(routing: Routing) -> list[Route]:
     return [tuple(entries[first:last]) for first, last in pairwise(start)]
 
 
+def _limits_delay(problem: Problem) -> bool:
+    return bool(np.isfinite(problem.delay_limit).any())
+
+
 def _fair_rates(problem: Problem, routing: Routing) -> Floats:
     if problem.has_rate_functions or (problem.flow_count <= _SMALL and not problem.flows.matroid):
         from optnet.games.routing.positions import position_at
 
+        if _limits_delay(problem):  # the routes are within the limits, which the kernels refuse
+            problem = replace(problem, flows=replace(problem.flows, max_delay=np.full(problem.flow_count, np.inf)))
         return position_at(problem, _each(routing)).rates()
     from optnet.allocation.solving.max_min import max_min_rates
 

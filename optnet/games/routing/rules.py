@@ -12,9 +12,15 @@ from optnet.problem.problem import SHARING_KEYS, Note, Problem
 from optnet.problem.series import from_series
 
 
-def require_fair_sharing(problem: Problem, *, monotone: bool = True) -> None:
-    """Refuse a problem that max-min sharing cannot honour."""
-    problem.require_rates(SHARING_KEYS)
+def require_fair_sharing(problem: Problem, *, monotone: bool = True, on_given_paths: bool = False) -> None:
+    """Refuse a problem that max-min sharing cannot honour. A limit on delay binds only one who looks for a path."""
+    if on_given_paths and problem.has_priorities:
+        raise NotApplicableError(
+            f"{problem.about(int(problem.flows.priority.argmax()))} has `priority` {problem.priorities[-1]} and others "
+            f"have {problem.priorities[0]}, which fair sharing cannot honour; give --sharing demand to send every "
+            "demand on these paths, or use `allocate`"
+        )
+    problem.require_rates((*SHARING_KEYS, "max_delay") if on_given_paths else SHARING_KEYS)
     for flow, growth in enumerate(problem.growth) if problem.has_rate_functions else ():
         if monotone and growth.fall:
             raise NotApplicableError(

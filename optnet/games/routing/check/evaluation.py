@@ -45,7 +45,7 @@ def check_evaluate(problem: Problem, claim: Claim, audit: Audit) -> None:
     name = option(claim, "routing", ("given", "shortest", "ecmp"))
     is_fair = option(claim, "sharing", ("fair", "demand")) == "fair"
     if is_fair:
-        require_fair_sharing(problem, monotone=False)
+        require_fair_sharing(problem, monotone=False, on_given_paths=not shows_regrets(claim))
     rates = amounts(claim.get("rates"), problem.flow_ids, "rates") if is_fair else demands_of(problem)
     routing = None
     if name == "ecmp":
