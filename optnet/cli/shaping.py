@@ -19,6 +19,7 @@ SHAPING: dict[str, tuple[Any, str, str]] = {
     "duplex": (str, "directed|full|shared", "Treat every link this way."),
     "demand_as": (str, "peak|weight|erlangs|none", "What a demand means. Default: peak."),
     "scale_demands": (float, "X", "Multiply every demand."),
+    "scale_delays": (float, "X", "Multiply every link's delay, as for a file that has them in another unit."),
     "without_link": (list[str], "ID", "Remove this link. If directed, its reverse stays. Repeatable."),
     "cut_off": (str, "refuse|drop", "What to do with flows that this cuts off. Default: refuse."),
 }

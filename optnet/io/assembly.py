@@ -16,7 +16,7 @@ from optnet.io.durations import require_plain_time
 from optnet.io.matroids import read_matroid
 from optnet.io.node_names import node_positions, with_nodes_named
 from optnet.io.numbers import Rate
-from optnet.io.options import given_options, idle_options, with_editing_options, with_options
+from optnet.io.options import given_options, idle_options, with_editing_options, with_options, with_scaled_delays
 from optnet.io.reading import Reading, Traffic
 from optnet.io.routes import RouteReader
 from optnet.io.schema import Entry, FlowEntry, LinkEntry, ProblemFile, parse_problem
@@ -50,8 +50,9 @@ def assemble(reading: Reading, name: str, options: Mapping[str, Any]) -> Problem
     nodes = _nodes(file)
     index = {node.id: k for k, node in enumerate(nodes)}
     links = _links(file, index, forced_duplex=given.get("duplex"))
+    links, notes = with_scaled_delays(name, links, notes + _notes_on(file.links, "links"), given.get("scale_delays"))
     network = Network(nodes, links, zones=_zones(file, index, name), time_unit=_time_unit(file, traffic))
-    notes += _notes_on(file.links, "links") + _notes_on(file.flows if traffic is None else None, "flows")
+    notes += _notes_on(file.flows if traffic is None else None, "flows")
     if file.traffic:
         if np.isinf(network.capacity).any():
             raise InputError(f"{name}: --traffic needs every link's capacity; give --capacity, or --flows")

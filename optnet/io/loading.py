@@ -39,6 +39,7 @@ def load(
     columns: str | Sequence[str | None] | None = None,
     flow_columns: str | Sequence[str | None] | None = None,
     scale_demands: float | None = None,
+    scale_delays: float | None = None,
     without_link: str | Iterable[str] | None = None,
     without_links: str | Iterable[str] | None = None,
     cut_off: str | None = None,
@@ -57,6 +58,7 @@ def load(
     demand_as: what a `demand` means: "peak" (the default), "weight", "erlangs" or "none".
     columns: what a table's columns are, in order ("source,target,-,capacity") or by header ("capacity=Speed").
     flow_columns: the same for the table of `flows`.
+    scale_delays: multiply every link's delay, before the flows' `max_delay` and `candidates` apply.
     scale_demands, without_link (or without_links), cut_off: as for `Problem.edit`, after all other options.
     toll_factor, distance_factor: for a TNTP network, the time that a unit of toll or of length adds to a link's delay.
     """
@@ -71,7 +73,7 @@ def load(
         "demand_as": demand_as,
     }
     shaping |= {"traffic": traffic, "traffic_seed": seed if traffic == "random" else None}
-    shaping |= {"scale_demands": scale_demands, "cut_off": cut_off}
+    shaping |= {"scale_demands": scale_demands, "scale_delays": scale_delays, "cut_off": cut_off}
     shaping |= {"without_link": without_link, "without_links": without_links}
     factors = given_factors({"toll_factor": toll_factor, "distance_factor": distance_factor})
     reading = read_sources(source, flows, columns, flow_columns, factors)

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from optnet.errors import InputError
+from optnet.errors import InputError, quoted
 from optnet.io.candidates import choosing
 from optnet.io.edit_values import checked_factor, listed_ids
 from optnet.io.editing import shaped
@@ -14,7 +15,7 @@ from optnet.io.joining import notes_without_flows
 from optnet.io.numbers import Rate
 from optnet.io.reading import Reading
 from optnet.io.schema import AssumedCapacity, LinkEntry, ProblemFile, parse_shaping
-from optnet.problem.network import NO_NODE, Network
+from optnet.problem.network import NO_NODE, Link, Network
 from optnet.problem.problem import Correction, Flows, Note, Problem
 from optnet.results.figures import rate
 
@@ -27,7 +28,28 @@ def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
     shaping = {name: value for name, value in options.items() if name not in EDITING}
     if (seed := shaping.pop("seed", None)) is not None and shaping.get("traffic") == "random":
         shaping["traffic_seed"] = seed
-    return {key: value for key, value in parse_shaping(shaping) if value is not None}
+    factor = shaping.pop("scale_delays", None)  # no file holds it
+    given = {key: value for key, value in parse_shaping(shaping) if value is not None}
+    return given | ({} if factor is None else {"scale_delays": checked_factor("--scale-delays", factor)})
+
+
+def with_scaled_delays(
+    name: str, links: list[Link], notes: list[Note], factor: float | None
+) -> tuple[list[Link], list[Note]]:
+    """It corrects the unit that a file was read in, so it comes before all that depends on the delays."""
+    if factor is None:
+        return links, notes
+    if not any(link.delay for link in links):
+        return links, [*notes, Note("dropped", "--scale-delays, which has no effect: no link has a delay")]
+    # In decimal, so that 9 us times 1000 is what a file's 9 ms would be.
+    scaled = [link._replace(delay=float(Decimal(repr(link.delay)) * Decimal(repr(factor)))) for link in links]
+    for link, own in zip(links, scaled, strict=True):
+        if link.delay and not 1e-100 <= own.delay <= 1e100:
+            raise InputError(f"{name}: link {quoted(link.id)}: --scale-delays takes its delay outside 1e-100 to 1e100")
+    advised = [
+        note._replace(text=note.text.partition(";")[0]) if "--scale-delays" in note.text else note for note in notes
+    ]
+    return scaled, [*advised, Note("converted", f"the links' delays, scaled by {factor:.10g}")]
 
 
 def with_editing_options(problem: Problem, options: Mapping[str, Any]) -> Problem:
@@ -49,7 +71,8 @@ def with_editing_options(problem: Problem, options: Mapping[str, Any]) -> Proble
 
 def with_options(reading: Reading, given: Mapping[str, Any]) -> tuple[ProblemFile, list[Note]]:
     """The file as the options change it, and its notes without the assumptions that they override."""
-    file, notes = reading.file.model_copy(update=given), list(reading.notes)
+    keys = {name: value for name, value in given.items() if name != "scale_delays"}
+    file, notes = reading.file.model_copy(update=keys), list(reading.notes)
     if file.traffic:
         notes = notes_without_flows(reading)
     links = file.links or []

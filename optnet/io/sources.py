@@ -36,6 +36,7 @@ class ShapingOptions(TypedDict, total=False):
     duplex: str | None
     demand_as: str | None
     scale_demands: float | None
+    scale_delays: float | None
     without_link: str | Iterable[str] | None
     without_links: str | Iterable[str] | None
     cut_off: str | None

@@ -13,15 +13,24 @@ _COUNTING_NEITHER = None, "routing", "capacity", "virtual-path"
 
 def unhashed_record(problem: Problem, game: object) -> dict[str, Any]:
     """For a result's `provenance`."""
-    return {} if game in _COUNTING_NEITHER else {"delay_hash": _delay_hash(problem), "unit": problem.unit}
+    if game in _COUNTING_NEITHER:  # by this, a file that holds the scaled delays is not scaled again
+        return {"delay_hash": _delay_hash(problem)} if "scale_delays" in problem.options else {}
+    return {"delay_hash": _delay_hash(problem), "unit": problem.unit}
+
+
+def has_other_delays(problem: Problem, result: Mapping[str, Any]) -> bool:
+    record = result.get("provenance")
+    is_designed = problem.hash != result.get("problem_hash")  # its delays are its own, and its hash holds them
+    return (
+        isinstance(record, Mapping) and not is_designed and record.get("delay_hash") not in (None, _delay_hash(problem))
+    )
 
 
 def require_same_unhashed(problem: Problem, result: Mapping[str, Any]) -> None:
     """`verify` has no need of this, as it recomputes whatever follows from them."""
     if not isinstance(record := result.get("provenance"), Mapping):
         return
-    is_designed = problem.hash != result.get("problem_hash")  # its delays are its own, and its hash holds them
-    if not is_designed and record.get("delay_hash") not in (None, _delay_hash(problem)):
+    if has_other_delays(problem, result):
         raise InputError("the result is for a different problem: the links' delays differ")
     if record.get("unit", problem.unit) != problem.unit:
         raise InputError("the result is for a different problem: its rates count in another unit")

@@ -13,6 +13,7 @@ from optnet.io.sources import RECORDED_OPTIONS
 from optnet.problem.curves import PythonCurve
 from optnet.problem.problem import Problem
 from optnet.problem.provenance import demand_hash, record_of
+from optnet.results.unhashed import has_other_delays
 from optnet.verification.audit import Claim
 from optnet.verification.corrections import may_be_read_differently, now_read_differently
 
@@ -53,6 +54,9 @@ def problem_of(result: Claim, source: str | os.PathLike[str], load: Callable[[di
                 return load({})  # the options are not at fault, and `why_another_problem` says what is
         raise InputError(_with_advice(refusal.args[0], result, source)) from None
     problem = replayed(problem, edits)
+    if "scale_delays" in options and has_other_delays(problem, result):  # which the hash may leave out
+        plain = as_it_stands()
+        return problem if plain is None or has_other_delays(plain, result) else plain
     return problem if is_for(problem, result) else as_it_stands() or problem
 
 

@@ -232,3 +232,41 @@ def test_a_path_that_is_too_slow_is_refuted():
     assert "it takes 0.03 s, and the flow's max_delay is 0.01 s" in " ".join(optnet.verify(problem, forged).reasons)
     with pytest.raises(optnet.InputError, match="it takes 30 ms, and the flow's max_delay is 10 ms"):
         optnet.evaluate(problem, {"f": ["slow"]}, sharing="demand")
+
+
+def test_delays_in_another_unit_are_scaled_before_the_limits_apply(write):
+    graph = write(REPETITA + "label src dest weight bw delay\nl 0 1 1 5 9\n", "rf.graph")
+    assert "Rocketfuel's files (rf*) look like milliseconds, for which give --scale-delays" in texts(optnet.load(graph))
+    problem = optnet.load(graph, scale_delays=1000)
+    assert (problem.delay.tolist(), problem.options) == ([0.009], {"scale_delays": 1000})
+    assert "delays, scaled by 1000" in texts(problem) and "Rocketfuel" not in texts(problem)
+    assert optnet.from_dict(data(), candidates=2).flows.strategies(0) == ((1, 3),)
+    assert optnet.from_dict(data(), candidates=2, scale_delays=0.1).flows.strategies(0) == ((0,), (1, 3))
+    with pytest.raises(optnet.InputError, match="its quickest path takes 20 ms"):
+        optnet.from_dict(data(), scale_delays=2)
+    assert "--scale-delays, which has no effect" in texts(optnet.load("two-links", scale_delays=2))
+
+
+@pytest.mark.parametrize("factor", [0, -1, math.nan, "2G", 1e-99])
+def test_a_faulty_factor_is_refused(factor):
+    with pytest.raises(optnet.InputError, match="scale_delays"):
+        optnet.from_dict(data(), scale_delays=factor)
+
+
+@pytest.mark.parametrize("command", ["allocate", "equilibrium --game latency --latency mm1"])
+def test_scaled_delays_are_recorded_and_never_scaled_twice(cli, write, tmp_path, command):
+    path, (name, *options) = write(data(max_delay=None)), command.split()
+    stored = write(cli(name, path, *options, "--scale-delays", 10, "--json").out, "result.json")
+    converted = tmp_path / "scaled.yaml"
+    assert cli("convert", path, converted, "--scale-delays", 10).code == 0
+    for source in path, converted:
+        assert cli("verify", source, stored).code == 0
+        assert optnet.read_result(stored, source).problem.delay.tolist() == [0.3, 0.01, 0.01, 0.09]
+
+
+def test_each_scenario_has_the_delays_scaled_once(write):
+    problem = optnet.load(write(data(max_delay=None)), scale_delays=10, candidates=2)
+    traffic = write("source,target,demand\ns,t,1", "traffic.csv")
+    for own in problem, problem.edit(capacity={"slow": 9}):
+        assert optnet.what_if(own, series=traffic).problem_of("traffic.csv").delay[0] == 0.3
+    assert optnet.what_if(problem, failures=1, reroute=True).problem_of("without b").delay[0] == 0.3

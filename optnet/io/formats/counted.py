@@ -14,6 +14,10 @@ from optnet.problem.problem import Correction, Note
 Rows = list[tuple[int, list[str]]]
 _KBIT = 1e3
 _FIELDS = {"edges": ("label", "src", "dest", "weight", "bw"), "demands": ("label", "src", "dest", "bw")}
+_MICROSECONDS = (
+    "microseconds, as is REPETITA's custom; Rocketfuel's files (rf*) look like milliseconds, "
+    "for which give --scale-delays 1000"
+)
 
 
 def read_repetita(file: str, text: str) -> Reading:
@@ -48,11 +52,7 @@ def read_repetita(file: str, text: str) -> Reading:
         [name for name in names if name not in _FIELDS["edges"]] if set(_FIELDS["edges"]) <= set(names) else ["delay"]
     )
     field = len(_FIELDS["edges"]) + later.index("delay") if "delay" in later else None
-    notes = (
-        []
-        if field is None
-        else _delays(file, found["edges"], links, field, 1e-6, "microseconds, as is REPETITA's custom")
-    )
+    notes = [] if field is None else _delays(file, found["edges"], links, field, 1e-6, _MICROSECONDS)
     if any(len(row) > 5 + (field is not None) for _, row in found["edges"]):
         notes.append(Note("dropped", "the links' fields other than label, src, dest, weight, bw and delay"))
     notes += [Note("dropped", "the links' labels, since some repeat")] * any("id" not in link for _, link in links)
