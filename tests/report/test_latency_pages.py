@@ -1,5 +1,7 @@
 """The maps of load and slow-down, and who waits longer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -82,3 +84,39 @@ def test_a_change_of_nanoseconds_shows():
     result = optnet.anarchy(parallel([[1e-9], [0, 1e-9]], unit="bit/s"), **GAME)
     assert result.plot("waits").axes[0].get_xlabel().endswith("(ns)")
     assert result.bars().values == pytest.approx([0.25])
+
+
+def merging():
+    """Two origins share Pigou's roads, so either may be the one that takes the slow road at the optimum."""
+    links = [{"from": origin, "to": "s", "latency": {"polynomial": [0]}} for origin in "ab"]
+    links += [{"from": "s", "to": "t", "latency": {"polynomial": own}} for own in ([1], [0, 1])]
+    return optnet.from_dict({"links": links, "flows": [{"from": origin, "to": "t", "demand": 0.5} for origin in "ab"]})
+
+
+def test_who_waits_longer_is_said_to_be_one_answer_of_many():
+    problem = merging()
+    tolled = optnet.design(problem, **GAME)
+    many = [optnet.anarchy(problem, **GAME), optnet.optimum(problem, **GAME), tolled]
+    for result in *many, optnet.equilibrium(tolled.designed, **GAME):
+        assert result.bars().summary.endswith("who waits longer is not unique.")
+    assert any("not unique" in str(line) for line in many[0].text())
+    for result in optnet.equilibrium(problem, **GAME), optnet.anarchy("pigou", **GAME):
+        assert "not unique" not in result.bars().summary
+
+
+def test_the_same_loads_have_no_losers():
+    result = optnet.anarchy(optnet.design(merging(), **GAME).designed, **GAME)
+    sharings = {"optimum": np.array([1.0, 0.5]), "worst": np.array([0.5, 1.0])}
+    result = replace(result, **{key: replace(getattr(result, key), mean_latencies=sharings[key]) for key in sharings})
+    assert not result.extra_latencies.any() and not result.bars().values.any()
+    assert result.bars().summary == "The equilibrium is an optimum too, so no flow need wait longer."
+    assert "Who waits longer" not in str(list(result.text()))
+
+
+def test_a_tie_among_constant_links_is_no_loss_but_a_toll_on_one_is():
+    tied = optnet.anarchy(parallel([[1], [1]]), **GAME)
+    other = replace(tied.worst, loads=1 - tied.optimum.loads, mean_latencies=tied.worst.mean_latencies + 1)
+    assert not replace(tied, worst=other).extra_latencies.any()
+    links = [{"from": "s", "to": "t", "latency": {"polynomial": [k]}, "toll": toll} for k, toll in ((1, 5), (2, 0))]
+    tolled = optnet.from_dict({"links": links, "flows": [{"from": "s", "to": "t", "demand": 1}]})
+    assert optnet.anarchy(tolled, **GAME).extra_latencies.tolist() == [1]

@@ -12,7 +12,7 @@ from optnet.games.latency.infeasible import MayBeInfeasible
 from optnet.games.latency.maps import traffic_maps
 from optnet.games.latency.rules import stated_tolls
 from optnet.games.latency.state import State, stored_state
-from optnet.games.latency.waits import Waits, extra_latencies, who_waits_longer
+from optnet.games.latency.waits import Waits, extra_latencies, have_same_loads, who_waits_longer
 from optnet.problem.arrays import Floats, Ints
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP, Routes
@@ -65,8 +65,17 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
 
     @property
     def extra_latencies(self) -> Floats:
-        """By flow: its mean latency at the equilibrium, less that at the optimum. Within a millionth, it is 0."""
-        return extra_latencies(self.optimum.mean_latencies, self.worst.mean_latencies)
+        """By flow: its mean latency at the equilibrium, less that at the optimum. Within a millionth, it is 0.
+
+        It is one of many where flows can share the loads in other ways, and 0 if both states have the same loads.
+        """
+        return extra_latencies(self._means["optimum"], self._means["equilibrium"])
+
+    @property
+    def _means(self) -> dict[str, Floats]:
+        """With the same loads the equilibrium is an optimum too, and any other sharing of them would invent losers."""
+        optimum = self.worst if have_same_loads(self.optimum, self.worst) else self.optimum
+        return {"optimum": optimum.mean_latencies, "equilibrium": self.worst.mean_latencies}
 
     @property
     def _both(self) -> dict[str, LatencyExtreme]:
@@ -79,7 +88,7 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
         ]
 
     def flow_columns(self) -> dict[str, Any]:
-        means = {f"{key} latency": end.mean_latencies for key, end in self._both.items()}
+        means = {f"{key} latency": own for key, own in self._means.items()}
         return {"demand": self.problem.flows.demand} | means | {"extra latency": self.extra_latencies}
 
     def flow_details(self) -> dict[str, Any]:
@@ -125,8 +134,10 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
 
     def bars(self) -> Bars:
         """By flow, its table would be that of the flows."""
-        both = (Waits(f"{key} latency", f"at the {key}", end.mean_latencies) for key, end in self._both.items())
+        both = (Waits(f"{key} latency", f"at the {key}", own, is_unique=False) for key, own in self._means.items())
         bars = who_waits_longer(self.problem, *both)
+        if have_same_loads(self.optimum, self.worst):
+            bars = bars._replace(summary="The equilibrium is an optimum too, so no flow need wait longer.")
         return bars._replace(table=None) if bars.nouns == "flows" else bars
 
     def text(self) -> Iterator[str | TextTable]:

@@ -81,7 +81,9 @@ class _OfOneState(State, Result):
         traffic = traffic_of(problem, options.get("latency"), options.get("packet_size"))
         quickest = least_costs(traffic, traffic.latencies.at(np.zeros(len(self.loads))))
         before = Waits("least latency when empty", "in an empty network", quickest)
-        return who_waits_longer(self.problem, before, Waits("mean latency", "in this state", self.mean_latencies))
+        is_unique = self.command == "evaluate" or not (self.command == "optimum" or stated_tolls(problem).any())
+        after = Waits("mean latency", "in this state", self.mean_latencies, is_unique)
+        return who_waits_longer(self.problem, before, after)
 
     def text(self) -> Iterator[str | TextTable]:
         yield from showing.tables_text(self, self)

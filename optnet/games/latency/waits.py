@@ -1,5 +1,6 @@
 """Who waits longer in one state than in another: by flow, or by origin where the flows are many."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from optnet.games.latency import showing
 from optnet.games.latency.loading import weighted
+from optnet.games.latency.state import State
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Problem
 from optnet.results.common import OPTIMAL_GAP
@@ -16,6 +18,13 @@ from optnet.results.showing import Bars
 from optnet.results.tables import Column, Style, Table, flow_table, ordered, rate_style, styled
 
 _BY_FLOW_UP_TO = 30
+_SAME_LOAD = 1e-4
+"""Of a link's load. Where its latency hardly rises, even the least gap leaves the load this loose."""
+_SAME_TOTAL = 1e-9
+_NOT_UNIQUE = (
+    " Where a flow's paths differ in time, as at the optimum or under tolls, flows can share the same loads in other"
+    " ways, so who waits longer is not unique."
+)
 
 
 class Waits(NamedTuple):
@@ -25,6 +34,15 @@ class Waits(NamedTuple):
     where: str
     """Such as "at the optimum"."""
     latencies: Floats
+    is_unique: bool = True
+    """False if the flows could share the state's loads in another way, and then wait otherwise."""
+
+
+def have_same_loads(one: State, other: State) -> bool:
+    """But for ties among links whose latency is constant, which change neither a latency nor the total."""
+    loads = np.allclose(one.loads, other.loads, rtol=_SAME_LOAD, atol=1e-12 * one.loads.max(initial=0))
+    is_tie = math.isclose(one.total, other.total, rel_tol=_SAME_TOTAL)
+    return (loads or is_tie) and np.allclose(one.latencies, other.latencies, rtol=OPTIMAL_GAP, atol=0)
 
 
 def extra_latencies(before: Floats, after: Floats) -> Floats:
@@ -73,4 +91,5 @@ def _summary(problem: Problem, before: Waits, after: Waits) -> str:
     then, now = (showing.time_text(problem, float(weighted(shares, own.latencies).sum())) for own in (before, after))
     text = f"{start}, {longer} of the traffic is in flows that wait longer than {before.where}"
     text += f", and {shorter} in flows that wait less long" * bool((extra < 0).any())
-    return f"{text}. The mean latency is {now}, against {then}."
+    is_unique = (before.is_unique and after.is_unique) or np.count_nonzero(problem.flows.demand) < 2
+    return f"{text}. The mean latency is {now}, against {then}." + _NOT_UNIQUE * (not is_unique)
