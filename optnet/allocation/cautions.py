@@ -1,12 +1,25 @@
 """What an allocation's certificate does not show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optnet.problem.arrays import Floats
 from optnet.problem.problem import Note, Problem
 from optnet.results.common import OPTIMAL_GAP
+from optnet.results.status import Status
+
+if TYPE_CHECKING:
+    from optnet.allocation.priorities.classes import PriorityClass
+
+
+def unfinished_class_note(classes: Sequence["PriorityClass"]) -> Iterator[Note]:
+    for own in [own for own in classes[:-1] if own.status != Status.OPTIMAL][:1]:
+        yield Note(
+            "caution",
+            f"the class of priority {own.priority} is not finished, so later classes may have capacity that it is due",
+        )
 
 
 def slight_flows_note(problem: Problem, rates: Floats, route_prices: Floats) -> Iterator[Note]:

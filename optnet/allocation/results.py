@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optnet.allocation import showing
-from optnet.allocation.cautions import slight_flows_note
+from optnet.allocation.cautions import slight_flows_note, unfinished_class_note
 from optnet.allocation.full_demand import FullDemand, at_full_demand
 from optnet.allocation.rules import Fairness
 from optnet.allocation.tunnels import on_few_paths
@@ -185,11 +185,11 @@ class AllocationResult(Result):
     def notes(self) -> tuple[Note, ...]:
         if self.has_stored_notes:
             return super().notes
-        notes = *super().notes, *showing.scaling_note(self)
+        notes = *super().notes, *showing.scaling_note(self), *unfinished_class_note(self.classes)
         if (
             self.options["split"]
             and self.certificate.held is not None
-            and Fairness.parse(self.options["fairness"]).alpha
+            and Fairness.parse(self.options["fairness"]).is_smooth
         ):
             for turn in self.classes or (None,):
                 rates = self.rates if turn is None else self.rates * (self.problem.flows.priority == turn.priority)

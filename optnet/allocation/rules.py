@@ -53,6 +53,9 @@ class Fairness:
     class_serving = lazy(".priorities.ways:ByStage")
     """How one priority class is served. With an annotation, `dataclass` would load it at once."""
     class_check = lazy(".check.priorities:check_stage")
+    has_utilities: ClassVar[bool] = False
+    second_try_up_to: ClassVar[int] = 2000
+    """The most flows for which CVXPY is worth the wait, where the native engine falls short."""
     scales_demands: ClassVar[bool] = False
     objective_is: ClassVar[str] = "utility"
     """How people read the objective: a plain "utility", a "share", or a "rate" where flows have no weights."""
@@ -152,6 +155,7 @@ class SumOfUtilities(Fairness):
     model_check = lazy(".check.models:UtilityModelCheck")
     fitted = lazy(".solving.feasibility:within_limits")
     _held_flows = lazy(".certificate:held_flows")
+    has_utilities = True
 
     def validate(self, sharing: "Sharing") -> None:
         sharing.problem.require_rates(honours={"utility", "max_delay"})
@@ -175,6 +179,7 @@ class Throughput(SumOfUtilities):
     """A flow's term is w x, so the model is a linear program."""
 
     check = lazy(".check.utility:ThroughputCheck")
+    second_try_up_to = 30_000  # it is one linear program
     objective_is = "rate"
 
 

@@ -11,8 +11,6 @@ from optnet.allocation.solving.request import Request
 from optnet.limits import expired, part_of
 from optnet.results.status import Status
 
-_SECOND_TRY_UP_TO = 2000  # flows
-
 
 class Outcome(NamedTuple):
     allocation: Allocation
@@ -39,7 +37,7 @@ def outcome_of(scaled: Sharing, request: Request, is_auto: bool, watch: Watch = 
 
     found = best_answer(scaled, request, show)
     is_stopped = expired(solving_ends) or (request.gap > 0 and shortfall(found[1]) <= request.gap)
-    may_try_again = is_auto and engine == "native" and scaled.problem.flow_count <= _SECOND_TRY_UP_TO
+    may_try_again = is_auto and engine == "native" and scaled.problem.flow_count <= scaled.fairness.second_try_up_to
     if may_try_again and not scaled.has_unlisted_limits and not found[1].is_optimal and not is_stopped:
         # Minimum rates that exactly fill links which split flows share leave the barrier no interior.
         second = best_answer(scaled, replace(request, engine="cvxpy"))

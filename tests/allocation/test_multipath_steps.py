@@ -1,5 +1,6 @@
 """The shortcuts inside the engine for split flows, against the long way."""
 
+import os
 from fractions import Fraction
 
 import numpy as np
@@ -8,7 +9,7 @@ import threadpoolctl
 
 import optnet
 from optnet.allocation.kernels.cuts import Ramps, fills_at
-from optnet.allocation.multipath import max_min
+from optnet.allocation.multipath import max_min, simplex
 from optnet.allocation.multipath.newton import Newton
 from optnet.solvers.blas import threads_for
 from tests.allocation.test_multipath import network
@@ -59,8 +60,20 @@ def test_pooled_flows_have_the_curvature_of_all(rule, monkeypatch):
     assert any(spared)
 
 
+@pytest.mark.parametrize("seed", range(1, 13))
+def test_the_simplex_method_alone_gives_exact_max_min(seed, monkeypatch):
+    problem = network(seed, nodes=10, flows=30)
+    exact = optnet.allocate(problem, "max-min", split=True, engine="cvxpy")
+    monkeypatch.setattr(max_min, "_BRIEF_STEPS", 0)
+    monkeypatch.setattr(max_min, "_RETRIES", 0)
+    result = optnet.allocate(problem, "max-min", split=True, engine="native")
+    assert result.status == exact.status == "optimal"
+    assert result.rates == pytest.approx(exact.rates, rel=1e-6)
+
+
 @pytest.mark.parametrize(("stalled", "status"), [({3}, "optimal"), ({3, 4, 5}, "optimal"), (range(3, 99), None)])
 def test_exact_max_min_tries_again_after_a_stall(stalled, status, monkeypatch):
+    monkeypatch.setattr(simplex, "least_stretch_by_simplex", lambda *_: None)
     problem, calls = network(1, nodes=12, flows=40), []
     exact = optnet.allocate(problem, "max-min", split=True, engine="cvxpy")
     overfull_cuts = max_min._Filling._overfull_cuts
@@ -83,10 +96,22 @@ def test_exact_max_min_tries_again_after_a_stall(stalled, status, monkeypatch):
         assert len(calls) < 20
 
 
-def test_overlapping_limits_leave_blas_as_it_was():
-    def counts():
-        return [own["num_threads"] for own in threadpoolctl.threadpool_info() if own["user_api"] == "blas"]
+def counts():
+    return [own["num_threads"] for own in threadpoolctl.threadpool_info() if own["user_api"] == "blas"]
 
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_does_not_keep_the_limit_on_blas():
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before = counts()
+        with threads_for(100):
+            if not (child := os.fork()):
+                os._exit(counts() != before)
+            assert os.waitpid(child, 0)[1] == 0
+
+
+def test_overlapping_limits_leave_blas_as_it_was():
     before, first, second = counts(), threads_for(100), threads_for(100)
     first.__enter__()
     second.__enter__()

@@ -9,6 +9,8 @@ import pytest
 
 import optnet
 from optnet import formulations, limits
+from optnet.allocation.results import Allocation
+from optnet.allocation.solving.feasibility import made_feasible
 from optnet.errors import InputError, NotApplicableError
 
 RULES = ["proportional", "max-min", "throughput", "nash", 2, "max-concurrent"]
@@ -109,6 +111,35 @@ def test_the_native_engine_converges_behind_full_links():
     result = proven(problem, optnet.allocate(problem, split=True))
     assert result.status == "optimal"
     assert 0 < result.classes[2].shut_out.sum() < result.classes[2].members.sum()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_native_throughput_behind_full_links_is_that_of_a_plain_model(seed):
+    problem = ring(seed).edit(scale_demands=3)
+    result = proven(problem, optnet.allocate(problem, "throughput", split=True, engine="native"))
+    assert result.status == "optimal"
+    for own in result.classes:
+        assert own.objective == pytest.approx(best_for_class(problem, "throughput", own, result.rates, True), abs=1e-4)
+
+
+def test_a_dropped_minimum_of_next_to_nothing_costs_no_other_flow_its_rate():
+    routing = optnet.allocate(problem := triangle().edit(priority=0)).allocation.routing
+    least, prices = np.array([0, 0, 1e-13, 0]), np.zeros(3)
+    found, fitting = Allocation(routing, np.array([10.0, 4, 0, 8]), prices), Allocation(routing, least, prices)
+    fitted = made_feasible(found, problem.capacity, least, problem.peak_rate, fitting)
+    assert fitted.rates == pytest.approx([10, 4, 1e-13, 8], rel=1e-9, abs=0)
+
+
+def test_cautions_name_an_unfinished_class_and_spare_max_min():
+    def cautions(result):
+        return [note.text for note in result.notes if note.kind == "caution"]
+
+    with limits.command():
+        limits.interrupt()
+        stopped = optnet.allocate(ring(3), split=True, engine="native")
+    assert sum("class of priority 0 is not finished" in text for text in cautions(stopped)) == 1
+    for seed in range(6):
+        assert not cautions(optnet.allocate(ring(seed), "max-min", split=True))
 
 
 def test_later_classes_keep_their_minimum_rates():

@@ -31,10 +31,13 @@ from optnet.problem.arrays import Floats, Ints
 from optnet.results.common import OPTIMAL_GAP
 
 _FITS = 1 + 1e-11
+_NEARLY_FITS = 1 + 1e-3 * OPTIMAL_GAP
 _LEAST_BIN = 1.05
 _DEAREST = 5e3  # larger prices would drown the next bin in their rounding errors
 _FEW_LINKS = 4  # the prices of such a cut are soon found again
 _RETRIES = 3
+_FEW_PARTS = 5000  # for which the simplex method costs less than a retry
+_BRIEF_STEPS = 20  # of the proximal method, before the simplex method takes over
 _ROUNDINGS = 4
 _TELLING = 1e-3  # the share of the busiest link's excess that a cut must explain
 _HORIZON = 1.4
@@ -199,17 +202,17 @@ class _Filling:
             sizes = parts.sizes(aim.rates * is_open)
             start = completed(parts.first_paths, start, sizes, sizes > 0)
             method = least_stretch(parts.market, self._capacity, start, sizes, is_near=bool(state.cuts) and not stalls)
-            cuts = self._overfull_cuts(method, parts.market, sizes, deadline)
-            start = method.allocation()
-            new = [
-                (cut, cost)
-                for cut, cost in zip(cuts, map(self._costs, cuts), strict=True)
-                if (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and cost[state.rising].any()
-            ]
-            if method.busiest > _FITS and new:
+            is_small = len(sizes) <= _FEW_PARTS
+            cuts = self._overfull_cuts(method, parts.market, sizes, deadline, is_small and not stalls)
+            start, busiest, new = method.allocation(), method.busiest, self._violated(cuts, state, aim)
+            # A cut of very unequal weights magnifies an overload, so even a slight one is worth a small program.
+            if not new and busiest > (_FITS if is_small else _NEARLY_FITS) and (is_small or stalls == _RETRIES):
+                start, busiest = self._by_simplex(parts.market, start, busiest, deadline)
+                new = self._violated([self._cleaned(start.prices, 1e-9)], state, aim)
+            if busiest > _FITS and new:
                 known += new
                 horizon = min(horizon, *(self._fills_at(state, *own) * _HORIZON for own in new))
-            elif method.busiest <= 1 + 1e-3 * OPTIMAL_GAP:
+            elif busiest <= _NEARLY_FITS:
                 state = replace(aim, routed=partial(parts.expanded, start, aim.rates * is_open))
                 known = [own for own in known if (own[1][state.rising] > 0).any()]
                 is_idle = aim.level == horizon and not known
@@ -222,11 +225,32 @@ class _Filling:
             else:
                 return
 
-    def _overfull_cuts(self, method: Proximal, market: Market, rates: Floats, deadline: float) -> list[Floats]:
+    def _by_simplex(self, market: Market, start: Allocation, busiest: float, until: float) -> tuple[Allocation, float]:
+        """The routing that loads the busiest link least, and that load; those given, if the solver fails."""
+        from optnet.allocation.multipath.simplex import least_stretch_by_simplex
+
+        if (found := least_stretch_by_simplex(market, self._capacity, start, until)) is None:
+            return start, busiest
+        is_open = self._capacity > 0
+        return found, float((found.loads[is_open] / self._capacity[is_open]).max())
+
+    def _violated(self, cuts: list[Floats], state: _State, aim: _State) -> list[tuple[Floats, Floats]]:
+        """Those that the aim overfills and that hold some rising flow, each with the flows' costs."""
+        return [
+            (cut, cost)
+            for cut, cost in zip(cuts, map(self._costs, cuts), strict=True)
+            if (cost * aim.rates).sum() > cut @ self._capacity * (1 + _FITS) / 2 and cost[state.rising].any()
+        ]
+
+    def _overfull_cuts(
+        self, method: Proximal, market: Market, rates: Floats, deadline: float, is_brief: bool
+    ) -> list[Floats]:
         """Run until the rates fit, or cuts show that they do not. Most cuts have weights in simple ratios, so
         rounded prices give some long before the prices have converged."""
-        while method.busiest > _FITS and method.goes_on(1e-12, deadline):
+        steps_left = _BRIEF_STEPS if is_brief else math.inf
+        while method.busiest > _FITS and method.goes_on(1e-12, deadline) and steps_left:
             method.advance(deadline)
+            steps_left -= 1
             if method.price.any() and method.busiest > _FITS:
                 cuts = _roundings(method.price)
                 needed = [(market.least_costs(cut)[rates > 0] * rates[rates > 0]).sum() for cut in cuts]

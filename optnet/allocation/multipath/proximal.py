@@ -39,6 +39,8 @@ class Proximal:
     that is cheaper by 1 / b of a flow's price wins about all of that flow in one step.
     """
 
+    _MOST_HASTE = 1e6
+
     def __init__(
         self,
         market: Market,
@@ -60,6 +62,8 @@ class Proximal:
         self._stretch = self.busiest if stretches else 1.0
         self._boldness, self._damping = (16.0, 0.01) if is_near else (1.0, 1.0)  # near: the start is almost right
         self._least_error, self._fruitless = math.inf, 0
+        self._haste = 1.0
+        """Lengthens the prices' steps once the flows have settled: a slight overload would move them only slowly."""
         self.error = math.inf
         """About the largest relative fault in the conditions of optimality."""
         self._has_traded, self._effort = False, 3 if alpha > STEEP else 1
@@ -108,7 +112,7 @@ class Proximal:
             capacity=self._capacity,
             first_price=self.price,
             # A linear program's prices could drift along its ties. Those of a steep utility must be free to leap.
-            stiffness=softness / (self._boldness * (1e8 if self._alpha else 100)),
+            stiffness=softness / (self._boldness * (1e8 if self._alpha else 100 * self._haste)),
             softness=softness,
             stretch=self._stretch,
             stretch_ease=self._stretch * min(self._boldness, 10) * self._stretches,
@@ -142,6 +146,9 @@ class Proximal:
             boldness = max(10 / saving, boldness / 8)
         if moved < 1e-8 and saving < 1e-9:  # the flows have settled, and boldness only magnifies rounding errors
             boldness = min(boldness, 100.0)
+            self._haste = min(self._haste * 4, self._MOST_HASTE)
+        else:
+            self._haste = max(self._haste / 4, 1.0)
         self._boldness = boldness
 
     def _rescale(self) -> None:

@@ -32,6 +32,8 @@ class _Steady(Proximal):
     be. The start has that multiple. It says nothing about the size of the changes to come, which is about 1.
     Nothing pulls such prices back either, so they must not leap: at a missing path, or in a step that failed."""
 
+    _MOST_HASTE = 1.0
+
     def _rescale(self) -> None:
         self._reach = np.maximum(self._rates, self._size)
         self._flow_scale, self._link_scale = np.ones(len(self._size)), np.ones(len(self.price))

@@ -1,4 +1,4 @@
-"""Serves a class under a strictly concave utility, beside split flows that fill links.
+"""Serves a class under a utility, beside split flows that fill links.
 
 Rates that are held fast can pay any price, so the prices of the links that they fill have no limit, and the engines
 lose their way. Here those flows may give way, but bid far more than the class does. If the bid is high enough they
@@ -28,7 +28,10 @@ def outbid(stage: Sharing, request: Request, is_auto: bool, watch: Watch) -> Out
     problem, held, tried = stage.problem, held_flows(stage, None), list[Outcome]()
     offset, solving_ends = stage.utilities.offset, part_of(request.deadline, SOLVING_SHARE)
     marginal = stage.utilities.marginal(offset + (stage.most - offset) / 10)[~held].max(initial=0)
-    bids = [bid * marginal for bid in _BIDS]
+    # A linear utility has no other marginal, so the class itself would match a lower bid.
+    bids = [bid * marginal for bid in _BIDS if bid > 1 or stage.fairness.is_smooth]
+    # A linear class leaves no slack in which to make up a shortfall of the others.
+    kept_within = 1e-6 if stage.fairness.is_smooth else 1e-10
     while bids:
         bid = bids.pop(0)
         with np.errstate(all="ignore"):
@@ -45,7 +48,7 @@ def outbid(stage: Sharing, request: Request, is_auto: bool, watch: Watch) -> Out
             return found
         if watch is not None:
             watch(min(tried, key=_rank))
-        if (answer.rates >= most * (1 - 1e-6))[held & ~stage.is_cut_off].all():
+        if (answer.rates >= most * (1 - kept_within))[held & ~stage.is_cut_off].all():
             # Under a steep utility the guess may be off by many powers of ten. The rates found give a better one.
             actual = stage.utilities.marginal(found.allocation.rates)[~held].max()
             if not actual * _FAR_TOO_HIGH < min(bid, marginal):

@@ -37,7 +37,7 @@ class ByStage:
         if stage.fairness.is_smooth and held_flows(stage, None).all():
             # Nothing is left to choose. Any prices would prove that, so an engine's would grow without limit.
             return Outcome(*certified(stage, self.base, request.room), request.engine)
-        may_bid = reroutes and request.engine == "native" and stage.utilities.prices_fix_rates
+        may_bid = reroutes and request.engine == "native" and stage.fairness.has_utilities
         return (outbid if may_bid else outcome_of)(stage, request, is_auto, watch)
 
     def unserved(self) -> Certificate:

@@ -51,6 +51,8 @@ def made_feasible(
 
     A split may overload a link with its minimum rates alone. Then it is blended with `fitting`.
     """
+    if fitting is not None:
+        allocation = _with_minimums_routed(allocation, least, fitting)
     routing = allocation.routing
     rates = np.nan_to_num(allocation.path_rates, nan=0.0, posinf=0.0).clip(0)
     allocation = replace(allocation, prices=np.nan_to_num(allocation.prices, nan=0.0, posinf=0.0).clip(0))
@@ -82,6 +84,16 @@ def made_feasible(
     joined, order = routing.joined(fitting.routing)
     blend = np.concatenate([(1 - share) * allocation.path_rates, share * fitting.path_rates])
     return replace(allocation, routing=joined, path_rates=blend[order])
+
+
+def _with_minimums_routed(allocation: Allocation, least: Floats, fitting: Allocation) -> Allocation:
+    """An engine may drop a minimum rate that is next to nothing. That flow then takes its paths from `fitting`."""
+    is_dropped = (least > 0) & (allocation.rates == 0)
+    if not is_dropped.any():
+        return allocation
+    joined, order = allocation.routing.joined(fitting.routing)
+    path_rates = np.concatenate([allocation.path_rates, carrying(fitting, least * is_dropped).path_rates])
+    return replace(allocation, routing=joined, path_rates=path_rates[order])
 
 
 def fitted_if_needed(allocation: Allocation, capacity: Floats, least: Floats, most: Floats) -> Allocation:
