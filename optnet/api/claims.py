@@ -46,6 +46,17 @@ def claim_of(result: ResultSource) -> Mapping[str, Any]:
     return claim
 
 
+def require_no_study(claim: Mapping[str, Any], place: str, advice: str = "") -> None:
+    """`advice` is for the study as a whole."""
+    if claim["command"] == "what-if":
+        raise InputError(
+            f"{place}: the output of `what-if` has only a row for each scenario, and no result or proof. {advice}"
+            "For one scenario's result, ask its command with --without-link, --scale-demands or --flows; "
+            "or in Python, take `result_of(row)` and `problem_of(row)` from `optnet.what_if`, "
+            "which solves no other scenario again if it has the study's --store"
+        )
+
+
 def problem_for(claim: Mapping[str, Any], source: ProblemSource, shaping: Mapping[str, Any]) -> Problem:
     """A Problem stays as it is. A path or a name is read as the result records, but for the `shaping` given."""
     given = {name: value for name, value in shaping.items() if value is not None}

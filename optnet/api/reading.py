@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from optnet.api.claims import ResultSource, claim_of, place_of, problem_for
+from optnet.api.claims import ResultSource, claim_of, place_of, problem_for, require_no_study
 from optnet.errors import InputError, quoted, suggestion
 from optnet.io.collector import collector_paused
 from optnet.io.sources import FileOptions, ProblemSource
@@ -52,6 +52,7 @@ def read_result(path: ResultSource, problem: ProblemSource | None = None, **shap
         from optnet.studies.stored import read_comparison
 
         return read_comparison(claim, place, problem, shaping)
+    require_no_study(claim, place, "For the study's page, run it again with --report. ")
     kind = _class_of(claim, place)
     problem = problem_for(claim, _recorded_source(claim, place) if problem is None else problem, shaping)
     if not is_for(problem, claim):

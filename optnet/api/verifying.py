@@ -129,6 +129,7 @@ def _check(name: object, problem: Problem, claim: Claim, audit: Audit) -> None:
 def claim_of(result: ResultSource) -> Mapping[str, Any]:
     """The result as its JSON holds it, if it is of a kind that can be checked."""
     claim = claims.claim_of(result)
+    claims.require_no_study(claim, claims.place_of(result))
     if claim["command"] not in (*_COMMANDS, "compare"):
         raise InputError(f"{claims.place_of(result)}: cannot verify the result of command {quoted(claim['command'])}")
     return claim

@@ -76,12 +76,19 @@ def command_line() -> str:
     return shlex.join(["optnet", *sys.argv[1:]])
 
 
+def heading(problem: Any) -> str:
+    from optnet.results.showing import counted
+
+    links, flows = counted(len(problem.network.links), "link"), counted(problem.flow_count, "flow")
+    return f"{printable(problem.name)}: {links}, {flows}"
+
+
 def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None, table: str | None = None) -> None:
     result, problem = answer.result, answer.result.problem
     if as_json:
         print(result.to_json())
     else:
-        print(f"{printable(problem.name)}: {len(problem.network.links)} links, {problem.flow_count} flows")
+        print(heading(problem))
         print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in result.notes))
         answer.show(result)
         print(f"\nStatus: {result.status}{_remark(result)} ({result.seconds:.2f} s)")

@@ -17,7 +17,7 @@ from optnet.cli.allocation import allocate
 from optnet.cli.app import Csv, Json, Loader, Report, Seed, choice, problem_command
 from optnet.cli.evaluation import evaluate
 from optnet.cli.printing import printable
-from optnet.cli.reporting import command_line, progress_line, require_folders, show
+from optnet.cli.reporting import command_line, heading, progress_line, require_folders, show
 from optnet.cli.routing import anarchy, equilibrium
 from optnet.cli.tariffs import tariff_from
 from optnet.errors import require_choice, require_own_files
@@ -41,7 +41,9 @@ def what_if(
     reroute: Annotated[
         bool, typer.Option("--reroute", help="After a failure, replace broken candidates and given routes.")
     ] = False,
-    time_limit: Annotated[float | None, choice("SECONDS", "For each scenario. Default: the command's own.")] = None,
+    time_limit: Annotated[
+        float | None, choice("SECONDS", "For each scenario. Default: 60 for anarchy and equilibrium.")
+    ] = None,
     seed: Seed = 0,
     workers: Annotated[int | None, typer.Option(help="Local processes. Default: one a core, if that pays.")] = None,
     scheduler: Annotated[str | None, choice("ADDRESS", "Run on this Dask cluster, and not locally.")] = None,
@@ -75,7 +77,7 @@ def what_if(
     if as_json:
         print(result.to_json())
     else:
-        print(f"{printable(problem.name)}: {len(problem.network.links)} links, {problem.flow_count} flows")
+        print(heading(problem))
         print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in result.notes))
         show(result)
         print(f"\nStatus: {result.status} ({result.seconds:.2f} s)")

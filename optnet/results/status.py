@@ -19,7 +19,7 @@ class Status(StrEnum):
     EVALUATED = "evaluated"
     """The figures of a given state, which need be neither optimal nor stable."""
     INCOMPLETE = "incomplete"
-    """Ctrl-C ended a comparison, so rows are missing."""
+    """Ctrl-C ended a comparison or a study, so rows are missing; or a scenario has no answer."""
 
     def __repr__(self) -> str:
         return repr(self.value)

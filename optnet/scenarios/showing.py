@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from optnet.scenarios.study import Study
 
 _PRINTED_ROWS = 19  # and the base
+_OPEN = "bounded", "not-converged", "incomplete"
 
 
 def rounded(value: float) -> float:
@@ -139,6 +140,11 @@ def summary(result: "WhatIfResult") -> Iterator[str]:
         which = first.capitalize() + " that loses nothing" * bool(cut)
         if result.kind != "upgrades" and any(other["status"] == "infeasible" for other in rows):
             which += " and is feasible" if cut else " that is feasible"
+        if _ties_with_base(result, row):
+            than = "better" if result.kind == "upgrades" else "worse"
+            none = "None" + which.removeprefix(first.capitalize())
+            yield f"{none} is {than} than the base, which has {name} {value_text(result, base)}"
+            return
         yield f"{which}: {row['scenario']}, with {name} {value_text(result, row['value'])}{against}"
         if carried := _carried_text(result, row):
             own = _carried_text(result, result.base)
@@ -157,6 +163,15 @@ def text(result: "WhatIfResult") -> Iterator[str | TextTable]:
     yield from (line.replace("\n", "\\n") for line in summary(result))
     for section in result.sections():
         yield from ("", f"{section.title}:", *section.parts)
+
+
+def _ties_with_base(result: "WhatIfResult", row: Row) -> bool:
+    """Whether the first row in reading order is as the base in all that ranks it, and no open row may beat it."""
+    if (base := result.base) is None or not meets(row["value"], base["value"]) or result.status in _OPEN:
+        return False
+    totals = row.get("total"), base.get("total")
+    alike = row.get("starved") == base.get("starved") and (totals[0] == totals[1] or meets(*totals))
+    return alike and met_merit(row) == met_merit(base)
 
 
 def _is_total(result: "WhatIfResult", rows: list[Row]) -> bool:

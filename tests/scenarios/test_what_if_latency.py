@@ -1,6 +1,7 @@
 """`what_if` in the latency game, against closed forms and fresh solves."""
 
 import csv
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -223,3 +224,34 @@ def test_braess_from_tntp():
     result = study(optnet.load(TNTP / "Braess_net.tntp", flows=TNTP / "Braess_trips.tntp"), failures=1)
     assert (result.base_value, result.rows[-1]["value"]) == pytest.approx((552, 498))
     assert result.findings["helps_everyone"] == [["3-4"]]
+
+
+def test_a_tie_with_the_base_is_not_called_the_worst(cli, write):
+    roads = [link("s", "a", 0, 1), link("a", "t", 1), link("s", "b", 1), link("b", "t", 0, 1), link("a", "b", 0)]
+    file = write({"links": roads, "flows": [{"from": "s", "to": "t", "demand": 1}]})
+    printed = cli("what-if", file, "--game", "latency", "--ask", "equilibrium", "--failures", 1).out
+    assert "None is worse than the base, which has total delay 2" in printed and "The worst" not in printed
+    assert ": 2 links, 1 flow\n" in cli("anarchy", "pigou", "--game", "latency").out
+    assert " links, 1 flow\n" in printed
+    assert "The worst: without" in str(list(study(braess(), failures=1).text()))
+
+
+def test_the_page_lists_more_removals_than_the_terminal(cli, write, tmp_path, monkeypatch):
+    one, towns = braess().to_dict(), {"links": [], "flows": []}
+    for key, k in product(towns, range(22)):
+        towns[key] += [own | {end: f"{own[end]}{k}" for end in ("id", "from", "to") if end in own} for own in one[key]]
+    command = "what-if", write(towns), "--game", "latency", "--ask", "equilibrium", "--failures", 1, "--workers", 1
+    printed = cli(*command, "--report", page := tmp_path / "page.html").out.partition("Braess's paradox")[2]
+    assert printed.count(" everyone ") == 20 and "... and 2 more" in printed
+    assert page.read_text().count(">everyone<") == 22 and "more; --json" not in page.read_text()
+    monkeypatch.setattr("optnet.games.latency.braess._LISTED", 21)
+    cli(*command, "--report", page)
+    assert "... and 1 more; --json has them all" in page.read_text()
+
+
+def test_verify_and_report_point_from_a_study_to_a_scenarios_result(cli, write, tmp_path):
+    stored = write(study("pigou", scales=[2]).to_json(), "study.json")
+    checked, drawn = cli("verify", "pigou", stored), cli("report", "pigou", stored, tmp_path / "page.html")
+    for ended in checked, drawn:
+        assert ended.code == 2 and "`result_of(row)`" in ended.err and "--store" in ended.err
+    assert "run it again with --report" in drawn.err

@@ -14,7 +14,7 @@ from optnet.results.showing import Section, TextTable, counted
 BLANK: Row = {"helps": None, "faster_flows": None, "slower_flows": None, "most_extra": None}
 TIE = 1e-4
 """No interval shows that a flow's cost is exactly as before. It must be proven to rise by at most this share."""
-_LISTED = 20
+_LISTED = 1000  # on the page; the terminal shows fewer
 
 
 def who_is_helped(before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> Row:
@@ -58,9 +58,7 @@ def _parts(rows: Sequence[Row], base: Row, has_tolls: bool) -> Iterator[str | Te
             f"That {more}",
             "By at most",
         )
-        yield TextTable(header, [_cells(row, base) for row in helpful[:_LISTED]])
-        if len(helpful) > _LISTED:
-            yield f"... and {len(helpful) - _LISTED} more; --json has them all."
+        yield TextTable(header, [_cells(row, base) for row in helpful[:_LISTED]], len(helpful))
         yield f"The total delay is proven to fall in {counted(len(helpful), 'scenario')}."
     else:
         yield "No removal is proven to lower the total delay."
