@@ -30,10 +30,15 @@ _MOST_DENSE_LINKS = 6000
 _LARGE_MODEL = 10_000  # coefficients
 
 
+def native_applies(sharing: Sharing) -> bool:
+    fairness = sharing.fairness
+    return fairness.has_native_engine(sharing) and (fairness.has_direct_engine(sharing) or _has_few_links(sharing))
+
+
 def choose_engine(sharing: Sharing, engine: str, solver: str | None, *, is_warm: bool = False) -> str:
     require_choice("--engine", engine, ("auto", "native", "cvxpy"))
     fairness = sharing.fairness
-    applies = fairness.has_native_engine(sharing) and (fairness.has_direct_engine(sharing) or _has_few_links(sharing))
+    applies = native_applies(sharing)
     if engine == "native" and (not applies or solver):
         raise NotApplicableError(
             "the native engine takes no own utilities and no --solver, and solves linear programs of up to "

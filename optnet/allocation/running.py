@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from optnet.allocation.engines import SOLVING_SHARE, Certified, best_answer, shortfall
+from optnet.allocation.engines import SOLVING_SHARE, Certified, best_answer, native_applies, shortfall
 from optnet.allocation.results import Allocation, AllocationResult, Certificate
 from optnet.allocation.sharing import Sharing
 from optnet.allocation.solving.request import Request
@@ -37,13 +37,20 @@ def outcome_of(scaled: Sharing, request: Request, is_auto: bool, watch: Watch = 
 
     found = best_answer(scaled, request, show)
     is_stopped = expired(solving_ends) or (request.gap > 0 and shortfall(found[1]) <= request.gap)
-    may_try_again = is_auto and engine == "native" and scaled.problem.flow_count <= scaled.fairness.second_try_up_to
-    if may_try_again and not scaled.has_unlisted_limits and not found[1].is_optimal and not is_stopped:
-        # Minimum rates that exactly fill links which split flows share leave the barrier no interior.
-        second = best_answer(scaled, replace(request, engine="cvxpy"))
+    if is_auto and not found[1].is_optimal and not is_stopped and (other := _other_engine(scaled, request)):
+        second = best_answer(scaled, replace(request, engine=other))
         if second[1].is_optimal:
-            return Outcome(*second, "cvxpy")
+            return Outcome(*second, other)
     return Outcome(*found, engine, is_stopped or expired(solving_ends))
+
+
+def _other_engine(scaled: Sharing, request: Request) -> str | None:
+    """Minimum rates that exactly fill links which split flows share leave the native engine no interior. Those that
+    are tiny beside the capacities are lost in the tolerances of CVXPY's solvers."""
+    if request.engine == "cvxpy":
+        return "native" if request.solver is None and native_applies(scaled) else None
+    is_worth_it = scaled.problem.flow_count <= scaled.fairness.second_try_up_to and not scaled.has_unlisted_limits
+    return "cvxpy" if is_worth_it else None
 
 
 def times(allocation: Allocation, unit: float) -> Allocation:

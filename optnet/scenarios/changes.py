@@ -177,10 +177,14 @@ class Changes:
         routed = self.routed or self.problem
         base = dict(zip(routed.flow_ids, _named_ends(routed), strict=True))
         first = {ends: flow for flow, ends in reversed(base.items()) if ends}
+        last = {ends: flow for flow, ends in base.items() if flow not in self.problem.flow_index}
         found = {}
         for flow, ends in zip(problem.flow_ids, _named_ends(problem), strict=True):
             if (known := flow if base.get(flow) == ends else first.get(ends)) is None:
                 raise InputError(f"--routing has no path for the flow {quoted(flow)}")
+            if known != flow and self.tunnels[other := last.get(ends, known)] != self.tunnels[known]:
+                both = f"{quoted(known)} and {quoted(other)}"
+                raise InputError(f"--routing has both {both} between the ends of the flow {quoted(flow)}; keep one")
             found[flow] = self.tunnels[known]
         return found
 

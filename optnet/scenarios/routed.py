@@ -16,11 +16,13 @@ from optnet.problem.problem import Problem
 
 def with_routed_flows(problem: Problem, routing: Any) -> Problem:
     """The problem with a flow for each further one that the routing has. They serve only to read its paths."""
-    if not (further := _further(problem, routing)):
+    # No matrix has traffic from a node to itself.
+    if not (further := {name: ends for name, ends in _further(problem, routing).items() if ends[0] != ends[1]}):
         return problem
     nodes, keys = problem.network.nodes, problem.to_dict()
+    alike = {"demand": 1, "priority": problem.priorities[0] if problem.flow_count else 0}
     flows = [
-        {"id": name, "from": nodes[source].id, "to": nodes[target].id, "demand": 1}
+        {"id": name, "from": nodes[source].id, "to": nodes[target].id, **alike}
         for name, (source, target) in further.items()
     ]
     return replace(from_dict(keys | {"flows": [*keys.get("flows", ()), *flows]}), name=problem.name)

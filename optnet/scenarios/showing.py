@@ -138,7 +138,10 @@ def summary(result: "WhatIfResult") -> Iterator[str]:
     for row in [row for row in ordered if row["value"] is not None and not row["lost_flows"]][:1]:
         against = f", against {value_text(result, base)} in the base" if (base := result.base_value) is not None else ""
         which = first.capitalize() + " that loses nothing" * bool(cut)
-        if result.kind != "upgrades" and any(other["status"] == "infeasible" for other in rows):
+        valueless = {other["status"] for other in rows if other["value"] is None and not other["lost_flows"]}
+        if result.kind != "upgrades" and "evaluated" in valueless:
+            which += f" {'and' if cut else 'that'} has a finite {name}"
+        elif result.kind != "upgrades" and any(other["status"] == "infeasible" for other in rows):
             which += " and is feasible" if cut else " that is feasible"
         if _ties_with_base(result, row):
             than = "better" if result.kind == "upgrades" else "worse"
@@ -168,6 +171,8 @@ def text(result: "WhatIfResult") -> Iterator[str | TextTable]:
 def _ties_with_base(result: "WhatIfResult", row: Row) -> bool:
     """Whether the first row in reading order is as the base in all that ranks it, and no open row may beat it."""
     if (base := result.base) is None or not meets(row["value"], base["value"]) or result.status in _OPEN:
+        return False
+    if result.kind in ("scales", "series"):  # less traffic can have a worse value, and still rank as better
         return False
     totals = row.get("total"), base.get("total")
     alike = row.get("starved") == base.get("starved") and (totals[0] == totals[1] or meets(*totals))

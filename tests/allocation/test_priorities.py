@@ -353,3 +353,16 @@ def test_what_if_lists_paths_anew_within_the_delay(tmp_path):
     study = optnet.what_if(problem, "allocate", fairness="throughput", split=True, failures=1, reroute=True)
     values = {tuple(row["links"]): row["value"] for row in study.to_dict()["rows"]}
     assert (values["a",], values["b",]) == pytest.approx((1, 3))
+
+
+@pytest.mark.parametrize("rule", ["throughput", "max-min"])
+@pytest.mark.parametrize("tiny", [1e-6, 1e-9, 1e-13])
+@pytest.mark.parametrize("later", [0, 2])
+def test_a_tiny_minimum_rate_beside_an_ordinary_one(rule, tiny, later):
+    capacities = {"ab": 4.892626609641973, "ab0": 0, "cd": 29282.3500314382}
+    links = [{"id": name, "from": name[0], "to": name[1], "capacity": own} for name, own in capacities.items()]
+    flows = [{"from": "c", "to": "d", "min_rate": 0.25}]
+    flows.append({"from": "a", "to": "b", "min_rate": tiny, "max_hops": 3, "priority": later})
+    problem = optnet.from_dict({"links": links, "flows": flows, "duplex": "full"})
+    result = proven(problem, optnet.allocate(problem, rule, split=True))
+    assert result.rates == pytest.approx([capacities["cd"], capacities["ab"]])

@@ -120,3 +120,7 @@ def test_a_tie_among_constant_links_is_no_loss_but_a_toll_on_one_is():
     links = [{"from": "s", "to": "t", "latency": {"polynomial": [k]}, "toll": toll} for k, toll in ((1, 5), (2, 0))]
     tolled = optnet.from_dict({"links": links, "flows": [{"from": "s", "to": "t", "demand": 1}]})
     assert optnet.anarchy(tolled, **GAME).extra_latencies.tolist() == [1]
+
+
+def test_an_open_result_does_not_call_the_equilibrium_an_optimum():
+    assert "an optimum too" not in optnet.anarchy("pigou", gap=0.5, **GAME).bars().summary

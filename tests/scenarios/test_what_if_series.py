@@ -138,3 +138,24 @@ def test_with_no_base_a_routing_must_show_its_ends(write):
     balanced = optnet.equilibrium(write(MESH | {"flows": ROUTED}), game="latency", latency="mm1")
     with pytest.raises(optnet.InputError, match="loads by origin fit only their own traffic; give that as `flows`"):
         optnet.what_if(write(MESH), "evaluate", series=series, routing=balanced)
+
+
+def test_further_rows_bring_no_priority_or_loop_of_their_own(write):
+    table = write(TABLES["ends"] + "\nz,2,2,", "paths.csv")
+    source = write(MESH | {"flows": [ROUTED[0] | {"priority": 1}]})
+    study = optnet.what_if(source, "evaluate", series=write(DETOURS, "day.txt"), routing=table)
+    assert values(study) == pytest.approx([0.2, 0.7])
+
+
+def test_two_routings_for_one_pair_are_not_guessed_between(write):
+    table = write(TABLES["ends"] + "\nf2,1,2,1-2", "paths.csv")
+    with pytest.raises(optnet.InputError, match="both 'f' and 'f2' between the ends of the flow '1->2'"):
+        optnet.what_if(write(MESH), series=write(DETOURS, "day.txt"), routing=table, **DIRECT)
+
+
+def test_the_summary_does_not_pass_over_a_worse_row(write):
+    links = [{"from": 1, "to": 2, "capacity": 10}, {"from": 2, "to": 3, "capacity": 0}]
+    source = write({"links": links, "flows": [{"from": 1, "to": 2, "demand": 12}]})
+    series = write("0 12 0 0 0 0 0 0 0\n0 12 0 0 0 3 0 0 0", "day.txt")
+    assert "The worst that has a finite" in str(list(optnet.what_if(source, series=series, **DIRECT).text()))
+    assert "None is" not in str(list(optnet.what_if(source, scales=[0.5, 1], fairness="throughput").text()))

@@ -142,9 +142,20 @@ def room_when_split(sharing: Sharing) -> Room:
         rising &= (pull < _BLOCKING * pull.max()) & (sharing.cheapest(weights) == 0)
     return Room(
         filled=filled if filled.any() else None,
-        fitting=carrying(model.decode(), least),
+        fitting=_carrying_all(sharing, model.decode(), least),
         headroom=1 - 1 / factor if factor >= 1 + 1e-8 else 1e-3,
     )
+
+
+def _carrying_all(sharing: Sharing, found: Allocation, least: Floats) -> Allocation:
+    """A solver may drop a rate below its tolerance, or send it over a closed link. It then takes its shortest path."""
+    from optnet.allocation.multipath.starts import completed
+
+    is_open = found.routing.least_along(sharing.problem.capacity) > 0
+    found = replace(found, path_rates=found.path_rates.clip(0) * is_open)
+    if (found.rates[least > 0] == 0).any():
+        found = completed(sharing.shortest, found, least, least > 0)
+    return carrying(found, least)
 
 
 def _cleaned(prices: Floats, capacity: Floats) -> Floats:

@@ -137,7 +137,10 @@ class LatencyAnarchy(MayBeInfeasible, AnarchyResult):
         both = (Waits(f"{key} latency", f"at the {key}", own, is_unique=False) for key, own in self._means.items())
         bars = who_waits_longer(self.problem, *both)
         if have_same_loads(self.optimum, self.worst):
-            bars = bars._replace(summary="The equilibrium is an optimum too, so no flow need wait longer.")
+            summary = "The equilibrium is an optimum too, so no flow need wait longer."
+            if self.poa.upper > 1 + OPTIMAL_GAP:
+                summary = "The two states that were found have the same loads, but neither is proven to be the optimum."
+            bars = bars._replace(summary=summary)
         return bars._replace(table=None) if bars.nouns == "flows" else bars
 
     def text(self) -> Iterator[str | TextTable]:
