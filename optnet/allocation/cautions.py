@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 
 
 def unfinished_class_note(classes: Sequence["PriorityClass"]) -> Iterator[Note]:
-    for own in [own for own in classes[:-1] if own.status != Status.OPTIMAL][:1]:
+    if unfinished := [own.priority for own in classes[:-1] if own.status != Status.OPTIMAL]:
         yield Note(
             "caution",
-            f"the class of priority {own.priority} is not finished, so later classes may have capacity that it is due",
+            f"the class of priority {unfinished[0]} is not finished, so later classes may have capacity that it is due",
         )
 
 

@@ -102,9 +102,8 @@ def certify_concurrent(sharing: Sharing, allocation: Allocation) -> Certificate:
 
 
 def certify_utilisation(sharing: Sharing, allocation: Allocation) -> Certificate:
-    (factor, most), capacity = _factors(sharing, allocation), sharing.problem.capacity
-    busiest = float((allocation.loads / capacity)[capacity > 0].max(initial=0))
-    objective = busiest / factor if factor else math.inf
+    factor, most = _factors(sharing, allocation)
+    objective = allocation.busiest(sharing.problem.capacity) / factor if factor else math.inf
     return _of_scaled_demands(sharing, allocation, factor, objective, min(objective, 1 / most if most else math.inf))
 
 

@@ -55,6 +55,11 @@ class Allocation:
     def loads(self) -> Floats:
         return np.asarray(self.routing.matrix @ self.path_rates)
 
+    def busiest(self, capacity: Floats) -> float:
+        """The highest utilisation among the links that have a capacity."""
+        is_open = capacity > 0
+        return float((self.loads[is_open] / capacity[is_open]).max(initial=0))
+
 
 @dataclass(frozen=True, eq=False)
 class Certificate:

@@ -3,7 +3,7 @@
 import contextlib
 import shlex
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,11 +76,12 @@ def command_line() -> str:
     return shlex.join(["optnet", *sys.argv[1:]])
 
 
-def heading(problem: Any) -> str:
+def print_heading(problem: Any, notes: Iterable[Any]) -> None:
     from optnet.results.showing import counted
 
     links, flows = counted(len(problem.network.links), "link"), counted(problem.flow_count, "flow")
-    return f"{printable(problem.name)}: {links}, {flows}"
+    print(f"{printable(problem.name)}: {links}, {flows}")
+    print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in notes))
 
 
 def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None, table: str | None = None) -> None:
@@ -88,8 +89,7 @@ def finish(answer: Answer, as_json: bool, report: Path | None, csv: Path | None,
     if as_json:
         print(result.to_json())
     else:
-        print(heading(problem))
-        print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in result.notes))
+        print_heading(problem, result.notes)
         answer.show(result)
         print(f"\nStatus: {result.status}{_remark(result)} ({result.seconds:.2f} s)")
     if report is not None:

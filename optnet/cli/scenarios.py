@@ -16,8 +16,7 @@ import optnet
 from optnet.cli.allocation import allocate
 from optnet.cli.app import Csv, Json, Loader, Report, Seed, choice, problem_command
 from optnet.cli.evaluation import evaluate
-from optnet.cli.printing import printable
-from optnet.cli.reporting import command_line, heading, progress_line, require_folders, show
+from optnet.cli.reporting import command_line, print_heading, progress_line, require_folders, show
 from optnet.cli.routing import anarchy, equilibrium
 from optnet.cli.tariffs import tariff_from
 from optnet.errors import require_choice, require_own_files
@@ -77,8 +76,7 @@ def what_if(
     if as_json:
         print(result.to_json())
     else:
-        print(heading(problem))
-        print("".join(f"{note.kind.capitalize()}: {printable(note.text)}\n" for note in result.notes))
+        print_heading(problem, result.notes)
         show(result)
         print(f"\nStatus: {result.status} ({result.seconds:.2f} s)")
     if csv is not None:

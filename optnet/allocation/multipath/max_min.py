@@ -206,8 +206,12 @@ class _Filling:
             cuts = self._overfull_cuts(method, parts.market, sizes, deadline, is_small and not stalls)
             start, busiest, new = method.allocation(), method.busiest, self._violated(cuts, state, aim)
             # A cut of very unequal weights magnifies an overload, so even a slight one is worth a small program.
-            if not new and busiest > (_FITS if is_small else _NEARLY_FITS) and (is_small or stalls == _RETRIES):
-                start, busiest = self._by_simplex(parts.market, start, busiest, deadline)
+            needs_simplex = busiest > _FITS if is_small else busiest > _NEARLY_FITS and stalls == _RETRIES
+            if needs_simplex and not new:
+                from optnet.allocation.multipath.simplex import least_stretch_by_simplex
+
+                if (found := least_stretch_by_simplex(parts.market, self._capacity, start, deadline)) is not None:
+                    start, busiest = found, found.busiest(self._capacity)
                 new = self._violated([self._cleaned(start.prices, 1e-9)], state, aim)
             if busiest > _FITS and new:
                 known += new
@@ -224,15 +228,6 @@ class _Filling:
                 horizon = min(horizon, state.level * _HORIZON ** (0.5 / stalls)) or horizon
             else:
                 return
-
-    def _by_simplex(self, market: Market, start: Allocation, busiest: float, until: float) -> tuple[Allocation, float]:
-        """The routing that loads the busiest link least, and that load; those given, if the solver fails."""
-        from optnet.allocation.multipath.simplex import least_stretch_by_simplex
-
-        if (found := least_stretch_by_simplex(market, self._capacity, start, until)) is None:
-            return start, busiest
-        is_open = self._capacity > 0
-        return found, float((found.loads[is_open] / self._capacity[is_open]).max())
 
     def _violated(self, cuts: list[Floats], state: _State, aim: _State) -> list[tuple[Floats, Floats]]:
         """Those that the aim overfills and that hold some rising flow, each with the flows' costs."""

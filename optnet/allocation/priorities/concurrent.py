@@ -9,7 +9,7 @@ from optnet.allocation.priorities.stages import SMALL_FACTOR, with_flows
 from optnet.allocation.results import Allocation, Certificate
 from optnet.allocation.running import Outcome, Watch, outcome_of
 from optnet.allocation.sharing import Sharing
-from optnet.allocation.solving.feasibility import Room, carrying
+from optnet.allocation.solving.feasibility import Room, added, carrying
 from optnet.allocation.solving.request import Request
 from optnet.limits import expired, part_of
 from optnet.problem.arrays import Floats
@@ -88,6 +88,5 @@ def _fitted(routed: Allocation, base: Allocation, sharing: Sharing) -> Allocatio
     part = float(((capacity - base.loads).clip(0)[over] / (routed.loads - base.loads)[over]).min())
     if sharing.allowed.is_single:
         return replace(routed, path_rates=base.rates + part * (routed.rates - base.rates))
-    joined, order = routed.routing.joined(base.routing)
-    rates = np.concatenate([part * routed.path_rates, (1 - part) * base.path_rates])
-    return Allocation(joined, rates[order], routed.prices)
+    lessened = Allocation(routed.routing, part * routed.path_rates, routed.prices)
+    return added(lessened, replace(base, path_rates=(1 - part) * base.path_rates))

@@ -32,8 +32,7 @@ def kept_rates(problem: Problem, earlier: Allocation | None) -> Floats:
     """What no flow may lose from now on. Rounding may have overloaded a link, which would leave no room at all."""
     if earlier is None:
         return problem.min_rate
-    is_open = problem.capacity > 0
-    busiest = (earlier.loads[is_open] / problem.capacity[is_open]).max(initial=1.0)
+    busiest = max(earlier.busiest(problem.capacity), 1.0)
     return np.clip(earlier.rates / busiest, problem.min_rate, problem.peak_rate)
 
 

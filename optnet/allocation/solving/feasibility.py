@@ -81,18 +81,20 @@ def made_feasible(
     share = np.divide(excess, excess + slack, out=np.zeros(len(excess)), where=excess > FULL * capacity).max()
     if (allocation.rates < least * (1 - FULL)).any():
         share = 1.0
-    joined, order = routing.joined(fitting.routing)
-    blend = np.concatenate([(1 - share) * allocation.path_rates, share * fitting.path_rates])
-    return replace(allocation, routing=joined, path_rates=blend[order])
+    lessened = replace(allocation, path_rates=(1 - share) * allocation.path_rates)
+    return added(lessened, replace(fitting, path_rates=share * fitting.path_rates))
 
 
 def _with_minimums_routed(allocation: Allocation, least: Floats, fitting: Allocation) -> Allocation:
     """An engine may drop a minimum rate that is next to nothing. That flow then takes its paths from `fitting`."""
     is_dropped = (least > 0) & (allocation.rates == 0)
-    if not is_dropped.any():
-        return allocation
-    joined, order = allocation.routing.joined(fitting.routing)
-    path_rates = np.concatenate([allocation.path_rates, carrying(fitting, least * is_dropped).path_rates])
+    return added(allocation, carrying(fitting, least * is_dropped)) if is_dropped.any() else allocation
+
+
+def added(allocation: Allocation, other: Allocation) -> Allocation:
+    """The traffic of both, with the evidence of the first."""
+    joined, order = allocation.routing.joined(other.routing)
+    path_rates = np.concatenate([allocation.path_rates, other.path_rates])
     return replace(allocation, routing=joined, path_rates=path_rates[order])
 
 
